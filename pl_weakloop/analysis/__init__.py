@@ -1,0 +1,20 @@
+"""The cost engine: expected oracle calls, the stopping distribution, proven bounds and the p → 0 limit."""
+
+from .cost import Cost, expected_cost, failure_probability, survival
+from .distribution import stopping_probabilities, stopping_quantile, stopping_variance
+from .limit import Limit, limit_constant
+from .proven import Interval, proven_interval
+
+__all__ = [
+    "Cost",
+    "Interval",
+    "Limit",
+    "expected_cost",
+    "failure_probability",
+    "limit_constant",
+    "proven_interval",
+    "stopping_probabilities",
+    "stopping_quantile",
+    "stopping_variance",
+    "survival",
+]

@@ -1,0 +1,45 @@
+"""Grids of p. Training, validation and scoring each get their own, with no interior point in common."""
+
+import math
+from enum import Enum
+
+import numpy as np
+
+from ..conventions import Floats, grover_angle
+
+
+class Use(Enum):
+    """What a grid is for: its points a decade, the most it may hold, and how it is shifted from the others."""
+
+    TRAINING = (30, 1200, 0.5)
+    VALIDATION = (300, 12_000, math.sqrt(2) - 1)
+    SCORING = (700, 24_000, (math.sqrt(5) - 1) / 2)
+
+    def spread(self, low: float, high: float, cells: float) -> Floats:
+        """One point in each of about `cells` equal cells of [low, high], as counted for training."""
+        per_decade, most, shift = self.value
+        count = min(math.ceil(cells * per_decade / 30), most)
+        return low + (high - low) * (np.arange(count) + shift) / count
+
+
+def log_uniform(low: float, high: float, use: Use) -> Floats:
+    """Points of equal weight for a mean over ln p."""
+    # The shifted grids are made denser so that their first-order quadrature error stays negligible.
+    return np.exp(use.spread(math.log(low), math.log(high), max(30 * math.log10(high / low), 120)))
+
+
+def covering(low: float, high: float, use: Use, ripples: int = 0) -> Floats:
+    """Sorted points for a worst case over [low, high], ends included.
+
+    They are spaced evenly in ln(p/(1 − p)), which resolves both p → 0 and p → 1. More are spaced evenly in θ,
+    where large p makes the cost ripple, or where a budget of `ripples` rounds does.
+    """
+    if low == high:
+        return np.array([low])
+    top = min(high, 1 - min(max(low, 1e-12), 1e-4, (1 - low) / 2))
+    ends = [math.log(p / (1 - p)) for p in (low, top)]
+    odds = np.exp(use.spread(*ends, cells=max(30 * (ends[1] - ends[0]) / math.log(10), 24)))
+    angles = grover_angle(low), grover_angle(high)
+    by_angle = np.sin(use.spread(*angles, cells=(angles[1] - angles[0]) * max(120, 8 * ripples))) ** 2
+    inner = np.concatenate([odds / (1 + odds), by_angle if ripples else by_angle[by_angle > 0.01]])
+    return np.unique(np.concatenate([[low, high], np.clip(inner, low, high)]))

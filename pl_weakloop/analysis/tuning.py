@@ -1,0 +1,50 @@
+"""Give every closed form its best parameter, so that a comparison with it is fair."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from .. import limits, schedules
+from ..schedules import Schedule
+
+
+def best_parameter(score: Callable[[float], float], low: float, high: float, scan: int = 7) -> float:
+    """The positive value in [low, high] with the least score: a logarithmic scan, then a local search."""
+    points = np.geomspace(low, high, scan).tolist()
+    scores = [min(score(point), 1e300) for point in points]
+    best = int(np.argmin(scores))
+    bounds = math.log(points[max(best - 1, 0)]), math.log(points[min(best + 1, scan - 1)])
+    if bounds[0] >= bounds[1]:
+        return points[best]
+    found = minimize_scalar(
+        lambda x: math.log(min(max(score(math.exp(x)), 1e-300), 1e300)),
+        bounds=bounds,
+        method="bounded",
+        options={"xatol": 4e-3},
+    )
+    rounded = min(max(float(f"{math.exp(found.x):.3g}"), low), high)
+    return rounded if score(rounded) < scores[best] else points[best]
+
+
+def tuned_closed_forms(score: Callable[[Schedule], float], low: float, high: float) -> list[Schedule]:
+    """Each closed-form schedule at the parameter with the least `score`, for p from `low` to `high`."""
+
+    def tuned(make: Callable[[float], Schedule], first: float, last: float) -> Schedule:
+        return make(best_parameter(lambda value: score(make(value)), first, last))
+
+    least, most = max(min(low, 0.49) / 4, limits.MIN_P), min(4 * high, 0.49)
+    forms = [
+        tuned(schedules.harmonic, 3, 16),
+        tuned(schedules.wang, 4, 16),
+        schedules.mizel(),
+        schedules.lower_bounded(low),
+        tuned(schedules.lower_bounded, least, most),
+        tuned(schedules.chebyshev, least, min(most, 100 * low)),
+        tuned(schedules.known, low, high),
+        tuned(schedules.centred, low, high),
+    ]
+    if low < 0.5:
+        forms.append(schedules.chebyshev(low))
+    return list(dict.fromkeys(forms))

@@ -1,0 +1,115 @@
+"""Read text as people save it, and write files without ever leaving half of one."""
+
+import codecs
+import gzip
+import io
+import os
+import secrets
+import shutil
+import sys
+import zlib
+from pathlib import Path
+from typing import TypeAlias
+
+from . import limits
+from .checks import shown
+from .errors import LimitError, WeakLoopError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+# UTF-32 comes first, because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_OTHER_ARCHIVES = {b"\xfd7zXZ": "xz", b"BZh": "bzip2", b"PK\x03\x04": "zip"}
+
+
+def _as_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise WeakLoopError(f"path must be the name of a file, got {shown(path)}.")
+    return Path(path)
+
+
+def source_name(path: PathLike) -> str:
+    """How messages refer to an input."""
+    return "standard input" if path == "-" else str(path)
+
+
+def read_text(path: PathLike) -> str:
+    """The text of a file, or of standard input for "-": see `decode` for the forms it may take."""
+    try:
+        if path == "-":
+            data = sys.stdin.buffer.read(limits.MAX_FILE_BYTES + 1)
+        else:
+            with _as_path(path).open("rb") as stream:
+                data = stream.read(limits.MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise WeakLoopError(f"cannot read {path}: {error.strerror}. Check the path.") from error
+    return decode(data, source_name(path))
+
+
+def decode(data: bytes, source: str) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or Latin-1, gzipped or not, with every line ending as "\\n"."""
+    if data.startswith(b"\x1f\x8b") and len(data) <= limits.MAX_FILE_BYTES:
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.MAX_FILE_BYTES + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise WeakLoopError(f"{source}: the gzip data is damaged or cut short. Copy it again.") from error
+    if len(data) > limits.MAX_FILE_BYTES:
+        raise LimitError(f"{source} is larger than the limit of {limits.MAX_FILE_BYTES >> 20} MiB for a file.")
+    for magic, kind in _OTHER_ARCHIVES.items():
+        if data.startswith(magic):
+            raise WeakLoopError(f"{source} is compressed with {kind}. Unpack it first, or use gzip.")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise WeakLoopError(f"{source} is binary, or damaged {encoding} text. Save it as UTF-8.") from error
+        text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _scratch_beside(target: Path) -> Path:
+    return target.with_name(f".weakloop-{secrets.token_hex(8)}.tmp")
+
+
+def _unwritable(path: PathLike, cause: str | None) -> WeakLoopError:
+    return WeakLoopError(f"cannot write {path}: {cause}. Choose a file in a folder that exists and is writable.")
+
+
+def check_writable(path: PathLike) -> Path:
+    """Refuse an output path before the work starts, rather than after. Returns it with links resolved."""
+    target = Path(os.path.realpath(_as_path(path)))
+    try:
+        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+            raise _unwritable(path, "it is read-only" if target.is_file() else "it is not a regular file")
+        scratch = _scratch_beside(target)
+        scratch.touch(exist_ok=False)
+        scratch.unlink()
+    except OSError as error:
+        raise _unwritable(path, error.strerror) from error
+    return target
+
+
+def write_atomically(path: PathLike, data: bytes) -> None:
+    """Replace `path` with `data` in one step: a failure leaves the old file whole."""
+    target = check_writable(path)
+    scratch = _scratch_beside(target)
+    try:
+        with scratch.open("xb") as stream:
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+    except OSError as error:
+        raise _unwritable(path, error.strerror) from error
+    finally:
+        scratch.unlink(missing_ok=True)

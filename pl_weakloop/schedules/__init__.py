@@ -1,0 +1,49 @@
+"""Schedules: the frozen value, its tail laws, the named schedules and the file format."""
+
+from .laws import Chebyshev, Constant, Harmonic, Mizel, TailLaw, Wang
+from .named import (
+    ScheduleLike,
+    as_schedule,
+    centred,
+    chebyshev,
+    constant,
+    from_function,
+    from_strengths,
+    harmonic,
+    known,
+    lower_bounded,
+    mizel,
+    universal,
+    wang,
+)
+from .notation import parse
+from .schedule import Schedule
+from .storage import dumps, load, loads, save
+
+__all__ = [
+    "Chebyshev",
+    "Constant",
+    "Harmonic",
+    "Mizel",
+    "Schedule",
+    "ScheduleLike",
+    "TailLaw",
+    "Wang",
+    "as_schedule",
+    "centred",
+    "chebyshev",
+    "constant",
+    "dumps",
+    "from_function",
+    "from_strengths",
+    "harmonic",
+    "known",
+    "load",
+    "loads",
+    "lower_bounded",
+    "mizel",
+    "parse",
+    "save",
+    "universal",
+    "wang",
+]
