@@ -67,7 +67,7 @@ def _growing_attempts(p: Floats, m: Numbers, growth: float, window: float | None
     while True:
         first, count, calls = _attempt_at(m, window)
         rest = running * calls / (1 - growth / 2)
-        if np.all((rest <= 1e-13 * total) | (count * angle > 1e13)):
+        if np.all((rest <= 1e-11 * total) | (count * angle > 1e11)):
             return total + rest
         total = total + running * calls
         running = running * _mean_failure(first, count, p)

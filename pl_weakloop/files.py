@@ -8,6 +8,7 @@ import secrets
 import shutil
 import sys
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeAlias
 
@@ -113,3 +114,12 @@ def write_atomically(path: PathLike, data: bytes) -> None:
         raise _unwritable(path, error.strerror) from error
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def check_distinct(inputs: Iterable[PathLike | None], outputs: Iterable[PathLike | None]) -> None:
+    """Refuse an output that would overwrite an input or another output. None stands for no file."""
+    taken = {os.path.realpath(path) for path in inputs if path is not None and os.path.lexists(path)}
+    for path in filter(None, outputs):
+        if os.path.realpath(path) in taken:
+            raise WeakLoopError(f"cannot write {path}: this command uses it for something else. Choose another name.")
+        taken.add(os.path.realpath(path))

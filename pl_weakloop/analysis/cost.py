@@ -60,9 +60,7 @@ def rounding_error(schedule: Schedule, p: Floats, calls: Floats) -> Floats:
     return 8 * np.finfo(np.float64).eps * (len(schedule.blocks) + 64 + turns) * calls
 
 
-def expected_cost(
-    schedule: ScheduleLike, p: Numbers, *, max_rounds: int | None = None, rtol: float = 1e-8
-) -> Cost:
+def expected_cost(schedule: ScheduleLike, p: Numbers, *, max_rounds: int | None = None, rtol: float = 1e-8) -> Cost:
     """Q = 1 + 2·Σ S_t: the expected oracle calls until the loop stops, with the whole tail included.
 
     Time grows with the number of blocks, not of rounds. For a schedule that restarts, this is the expected
@@ -79,7 +77,11 @@ def expected_cost(
     203.8454
     """
     budget = None if max_rounds is None else checks.count(max_rounds, "max_rounds")
-    schedule, values, rtol = as_schedule(schedule, budget), checks.probabilities(p), checks.fraction(rtol, "rtol")
+    schedule, values, rtol = (
+        as_schedule(schedule, budget),
+        checks.probabilities(p),
+        checks.fraction(rtol, "rtol"),
+    )
     state = PlaneState.prepared(values.ravel())
     if budget is None and schedule.restart_after is not None:
         calls, iterations, error = _with_restarts(schedule, schedule.restart_after, state, rtol)

@@ -90,9 +90,7 @@ def refined(
     return value, error
 
 
-def run_rounds(
-    schedule: Schedule, state: PlaneState, start: int, stop: int, rtol: float
-) -> tuple[PlaneState, Floats]:
+def run_rounds(schedule: Schedule, state: PlaneState, start: int, stop: int, rtol: float) -> tuple[PlaneState, Floats]:
     """The state after round `stop`, from the one after round `start`, and the cut's error in (x, y, total)."""
     state = state.after(head_blocks(schedule, start, stop))
     start, law = max(start, schedule.head_rounds), schedule.tail

@@ -133,7 +133,15 @@ def _rescaled(a: Pair, shrink: float) -> Pair:
     """`a` with det M reset to its exact value, 1 + shrink."""
     excess = a[0] + a[3] + (a[0] * a[3] - a[1] * a[2])
     k = 0.5 * (shrink - excess) / (1.0 + excess)
-    return a[0] + k * (1.0 + a[0]), a[1] + k * a[1], a[2] + k * a[2], a[3] + k * (1.0 + a[3]), a[4], a[5], a[6]
+    return (
+        a[0] + k * (1.0 + a[0]),
+        a[1] + k * a[1],
+        a[2] + k * a[2],
+        a[3] + k * (1.0 + a[3]),
+        a[4],
+        a[5],
+        a[6],
+    )
 
 
 @_inlined
@@ -234,7 +242,13 @@ def pull_back(
             trail[0, 0, i], trail[0, 1, i] = start[0, low + i], start[1, low + i]
             bx[i], by[i] = cotangent[0, low + i], cotangent[1, low + i]
         for k in range(rounds.size):
-            g, xs, ys, next_xs, next_ys = damping[k], trail[k, 0], trail[k, 1], trail[k + 1, 0], trail[k + 1, 1]
+            g, xs, ys, next_xs, next_ys = (
+                damping[k],
+                trail[k, 0],
+                trail[k, 1],
+                trail[k + 1, 0],
+                trail[k + 1, 1],
+            )
             if rounds[k] == 1.0:
                 for i in range(width):
                     next_xs[i], next_ys[i] = _moved(_one_round(g, cs[i], ss[i]), xs[i], ys[i])

@@ -39,7 +39,10 @@ class Restarts:
     """A weighted set of loops, and the longest restart length worth trying on them."""
 
     def __init__(
-        self, loops: LoopModel | Sequence[LoopModel], weights: Numbers | None = None, max_rounds: int | None = None
+        self,
+        loops: LoopModel | Sequence[LoopModel],
+        weights: Numbers | None = None,
+        max_rounds: int | None = None,
     ) -> None:
         self.loops = list(loops) if isinstance(loops, Sequence) else [loops]
         if not all(hasattr(loop, "curves") for loop in self.loops):
@@ -56,13 +59,18 @@ class Restarts:
     def calls_per_success(self, damping: Any) -> Any:
         """The weighted mean for each restart length m = 0 … len(damping), in the array type of `damping`."""
         curves = (loop.curves(damping) for loop in self.loops)
-        return sum(float(w) * calls / (success + 1e-300) for w, (calls, success) in zip(self.weights, curves, strict=True))
+        return sum(
+            float(w) * calls / (success + 1e-300) for w, (calls, success) in zip(self.weights, curves, strict=True)
+        )
+
+    def by_length(self, schedule: Schedule, rounds: int) -> Floats:
+        """`calls_per_success` of a schedule's first `rounds` strengths."""
+        return checks.floats(self.calls_per_success(damping_of(schedule.kappa(np.arange(1, rounds + 1)))), "cost")
 
     def with_restart(self, schedule: Schedule) -> tuple[Schedule, float]:
         """The schedule with its own restart length, or else the best one; and its calls for each success."""
         rounds = self.max_rounds if schedule.restart_after is None else schedule.restart_after
-        rounds = checks.count(rounds, "restart_after", 0, limits.MAX_CIRCUIT_ROUNDS)
-        figures = self.calls_per_success(damping_of(schedule.kappa(np.arange(1, rounds + 1))))
+        figures = self.by_length(schedule, checks.count(rounds, "restart_after", 0, limits.MAX_CIRCUIT_ROUNDS))
         best = int(np.argmin(figures)) if schedule.restart_after is None else rounds
         return dataclasses.replace(schedule, restart_after=best), float(figures[best])
 

@@ -20,8 +20,9 @@ HALTED = 1e-28
 """A survival probability below this is the rounding of zero: the loop has stopped for certain."""
 
 _ORDER = 8
-_SHIFTS = np.array([[math.prod((1 - k - i) / (i + 1) for i in range(j)) for j in range(_ORDER + 1)]
-                    for k in range(_ORDER + 1)])  # binomial(1 − k, j)
+_SHIFTS = np.array(
+    [[math.prod((1 - k - i) / (i + 1) for i in range(j)) for j in range(_ORDER + 1)] for k in range(_ORDER + 1)]
+)  # binomial(1 − k, j)
 
 
 def constant_form(p: Any, g: Any) -> tuple[Any, Any, Any]:

@@ -28,23 +28,19 @@ def best_parameter(score: Callable[[float], float], low: float, high: float, sca
     return rounded if score(rounded) < scores[best] else points[best]
 
 
-def tuned_closed_forms(score: Callable[[Schedule], float], low: float, high: float) -> list[Schedule]:
+def tuned_closed_forms(score: Callable[[Schedule], float], low: float, high: float) -> dict[str, Schedule]:
     """Each closed-form schedule at the parameter with the least `score`, for p from `low` to `high`."""
 
-    def tuned(make: Callable[[float], Schedule], first: float, last: float) -> Schedule:
-        return make(best_parameter(lambda value: score(make(value)), first, last))
+    def tuned(make: Callable[[float], Schedule], first: float, last: float, usual: float) -> Schedule:
+        return min(make(usual), make(best_parameter(lambda value: score(make(value)), first, last)), key=score)
 
     least, most = max(min(low, 0.49) / 4, limits.MIN_P), min(4 * high, 0.49)
-    forms = [
-        tuned(schedules.harmonic, 3, 16),
-        tuned(schedules.wang, 4, 16),
-        schedules.mizel(),
-        schedules.lower_bounded(low),
-        tuned(schedules.lower_bounded, least, most),
-        tuned(schedules.chebyshev, least, min(most, 100 * low)),
-        tuned(schedules.known, low, high),
-        tuned(schedules.centred, low, high),
-    ]
-    if low < 0.5:
-        forms.append(schedules.chebyshev(low))
-    return list(dict.fromkeys(forms))
+    return {
+        "κ*": tuned(schedules.lower_bounded, least, most, low),
+        "κ_b": tuned(schedules.harmonic, 3, 16, 5.2),
+        "Mizel": schedules.mizel(),
+        "Wang": tuned(schedules.wang, 4, 16, 7.25),
+        "Chebyshev": tuned(schedules.chebyshev, least, min(most, 100 * low), min(low, 0.49)),
+        "exact": tuned(schedules.known, low, high, low),
+        "centred": tuned(schedules.centred, low, high, low),
+    }

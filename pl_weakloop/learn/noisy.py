@@ -32,7 +32,10 @@ class CallsPerSuccess(Objective):
     _STEPS_EACH = 30
 
     def __init__(
-        self, loops: LoopModel | Sequence[LoopModel], weights: Numbers | None = None, max_rounds: int | None = None
+        self,
+        loops: LoopModel | Sequence[LoopModel],
+        weights: Numbers | None = None,
+        max_rounds: int | None = None,
     ) -> None:
         self.restarts = Restarts(loops, weights, max_rounds)
         self.layout = Layout(self.restarts.max_rounds, per_octave=16, finite=True)
@@ -74,7 +77,10 @@ class CallsPerSuccess(Objective):
         stride = max(first // 8, 1)
         best = math.inf
         # Longer attempts come first: training a shorter one leaves the later rounds as they were.
-        for lengths in (range(first, self.restarts.max_rounds + 1, stride), range(first - stride, 0, -stride)):
+        for lengths in (
+            range(first, self.restarts.max_rounds + 1, stride),
+            range(first - stride, 0, -stride),
+        ):
             for rounds in lengths:
                 yield Stage(partial(self._loss, rounds), self._STEPS_EACH, rounds)
                 figure = self.validate(dataclasses.replace(current(), restart_after=rounds))

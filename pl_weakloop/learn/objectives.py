@@ -139,7 +139,8 @@ class _OverP(Objective):
 
     def closed_forms(self) -> list[Schedule]:
         p = self.grid(Use.TRAINING)
-        return tuned_closed_forms(lambda form: self._reduce(self._values(form, p, 1e-3)), self.low, self.high)
+        forms = tuned_closed_forms(lambda form: self._reduce(self._values(form, p, 1e-3)), self.low, self.high)
+        return list(forms.values())
 
 
 class _Average(_OverP):

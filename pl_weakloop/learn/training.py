@@ -77,7 +77,17 @@ class Job:
         frozen = family.freeze()
         optimizer = self.optimizer and self.optimizer(variables.tensors)
         figure = f"{self.objective.validate(frozen):.12g}"
-        facts = (__version__, self.objective, figure, family, dumps(frozen), optimizer, self.steps, self.seed, self.index)
+        facts = (
+            __version__,
+            self.objective,
+            figure,
+            family,
+            dumps(frozen),
+            optimizer,
+            self.steps,
+            self.seed,
+            self.index,
+        )
         return hashlib.sha256(repr(facts).encode() + variables.read().tobytes()).hexdigest()[:24]
 
     def run(self, observe: Callable[[float], None] | None = None) -> Run:

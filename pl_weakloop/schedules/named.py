@@ -130,9 +130,7 @@ def from_strengths(kappa: Numbers, rounds: Numbers | None = None, tail: TailLaw 
     values = checks.strengths(kappa).reshape(-1).tolist()
     lengths = [1] * len(values) if rounds is None else checks.counts(rounds, "rounds", 1).reshape(-1).tolist()
     if not values or len(lengths) != len(values):
-        raise WeakLoopError(
-            f"kappa and rounds must each hold one value a block, got {len(values)} and {len(lengths)}."
-        )
+        raise WeakLoopError(f"kappa and rounds must each hold one value a block, got {len(values)} and {len(lengths)}.")
     return Schedule(merged(list(zip(lengths, values, strict=True))), tail or Constant(values[-1]))
 
 

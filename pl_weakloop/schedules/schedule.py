@@ -93,7 +93,12 @@ class Schedule:
     def __str__(self) -> str:
         head = f"{len(self.blocks):,}, covering {self.head_rounds:,} rounds" if self.blocks else None
         restart = None if self.restart_after is None else f"after {self.restart_after:,} rounds"
-        rows = {"method": self.provenance.get("method"), "blocks": head, "tail": self.tail, "restart": restart}
+        rows = {
+            "method": self.provenance.get("method"),
+            "blocks": head,
+            "tail": self.tail,
+            "restart": restart,
+        }
         return summarise(self.name, rows)
 
 

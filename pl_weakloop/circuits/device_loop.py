@@ -1,0 +1,230 @@
+"""The loop as a differentiable function of its strengths, computed by a QNode or estimated from shots."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+
+from .. import checks, limits
+from ..conventions import Floats, Numbers, calls_for
+from ..errors import WeakLoopError
+from ..summary import summarise
+from .gates import Gates, lowered, unqueued
+from .grover_plane import GroverPlane
+from .noise import NoiseLike, as_noise
+from .problem import Problem, as_problem
+from .rotation import Oracle
+from .rounds import EDGE, held_within, probe_angle
+from .runners import noisy_device, open_device
+from .stepping import LoopCircuit, Stepper
+
+_REFUSED_METHODS = {
+    "parameter-shift": "is biased on a postselected circuit",
+    "finite-diff": "silently renormalises the postselected state",
+    "adjoint": "needs unitary gates",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class ShotGradient:
+    """Calls for each success and its gradient, estimated from shots, with standard errors.
+
+    `angle_gradient` is in the probe angles φ, with κ = sin²φ. `gradient` is in κ; at κ = 0 and κ = 1 it is
+    finite, but its error is enormous, as turning the probe there barely changes κ.
+    """
+
+    angles: Floats
+    calls_per_success: float
+    calls_per_success_error: float
+    angle_gradient: Floats
+    angle_gradient_error: Floats
+    attempts: int
+
+    @property
+    def _slope(self) -> Floats:
+        slope = np.sin(2 * self.angles)
+        return np.copysign(np.maximum(np.abs(slope), 1e-8), slope)
+
+    @property
+    def gradient(self) -> Floats:
+        return self.angle_gradient / self._slope
+
+    @property
+    def gradient_error(self) -> Floats:
+        return self.angle_gradient_error / np.abs(self._slope)
+
+    def __repr__(self) -> str:
+        rows = {"calls for each success": f"{self.calls_per_success:.5g} ± {self.calls_per_success_error:.2g}"}
+        for t, (slope, error) in enumerate(zip(self.angle_gradient, self.angle_gradient_error, strict=True), 1):
+            rows[f"slope in φ({t})"] = f"{slope:.3g} ± {error:.2g}"
+        return summarise(f"Estimates from {self.attempts:,} attempts", rows)
+
+
+class DeviceLoop:
+    """The truncated loop for one problem on one device, with or without noise.
+
+    `learn.device_cost` and `learn.CallsPerSuccess` take it. A success is a stop that a perfect check confirms, so a
+    false click of the probe only wastes the attempt.
+
+    The QNode follows the branch in which every reading was 0, by applying the projector |0⟩⟨0| to the probe, and
+    reads each round's weights from snapshots. That is linear in the rounds, but only analytic backpropagation on
+    default.qubit and default.mixed gets it right; all else is refused.
+
+    Args:
+        problem: what to search for.
+        device: default.qubit or default.mixed, by name or as an instance (default: whichever the noise needs).
+        noise: a `Noise`, a `qp.NoiseModel`, or a function of the wires that runs after each rotation.
+        diff_method: "backprop".
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        device: Any = None,
+        noise: NoiseLike | None = None,
+        diff_method: str = "backprop",
+    ) -> None:
+        self.problem, self.noise = as_problem(problem), as_noise(noise)
+        if diff_method not in ("backprop", "best"):
+            cause = _REFUSED_METHODS.get(diff_method, "is not supported")
+            raise WeakLoopError(
+                f'diff_method {checks.shown(diff_method)} {cause}. Use "backprop", or shot_gradient for the '
+                "parameter-shift rule on the physical circuit."
+            )
+        device = noisy_device(open_device(device or ("default.mixed" if noise else "default.qubit")), self.noise)
+        if device.name not in ("default.qubit", "default.mixed", "weakloop.qubit"):
+            raise WeakLoopError(
+                f"{device.name} cannot backpropagate through the postselected loop, and its other gradient methods "
+                'are silently wrong there. Use "default.qubit" or "default.mixed".'
+            )
+        if device.shots:
+            raise WeakLoopError("the device must be analytic, but it has shots. For shots, use shot_gradient.")
+        self._circuit = LoopCircuit(self.problem, device, self.noise)
+
+    def __repr__(self) -> str:
+        return f"<DeviceLoop: {self.problem.description}, on {self._circuit.device.name}>"
+
+    @cached_property
+    def p(self) -> float:
+        """The target probability without noise."""
+        plane = GroverPlane.of(self.problem)
+        if plane is None:
+            raise WeakLoopError("O must be a reflection that leaves its work wires clean, or there is no target.")
+        return plane.p
+
+    @cached_property
+    @unqueued
+    def _oracle(self) -> Gates:
+        """O, where only it can tell the target in a state vector: a dense projector might not fit."""
+        circuit = self._circuit
+        return [] if circuit.mixed or self.problem.predicate else circuit.placed(lowered([Oracle(self.problem)]))
+
+    @unqueued
+    def curves(self, damping: Any) -> tuple[Any, Any]:
+        """Expected oracle calls and success probability of one attempt, for each budget m = 0 … len(damping).
+
+        `damping` holds g = 1 − √(1 − κ) for each round, as a numpy array or a torch tensor.
+        """
+        circuit, rounds = (
+            self._circuit,
+            checks.count(len(damping), "the rounds", 0, limits.MAX_CIRCUIT_ROUNDS),
+        )
+        turns = circuit.parts.turn(2 * qp.math.arcsin(qp.math.sqrt(held_within(damping, EDGE / 10, 1) / 2)))
+        keep_zero = qp.QubitUnitary(np.diag([1.0, 0.0]), circuit.wires[-1:])
+
+        def snapshot(tag: str) -> Any:
+            return qp.Snapshot(tag, qp.state())
+
+        gates = [qp.Identity(circuit.wires), *circuit.preparation]
+        for t in range(rounds + 1):
+            gates.append(snapshot(f"before {t}"))
+            if self._oracle:
+                gates += [*self._oracle, snapshot(f"flipped {t}"), *self._oracle]
+            if t < rounds:
+                gates += [
+                    *circuit.coupling(turns[t], turns[t]),
+                    snapshot(f"read {t}"),
+                    keep_zero,
+                    *circuit.rotation,
+                ]
+
+        @qp.qnode(circuit.device, diff_method="backprop")
+        def node(_: Any) -> Any:
+            for gate in gates:
+                qp.apply(gate)
+            return qp.state()
+
+        states = qp.snapshots(node)(damping)
+        survivals, stops, closings = [], [], []
+        for t in range(rounds + 1):
+            state = self._like(states[f"before {t}"], states["execution_results"])
+            if self._oracle:
+                target = (state - self._like(states[f"flipped {t}"], state)) / 2
+                closings.append(circuit.populations(circuit.branch(target, 0)).sum())
+            else:
+                closings.append(sum(circuit.verified(circuit.branch(state, bit)).sum() for bit in (0, 1)))
+            survivals.append(sum(circuit.populations(circuit.branch(state, bit)).sum() for bit in (0, 1)))
+            accepted = circuit.verified if circuit.noisy else circuit.populations
+            stops.append(accepted(circuit.branch(states[f"read {t - 1}"], 1)).sum() if t else 0 * survivals[0])
+        survival, stopped, closing = (qp.math.stack(values) for values in (survivals, stops, closings))
+        return calls_for(survival.cumsum(0) - survival[0]), stopped.cumsum(0) + closing
+
+    @staticmethod
+    def _like(state: Any, other: Any) -> Any:
+        # Snapshots from before the first trainable gate may still be numpy arrays.
+        return state if qp.math.get_interface(state) != "numpy" else qp.math.convert_like(state, other)
+
+    def shot_gradient(
+        self, kappa: Numbers | None = None, *, shots: int, seed: Any = None, angles: Numbers | None = None
+    ) -> ShotGradient:
+        """Estimate the calls for each success and their gradient from runs of the physical circuit alone.
+
+        Each round turns the probe twice, and each turn is shifted by ±π/2, so m rounds take 4m + 1 circuits of
+        `shots` attempts each. Only each attempt's stopping round and verified outcome are used. The errors come
+        from the sample covariances, to first order.
+
+        Args:
+            kappa: one strength a round; or give `angles`, the probe angles φ with κ = sin²φ.
+        """
+        if (kappa is None) == (angles is None):
+            raise WeakLoopError("give either kappa or angles, with one value a round.")
+        phi = np.ravel(probe_angle(checks.strengths(kappa)) if angles is None else checks.floats(angles, "angles"))
+        checks.require(phi, np.isfinite(phi), "angles", "be finite")
+        shots, rng = checks.count(shots, "shots", 2, limits.MAX_SHOTS), checks.generator(seed)
+        circuit = LoopCircuit(self.problem.detached(), self._circuit.device, self.noise)
+        turns = np.repeat(circuit.parts.turn(phi)[:, None], 2, axis=1)
+
+        def measure(turns: Floats) -> tuple[Floats, Floats]:
+            """The mean of (calls, success) over the attempts, and the covariance of that mean."""
+            attempts = Stepper(circuit, turns.tolist(), len(turns), reuse=False)(shots, rng)
+            sample = np.stack([calls_for(attempts.stop - 1), attempts.found])
+            return sample.mean(axis=1), np.cov(sample) / shots
+
+        (calls, success), covariance = measure(turns)
+        if not success:
+            raise WeakLoopError(f"none of {shots:,} attempts succeeded, so there is no estimate. Use more shots.")
+        weights = np.array([1, -calls / success]) / success  # the ratio's slope in its two means
+        gradient, variance = np.zeros((2, phi.size))
+        for t in range(phi.size):
+            slopes = np.zeros(2)
+            for which, sign in ((0, 1), (0, -1), (1, 1), (1, -1)):
+                shifted = turns.copy()
+                shifted[t, which] += sign * np.pi / 2
+                mean, spread = measure(shifted)
+                slopes += sign * mean / 2
+                variance[t] += weights @ spread @ weights / 4
+            gradient[t] = weights @ slopes
+            from_base = np.array([-slopes[1], 2 * calls * slopes[1] / success - slopes[0]]) / success**2
+            variance[t] += from_base @ covariance @ from_base
+        direction = circuit.parts.turn(1.0) - circuit.parts.turn(0.0)
+        error = float(np.sqrt(max(weights @ covariance @ weights, 0)))
+        return ShotGradient(
+            phi,
+            calls / success,
+            error,
+            direction * gradient,
+            np.sqrt(np.abs(variance)),
+            shots * (4 * phi.size + 1),
+        )

@@ -1,0 +1,150 @@
+"""Lists of small gates and `MultiControlledX`. Nothing here is queued.
+
+PennyLane's simulators apply a wide product, `FlipSign` or controlled Z as one dense matrix, which runs out of
+memory at about 14 qubits. They apply `MultiControlledX` without one, so everything wide is written with that.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numpy as np
+import pennylane as qp
+from pennylane.operation import Operator, StatePrepBase
+from pennylane.ops import Adjoint, Controlled, Prod, SProd
+
+from .. import limits
+from ..errors import LimitError, WeakLoopError
+from ..formulas import Formula, cubes
+
+Gates: TypeAlias = list[Operator]
+Wire: TypeAlias = Hashable
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def unqueued(function: _Function) -> _Function:
+    """Keep the operators that `function` creates out of the circuit that is being recorded."""
+    return cast(_Function, qp.QueuingManager.stop_recording()(function))
+
+
+def _flip(controls: Mapping[Wire, int], target: Wire, borrowed: Sequence[Wire] = ()) -> Operator:
+    """X on `target` where every control has its value."""
+    if not controls:
+        return qp.X(target)
+    spare = [wire for wire in borrowed if wire != target and wire not in controls]
+    values = [bool(value) for value in controls.values()]
+    return qp.MultiControlledX([*controls, target], values, work_wires=spare, work_wire_type="borrowed")
+
+
+@unqueued
+def sign_flip(pattern: Mapping[Wire, int], borrowed: Sequence[Wire] = ()) -> Gates:
+    """−1 on the basis states in which every wire of `pattern` has its value."""
+    if not pattern:
+        return [qp.GlobalPhase(math.pi)]
+    controls = dict(pattern)
+    target, value = controls.popitem()
+    core = [qp.H(target), _flip(controls, target, borrowed), qp.H(target)] if controls else [qp.Z(target)]
+    return core if value else [qp.X(target), *core, qp.X(target)]
+
+
+@unqueued
+def pattern_oracle(
+    patterns: Iterable[str], wires: Sequence[Wire], control: Wire | None, borrowed: Sequence[Wire] = ()
+) -> Gates:
+    """−1 on the strings that match one of these disjoint patterns of 0, 1 and -."""
+    fixed = [{w: int(bit) for w, bit in zip(wires, pattern, strict=True) if bit != "-"} for pattern in patterns]
+    if control is None:
+        return [gate for pattern in fixed for gate in sign_flip(pattern, borrowed)]
+    return [qp.H(control), *(_flip(pattern, control, borrowed) for pattern in fixed), qp.H(control)]
+
+
+@unqueued
+def reversible_oracle(formula: Formula, wires: Sequence[Wire], work: Sequence[Wire], control: Wire | None) -> Gates:
+    """Compute each connective into a work wire, flip the sign on the result, and uncompute."""
+    signals = [None, *wires, *work]
+    compute: Gates = []
+    for gate, target in zip(formula.gates, work, strict=False):
+        if gate.kind == "xor":
+            compute += [_flip({signals[abs(literal)]: literal > 0}, target) for literal in gate.inputs]
+            continue
+        # An "or" is the negated "and" of the negated inputs. A literal beside its negation makes that false.
+        needed = dict.fromkeys(literal if gate.kind == "and" else -literal for literal in gate.inputs)
+        if not any(-literal in needed for literal in needed):
+            compute.append(_flip({signals[abs(literal)]: literal > 0 for literal in needed}, target))
+        if gate.kind == "or":
+            compute.append(qp.X(target))
+    result = {signals[abs(formula.output)]: formula.output > 0} | ({} if control is None else {control: True})
+    return [*compute, *sign_flip(result), *inverted(compute)]
+
+
+@unqueued
+def inverted(gates: Gates) -> Gates:
+    """The inverse of lowered gates."""
+    return [qp.adjoint(gate, lazy=False) for gate in reversed(gates)]
+
+
+@unqueued
+def controlled(gates: Gates, control: Wire) -> Gates:
+    """Lowered gates, each under one more control."""
+    return lowered(qp.ctrl(gate, [control]) for gate in gates)
+
+
+@unqueued
+def lowered(operators: Iterable[Operator]) -> Gates:
+    """The same unitary, global phase included, with no wide gate that would be applied as a dense matrix."""
+    return [gate for op in operators for gate in _lowered(op)]
+
+
+def _lowered(op: Operator) -> Gates:
+    narrow = len(op.wires) <= 3
+    if isinstance(op, qp.Barrier | qp.Identity | qp.Snapshot):
+        return []
+    if isinstance(op, qp.MultiControlledX | qp.QubitUnitary | qp.ControlledQubitUnitary | qp.GlobalPhase):
+        return [op]
+    if isinstance(op, Adjoint):
+        return inverted(_lowered(op.base))
+    if isinstance(op, SProd) and qp.math.allclose(abs(op.scalar), 1):
+        return [qp.GlobalPhase(-qp.math.angle(op.scalar)), *_lowered(op.base)]
+    if isinstance(op, Controlled) and (gates := _lowered_control(op)) is not None:
+        return gates
+    if isinstance(op, qp.DiagonalQubitUnitary) and not qp.math.requires_grad(op.data[0]):
+        signs = np.asarray(qp.math.unwrap(op.data)[0])
+        if signs.ndim == 1 and np.abs(signs * signs - 1).max() < 1e-14:
+            return pattern_oracle(cubes(signs.real < 0), op.wires, None)
+    is_gate = isinstance(op, qp.operation.Operation) and not isinstance(op, StatePrepBase)
+    if narrow and is_gate and op.has_matrix and not op.__module__.startswith("pennylane.templates"):
+        return [op]
+    if op.has_decomposition:
+        return lowered(op.operands[::-1] if isinstance(op, Prod) else op.decomposition())
+    return [_as_matrix(op)]
+
+
+def _lowered_control(op: Controlled) -> Gates | None:
+    """The gates of a controlled operator, or None where the general rules serve."""
+    pattern = dict(zip(op.control_wires, op.control_values, strict=True))
+    base = _lowered(op.base)
+    if len(base) != 1 or base[0] is not op.base:
+        return lowered(qp.ctrl(gate, op.control_wires, op.control_values) for gate in base)
+    if isinstance(op.base, qp.GlobalPhase):
+        target, value = pattern.popitem()
+        shift = qp.PhaseShift(-op.base.data[0], [target])
+        core = _lowered(qp.ctrl(shift, list(pattern), list(pattern.values())) if pattern else shift)
+        return core if value else [qp.X(target), *core, qp.X(target)]
+    if isinstance(op.base, qp.Z) and len(op.wires) > 3:
+        return sign_flip({**pattern, op.base.wires[0]: 1})
+    return None
+
+
+def _as_matrix(op: Operator) -> Operator:
+    if not op.has_matrix:
+        raise WeakLoopError(f"A and O must be unitary gates, got {op.name}. Leave out measurements and channels.")
+    if len(op.wires) > limits.MAX_MIXED_QUBITS:
+        raise LimitError(
+            f"{op.name} on {len(op.wires)} wires has no decomposition, and the limit for a dense matrix is "
+            f"{limits.MAX_MIXED_QUBITS}. Write it as gates."
+        )
+    matrix = op.matrix()
+    product = qp.math.unwrap([matrix @ qp.math.conj(qp.math.T(matrix))])[0]
+    if not np.allclose(product, np.eye(len(product)), atol=1e-6):
+        raise WeakLoopError(f"A and O must be unitary, but {op.name} is not. For a projector P, O is I − 2P.")
+    return qp.QubitUnitary(matrix, op.wires)

@@ -1,0 +1,139 @@
+"""Simulate the loop in the Grover plane: prepare A|0⟩ once, and follow two amplitudes from then on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pennylane as qp
+from numpy.typing import NDArray
+from pennylane.devices.qubit import apply_operation
+
+from ..analysis.distribution import sweep
+from ..conventions import Floats, Integers
+from ..schedules import Schedule
+from .attempts import NOTHING, Attempts, draw
+from .gates import Gates, Wire, lowered, unqueued
+from .problem import Problem
+
+State: TypeAlias = NDArray[np.complex128]
+
+_ROUNDING = 1e-13  # an amplitude this small is what rounding leaves of zero
+
+
+def _apply(gates: Gates, state: State, wires: Sequence[Wire], order: Sequence[Wire]) -> State:
+    """`state` on `wires` after the gates, as a tensor over `order`. It may be overwritten.
+
+    A wire joins in |0⟩ only when a gate first needs it, so a layer of one-qubit gates costs about as much as two.
+    """
+    axes = {wire: axis for axis, wire in enumerate(wires)}
+
+    def widened(state: State, needed: Sequence[Wire]) -> State:
+        for wire in needed:
+            if wire not in axes:
+                axes[wire] = len(axes)
+                state, narrow = np.zeros((*state.shape, 2), complex), state
+                state[..., 0] = narrow
+        return state
+
+    for gate in gates:
+        state = widened(state, gate.wires)
+        if isinstance(gate, qp.MultiControlledX):  # swaps two slices, where PennyLane copies the state for each 0
+            index: list[Any] = [slice(None)] * state.ndim
+            for wire, value in zip(gate.control_wires, gate.control_values, strict=True):
+                index[axes[wire]] = slice(int(value), int(value) + 1)
+            state[tuple(index)] = np.flip(state[tuple(index)], axes[gate.wires[-1]]).copy()
+        else:
+            state = np.asarray(apply_operation(gate.map_wires(axes), state))
+    return widened(state, order).transpose([axes[wire] for wire in order])
+
+
+def _prepared(problem: Problem) -> State:
+    """A|0⟩ as a vector."""
+    size = 2 ** len(problem.wires)
+    if problem.uniform:
+        return np.full(size, size**-0.5, complex)
+    first, rest = problem.preparation[:1], problem.preparation[1:]
+    if first and isinstance(first[0], qp.StatePrep):
+        start = np.array(first[0].state_vector(), complex).reshape((2,) * len(first[0].wires))
+        return _apply(lowered(rest), start, first[0].wires, problem.wires).reshape(size)
+    return _apply(problem.preparation_gates, np.ones((), complex), [], problem.wires).reshape(size)
+
+
+def after_oracle(problem: Problem, states: State) -> tuple[State, float]:
+    """O applied to the columns of `states`, where the work wires end clean; and the norm of the rest."""
+    columns = object()
+    wires = [*problem.wires, columns]
+    tensor = states.reshape((2,) * len(problem.wires) + (-1,)).copy()
+    result = _apply(problem.oracle_gates(), tensor, wires, [*wires, *problem.work_wires]).reshape(*states.shape, -1)
+    return result[..., 0], float(np.linalg.norm(result[..., 1:]))
+
+
+@dataclass(frozen=True)
+class GroverPlane:
+    """The target part of A|0⟩: the basis states in it, their amplitudes (None if all equal), and its weight p."""
+
+    problem: Problem
+    strings: Integers
+    amplitudes: State | None
+    p: float
+
+    @classmethod
+    @unqueued
+    def of(cls, problem: Problem) -> "GroverPlane | None":
+        """None if the loop would leave the plane, because O is no reflection or leaves work wires dirty."""
+        problem = problem.detached()
+        problem.check_size(work=problem.predicate is None)
+        if problem.predicate is not None:
+            strings = np.flatnonzero(problem.predicate.table())
+            if problem.uniform:
+                return cls(problem, strings, None, strings.size / 2 ** len(problem.wires))
+            amplitudes = _prepared(problem)[strings]
+        else:
+            target = _prepared(problem)
+            flipped, dirt = after_oracle(problem, target)
+            target -= flipped
+            target /= 2
+            del flipped
+            # If O negates this part, then it keeps the rest of A|0⟩, and so reflects within their plane.
+            residue, more_dirt = after_oracle(problem, target)
+            residue += target
+            if dirt + more_dirt + np.linalg.norm(residue) > 1e-7 * np.linalg.norm(target) + _ROUNDING:
+                return None
+            del residue
+            strings = np.flatnonzero(np.abs(target) > _ROUNDING / target.size**0.5)
+            amplitudes = target[strings]
+        p = float(np.vdot(amplitudes, amplitudes).real)
+        return cls(problem, strings, amplitudes, 0.0 if p < _ROUNDING**2 else min(p, 1.0))
+
+    def halves(self) -> tuple[State, State]:
+        """The non-target and the target state, each normalised unless it is empty."""
+        rest = _prepared(self.problem)
+        target = np.zeros_like(rest)
+        target[self.strings] = rest[self.strings] if self.amplitudes is None else self.amplitudes
+        rest -= target
+        return rest / (np.linalg.norm(rest) or 1), target / (np.linalg.norm(target) or 1)
+
+    def stop_distribution(self, schedule: Schedule, rounds: int) -> Floats:
+        """The chances of stopping in each round, of success at the closing measurement, and of failure."""
+        state = np.sqrt([1 - self.p, self.p, 0])
+        chunks = [stopped for _, stopped in sweep(schedule, self.p, 0, rounds, state)]
+        return np.concatenate([*chunks, state[1::-1] ** 2])
+
+    def run(self, schedule: Schedule, rounds: int, size: int, rng: np.random.Generator) -> Attempts:
+        """Independent attempts. The rounds are followed only for as long as one of them is still running."""
+        state, stops, running = np.sqrt([1 - self.p, self.p, 0]), [], size
+        for end, stopped in sweep(schedule, self.p, 0, rounds if self.p else 0, state):
+            weights = np.append(stopped, state[0] ** 2 + state[1] ** 2)
+            counts = rng.multinomial(running, weights / weights.sum())
+            stops.append(np.repeat(np.arange(end - stopped.size, end) + 1, counts[:-1]))
+            if not (running := counts[-1]):
+                break
+        failed = rng.binomial(running, state[0] ** 2 / (state[0] ** 2 + state[1] ** 2)) if running else 0
+        found = size - failed
+        if self.amplitudes is None or not found:
+            picks = rng.integers(max(self.strings.size, 1), size=found)
+        else:
+            picks = draw(np.abs(self.amplitudes) ** 2, found, rng)
+        stop = np.concatenate([*stops, np.full(running, rounds + 1)])
+        return Attempts(stop, np.concatenate([self.strings[picks], np.full(failed, NOTHING)]))

@@ -1,0 +1,50 @@
+"""The `weakloop` command. It only translates arguments and errors; each command imports what it needs."""
+
+import io
+import sys
+from typing import Any
+
+import click
+
+from .._version import __version__
+from ..errors import WeakLoopError
+from ..summary import printable
+from . import running, scoring, training
+from .shared import BAD_INPUT, INTERRUPTED
+
+
+class _Commands(click.Group):
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has κ
+        return super().main(*args, **kwargs)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except WeakLoopError as error:
+            click.echo(f"Error: {printable(str(error))}", err=True)
+            ctx.exit(BAD_INPUT)
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(INTERRUPTED)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[scoring.cost, training.learn, scoring.compare, running.search, running.export],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="weakloop")
+def main() -> None:
+    """Amplitude amplification that stops by itself: score, learn, compare, run and export weakly measured loops.
+
+    \b
+    A SCHEDULE is a file, or one of
+      universal  harmonic:5.2  known:1e-4  centred:1e-4  lower-bounded:1e-4
+      chebyshev:1e-4  constant:0.1  mizel  wang:7.25
+    A PROBLEM is a DIMACS file (- for standard input), --expr TEXT or --marked 101,110.
+    Probabilities may be typed as 1e-6, 1/1024 or 2^-20.
+
+    Exit status: 0 done or found, 1 nothing found, 2 bad input, 130 interrupted.
+    """

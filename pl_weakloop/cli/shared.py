@@ -1,0 +1,75 @@
+"""Options and output that several commands share."""
+
+import json
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..errors import WeakLoopError
+
+if TYPE_CHECKING:
+    from ..circuits import Noise, Problem
+
+NOT_FOUND, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+Command = Callable[..., Any]
+
+# Numbers stay text here: the library reads them, so that its notation and its messages apply.
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+
+
+def problem_options(command: Command) -> Command:
+    command = click.option("--marked", metavar="BITS,...", help="The problem as marked strings: 101,110.")(command)
+    return click.option("--expr", metavar="TEXT", help="The problem as a Boolean expression: 'a & ~b'.")(command)
+
+
+def noise_options(command: Command) -> Command:
+    readout = "The chance that the probe is misread."
+    command = click.option("--readout-error", metavar="P", help=readout)(command)
+    depolarizing = "Depolarizing noise on every data wire after each rotation."
+    return click.option("--depolarizing", metavar="P", help=depolarizing)(command)
+
+
+def exactly_one(options: dict[str, Any]) -> None:
+    """Refuse unless just one of these options, by name, has a value."""
+    given = [name for name, value in options.items() if value is not None]
+    if len(given) != 1:
+        raise WeakLoopError(f"give exactly one of {', '.join(options)}; got {' and '.join(given) or 'none'}.")
+
+
+def read_problem(path: str | None, expr: str | None, marked: str | None) -> "Problem":
+    exactly_one({"a DIMACS file": path, "--expr": expr, "--marked": marked})
+    from ..circuits import Problem
+
+    if path is not None:
+        return Problem.from_dimacs(path)
+    if expr is not None:
+        return Problem.from_expression(expr)
+    return Problem.from_marked((marked or "").replace(",", " ").split())
+
+
+def read_noise(depolarizing: str | None, readout_error: str | None, has_problem: bool = True) -> "Noise | None":
+    if depolarizing is None and readout_error is None:
+        return None
+    if not has_problem:
+        raise WeakLoopError("noise acts on a circuit, so --depolarizing and --readout-error need a problem.")
+    from ..circuits import Noise
+
+    return Noise.depolarizing(
+        0 if depolarizing is None else depolarizing, 0 if readout_error is None else readout_error
+    )
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def emit(as_json: bool, text: object, fields: dict[str, Any]) -> None:
+    """Print a result. JSON has no infinity, so there it becomes null."""
+    click.echo(json.dumps(_finite(fields)) if as_json else str(text))
