@@ -219,7 +219,7 @@ def _hazards(p: Numbers, kappa: Numbers) -> Floats:
 
 def survival_product(p: Numbers, kappa: Numbers) -> Floats:
     """S_m = Π(1 − κ(t)·sin²α_t), for m = 1, 2, …."""
-    return np.cumprod(1 - _hazards(p, kappa))
+    return np.cumprod(1 - _hazards(p, kappa), dtype=np.float64)
 
 
 def survival_bounds(p: Numbers, kappa: Numbers) -> tuple[Floats, Floats]:

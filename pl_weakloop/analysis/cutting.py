@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..conventions import Floats, damping_of
+from ..conventions import Floats, Integers, damping_of
 from ..schedules import Constant, Schedule, TailLaw, Wang
 from .plane import Blocks, PlaneState
 
@@ -69,7 +69,7 @@ def head_blocks(schedule: Schedule, start: int = 0, stop: int | None = None) -> 
 
 
 def refined(
-    evaluate: Callable[[Floats, int], Floats], size: int, tolerance: Callable[[Floats], Floats]
+    evaluate: Callable[[Integers, int], Floats], size: int, tolerance: Callable[[Floats], Floats]
 ) -> tuple[Floats, Floats]:
     """The limit of `evaluate(indices, per_octave)` as the cut gets finer, and an estimate of its error.
 
@@ -103,7 +103,7 @@ def run_rounds(schedule: Schedule, state: PlaneState, start: int, stop: int, rto
         t = float(start) + np.arange(1.0, stop - start + 1)
         return state.after(Blocks(np.ones_like(t), damping_of(law.kappa(t)))), exact
 
-    def evaluate(which: Floats, per_octave: int) -> Floats:
+    def evaluate(which: Integers, per_octave: int) -> Floats:
         end = state[which].after(law_blocks(law, float(start), float(stop), per_octave))
         return np.stack([end.x, end.y, end.total])
 

@@ -46,7 +46,7 @@ def stopping_quantile(schedule: Schedule, p: Numbers, q: Numbers) -> float:
 
     >>> from pl_weakloop import schedules
     >>> stopping_quantile(schedules.lower_bounded(1e-4), 1e-4, 0.5)
-    62
+    67
     """
     schedule, p, allowed = as_schedule(schedule), checks.probability(p), 1 - checks.fraction(q, "q")
     low, high = 0, 1

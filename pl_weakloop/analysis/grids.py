@@ -38,7 +38,7 @@ def covering(low: float, high: float, use: Use, ripples: int = 0) -> Floats:
         return np.array([low])
     top = min(high, 1 - min(max(low, 1e-12), 1e-4, (1 - low) / 2))
     ends = [math.log(p / (1 - p)) for p in (low, top)]
-    odds = np.exp(use.spread(*ends, cells=max(30 * (ends[1] - ends[0]) / math.log(10), 24)))
+    odds = np.exp(use.spread(ends[0], ends[1], cells=max(30 * (ends[1] - ends[0]) / math.log(10), 24)))
     angles = grover_angle(low), grover_angle(high)
     by_angle = np.sin(use.spread(*angles, cells=(angles[1] - angles[0]) * max(120, 8 * ripples))) ** 2
     inner = np.concatenate([odds / (1 + odds), by_angle if ripples else by_angle[by_angle > 0.01]])

@@ -15,7 +15,7 @@ share this file because numba's disk cache does not notice a change in another o
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numba
 import numpy as np
@@ -30,15 +30,19 @@ _SLOPES = 7 * LANES  # where a work array holds the pairs' derivatives in g
 _DRIFTS_AFTER = 2.0**24  # rounds after which rounding could visibly change a rotation's norm
 
 
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+
+
 def _compiled(function: Callable[..., Any]) -> Any:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return numba.njit(**options)(function)
+        return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
-_inlined = numba.njit(forceinline=True, error_model="numpy", fastmath={"contract"})
+# Only kernels call these, and leaving out the wrappers for Python shortens the first run.
+_helper = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+_inlined = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 
 @_inlined
@@ -149,20 +153,23 @@ def _leading_digit(n: float) -> float:
     return math.ldexp(1.0, math.frexp(n)[1] - 1)
 
 
-@_compiled
-def _build_block(n: float, g: float, c: Floats, s: Floats, work: Floats, slopes: bool) -> None:
-    """Fill `work` with each lane's pair for n rounds, reading n's binary digits from the left."""
+@_helper
+def _build_block(n: float, g: float, c: Floats, s: Floats, work: Floats, slopes: Literal[True] | None) -> None:
+    """Fill `work` with each lane's pair for n rounds, reading n's binary digits from the left.
+
+    `slopes` is None rather than False because numba then compiles a version without that code.
+    """
     width = min(c.size, LANES)
     for i in range(width):
         _store(work, i, _one_round(g, c[i], s[i]))
-    if slopes:
+    if slopes is not None:
         for i in range(width):
             _store(work, i + _SLOPES, _one_round_slope(g, c[i], s[i]))
     digit = _leading_digit(n)
     rest, done = n - digit, 1.0
     while digit > 1.0:
         digit, done = 0.5 * digit, 2.0 * done
-        if slopes:
+        if slopes is not None:
             for i in range(width):
                 a, da = _load(work, i), _load(work, i + _SLOPES)
                 _store(work, i + _SLOPES, _then_slope(a, da, a, da))
@@ -171,7 +178,7 @@ def _build_block(n: float, g: float, c: Floats, s: Floats, work: Floats, slopes:
             _store(work, i, _then(a, a))
         if rest >= digit:
             rest, done = rest - digit, done + 1.0
-            if slopes:
+            if slopes is not None:
                 for i in range(width):
                     b, db = _one_round(g, c[i], s[i]), _one_round_slope(g, c[i], s[i])
                     _store(work, i + _SLOPES, _then_slope(_load(work, i), _load(work, i + _SLOPES), b, db))
@@ -198,7 +205,7 @@ def advance(rounds: Floats, damping: Floats, c: Floats, s: Floats, x: Floats, y:
                     sums[i] += _summed(a, xs[i], ys[i])
                     xs[i], ys[i] = _moved(a, xs[i], ys[i])
                 continue
-            _build_block(rounds[k], g, cs, ss, work, slopes=False)
+            _build_block(rounds[k], g, cs, ss, work, slopes=None)
             for i in range(cs.size):
                 a = _load(work, i)
                 sums[i] += _summed(a, xs[i], ys[i])
@@ -253,7 +260,7 @@ def pull_back(
                 for i in range(width):
                     next_xs[i], next_ys[i] = _moved(_one_round(g, cs[i], ss[i]), xs[i], ys[i])
                 continue
-            _build_block(rounds[k], g, cs, ss, work, slopes=False)
+            _build_block(rounds[k], g, cs, ss, work, slopes=None)
             for i in range(width):
                 next_xs[i], next_ys[i] = _moved(_load(work, i), xs[i], ys[i])
         for k in range(rounds.size - 1, -1, -1):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import checks
-from ..conventions import Floats, Numbers
+from ..conventions import Floats, Integers, Numbers
 from .cutting import fourth_order_blocks, octave_edges, refined
 from .plane import PlaneState
 
@@ -45,7 +45,7 @@ def limit_constant(profile: Callable[[Floats], Numbers], *, rtol: float = 1e-6) 
         return Limit(math.inf, 0.0)
     remainder = np.zeros(1)
 
-    def evaluate(_: Floats, per_octave: int) -> Floats:
+    def evaluate(_: Integers, per_octave: int) -> Floats:
         # Any start near z(0) serves: the damping soon erases the difference, and what is left is of order τ².
         state = PlaneState(np.array([_THETA**2]), np.ones(1), np.zeros(1), np.array([_FIRST]))
         edges = octave_edges(_FIRST, _LAST, 4 * per_octave)

@@ -1,6 +1,7 @@
 """The paper's proven interval: an exact partial sum, and the H(d) bound on the rest."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from .cost import rounding_error
 from .cutting import head_blocks, law_blocks
 from .distribution import sweep
 from .plane import PlaneState, rotation
-from .tails import HALTED, closing, decay_exponent, diverges
+from .tails import closing, decay_exponent, diverges
 
 
 class Interval(NamedTuple):
@@ -57,29 +58,37 @@ def _rest_bound(law: TailLaw, t: float, p: float, state: Floats) -> float:
     return energy / smallest * products
 
 
+def _checkpoints(schedule: Schedule, p: float, max_rounds: int, state: Floats) -> Iterator[int]:
+    """Carry `state` = (x, y, total) exactly through the tail law, and yield rounds at which to try the bound."""
+    law, done = schedule.tail, schedule.head_rounds
+    if not isinstance(law, Wang):
+        yield from (end for end, _ in sweep(schedule, p, done, done + max_rounds, state))
+        return
+    for end in law.kinks(1e100):
+        if end > max(done, law.b):
+            moved = PlaneState(np.array([p]), *state[:, None]).after(law_blocks(law, float(done), end, 1))
+            state[:], done = (moved.x[0], moved.y[0], moved.total[0]), int(end)
+            yield done
+
+
 def _interval(schedule: Schedule, p: float, rtol: float, max_rounds: int) -> tuple[float, float, float]:
     law, done = schedule.tail, schedule.head_rounds
     entry = PlaneState.prepared(np.array([p])).after(head_blocks(schedule))
     if diverges(law, entry)[0]:
         return math.inf, math.inf, done
     state, rest = np.concatenate([entry.x, entry.y, entry.total]), math.inf
-    if decay_exponent(law) <= 1 and entry.survival[0] <= HALTED:
+    if decay_exponent(law) <= 1:  # too weak to stop the loop, but the blocks have stopped it for certain
         rest = 0.0
     elif math.isfinite(law.settles_after):
-        for done, _ in sweep(schedule, p, done, min(int(law.settles_after), done + max_rounds), state):  # noqa: B007
-            pass
+        last = min(int(law.settles_after), done + max_rounds)
+        done = max((end for end, _ in sweep(schedule, p, done, last, state)), default=done)
         if done >= law.settles_after:
             state[2] += PlaneState(entry.p, *state[:, None]).weigh(closing(law, float(done), entry.p))[0]
             rest = 0.0
-    elif isinstance(law, Wang):
-        for end in law.kinks(1e100)[law.kinks(1e100) > max(done, law.b)]:
-            entry, done = entry.after(law_blocks(law, float(done), end, 1)), int(end)
-            state = np.concatenate([entry.x, entry.y, entry.total])
-            if (rest := _rest_bound(law, end, p, state)) <= rtol * state[2]:
-                break
     else:
-        for done, _ in sweep(schedule, p, done, done + max_rounds, state):
-            if (rest := _rest_bound(law, float(done), p, state)) <= rtol * state[2]:
+        for end in _checkpoints(schedule, p, max_rounds, state):
+            done, rest = end, _rest_bound(law, float(end), p, state)
+            if rest <= rtol * state[2]:
                 break
     calls = calls_for(state[2])
     slack = float(rounding_error(schedule, entry.p, calls)[0]) + 1e-15 * math.sqrt(min(done, max_rounds)) * calls

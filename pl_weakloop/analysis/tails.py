@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..conventions import Floats, damping_of
+from ..conventions import Floats, Integers, damping_of
 from ..schedules import Harmonic, Mizel, TailLaw, Wang
 from .cutting import is_stepwise, law_blocks, refined
 from .plane import PlaneState, rotation
@@ -104,7 +105,7 @@ def _wang_form(law: Wang, t: float) -> Floats:
     return t * (1 - fall) / (law.b / 4) / (1 - 2 * fall) * np.array([[1], [0], [1], [1e-10 * law.b]])
 
 
-def horizons(law: TailLaw, start: float, p: Floats, turns: float = 32) -> Iterator[tuple[float, Floats]]:
+def horizons(law: TailLaw, start: float, p: Floats, turns: float = 32) -> Iterator[tuple[float, Integers]]:
     """Group the values of p by the round, `start` or later, at which `closing` becomes accurate for them."""
     if math.isfinite(law.settles_after):
         yield max(start, law.settles_after), np.arange(p.size)
@@ -131,7 +132,7 @@ def closing(law: TailLaw, stop: float, p: Floats) -> Floats:
     return form
 
 
-def diverges(law: TailLaw, state: PlaneState, moment: int = 1) -> Floats:
+def diverges(law: TailLaw, state: PlaneState, moment: int = 1) -> NDArray[np.bool_]:
     """Where this moment of the stopping round is infinite, for a loop that enters the law in `state`."""
     exponent = decay_exponent(law) * np.where(state.p == 1, 2, 1)  # at p = 1 all of the state is measured
     return (exponent <= moment) & (state.survival > HALTED)
@@ -149,7 +150,7 @@ def finish(law: TailLaw, start: int, state: PlaneState, rtol: float) -> tuple[Fl
 
 
 def _finish_at(law: TailLaw, start: float, stop: float, state: PlaneState, rtol: float) -> tuple[Floats, Floats]:
-    def evaluate(which: Floats, per_octave: int) -> Floats:
+    def evaluate(which: Integers, per_octave: int) -> Floats:
         end = state[which].after(law_blocks(law, start, stop, per_octave))
         closing_error[which] = form[3, which] * end.survival
         return end.total + end.weigh(form[:, which])

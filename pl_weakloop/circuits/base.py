@@ -91,7 +91,9 @@ class Template(Operation):
 
     @unqueued
     def map_wires(self, wire_map: Mapping[Wire, Wire]) -> Self:
-        options = {k: wire_map.get(v, v) if k in self._wire_options else v for k, v in self._options.items()}
+        options: dict[str, Any] = {
+            k: wire_map.get(v, v) if k in self._wire_options else v for k, v in self._options.items()
+        }
         return type(self)(self.problem.map_wires(wire_map), *self.data[: self._own_parameters], **options)
 
 

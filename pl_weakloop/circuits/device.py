@@ -79,11 +79,10 @@ def _collapsible_loop(tape: QuantumScript) -> WeakLoop | None:
             plain_counts = isinstance(mp, CountsMP) and not (mp.all_outcomes or isinstance(mp.mv, list))
             if not (isinstance(mp, ExpectationMP) or (tape.shots and (isinstance(mp, SampleMP) or plain_counts))):
                 return None
-        # Below, the probe is entangled rather than measured; and observables are sampled apart from it.
-        elif isinstance(mp, StateMP) or (mp.obs is not None and probe in mp.wires):
+        elif isinstance(mp, StateMP):  # the short circuit entangles the probe instead of measuring it
             return None
-        elif reads_history and isinstance(mp, SampleMP) and mp.obs is not None:
-            return None
+        elif mp.obs is not None and (probe in mp.wires or (reads_history and isinstance(mp, SampleMP))):
+            return None  # an observable would see that coherence, and is sampled apart from the probe
     return loop
 
 

@@ -99,10 +99,13 @@ def _lowered(op: Operator) -> Gates:
     narrow = len(op.wires) <= 3
     if isinstance(op, qp.Barrier | qp.Identity | qp.Snapshot):
         return []
-    if isinstance(op, qp.MultiControlledX | qp.QubitUnitary | qp.ControlledQubitUnitary | qp.GlobalPhase):
+    if isinstance(op, qp.MultiControlledX | qp.QubitUnitary | qp.ControlledQubitUnitary):
         return [op]
+    if isinstance(op, qp.GlobalPhase):
+        return [qp.GlobalPhase(*op.data) if op.wires else op]
     if isinstance(op, Adjoint):
-        return inverted(_lowered(op.base))
+        gates = inverted(_lowered(op.base))
+        return [op] if len(gates) == 1 and isinstance(gates[0], Adjoint) and gates[0].base is op.base else gates
     if isinstance(op, SProd) and qp.math.allclose(abs(op.scalar), 1):
         return [qp.GlobalPhase(-qp.math.angle(op.scalar)), *_lowered(op.base)]
     if isinstance(op, Controlled) and (gates := _lowered_control(op)) is not None:
@@ -111,10 +114,10 @@ def _lowered(op: Operator) -> Gates:
         signs = np.asarray(qp.math.unwrap(op.data)[0])
         if signs.ndim == 1 and np.abs(signs * signs - 1).max() < 1e-14:
             return pattern_oracle(cubes(signs.real < 0), op.wires, None)
-    is_gate = isinstance(op, qp.operation.Operation) and not isinstance(op, StatePrepBase)
+    is_gate = isinstance(op, qp.operation.Operation) and not isinstance(op, StatePrepBase | qp.Projector)
     if narrow and is_gate and op.has_matrix and not op.__module__.startswith("pennylane.templates"):
         return [op]
-    if op.has_decomposition:
+    if op.has_decomposition and not isinstance(op, qp.Projector):
         return lowered(op.operands[::-1] if isinstance(op, Prod) else op.decomposition())
     return [_as_matrix(op)]
 

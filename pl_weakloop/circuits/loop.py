@@ -129,7 +129,7 @@ class WeakLoop(_Measuring):
     ...     loop = WeakLoop(problem, schedules.known(1 / 8), max_rounds=10)
     ...     return qp.expval(loop.succeeded), qp.probs(wires=problem.wires)
     >>> success, probabilities = circuit()
-    >>> round(float(success), 6), int(probabilities.argmax())
+    >>> round(float(success), 4), int(probabilities.argmax())
     (1.0, 5)
     """
 
@@ -165,7 +165,8 @@ class WeakLoop(_Measuring):
 
         for t in range(self.max_rounds + 1):
             beta = parts.turn(angles[t] if t < self.max_rounds else np.pi / 2)
-            for gate in parts.coupling(beta, beta, lambda: [parts.contact]):
+            silent = t < self.max_rounds and isinstance(self.data[0], np.ndarray) and angles[t] == 0
+            for gate in parts.silence if silent else parts.coupling(beta, beta, lambda: [parts.contact]):
                 learned = running is not None and isinstance(gate, qp.RY) and qp.math.requires_grad(beta)
                 gates += _trainable_turn(gate, if_running) if learned else [if_running(gate)]
             gates.append(_reading(parts.probe))

@@ -141,11 +141,11 @@ class Problem:
     def from_phase_oracle(
         cls,
         U: Circuit,
-        O: Circuit,
+        O: Circuit,  # noqa: E741 (PennyLane's name for it)
         wires: WireList = None,
         work_wires: WireList = None,
         *,
-        p0: Numbers | None = None,  # noqa: E741
+        p0: Numbers | None = None,
     ) -> "Problem":
         """The pair that `qp.AmplitudeAmplification` takes: U prepares, and O = I − 2Π flips the target's sign.
 

@@ -16,6 +16,8 @@ from .planning import plan
 from .problem import Problem, as_problem
 from .rounds import Round, probe_angle
 
+_INLINE_GATES = 20_000
+
 _NAMES = {
     "Hadamard": "h",
     "PauliX": "x",
@@ -63,54 +65,57 @@ def _statements(gate: Operator, qubits: Mapping[Wire, str]) -> Iterator[str]:
 def _simpler(gate: Operator) -> Gates:
     if gate.name in ("Adjoint(S)", "Adjoint(T)"):
         return [qp.PhaseShift(-np.pi / (2 if gate.name == "Adjoint(S)" else 4), gate.wires)]
-    if isinstance(gate, Controlled) and not gate.has_decomposition and gate.base.has_decomposition:
+    if isinstance(gate, Controlled) and len(gate.base.wires) > 1 and gate.base.has_decomposition:
         return lowered(qp.ctrl(part, gate.control_wires, gate.control_values) for part in gate.base.decomposition())
     if not gate.has_decomposition:
         raise WeakLoopError(f"{gate.name} has no decomposition into standard gates, so it cannot be exported.")
     return lowered(gate.decomposition())
 
 
-def _definition(name: str, gates: Gates, wires: list[Wire]) -> list[str]:
-    qubits = {wire: f"a{index}" for index, wire in enumerate(wires)}
-    body = [f"  {line}" for gate in gates for line in _statements(gate, qubits)]
-    return [f"gate {name} {', '.join(qubits.values())} {{", *body, "}"]
+def _block(opening: str, body: list[str]) -> list[str]:
+    return [f"{opening} {{", *(f"  {line}" for line in body), "}"]
+
+
+def _unless(bit: str | None, body: list[str]) -> list[str]:
+    return _block(f"if ({bit} == false)", body) if bit and body else body
 
 
 class _Writer:
-    """The statements of a round. Each piece of the loop is one gate definition."""
+    """The statements of a round. Its pieces are written out in place, or defined once as gates and called."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.parts = problem, Round(problem, problem.spare_wire("probe"))
-        self.register = [f"q[{index}]" for index in range(len(problem.all_wires))]
-        self.probe = f"q[{len(self.register)}]"
-
-    def definitions(self) -> list[str]:
-        problem, wires = self.problem, list(self.problem.all_wires)
+    def __init__(self, problem: Problem, rounds: int, inline: bool | None) -> None:
+        self.parts = Round(problem, problem.spare_wire("probe"))
+        self.probe = f"q[{len(problem.all_wires)}]"
         forward = problem.preparation_gates
-        lines = _definition("prepare", forward, wires)
-        lines += _definition("diffuse", inverted(forward) + problem.zero_reflection_gates() + forward, wires)
-        lines += _definition("oracle", problem.oracle_gates(), wires)
-        return lines + _definition("contact", lowered([self.parts.contact]), [*wires, self.parts.probe])
-
-    def call(self, name: str) -> str:
-        return f"{name} {', '.join(self.register + [self.probe] * (name == 'contact'))};"
+        pieces = {
+            "prepare": forward,
+            "diffuse": inverted(forward) + problem.zero_reflection_gates() + forward,
+            "oracle": problem.oracle_gates(),
+            "contact": lowered([self.parts.contact]),
+        }
+        wires = [*problem.all_wires, self.parts.probe]
+        if inline is None:
+            inline = rounds * (len(pieces["diffuse"]) + len(pieces["contact"])) <= _INLINE_GATES
+        qubits = {wire: f"q[{index}]" if inline else f"a{index}" for index, wire in enumerate(wires)}
+        self.calls = {
+            name: [line for gate in gates for line in _statements(gate, qubits)] for name, gates in pieces.items()
+        }
+        self.definitions: list[str] = []
+        for name in [] if inline else pieces:
+            operands = range(len(wires) - (name != "contact"))
+            self.definitions += _block(f"gate {name} {', '.join(f'a{i}' for i in operands)}", self.calls[name])
+            self.calls[name] = [f"{name} {', '.join(f'q[{i}]' for i in operands)};"]
+        self.rotation = self.calls["oracle"] * self.parts.has_flag + self.calls["diffuse"]
 
     def measurement(self, kappa: float, last: str | None, bit: str) -> list[str]:
         """Read the probe into `bit`. The bit `last`, if any, says whether the loop has stopped."""
-        if kappa == 0:  # nothing to measure, but a phase oracle still owes the rotation its sign flip
-            gates = [] if self.parts.has_flag else [self.call("oracle")]
+        if kappa == 0:
+            gates = self.calls["oracle"] if self.parts.silence else []
         else:
-            beta, contact = float(self.parts.turn(probe_angle(kappa))), self.call("contact")
-            gates = [f"ry({beta!r}) {self.probe};", contact, f"ry({-beta!r}) {self.probe};"]
-            gates += [contact] * self.parts.has_flag
-        return [self.unless(last, " ".join(gates))] * bool(gates) + [f"{bit} = measure {self.probe};"]
-
-    def rotation(self) -> str:
-        return " ".join([self.call("oracle")] * self.parts.has_flag + [self.call("diffuse")])
-
-    @staticmethod
-    def unless(bit: str | None, statements: str) -> str:
-        return statements if bit is None else f"if ({bit} == false) {{ {statements} }}"
+            beta, contact = float(self.parts.turn(probe_angle(kappa))), self.calls["contact"]
+            gates = [f"ry({beta!r}) {self.probe};", *contact, f"ry({-beta!r}) {self.probe};"]
+            gates += contact * self.parts.has_flag
+        return [*_unless(last, gates), f"{bit} = measure {self.probe};"]
 
 
 def _rounds_before_constant(schedule: Schedule, max_rounds: int | None) -> int:
@@ -133,6 +138,7 @@ def to_qasm3(
     max_rounds: int | None = None,
     *,
     form: str = "flat",
+    inline: bool | None = None,
 ) -> str:
     """The loop as an OpenQASM 3 program. A formula's oracle is its real reversible circuit.
 
@@ -145,17 +151,19 @@ def to_qasm3(
         max_rounds: the budget of the flat form (default: as `search` chooses).
         form: "flat" writes out every round under an `if`, and suits hardware. "while" writes the rounds before a
             constant tail that way, and then loops until success.
+        inline: write every gate in place, which more tools can read, instead of defining each piece of a round
+            once (default: up to about 20,000 gates).
     """
     if form not in ("flat", "while"):
         raise WeakLoopError(f'form must be "flat" or "while", got {checks.shown(form)}.')
     problem = as_problem(problem).detached().reversible()
     chosen = plan(problem, schedule, max_rounds if form == "flat" else 0)
     if form == "flat":
-        *strengths, final = [*chosen.strengths().tolist(), 1.0]
+        strengths, final = chosen.strengths().tolist(), 1.0
     else:
         rounds = _rounds_before_constant(chosen.schedule, max_rounds)
-        *strengths, final = chosen.schedule.kappa(np.arange(1, rounds + 2)).tolist()
-    writer, bits = _Writer(problem), [f"c{t}" for t in range(1, len(strengths) + 1)]
+        strengths, final = chosen.schedule.kappa(np.arange(1, rounds + 1)).tolist(), chosen.schedule.kappa(rounds + 1)
+    writer, bits = _Writer(problem, len(strengths) + 1, inline), [f"c{t}" for t in range(1, len(strengths) + 1)]
     lines = [
         "OPENQASM 3.0;",
         'include "stdgates.inc";',
@@ -163,19 +171,18 @@ def to_qasm3(
         f"// A weakly measured loop (Fang and Heunen) with the schedule {json.dumps(chosen.schedule.name)}.",
         f"// result holds {json.dumps(problem.variables)}. It is a solution if found is 1.",
         "// c<t> is 1 if the loop had stopped by round t. The last qubit is the probe.",
-        *writer.definitions(),
-        f"qubit[{len(writer.register) + 1}] q;",
+        *writer.definitions,
+        f"qubit[{len(problem.all_wires) + 1}] q;",
         *(f"bit {bit};" for bit in [*bits, "found"]),
         f"bit[{len(problem.wires)}] result;",
-        writer.call("prepare"),
+        *writer.calls["prepare"],
     ]
     last = None
     for kappa, bit in zip(strengths, bits, strict=True):
-        lines += [*writer.measurement(kappa, last, bit), writer.unless(bit, writer.rotation())]
+        lines += [*writer.measurement(kappa, last, bit), *_unless(bit, writer.rotation)]
         last = bit
     lines += writer.measurement(final, last, "found")
     if form == "while":
-        body = [writer.rotation(), *writer.measurement(final, None, "found")]
-        lines += ["while (found == false) {", *(f"  {line}" for line in body), "}"]
+        lines += _block("while (found == false)", writer.rotation + writer.measurement(final, None, "found"))
     lines += [f"result[{index}] = measure q[{index}];" for index in range(len(problem.wires))]
     return "\n".join(lines) + "\n"

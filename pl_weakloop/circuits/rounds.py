@@ -47,6 +47,8 @@ class Round:
         self.has_flag = problem.flag is not None
         self.contact = qp.CNOT([problem.flag, probe]) if self.has_flag else Oracle(problem, control=probe)
         self.rotation = GroverRotation(problem) if self.has_flag else Diffusion(problem)
+        # In place of the coupling at κ = 0: there is nothing to measure, but the diffusion needs its sign flip.
+        self.silence = [] if self.has_flag else [Oracle(problem)]
 
     def turn(self, phi: Any) -> Any:
         """β for a measurement that `rotation` follows."""

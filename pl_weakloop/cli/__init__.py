@@ -1,5 +1,7 @@
 """The `weakloop` command. It only translates arguments and errors; each command imports what it needs."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Any
@@ -17,6 +19,10 @@ class _Commands(click.Group):
     def main(self, *args: Any, **kwargs: Any) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has κ
+        # Importing PennyLane or torch, and compiling, make millions of objects that live to the end. Looking
+        # among them for garbage, as they appear and again at exit, would take a third of a short command's time.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
         return super().main(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -178,7 +178,7 @@ class Network(Family):
         self.layers = nn.Sequential(
             nn.Linear(1, width), nn.Tanh(), nn.Linear(width, width), nn.Tanh(), nn.Linear(width, 1)
         ).double()
-        for layer, spread in zip(self.layers[::2], (3.0, width**-0.5, 0.0), strict=True):
+        for layer, spread in zip(list(self.layers)[::2], (3.0, width**-0.5, 0.0), strict=True):
             for values in layer.parameters():
                 nn.init.normal_(values, std=spread, generator=generator)
 

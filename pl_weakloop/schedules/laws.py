@@ -15,7 +15,6 @@ class Law(
     frozen=True,
     tag_field="law",
     tag=str.lower,
-    omit_defaults=True,
     forbid_unknown_fields=True,
 ):
     """What every tail law offers. The laws below are the ones that a schedule file can hold."""

@@ -65,7 +65,7 @@ def known(p: Numbers) -> Schedule:
     known:0.01
       method  the paper's exact schedule
       blocks  1, covering 4 rounds
-      tail    κ = 0.551846
+      tail    κ = 0.553884
     """
     p = checks.probability(p)
     if p > theory.KNOWN_P_MAX:

@@ -29,7 +29,7 @@ def parse(text: str) -> Schedule:
     A name wins over a file of the same name; write `./universal` for the file.
 
     >>> parse("lower-bounded:2^-4")
-    <Schedule 'lower-bounded:0.0625': 0 blocks, then κ = 0.771905>
+    <Schedule 'lower-bounded:0.0625': 0 blocks, then κ = 0.771906>
     """
     name, colon, argument = text.partition(":")
     name = name.strip().lower().replace("_", "-")

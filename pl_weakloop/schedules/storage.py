@@ -35,11 +35,12 @@ def dumps(schedule: Schedule) -> str:
     if not isinstance(schedule, Schedule):
         raise WeakLoopError(f"schedule must be a Schedule, got {checks.shown(schedule)}: save(schedule, path).")
     rows = ",".join(f"\n    [{rounds}, {kappa!r}]" for rounds, kappa in schedule.blocks)
+    tail = msgspec.to_builtins(schedule.tail)
     fields = {
         "format": json.dumps(FORMAT),
         "version": VERSION,
         "blocks": f"[{rows}\n  ]" if rows else "[]",
-        "tail": json.dumps(msgspec.to_builtins(schedule.tail)),
+        "tail": json.dumps({key: value for key, value in tail.items() if (key, value) != ("floor", 0)}),
     }
     if schedule.restart_after is not None:
         fields["restart_after"] = schedule.restart_after

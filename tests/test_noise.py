@@ -1,0 +1,176 @@
+"""Learning and searching through a noisy device."""
+
+import numpy as np
+import pennylane as qp
+import pytest
+import torch
+from reference import central_differences, noisy_attempt, plain_loop
+from test_templates import PROBLEMS
+
+import pl_weakloop as wl
+from pl_weakloop import DeviceLoop, Noise, Problem, learn, schedules
+
+KAPPA = np.array([0.2, 0.05, 0.6, 0.3])
+SMALL = Problem.from_marked([5], 3)
+
+
+def trainable(values):
+    return torch.tensor(values, dtype=torch.float64, requires_grad=True)
+
+
+def calls_per_success(kappa, *args, **options):
+    return np.divide(*noisy_attempt(kappa, *args, **options))
+
+
+@pytest.mark.parametrize("device", ["default.qubit", "default.mixed"])
+@pytest.mark.parametrize("problem", PROBLEMS.values(), ids=PROBLEMS)
+@pytest.mark.parametrize("strengths", [KAPPA, [0.0, 0.4, 1.0, 0.0, 0.3]], ids=["inside", "at 0 and 1"])
+def test_without_noise_the_device_matches_the_kernel(device, problem, strengths):
+    kappa, loop = trainable(strengths), DeviceLoop(problem, device)
+    ours, kernel = learn.device_cost(loop, kappa), learn.truncated_cost(kappa, loop.p)
+    torch.testing.assert_close(ours.oracle_calls, kernel, rtol=1e-9, atol=0)
+    assert ours.success.item() == pytest.approx(1 - plain_loop(strengths, loop.p)[1], rel=1e-9)
+    gradients = [torch.autograd.grad(cost, kappa)[0] for cost in (ours.oracle_calls, kernel)]
+    assert gradients[0].isfinite().all()
+    torch.testing.assert_close(*gradients, rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [SMALL, Problem.from_phase_oracle([qp.H(0), qp.H(1), qp.H(2)], qp.FlipSign(5, wires=range(3)))],
+    ids=["marked", "phase oracle"],
+)
+@pytest.mark.parametrize(("depolarizing", "readout"), [(0.02, (0, 0)), (0, (0.03, 0.1)), (0.01, (0.02, 0.02))])
+def test_with_noise_it_matches_a_plain_density_matrix(problem, depolarizing, readout):
+    kappa = trainable(KAPPA)
+    cost = learn.device_cost(DeviceLoop(problem, noise=Noise.depolarizing(depolarizing, readout)), kappa)
+    assert [value.item() for value in cost] == pytest.approx(noisy_attempt(KAPPA, 3, [5], depolarizing, readout))
+    cost.calls_per_success.backward()
+    expected = central_differences(lambda k: calls_per_success(k, 3, [5], depolarizing, readout), KAPPA)
+    assert kappa.grad.numpy() == pytest.approx(expected, abs=1e-7)
+
+
+def test_a_noise_model_acts_on_every_matching_gate_of_the_physical_circuit():
+    model = qp.NoiseModel({qp.noise.op_eq(qp.RY): qp.noise.partial_wires(qp.AmplitudeDamping, 0.05)})
+    phi = np.arcsin(np.sqrt(0.4))
+
+    def noisy_ry(angle, wire):
+        qp.RY(angle, wire)
+        qp.AmplitudeDamping(0.05, wire)
+
+    @qp.qnode(qp.device("default.mixed"))
+    def by_hand():
+        noisy_ry(0.9, "f")
+        for turn in (phi, -phi):
+            noisy_ry(turn, "probe")
+            qp.CNOT(["f", "probe"])
+        qp.CNOT(["probe", "record"])
+        clicked = qp.Snapshot("click", qp.probs(wires=["record", "f"]))
+        qp.Z("f")
+        noisy_ry(-0.9, "f")
+        qp.Z("f")
+        noisy_ry(0.9, "f")
+        return qp.probs(wires=["record", *clicked.wires[1:]])
+
+    seen = qp.snapshots(by_hand)()
+    cost = learn.device_cost(DeviceLoop(Problem.from_flag(qp.RY(0.9, "f"), "f"), noise=model), [0.4])
+    assert cost.oracle_calls.item() == pytest.approx(1 + 2 * seen["click"][:2].sum())
+    assert cost.success.item() == pytest.approx(seen["click"][3] + seen["execution_results"][1])
+
+
+def test_noisy_gradients_stay_finite_at_both_ends():
+    model = qp.NoiseModel({qp.noise.op_eq(qp.H): qp.noise.partial_wires(qp.AmplitudeDamping, 0.01)})
+    kappa = trainable([0.0, 1.0, 0.0, 1.0])
+    learn.device_cost(DeviceLoop(SMALL, noise=Noise(model, readout=0.01)), kappa).calls_per_success.backward()
+    assert kappa.grad.isfinite().all()
+
+
+def test_a_false_click_is_no_success():
+    always_clicks = DeviceLoop(SMALL, noise=Noise(readout=(1, 0)))
+    assert [value.item() for value in learn.device_cost(always_clicks, [0.0, 0.0])] == pytest.approx([1, 1 / 8])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"device": "lightning.qubit"}, "lightning.qubit.*silently wrong"),
+        ({"diff_method": "parameter-shift"}, "parameter-shift.*biased.*shot_gradient"),
+        ({"diff_method": "finite-diff"}, "finite-diff"),
+        ({"diff_method": "adjoint"}, "adjoint"),
+        ({"device": "default.qubit", "noise": Noise(readout=0.1)}, "default.mixed"),
+        ({"noise": lambda wires: qp.BitFlip(trainable(0.1), wires[0])}, "trainable"),
+        ({"noise": lambda wires: qp.BitFlip(0.1, "nowhere")}, "problem's wires"),
+    ],
+)
+def test_silently_wrong_combinations_are_refused_by_name(options, message):
+    with pytest.raises(wl.WeakLoopError, match=message):
+        DeviceLoop(SMALL, **options)
+
+
+def test_the_six_qubit_case():
+    problem, noise = Problem.from_marked("101100"), Noise.depolarizing(0.01)
+    objective = learn.CallsPerSuccess(DeviceLoop(problem, noise=noise), max_rounds=12)
+    figures = [objective.score(form) for form in objective.closed_forms()]
+    assert figures == pytest.approx([13.022, 14.457, 14.377, 13.152], abs=1e-3)
+    result = learn.fit(objective)
+    assert result.figure <= 12.984 * 1.001 and result.schedule.restart_after == 4
+    saved = schedules.loads(schedules.dumps(result.schedule))
+    assert calls_per_success(saved.kappa([1, 2, 3, 4]), 6, [0b101100], 0.01) == pytest.approx(result.figure)
+    found = wl.search(problem, saved, noise=noise, shots=200_000, seed=0)
+    assert found.counts == {"101100": 200_000} and "default.mixed" in found.method
+    assert found.mean_oracle_calls == pytest.approx(result.figure, abs=4 * found.standard_error)
+
+
+def test_a_weighted_set_of_problems():
+    noise, sets = Noise.depolarizing(0.004, readout=0.01), ([3], [3, 8, 9])
+    loops = [DeviceLoop(Problem.from_marked(marked, 4), noise=noise) for marked in sets]
+    result = learn.fit(learn.CallsPerSuccess(loops, weights=[3, 1], max_rounds=4))
+    kappa = result.schedule.kappa(np.arange(1, result.schedule.restart_after + 1))
+    each = [calls_per_success(kappa, 4, marked, 0.004, (0.01, 0.01)) for marked in sets]
+    assert result.figure == pytest.approx(np.average(each, weights=[3, 1]))
+    assert result.figure <= result.closed_form_figure
+
+
+def test_search_restarts_after_false_clicks():
+    noise = Noise.depolarizing(0.02, readout=(0.1, 0.05))
+    result = wl.search(SMALL, schedules.from_strengths(KAPPA), shots=100_000, noise=noise, restart_after=4, seed=0)
+    assert result.counts == {"101": 100_000} and result.miss_bound is None
+    expected = calls_per_success(KAPPA, 3, [5], 0.02, (0.1, 0.05))
+    assert result.mean_oracle_calls == pytest.approx(expected, abs=4 * result.standard_error)
+
+
+def test_a_noisy_search_with_no_solution_ends():
+    result = wl.search(Problem.from_marked([], 2), noise=Noise.depolarizing(0.1, readout=0.1), shots=3, seed=0)
+    assert result.not_found == 3 and "under noise" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("problem", "noise"), [(SMALL, Noise.depolarizing(0.02, readout=0.02)), (PROBLEMS["flag"], None)]
+)
+def test_the_shot_gradient_agrees_with_the_exact_one(problem, noise):
+    loop, kappa = DeviceLoop(problem, noise=noise), trainable(KAPPA)
+    exact = learn.device_cost(loop, kappa).calls_per_success
+    exact.backward()
+    estimate = loop.shot_gradient(KAPPA, shots=200_000, seed=0)
+    assert estimate.calls_per_success == pytest.approx(exact.item(), abs=4 * estimate.calls_per_success_error)
+    assert np.all(abs(estimate.gradient - kappa.grad.numpy()) <= 4 * estimate.gradient_error)
+    assert estimate.gradient_error.max() < 0.1 * kappa.grad.abs().max()
+
+
+def test_the_stated_error_is_the_real_scatter():
+    loop = DeviceLoop(Problem.from_marked("111"))
+    estimates = [loop.shot_gradient([0.3], shots=1000, seed=seed) for seed in range(100)]
+    scatter = np.std([estimate.gradient for estimate in estimates])
+    assert scatter == pytest.approx(np.mean([estimate.gradient_error for estimate in estimates]), rel=0.2)
+
+
+def test_training_on_shots_alone_lowers_the_true_cost():
+    loop, rng = DeviceLoop(Problem.from_marked([9], 4), noise=Noise.depolarizing(0.01)), np.random.default_rng(0)
+    angles = trainable([1.2, 1.2])
+    optimiser = torch.optim.Adam([angles], lr=0.15)
+    before = calls_per_success(np.sin([1.2, 1.2]) ** 2, 4, [9], 0.01)
+    for _ in range(8):
+        optimiser.zero_grad()
+        learn.sampled_cost(loop, angles, shots=2000, seed=rng).backward()
+        optimiser.step()
+    assert calls_per_success(np.sin(angles.detach().numpy()) ** 2, 4, [9], 0.01) < 0.9 * before
