@@ -60,8 +60,9 @@ def floats(value: Any, name: str) -> Floats:
 
 def require(values: NDArray[Any], allowed: Any, name: str, rule: str) -> None:
     """Refuse the first of `values` that is not `allowed`."""
-    if not np.all(allowed):
-        raise WeakLoopError(f"{name} must {rule}, got {shown(values[~np.asarray(allowed)].flat[0])}.")
+    allowed = np.asarray(allowed)
+    if not allowed.all():
+        raise WeakLoopError(f"{name} must {rule}, got {shown(values[~allowed].flat[0])}.")
 
 
 def scalar(values: Floats, name: str) -> float:

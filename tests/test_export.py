@@ -66,12 +66,11 @@ def test_pennylane_reads_the_flat_form_back():
     extra("openqasm3")
     problem, p, _ = CASES["flag"]
     program = wl.to_qasm3(problem, SCHEDULE, 3).replace('include "stdgates.inc";', "")
-    program = program[: program.index("result[0] =")]
 
     @qp.qnode(qp.device("default.qubit"))
     def circuit():
         qp.from_qasm3(program)()
-        return qp.probs(wires="q[2]")
+        return qp.probs(wires="q2")
 
     assert circuit()[0] == pytest.approx(outcome_probabilities([0.3, 0, 0.6], p)[-1])
 
@@ -84,4 +83,4 @@ def test_names_stay_text():
 
 def test_a_problem_too_large_to_simulate_still_exports():
     problem = Problem.from_expression(" & ".join(f"(x{i} | ~x{i + 1})" for i in range(49)))
-    assert "qubit[101] q;" in wl.to_qasm3(problem, max_rounds=3)
+    assert wl.to_qasm3(problem, max_rounds=3).count("qubit q") == 50 + 50 + 1

@@ -1,15 +1,30 @@
 """Cut a schedule into blocks, and refine the cut until the answer stops moving."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
-from ..conventions import Floats, Integers, damping_of
+from ..conventions import Floats, damping_of
 from ..schedules import Constant, Schedule, TailLaw, Wang
 from .plane import Blocks, PlaneState
 
-_COARSEST, _FINEST = 16, 16384  # cuts in each doubling of t
+_COARSEST, _FINEST = 8, 16384  # cuts in each doubling of t
+_EITHER_SIDE = np.array([[-1.0], [1.0]])
+
+
+def _edges_among(start: float, stop: float, *candidates: Floats) -> Floats:
+    edges = np.concatenate([(start, stop), *candidates]).clip(start, stop)
+    edges.sort()
+    return edges[np.concatenate([(True,), edges[1:] > edges[:-1]])]
+
+
+def _octave_cuts(start: float, stop: float, per_octave: int) -> Floats:
+    octaves = np.exp2(np.arange(math.floor(math.log2(max(start, 1))), math.ceil(math.log2(max(stop, 1)))))
+    return np.floor(octaves[:, None] * (np.arange(per_octave, 2 * per_octave) / per_octave)).ravel()
 
 
 def octave_edges(start: float, stop: float, per_octave: int) -> Floats:
@@ -17,29 +32,28 @@ def octave_edges(start: float, stop: float, per_octave: int) -> Floats:
 
     For a power of two, the parts' lengths are powers of two as well, which the kernel does fastest.
     """
-    octaves = np.exp2(np.arange(math.floor(math.log2(max(start, 1))), math.ceil(math.log2(max(stop, 1)))))
-    edges = np.floor(np.outer(octaves, 1 + np.arange(per_octave) / per_octave)).ravel()
-    return np.unique(np.concatenate([[start, stop], edges[(edges > start) & (edges < stop)]]))
+    return _edges_among(start, stop, _octave_cuts(start, stop, per_octave))
 
 
-def fourth_order_blocks(kappa: Callable[[Floats], Floats], edges: Floats) -> Blocks:
-    """Two blocks for each stretch between `edges`, in place of a smooth strength function.
+def fourth_order_blocks(kappa: Callable[[Floats], Floats], cuts: Sequence[Floats]) -> list[Blocks]:
+    """Two blocks for each stretch between a cut's edges, in place of a smooth strength function.
 
     Together they match the mean and the first moment of −ln √(1 − κ) over the stretch. That is exact for
-    one or two rounds; otherwise the error falls with the fourth power of the stretch's length.
+    one or two rounds; otherwise the error falls with the fourth power of the stretch's length. Several cuts
+    are made in one pass, because for a single p the time goes into calling numpy.
     """
-    n = np.diff(edges)
-    centre, spread = edges[:-1] + (n + 1) / 2, np.sqrt((n * n - 1) / 12)
-    early, late = (np.log1p(-np.minimum(kappa(centre + z * spread), 1 - 1e-16)) / -2 for z in (-1, 1))
-    first = np.floor(n / 2)
-    second = n - first
-    step = (late - early) * spread * n / np.maximum(first * second, 1)
-    mean = (early + late) / 2
-    rates = np.stack([mean - step * second / n, mean + step * first / n], axis=1)
-    damping, short = -np.expm1(-np.maximum(rates, 0)), n <= 2
-    damping[short] = damping_of(kappa(np.stack([edges[:-1][short] + 1, edges[1:][short]], axis=1)))
-    rounds = np.stack([first, second], axis=1)
-    return Blocks(rounds[rounds > 0], damping[rounds > 0])
+    before = np.concatenate([edges[:-1] for edges in cuts])
+    n = np.concatenate([edges[1:] for edges in cuts]) - before
+    spread = np.sqrt((n * n - 1) / 12)
+    nodes = before + (n + 1) / 2 + spread * _EITHER_SIDE  # Gauss's two points, for a sum over whole rounds
+    early, late = np.log1p(-np.minimum(kappa(nodes), 1 - 1e-16)) / -2
+    rounds = np.floor((n + (_EITHER_SIDE > 0)) / 2)
+    tilt = (late - early) * spread / np.maximum(rounds[0] * rounds[1], 1)
+    rates = np.maximum((early + late) / 2 + _EITHER_SIDE * tilt * rounds[::-1], 0)
+    rates[rates > 18] = np.inf  # κ = 1, which was held back above
+    lengths, damping = rounds.T.ravel(), -np.expm1(-rates.T.ravel())
+    bounds = pairwise(accumulate((2 * (edges.size - 1) for edges in cuts), initial=0))
+    return [Blocks(lengths[low:high], damping[low:high]) for low, high in bounds]
 
 
 def is_stepwise(law: TailLaw) -> bool:
@@ -47,14 +61,19 @@ def is_stepwise(law: TailLaw) -> bool:
     return isinstance(law, Constant | Wang)
 
 
-def law_blocks(law: TailLaw, start: float, stop: float, per_octave: int) -> Blocks:
-    """A law's rounds after `start`, up to and including `stop`."""
-    kinks = law.kinks(stop)
-    edges = np.unique(np.concatenate([[start, stop], kinks[(kinks > start) & (kinks < stop)]]))
+def law_cuts(law: TailLaw, start: float, stop: float, levels: Sequence[int]) -> list[Blocks]:
+    """A law's rounds after `start`, up to and including `stop`, for each number of cuts an octave."""
+    kinks, varies_until = law.kinks(stop), min(stop, law.settles_after)
     if is_stepwise(law):
-        return Blocks(np.diff(edges), damping_of(law.kappa(edges[1:])))
-    varies_until = min(stop, max(start, law.settles_after))
-    return fourth_order_blocks(law.kappa, np.union1d(edges, octave_edges(start, varies_until, per_octave)))
+        edges = _edges_among(start, stop, kinks)
+        return [Blocks(np.diff(edges), damping_of(law.kappa(edges[1:])))] * len(levels)
+    cuts = [_edges_among(start, stop, kinks, _octave_cuts(start, varies_until, level)) for level in levels]
+    return fourth_order_blocks(law.kappa, cuts)
+
+
+def law_blocks(law: TailLaw, start: float, stop: float, per_octave: int = 1) -> Blocks:
+    """One of `law_cuts`."""
+    return law_cuts(law, start, stop, [per_octave])[0]
 
 
 def head_blocks(schedule: Schedule, start: int = 0, stop: int | None = None) -> Blocks:
@@ -69,24 +88,25 @@ def head_blocks(schedule: Schedule, start: int = 0, stop: int | None = None) -> 
 
 
 def refined(
-    evaluate: Callable[[Integers, int], Floats], size: int, tolerance: Callable[[Floats], Floats]
+    cut: Callable[[Sequence[int]], list[Blocks]],
+    evaluate: Callable[[Any, Blocks], Floats],
+    tolerance: Callable[[Floats], Floats],
 ) -> tuple[Floats, Floats]:
-    """The limit of `evaluate(indices, per_octave)` as the cut gets finer, and an estimate of its error.
+    """The limit of `evaluate(entries, blocks)` as the cut gets finer, and an estimate of its error.
 
-    Each of the `size` entries, on the last axis, is refined until it meets its tolerance. The estimate is the
-    last change, or an eighth of the change before, lest two cuts agree by accident.
+    Each entry, on the last axis, is refined until it meets its tolerance. The estimate is the last change, or an
+    eighth of the change before, lest two cuts agree by accident.
     """
-    pending, per_octave = np.arange(size), 2 * _COARSEST
-    value = evaluate(pending, per_octave)
-    change = np.abs(value - evaluate(pending, _COARSEST))
-    error = change.copy()
-    while pending.size and per_octave < _FINEST:
-        per_octave *= 2
-        finer = evaluate(pending, per_octave)
+    level = 4 * _COARSEST
+    first, second, value = (evaluate(slice(None), blocks) for blocks in cut([_COARSEST, 2 * _COARSEST, level]))
+    change = np.abs(value - second)
+    error = np.maximum(change, np.abs(second - first) / 8)
+    while level < _FINEST and (rough := error > tolerance(value)).any():
+        level, pending = 2 * level, np.flatnonzero(np.atleast_2d(rough).any(axis=0))
+        finer = evaluate(pending, cut([level])[0])
         latest = np.abs(finer - value[..., pending])
         error[..., pending] = np.maximum(latest, change[..., pending] / 8)
         value[..., pending], change[..., pending] = finer, latest
-        pending = np.flatnonzero(np.atleast_2d(error > tolerance(value)).any(axis=0))
     return value, error
 
 
@@ -98,18 +118,18 @@ def run_rounds(schedule: Schedule, state: PlaneState, start: int, stop: int, rto
     if start >= stop:
         return state, exact
     if is_stepwise(law):
-        return state.after(law_blocks(law, float(start), float(stop), 1)), exact
+        return state.after(law_blocks(law, float(start), float(stop))), exact
     if stop - start <= 4096:
         t = float(start) + np.arange(1.0, stop - start + 1)
         return state.after(Blocks(np.ones_like(t), damping_of(law.kappa(t)))), exact
 
-    def evaluate(which: Integers, per_octave: int) -> Floats:
-        end = state[which].after(law_blocks(law, float(start), float(stop), per_octave))
+    def evaluate(which: Any, blocks: Blocks) -> Floats:
+        end = state[which].after(blocks)
         return np.stack([end.x, end.y, end.total])
 
     def tolerance(value: Floats) -> Floats:
         norm = np.maximum(np.hypot(value[0], value[1]), 1e-5)
         return rtol * np.stack([norm, norm, value[2]])
 
-    value, error = refined(evaluate, state.p.size, tolerance)
+    value, error = refined(partial(law_cuts, law, float(start), float(stop)), evaluate, tolerance)
     return PlaneState(state.p, *value), error

@@ -9,18 +9,17 @@ so a block of n rounds takes O(log n) steps by doubling. A pair is the tuple (E�
 W₁₁) with E = M − I, because a tiny p or κ would round away in M itself. The rotation is given by
 c = cos 2θ − 1 and s = sin 2θ. Block lengths are floats, as they may pass 2^63.
 
-Values of p are the innermost loop, `LANES` at a time, so that the compiler can vectorise it. All kernels
-share this file because numba's disk cache does not notice a change in another one.
+Values of p are the innermost loop, `LANES` at a time, so that the compiler can vectorise it. The kernels
+share this file with their helpers because numba's disk cache does not notice a change in another one.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
-import numba
 import numpy as np
 
 from ..conventions import Floats
+from .jit import compiled, helper, inlined
 
 Pair: TypeAlias = tuple[float, float, float, float, float, float, float]
 Form: TypeAlias = tuple[float, float, float]
@@ -30,33 +29,18 @@ _SLOPES = 7 * LANES  # where a work array holds the pairs' derivatives in g
 _DRIFTS_AFTER = 2.0**24  # rounds after which rounding could visibly change a rotation's norm
 
 
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
-
-
-def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return numba.njit(nogil=True, **_OPTIONS)(function)
-
-
-# Only kernels call these, and leaving out the wrappers for Python shortens the first run.
-_helper = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
-_inlined = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
-
-
-@_inlined
+@inlined
 def _one_round(g: float, c: float, s: float) -> Pair:
     d = 1.0 - g
     return c, -s * d, s, c * d - g, 1.0, 0.0, d * d
 
 
-@_inlined
+@inlined
 def _one_round_slope(g: float, c: float, s: float) -> Pair:
     return 0.0, s, 0.0, -1.0 - c, 0.0, 0.0, -2.0 * (1.0 - g)
 
 
-@_inlined
+@inlined
 def _pulled_back(a: Pair, w00: float, w01: float, w11: float) -> Form:
     """MᵀWM for the map in `a`."""
     m00, m01, m10, m11 = 1.0 + a[0], a[1], a[2], 1.0 + a[3]
@@ -65,7 +49,7 @@ def _pulled_back(a: Pair, w00: float, w01: float, w11: float) -> Form:
     return m00 * u00 + m10 * u10, m00 * u01 + m10 * u11, m01 * u01 + m11 * u11
 
 
-@_inlined
+@inlined
 def _then(a: Pair, b: Pair) -> Pair:
     w = _pulled_back(a, b[4], b[5], b[6])
     return (
@@ -79,7 +63,7 @@ def _then(a: Pair, b: Pair) -> Pair:
     )
 
 
-@_inlined
+@inlined
 def _then_slope(a: Pair, da: Pair, b: Pair, db: Pair) -> Pair:
     """The derivative of `_then(a, b)`."""
     m00, m01, m10, m11 = 1.0 + a[0], a[1], a[2], 1.0 + a[3]
@@ -98,17 +82,17 @@ def _then_slope(a: Pair, da: Pair, b: Pair, db: Pair) -> Pair:
     )
 
 
-@_inlined
+@inlined
 def _moved(a: Pair, x: float, y: float) -> tuple[float, float]:
     return x + (a[0] * x + a[1] * y), y + (a[2] * x + a[3] * y)
 
 
-@_inlined
+@inlined
 def _summed(a: Pair, x: float, y: float) -> float:
     return a[4] * x * x + 2.0 * a[5] * x * y + a[6] * y * y
 
 
-@_inlined
+@inlined
 def _load(work: Floats, i: int) -> Pair:
     return (
         work[i],
@@ -121,7 +105,7 @@ def _load(work: Floats, i: int) -> Pair:
     )
 
 
-@_inlined
+@inlined
 def _store(work: Floats, i: int, a: Pair) -> None:
     work[i] = a[0]
     work[i + LANES] = a[1]
@@ -132,7 +116,7 @@ def _store(work: Floats, i: int, a: Pair) -> None:
     work[i + 6 * LANES] = a[6]
 
 
-@_inlined
+@inlined
 def _rescaled(a: Pair, shrink: float) -> Pair:
     """`a` with det M reset to its exact value, 1 + shrink."""
     excess = a[0] + a[3] + (a[0] * a[3] - a[1] * a[2])
@@ -148,12 +132,12 @@ def _rescaled(a: Pair, shrink: float) -> Pair:
     )
 
 
-@_inlined
+@inlined
 def _leading_digit(n: float) -> float:
     return math.ldexp(1.0, math.frexp(n)[1] - 1)
 
 
-@_helper
+@helper
 def _build_block(n: float, g: float, c: Floats, s: Floats, work: Floats, slopes: Literal[True] | None) -> None:
     """Fill `work` with each lane's pair for n rounds, reading n's binary digits from the left.
 
@@ -190,15 +174,20 @@ def _build_block(n: float, g: float, c: Floats, s: Floats, work: Floats, slopes:
                 _store(work, i, _rescaled(_load(work, i), shrink))
 
 
-@_compiled
+@compiled
 def advance(rounds: Floats, damping: Floats, c: Floats, s: Floats, x: Floats, y: Floats, total: Floats) -> None:
-    """Carry each state (x, y) through the blocks, and add its survival probabilities to `total`."""
+    """Carry each state (x, y) through the blocks, and add its survival probabilities to `total`.
+
+    A block may be empty.
+    """
     work = np.empty(_SLOPES)
     for low in range(0, c.size, LANES):
         lanes = slice(low, low + LANES)
         cs, ss, xs, ys, sums = c[lanes], s[lanes], x[lanes], y[lanes], total[lanes]
         for k in range(rounds.size):
             g = damping[k]
+            if rounds[k] == 0.0:
+                continue
             if rounds[k] == 1.0:
                 for i in range(cs.size):
                     a = _one_round(g, cs[i], ss[i])
@@ -212,7 +201,7 @@ def advance(rounds: Floats, damping: Floats, c: Floats, s: Floats, x: Floats, y:
                 xs[i], ys[i] = _moved(a, xs[i], ys[i])
 
 
-@_inlined
+@inlined
 def _step_back(a: Pair, da: Pair, x: float, y: float, weight: float, bx: float, by: float) -> Form:
     """From the cotangent (bx, by) after a block: its slope in g, and the cotangent before it."""
     slope = weight * _summed(da, x, y) + bx * (da[0] * x + da[1] * y) + by * (da[2] * x + da[3] * y)
@@ -223,7 +212,7 @@ def _step_back(a: Pair, da: Pair, x: float, y: float, weight: float, bx: float, 
     )
 
 
-@_compiled
+@compiled
 def pull_back(
     rounds: Floats,
     damping: Floats,
@@ -280,7 +269,7 @@ def pull_back(
             gradient[k] += summed
 
 
-@_compiled
+@compiled
 def round_by_round(damping: Floats, c: float, s: float, state: Floats, stopped: Floats) -> None:
     """Carry one state (x, y, total) through single rounds, noting the chance of stopping in each."""
     x, y, total = state[0], state[1], 0.0
@@ -294,13 +283,13 @@ def round_by_round(damping: Floats, c: float, s: float, state: Floats, stopped: 
     state[2] += total
 
 
-@_inlined
+@inlined
 def _then_timed(a: Pair, u: Form, length: float, b: Pair, v: Form) -> Form:
     later = _pulled_back(a, v[0] + length * b[4], v[1] + length * b[5], v[2] + length * b[6])
     return u[0] + later[0], u[1] + later[1], u[2] + later[2]
 
 
-@_compiled
+@compiled
 def advance_timed(rounds: Floats, damping: Floats, c: float, s: float, state: Floats) -> None:
     """Carry one state (x, y, Σ S_t, Σ t·S_t, t) through the blocks.
 
@@ -308,6 +297,8 @@ def advance_timed(rounds: Floats, damping: Floats, c: float, s: float, state: Fl
     composes as U₁ + M₁ᵀ(U₂ + n₁W₂)M₁.
     """
     for k in range(rounds.size):
+        if rounds[k] == 0.0:
+            continue
         g = damping[k]
         a = one = _one_round(g, c, s)
         u = first = (one[4], one[5], one[6])

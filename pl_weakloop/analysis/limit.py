@@ -1,15 +1,15 @@
 """The limit p → 0 of scale-free schedules, κ(t) = f(ln t)/t."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import checks
-from ..conventions import Floats, Integers, Numbers
+from ..conventions import Floats, Numbers
 from .cutting import fourth_order_blocks, octave_edges, refined
-from .plane import PlaneState
+from .plane import Blocks, PlaneState
 
 _THETA = 2.0**-50  # a round this short leaves no trace of the discrete loop in float64
 _FIRST, _LAST = 2.0**-14 / _THETA, 2.0**13 / _THETA  # the rounds between which the equation is integrated
@@ -45,15 +45,18 @@ def limit_constant(profile: Callable[[Floats], Numbers], *, rtol: float = 1e-6) 
         return Limit(math.inf, 0.0)
     remainder = np.zeros(1)
 
-    def evaluate(_: Integers, per_octave: int) -> Floats:
+    def cut(levels: Sequence[int]) -> list[Blocks]:
+        edges = [octave_edges(_FIRST, _LAST, 8 * level) for level in levels]
+        return fourth_order_blocks(lambda t: f(np.log(t * _THETA)) / t, edges)
+
+    def evaluate(_: object, blocks: Blocks) -> Floats:
         # Any start near z(0) serves: the damping soon erases the difference, and what is left is of order τ².
         state = PlaneState(np.array([_THETA**2]), np.ones(1), np.zeros(1), np.array([_FIRST]))
-        edges = octave_edges(_FIRST, _LAST, 4 * per_octave)
-        end = state.after(fourth_order_blocks(lambda t: f(np.log(t * _THETA)) / t, edges))
+        end = state.after(blocks)
         remainder[:] = 2 * _THETA * end.survival * _LAST * stretch
         return 2 * _THETA * end.total + remainder
 
-    value, error = refined(evaluate, 1, lambda value: checks.fraction(rtol, "rtol") * value)
+    value, error = refined(cut, evaluate, lambda value: checks.fraction(rtol, "rtol") * value)
     averaging = remainder[0] * float(f(math.log(_LAST * _THETA) + np.linspace(-2, 2, 257)).max()) / (_LAST * _THETA)
     return Limit(float(value[0]), float(error[0] + averaging + 20 * (_FIRST * _THETA) ** 2))
 

@@ -18,7 +18,7 @@ class Blocks(NamedTuple):
 
 def rotation(p: Any) -> tuple[Any, Any]:
     """cos 2θ − 1 and sin 2θ. Above p = 1/2 they are those of −R, which acts alike and is nearer to I."""
-    return -2 * np.minimum(p, 1 - p), np.where(p > 0.5, -2.0, 2.0) * np.sqrt(p * (1 - p))
+    return -2 * np.minimum(p, 1 - p), np.copysign(2 * np.sqrt(p * (1 - p)), 0.5 - p)
 
 
 @dataclass(frozen=True)

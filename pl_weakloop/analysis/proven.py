@@ -66,7 +66,7 @@ def _checkpoints(schedule: Schedule, p: float, max_rounds: int, state: Floats) -
         return
     for end in law.kinks(1e100):
         if end > max(done, law.b):
-            moved = PlaneState(np.array([p]), *state[:, None]).after(law_blocks(law, float(done), end, 1))
+            moved = PlaneState(np.array([p]), *state[:, None]).after(law_blocks(law, float(done), end))
             state[:], done = (moved.x[0], moved.y[0], moved.total[0]), int(end)
             yield done
 

@@ -7,6 +7,7 @@ state has made a few turns; blocks carry the state that far.
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,12 @@ from numpy.typing import NDArray
 
 from ..conventions import Floats, Integers, damping_of
 from ..schedules import Harmonic, Mizel, TailLaw, Wang
-from .cutting import is_stepwise, law_blocks, refined
-from .plane import PlaneState, rotation
+from .cutting import is_stepwise, law_blocks, law_cuts, refined
+from .plane import Blocks, PlaneState
+from .series import series_form
 
 HALTED = 1e-28
 """A survival probability below this is the rounding of zero: the loop has stopped for certain."""
-
-_ORDER = 8
-_SHIFTS = np.array(
-    [[math.prod((1 - k - i) / (i + 1) for i in range(j)) for j in range(_ORDER + 1)] for k in range(_ORDER + 1)]
-)  # binomial(1 − k, j)
 
 
 def constant_form(p: Any, g: Any) -> tuple[Any, Any, Any]:
@@ -46,66 +43,13 @@ def decay_exponent(law: TailLaw) -> float:
     return law.b / 2 if isinstance(law, Harmonic) else math.pi
 
 
-def _product(a: Floats, b: Floats) -> Floats:
-    return np.convolve(a, b)[: _ORDER + 1]
-
-
-def _strength_series(law: Harmonic | Mizel, t: float) -> tuple[Floats, Floats]:
-    """The terms of κ and of g at round t, in powers of 1/t."""
-    order = np.arange(_ORDER + 1)
-    if isinstance(law, Harmonic):
-        rate = (order > 0) * (law.b / t) ** order / (2 * np.maximum(order, 1))  # −ln √(1 − b/t)
-    else:
-        rate = 2 * np.array([0, 1, 0, 1 / 6, 0, 1 / 24, 0, 61 / 5040, 0]) * (math.pi / (2 * t)) ** order
-    d = term = (order == 0) * 1.0
-    for k in range(1, _ORDER + 1):
-        term = _product(term, -rate) / k
-        d = d + term
-    return -_product(d, d) * (order > 0), -d * (order > 0)
-
-
-def _series_form(law: Harmonic | Mizel, t: float, p: Floats) -> Floats:
-    """X from round t on, and the size of the series' last terms.
-
-    Write vᵀXv = |v|²·(m + Re(w·e^{−2iα})) for the state's angle α. With ρ = e^{−4iθ}, and e = 1 + m⁺ − Re(ρw⁺)
-    for the next round's m⁺ and w⁺, one round demands
-
-        m − m⁺ = 1 − κe/2        and        w − ρw⁺ = κe/2 − i·g·Im(ρw⁺).
-
-    Both are solved order by order; the k-th terms m[k] and w[k] scale as t^(1 − k).
-    """
-    kappa, g = _strength_series(law, t)
-    c, s = rotation(p)
-    gap = 2 * s * (s + 1j * (1 + c))  # 1 − ρ
-    rho = 1 - gap
-    m, m_next, e = (np.zeros((_ORDER + 1, s.size)) for _ in range(3))
-    w, w_next = (np.zeros((_ORDER + 1, s.size), complex) for _ in range(2))
-    # A term's part in the next round's value, at its own and at each higher order.
-    carry = [_SHIFTS[k, : _ORDER + 1 - k, None] * t ** -np.arange(_ORDER + 1.0 - k)[:, None] for k in range(_ORDER)]
-    for k in range(_ORDER):
-        # Rows k and k + 1 of m_next hold only the lower terms' parts so far.
-        e[k] = (k == 1) + m_next[k] - (rho * w_next[k]).real
-        source = (k == 0) + m_next[k + 1] - kappa[k + 1 : 0 : -1] @ e[: k + 1] / 2
-        m[k] = source / (kappa[1] / 2 + (k - 1) / t)
-        e[k] += m[k]
-        m_next[k:] += carry[k] * m[k]
-        if k + 1 < _ORDER:
-            turned = (rho * w_next[: k + 1]).imag
-            drive = kappa[k + 1 : 0 : -1] @ e[: k + 1] / 2 - 1j * (g[k + 1 : 0 : -1] @ turned)
-            w[k + 1] = (drive + rho * w_next[k + 1]) / gap
-            w_next[k + 1 :] += carry[k + 1] * w[k + 1]
-    mean, swing = m.sum(axis=0), w.sum(axis=0)
-    last = np.abs(m[-3:]).sum(axis=0) + np.abs(w[-3:]).sum(axis=0)
-    return np.stack([mean + swing.real, swing.imag, mean - swing.real, last])
-
-
 def _wang_form(law: Wang, t: float) -> Floats:
     """X after the block that ends with round t, so late that the state's angle no longer matters."""
     fall = math.exp(-law.b / 4)
     return t * (1 - fall) / (law.b / 4) / (1 - 2 * fall) * np.array([[1], [0], [1], [1e-10 * law.b]])
 
 
-def horizons(law: TailLaw, start: float, p: Floats, turns: float = 32) -> Iterator[tuple[float, Integers]]:
+def horizons(law: TailLaw, start: float, p: Floats, turns: float = 16) -> Iterator[tuple[float, Integers]]:
     """Group the values of p by the round, `start` or later, at which `closing` becomes accurate for them."""
     if math.isfinite(law.settles_after):
         yield max(start, law.settles_after), np.arange(p.size)
@@ -116,8 +60,8 @@ def horizons(law: TailLaw, start: float, p: Floats, turns: float = 32) -> Iterat
     else:
         reach = max(turns, 4 * decay_exponent(law))
         stops = np.maximum(np.exp2(np.ceil(np.log2(reach / angle))), start)
-    for stop in np.unique(stops):
-        yield float(stop), np.flatnonzero(stops == stop)
+    for stop in set(stops.tolist()):
+        yield stop, np.flatnonzero(stops == stop)
 
 
 def closing(law: TailLaw, stop: float, p: Floats) -> Floats:
@@ -128,7 +72,7 @@ def closing(law: TailLaw, stop: float, p: Floats) -> Floats:
     elif isinstance(law, Wang):
         form[:, turning] = _wang_form(law, stop)
     elif isinstance(law, Harmonic | Mizel):
-        form[:, turning] = _series_form(law, stop + 1, p[turning])
+        form[:, turning] = series_form(law, stop + 1, p[turning])
     return form
 
 
@@ -150,15 +94,15 @@ def finish(law: TailLaw, start: int, state: PlaneState, rtol: float) -> tuple[Fl
 
 
 def _finish_at(law: TailLaw, start: float, stop: float, state: PlaneState, rtol: float) -> tuple[Floats, Floats]:
-    def evaluate(which: Integers, per_octave: int) -> Floats:
-        end = state[which].after(law_blocks(law, start, stop, per_octave))
+    def evaluate(which: Any, blocks: Blocks) -> Floats:
+        end = state[which].after(blocks)
         closing_error[which] = form[3, which] * end.survival
         return end.total + end.weigh(form[:, which])
 
     form, closing_error = closing(law, stop, state.p), np.zeros_like(state.p)
     if is_stepwise(law) or stop == start:
-        return evaluate(np.arange(state.p.size), 1), closing_error
-    total, error = refined(evaluate, state.p.size, lambda total: rtol * (total + 0.5))
+        return evaluate(slice(None), law_blocks(law, start, stop)), closing_error
+    total, error = refined(partial(law_cuts, law, start, stop), evaluate, lambda total: rtol * (total + 0.5))
     return total, error + closing_error
 
 

@@ -85,7 +85,7 @@ class _Writer:
 
     def __init__(self, problem: Problem, rounds: int, inline: bool | None) -> None:
         self.parts = Round(problem, problem.spare_wire("probe"))
-        self.probe = f"q[{len(problem.all_wires)}]"
+        self.probe = f"q{len(problem.all_wires)}"
         forward = problem.preparation_gates
         pieces = {
             "prepare": forward,
@@ -96,7 +96,7 @@ class _Writer:
         wires = [*problem.all_wires, self.parts.probe]
         if inline is None:
             inline = rounds * (len(pieces["diffuse"]) + len(pieces["contact"])) <= _INLINE_GATES
-        qubits = {wire: f"q[{index}]" if inline else f"a{index}" for index, wire in enumerate(wires)}
+        qubits = {wire: f"q{index}" if inline else f"a{index}" for index, wire in enumerate(wires)}
         self.calls = {
             name: [line for gate in gates for line in _statements(gate, qubits)] for name, gates in pieces.items()
         }
@@ -104,7 +104,7 @@ class _Writer:
         for name in [] if inline else pieces:
             operands = range(len(wires) - (name != "contact"))
             self.definitions += _block(f"gate {name} {', '.join(f'a{i}' for i in operands)}", self.calls[name])
-            self.calls[name] = [f"{name} {', '.join(f'q[{i}]' for i in operands)};"]
+            self.calls[name] = [f"{name} {', '.join(f'q{i}' for i in operands)};"]
         self.rotation = self.calls["oracle"] * self.parts.has_flag + self.calls["diffuse"]
 
     def measurement(self, kappa: float, last: str | None, bit: str) -> list[str]:
@@ -172,7 +172,7 @@ def to_qasm3(
         f"// result holds {json.dumps(problem.variables)}. It is a solution if found is 1.",
         "// c<t> is 1 if the loop had stopped by round t. The last qubit is the probe.",
         *writer.definitions,
-        f"qubit[{len(problem.all_wires) + 1}] q;",
+        *(f"qubit q{index};" for index in range(len(problem.all_wires) + 1)),  # PennyLane cannot read a register
         *(f"bit {bit};" for bit in [*bits, "found"]),
         f"bit[{len(problem.wires)}] result;",
         *writer.calls["prepare"],
@@ -184,5 +184,5 @@ def to_qasm3(
     lines += writer.measurement(final, last, "found")
     if form == "while":
         lines += _block("while (found == false)", writer.rotation + writer.measurement(final, None, "found"))
-    lines += [f"result[{index}] = measure q[{index}];" for index in range(len(problem.wires))]
+    lines += [f"result[{index}] = measure q{index};" for index in range(len(problem.wires))]
     return "\n".join(lines) + "\n"

@@ -138,6 +138,9 @@ class Chebyshev(Law, frozen=True):
     def settles_after(self) -> float:
         return float(np.ceil(20 / theory.chebyshev_rate(self.p0))) + 1  # tanh 20 rounds to 1
 
+    def kinks(self, stop: float) -> Floats:
+        return np.array([self.settles_after])
+
     def __str__(self) -> str:
         return f"the Chebyshev law, p0 = {self.p0:.6g}"
 
