@@ -3,6 +3,12 @@
 MIN_P = 1e-80
 """The smallest target probability: below 2^-256."""
 
+MIN_TAIL_STRENGTH = 1e-100
+"""The smallest strength, other than 0, that can hold for ever in an untruncated cost."""
+
+MAX_B = 1e6
+"""The largest b in a harmonic or Wang law."""
+
 MAX_BLOCKS = 1_000_000
 """Blocks in a schedule, and rounds in anything that holds one value a round."""
 

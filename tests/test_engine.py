@@ -174,8 +174,25 @@ def test_restarts_pay_for_every_attempt(kappa, p):
     assert wl.expected_cost(schedule, p).oracle_calls == pytest.approx(expected, rel=1e-7)
 
 
+def test_restarts_stay_accurate_when_success_is_rare():
+    # To first order in p, the target amplitudes are 1, 2.6 and 4.6 times √p.
+    schedule = wl.Schedule([(1, 0.64)], schedules.Constant(0), restart_after=2)
+    cost = wl.expected_cost(schedule, 1e-40)
+    assert cost.oracle_calls == pytest.approx(5 / (0.64 + 4.6**2) * 1e40, rel=1e-12)
+    assert cost.error < 1e-5 * cost.oracle_calls
+    # One rotation takes p = 3/4 exactly onto the non-target state.
+    assert wl.expected_cost(wl.Schedule([], schedules.Constant(0), restart_after=1), 0.75).diverges
+
+
+def test_the_proven_interval_takes_a_head_longer_than_int64():
+    schedule = wl.Schedule([(10**20, 1e-19)], schedules.Harmonic(5.2))
+    low, high, _ = analysis.proven_interval(schedule, 1e-38, max_rounds=1000)
+    assert isinstance(low, float) and low <= wl.expected_cost(schedule, 1e-38).oracle_calls <= high < math.inf
+
+
 def test_a_plain_function_works_over_a_finite_horizon():
     survivals, _ = plain_loop([1 / t for t in range(1, 51)], 0.01)
+    assert wl.survival(lambda t: 0.5**t, 0.01, 999) == pytest.approx(plain_loop(0.5 ** np.arange(1, 1000), 0.01)[0][-1])
     assert wl.survival(lambda t: 1 / t, 0.01, 50) == pytest.approx(survivals[-1])
     assert wl.expected_cost(lambda t: 1 / t, 0.01, max_rounds=50).iterations == pytest.approx(sum(survivals))
 

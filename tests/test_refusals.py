@@ -74,6 +74,8 @@ TOO_LARGE = {
     "kappa must hold at most": lambda: learn.truncated_cost(torch.zeros(1).expand(10**10), 0.1),
     "at most 100,000 for a circuit": lambda: wl.WeakLoop(PROBLEM, LAW, 10**8),
     "wires must be at most": lambda: Problem.from_marked([1], np.int64(10**9)),
+    "b must be at most 1e.06.*1e.300": lambda: schedules.wang(1e300),
+    "at least 1e-100.*1e-200": lambda: wl.expected_cost(wl.Schedule([], schedules.Harmonic(5, 1e-200)), 0.1),
     "40 qubits": lambda: wl.search(Problem.from_marked([1], 40), device="lightning.qubit"),
     "12 qubits": lambda: wl.DeviceLoop(Problem.from_marked([1], 12), "default.mixed"),
 }

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
+from .. import checks, limits
 from ..conventions import Floats, Numbers, calls_for, unwrap
 from ..errors import WeakLoopError
 from ..schedules import Schedule, ScheduleLike, as_schedule
 from ..summary import summarise, tabulate
 from .cutting import head_blocks, run_rounds
-from .plane import PlaneState
+from .plane import PlaneState, sweep
 from .tails import HALTED, finish
 
 
@@ -97,13 +97,19 @@ def expected_cost(schedule: ScheduleLike, p: Numbers, *, max_rounds: int | None 
 
 
 def _with_restarts(schedule: Schedule, rounds: int, state: PlaneState, rtol: float) -> tuple[Floats, Floats, Floats]:
-    # 1 − x² cancels when the success is tiny, so its rounding goes into the error.
     end, errors = run_rounds(schedule, state, 0, rounds, rtol)
     success = np.maximum(1 - end.x**2, end.y**2)
+    success_error = 2 * errors[0] + 1e-15
+    # 1 − x² cancels when the success is tiny. Add up its parts instead, unless there are too many.
+    for i in np.flatnonzero((success < 1e-6) & (rounds <= limits.MAX_BLOCKS)):
+        one = np.array([state.x[i], state.y[i], 0])
+        clicks = sum(stopped.sum() for _, stopped in sweep(schedule.kappa, state.p[i], 0, rounds, one))
+        success[i] = clicks + one[1] ** 2
+        success_error[i] = 1e-15 * (rounds + 1) * (success[i] + np.sqrt(success[i] * state.p[i]))
     attempts = np.where(success > HALTED * state.p, 1 / np.maximum(success, 1e-300), np.inf)
     calls = calls_for(end.total) * attempts
     with np.errstate(invalid="ignore"):
-        error = attempts * (2 * errors[2] + calls * (2 * errors[0] + 1e-15))
+        error = attempts * (2 * errors[2] + calls * success_error)
         return calls, np.where(np.isinf(attempts), np.inf, end.total * attempts), error
 
 

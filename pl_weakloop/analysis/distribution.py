@@ -1,7 +1,6 @@
 """The distribution of the stopping round T of one attempt. A run that stops in round T makes 2T − 1 calls."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,23 +10,8 @@ from ..schedules import Schedule, ScheduleLike, as_schedule
 from . import kernel
 from .cost import survival
 from .cutting import head_blocks, law_blocks
-from .plane import Blocks, PlaneState, rotation
+from .plane import Blocks, PlaneState, rotation, sweep
 from .tails import HALTED, closing, decay_exponent, diverges, horizons
-
-
-def sweep(schedule: Schedule, p: float, start: int, stop: int, state: Floats) -> Iterator[tuple[int, Floats]]:
-    """Carry `state` = (x, y, total) round by round, in place, in chunks that start small.
-
-    Yields the last round of each chunk, and the chance of stopping in each of its rounds.
-    """
-    c, s = map(float, rotation(p))
-    size = 256
-    while start < stop:
-        end = min(start + size, stop)
-        stopped = np.empty(end - start)
-        kernel.round_by_round(damping_of(schedule.kappa(start + np.arange(1, end - start + 1))), c, s, state, stopped)
-        yield end, stopped
-        start, size = end, min(2 * size, 32768)
 
 
 def stopping_probabilities(schedule: ScheduleLike, p: Numbers, rounds: int) -> Floats:
@@ -36,7 +20,7 @@ def stopping_probabilities(schedule: ScheduleLike, p: Numbers, rounds: int) -> F
     schedule, values = as_schedule(schedule, rounds), checks.probabilities(p)
     result = np.empty((*values.shape, rounds))
     for index, value in np.ndenumerate(values):
-        for end, stopped in sweep(schedule, float(value), 0, rounds, np.sqrt([1 - value, value, 0])):
+        for end, stopped in sweep(schedule.kappa, float(value), 0, rounds, np.sqrt([1 - value, value, 0])):
             result[index][end - stopped.size : end] = stopped
     return result
 

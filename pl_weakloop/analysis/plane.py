@@ -1,11 +1,12 @@
-"""The unnormalised state in the Grover plane, for many values of p at once."""
+"""The unnormalised state in the Grover plane, and how blocks and single rounds move it."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..conventions import Floats
+from ..conventions import Floats, damping_of
 from . import kernel
 
 
@@ -19,6 +20,23 @@ class Blocks(NamedTuple):
 def rotation(p: Any) -> tuple[Any, Any]:
     """cos 2θ − 1 and sin 2θ. Above p = 1/2 they are those of −R, which acts alike and is nearer to I."""
     return -2 * np.minimum(p, 1 - p), np.copysign(2 * np.sqrt(p * (1 - p)), 0.5 - p)
+
+
+def sweep(
+    kappa: Callable[[Floats], Floats], p: float, start: int, stop: int, state: Floats
+) -> Iterator[tuple[int, Floats]]:
+    """Carry one `state` = (x, y, total) round by round, in place, in chunks that start small.
+
+    Yields the last round of each chunk, and the chance of stopping in each of its rounds.
+    """
+    c, s = map(float, rotation(p))
+    size = 256
+    while start < stop:
+        end = min(start + size, stop)
+        stopped = np.empty(end - start)
+        kernel.round_by_round(damping_of(kappa(float(start) + np.arange(1.0, end - start + 1))), c, s, state, stopped)
+        yield end, stopped
+        start, size = end, min(2 * size, 32768)
 
 
 @dataclass(frozen=True)

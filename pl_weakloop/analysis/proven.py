@@ -12,8 +12,7 @@ from ..errors import WeakLoopError
 from ..schedules import Harmonic, Schedule, TailLaw, Wang, as_schedule
 from .cost import rounding_error
 from .cutting import head_blocks, law_blocks
-from .distribution import sweep
-from .plane import PlaneState, rotation
+from .plane import PlaneState, rotation, sweep
 from .tails import closing, decay_exponent, diverges
 
 
@@ -37,7 +36,7 @@ def proven_interval(schedule: Schedule, p: Numbers, *, rtol: float = 1e-6, max_r
     if schedule.restart_after is not None:
         raise WeakLoopError("a schedule that restarts has no tail to bound: expected_cost is a finite sum for it.")
     rtol, max_rounds = checks.fraction(rtol, "rtol"), checks.count(max_rounds, "max_rounds", 1)
-    rows = np.array([_interval(schedule, value, rtol, max_rounds) for value in values.flat]).reshape(-1, 3)
+    rows = np.array([_interval(schedule, value, rtol, max_rounds) for value in values.flat], float).reshape(-1, 3)
     return Interval(*(unwrap(column.reshape(values.shape)) for column in rows.T))
 
 
@@ -62,7 +61,7 @@ def _checkpoints(schedule: Schedule, p: float, max_rounds: int, state: Floats) -
     """Carry `state` = (x, y, total) exactly through the tail law, and yield rounds at which to try the bound."""
     law, done = schedule.tail, schedule.head_rounds
     if not isinstance(law, Wang):
-        yield from (end for end, _ in sweep(schedule, p, done, done + max_rounds, state))
+        yield from (end for end, _ in sweep(law.kappa, p, done, done + max_rounds, state))
         return
     for end in law.kinks(1e100):
         if end > max(done, law.b):
@@ -81,7 +80,7 @@ def _interval(schedule: Schedule, p: float, rtol: float, max_rounds: int) -> tup
         rest = 0.0
     elif math.isfinite(law.settles_after):
         last = min(int(law.settles_after), done + max_rounds)
-        done = max((end for end, _ in sweep(schedule, p, done, last, state)), default=done)
+        done = max((end for end, _ in sweep(law.kappa, p, done, last, state)), default=done)
         if done >= law.settles_after:
             state[2] += PlaneState(entry.p, *state[:, None]).weigh(closing(law, float(done), entry.p))[0]
             rest = 0.0

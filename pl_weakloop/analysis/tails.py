@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import limits
 from ..conventions import Floats, Integers, damping_of
+from ..errors import LimitError
 from ..schedules import Harmonic, Mizel, TailLaw, Wang
 from .cutting import is_stepwise, law_blocks, law_cuts, refined
 from .plane import Blocks, PlaneState
@@ -37,7 +39,13 @@ def constant_form(p: Any, g: Any) -> tuple[Any, Any, Any]:
 def decay_exponent(law: TailLaw) -> float:
     """β, where the chance of still running falls as t^−β; infinite where it falls exponentially."""
     if math.isfinite(law.settles_after):
-        return math.inf if law.kappa(np.array(law.settles_after + 1)) > 0 else 0.0
+        last = float(law.kappa(np.array(2 * law.settles_after + 1)))
+        if 0 < last < limits.MIN_TAIL_STRENGTH:
+            raise LimitError(
+                f"a tail's strength must be 0 or at least {limits.MIN_TAIL_STRENGTH:g} for an untruncated cost, "
+                f"got {last:g}. Give the schedule a stronger tail, or give max_rounds."
+            )
+        return math.inf if last else 0.0
     if isinstance(law, Wang):
         return law.b / (4 * math.log(2))
     return law.b / 2 if isinstance(law, Harmonic) else math.pi

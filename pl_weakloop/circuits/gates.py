@@ -108,8 +108,8 @@ def _lowered(op: Operator) -> Gates:
         return [op] if len(gates) == 1 and isinstance(gates[0], Adjoint) and gates[0].base is op.base else gates
     if isinstance(op, SProd) and qp.math.allclose(abs(op.scalar), 1):
         return [qp.GlobalPhase(-qp.math.angle(op.scalar)), *_lowered(op.base)]
-    if isinstance(op, Controlled) and (gates := _lowered_control(op)) is not None:
-        return gates
+    if isinstance(op, Controlled) and (special := _lowered_control(op)) is not None:
+        return special
     if isinstance(op, qp.DiagonalQubitUnitary) and not qp.math.requires_grad(op.data[0]):
         signs = np.asarray(qp.math.unwrap(op.data)[0])
         if signs.ndim == 1 and np.abs(signs * signs - 1).max() < 1e-14:

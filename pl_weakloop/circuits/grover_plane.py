@@ -9,7 +9,7 @@ import pennylane as qp
 from numpy.typing import NDArray
 from pennylane.devices.qubit import apply_operation
 
-from ..analysis.distribution import sweep
+from ..analysis.plane import sweep
 from ..conventions import Floats, Integers
 from ..schedules import Schedule
 from .attempts import NOTHING, Attempts, draw
@@ -117,13 +117,13 @@ class GroverPlane:
     def stop_distribution(self, schedule: Schedule, rounds: int) -> Floats:
         """The chances of stopping in each round, of success at the closing measurement, and of failure."""
         state = np.sqrt([1 - self.p, self.p, 0])
-        chunks = [stopped for _, stopped in sweep(schedule, self.p, 0, rounds, state)]
+        chunks = [stopped for _, stopped in sweep(schedule.kappa, self.p, 0, rounds, state)]
         return np.concatenate([*chunks, state[1::-1] ** 2])
 
     def run(self, schedule: Schedule, rounds: int, size: int, rng: np.random.Generator) -> Attempts:
         """Independent attempts. The rounds are followed only for as long as one of them is still running."""
         state, stops, running = np.sqrt([1 - self.p, self.p, 0]), [], size
-        for end, stopped in sweep(schedule, self.p, 0, rounds if self.p else 0, state):
+        for end, stopped in sweep(schedule.kappa, self.p, 0, rounds if self.p else 0, state):
             weights = np.append(stopped, state[0] ** 2 + state[1] ** 2)
             counts = rng.multinomial(running, weights / weights.sum())
             stops.append(np.repeat(np.arange(end - stopped.size, end) + 1, counts[:-1]))

@@ -31,7 +31,9 @@ def open_device(device: Any, rng: np.random.Generator | None = None) -> Any:
     seeded = {"seed": int(rng.integers(2**31))} if rng is not None and device in STATE_SIMULATORS else {}
     try:
         return qp.device(device, **seeded)
-    except (qp.exceptions.DeviceError, ImportError, TypeError) as error:
+    except ImportError as error:
+        raise WeakLoopError(f"device {checks.shown(device)} needs a package that is missing: {error}") from error
+    except (qp.exceptions.DeviceError, TypeError) as error:
         raise WeakLoopError(
             f"device must name an installed PennyLane device such as {', '.join(STATE_SIMULATORS)}, got "
             f"{checks.shown(device)}. For one that needs arguments, pass an instance."

@@ -6,8 +6,16 @@ from typing import Any, TypeAlias
 import msgspec
 import numpy as np
 
-from .. import checks, theory
+from .. import checks, limits, theory
 from ..conventions import Floats, Numbers
+from ..errors import LimitError
+
+
+def _checked_b(b: Numbers) -> float:
+    value = checks.above(b, "b", 2, ", or the expected cost diverges")
+    if value > limits.MAX_B:
+        raise LimitError(f"b must be at most {limits.MAX_B:g}, the supported limit, got {value:g}. About 5 is best.")
+    return value
 
 
 class Law(
@@ -68,7 +76,7 @@ class Harmonic(Law, frozen=True):
     floor: float = 0.0
 
     def __post_init__(self) -> None:
-        self._store("b", checks.above(self.b, "b", 2, ", or the expected cost diverges"))
+        self._store("b", _checked_b(self.b))
         self._store("floor", checks.strength(self.floor, "floor"))
 
     @staticmethod
@@ -105,7 +113,7 @@ class Wang(Law, frozen=True):
     b: float
 
     def __post_init__(self) -> None:
-        self._store("b", checks.above(self.b, "b", 2, ", or the expected cost diverges"))
+        self._store("b", _checked_b(self.b))
 
     @staticmethod
     def formula(xp: Any, t: Numbers, *parameters: Numbers) -> Numbers:

@@ -17,7 +17,7 @@ VERSION = 1
 
 class _Version1(msgspec.Struct, forbid_unknown_fields=True):
     format: str
-    version: int
+    version: float
     blocks: list[tuple[int | float, float]]
     tail: TailLaw
     restart_after: int | None = None
@@ -91,7 +91,7 @@ def loads(text: str, source: str = "the schedule text") -> Schedule:
     except LimitError as error:
         raise LimitError(f"{source}: {error}") from error
     except (ValueError, OverflowError, msgspec.ValidationError) as error:
-        raise WeakLoopError(f"{source}: {error}") from error
+        raise WeakLoopError(f"{source}: {str(error).rstrip('.')}. Correct it as docs/file-format.md says.") from error
 
 
 def save(schedule: Schedule, path: PathLike) -> None:
