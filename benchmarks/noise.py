@@ -16,7 +16,7 @@ MARKED = [44, 3, 57, 18, 30, 9, 52, 39]
 STUDIES = {
     "One marked string": ([1], "depolarizing λ", [0.0005, 0.002, 0.005, 0.01, 0.02, 0.03, 0.05]),
     "1 to 8 marked strings": (range(1, 9), "depolarizing λ", [0.0005, 0.002, 0.01, 0.03]),
-    "One marked string, λ = 0.002": ([1], "readout error", [0.001, 0.003, 0.01, 0.03, 0.1]),
+    "One marked string, λ = 0.002": ([1], "readout error", [0.001, 0.01, 0.03, 0.1, 0.3]),
 }
 PROTOTYPE = {0.002: 10.973, 0.01: 12.984}
 

@@ -62,9 +62,9 @@ def noisy_attempt(kappa, qubits, marked, depolarizing=0.0, readout=(0.0, 0.0)):
     rho = np.full((size, size), 1 / size, complex)
     rotation = (2 * rho - np.eye(size)) @ (np.eye(size) - 2 * target)
     paulis = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-    up, down = readout
     calls, success = 1, 0
     for strength in kappa:
+        up, down = readout if strength else (0, 0)  # a silent round reads nothing
         m0, m1 = np.eye(size) - target + np.sqrt(1 - strength) * target, np.sqrt(strength) * target
         zero, one = m0 @ rho @ m0, m1 @ rho @ m1
         success += np.trace(target @ (up * zero + (1 - down) * one)).real

@@ -75,6 +75,10 @@ def test_pennylane_reads_the_flat_form_back():
     assert circuit()[0] == pytest.approx(outcome_probabilities([0.3, 0, 0.6], p)[-1])
 
 
+def test_a_silent_round_measures_nothing():
+    assert wl.to_qasm3(CASES["marked"][0], SCHEDULE, 3).count("measure q4") == 3  # rounds 1 and 3, and the closing one
+
+
 def test_names_stay_text():
     hostile = "x\nreset q; */ \u2028 x q[0];"
     program = wl.to_qasm3(Problem.from_marked("1", [hostile]), SCHEDULE.noting(name=hostile), 1)

@@ -131,11 +131,30 @@ def test_a_weighted_set_of_problems():
     assert result.figure <= result.closed_form_figure
 
 
-def test_search_restarts_after_false_clicks():
+def test_restart_grover_pays_nothing_for_a_noisy_probe():
+    model = qp.NoiseModel({qp.noise.op_eq(qp.RY): qp.noise.partial_wires(qp.BitFlip, 0.2)})
+    loop = DeviceLoop(Problem.from_marked([9], 4), noise=Noise(model, readout=0.2))
+    grover = wl.report.compare_under_noise([], loop).records()[-1]
+    assert grover["calls_per_success"] == pytest.approx(wl.baselines.restart_grover(1 / 16))
+
+
+def test_training_leaves_out_measurements_that_a_noisy_probe_makes_too_dear():
+    def learned(readout):
+        loop = DeviceLoop(Problem.from_marked([9], 5), noise=Noise(readout=readout))
+        result = learn.fit(learn.CallsPerSuccess(loop, max_rounds=4), learn.FreeForm(), start=schedules.constant(0.3))
+        kappa = result.schedule.kappa(np.arange(1, result.schedule.restart_after + 1))
+        assert result.figure == pytest.approx(calls_per_success(kappa, 5, [9], 0, (readout, readout)))
+        return np.count_nonzero(kappa)
+
+    assert learned(0.3) < learned(0)
+
+
+@pytest.mark.parametrize("kappa", [KAPPA, [0, 0.3, 0, 0.5]])
+def test_search_restarts_after_false_clicks(kappa):
     noise = Noise.depolarizing(0.02, readout=(0.1, 0.05))
-    result = wl.search(SMALL, schedules.from_strengths(KAPPA), shots=100_000, noise=noise, restart_after=4, seed=0)
+    result = wl.search(SMALL, schedules.from_strengths(kappa), shots=100_000, noise=noise, restart_after=4, seed=0)
     assert result.counts == {"101": 100_000} and result.miss_bound is None
-    expected = calls_per_success(KAPPA, 3, [5], 0.02, (0.1, 0.05))
+    expected = calls_per_success(kappa, 3, [5], 0.02, (0.1, 0.05))
     assert result.mean_oracle_calls == pytest.approx(expected, abs=4 * result.standard_error)
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -20,7 +20,11 @@ class LoopModel(Protocol):
     def p(self) -> float:
         """The target probability without noise."""
 
-    def curves(self, damping: Any) -> tuple[Any, Any]:
+    @property
+    def probe_is_noisy(self) -> bool:
+        """Whether a measurement can do harm however weak it is."""
+
+    def curves(self, damping: Any, silent: Container[int] = ()) -> tuple[Any, Any]:
         """Expected oracle calls and success probability of one attempt, for each budget m = 0 … len(damping)."""
 
 
@@ -56,16 +60,17 @@ class Restarts:
         longest = math.ceil(2 / math.sqrt(self.low)) + 1 if max_rounds is None else max_rounds
         self.max_rounds = checks.count(longest, "max_rounds", 1, limits.MAX_CIRCUIT_ROUNDS)
 
-    def calls_per_success(self, damping: Any) -> Any:
+    def calls_per_success(self, damping: Any, silent: Container[int] = ()) -> Any:
         """The weighted mean for each restart length m = 0 … len(damping), in the array type of `damping`."""
-        curves = (loop.curves(damping) for loop in self.loops)
+        curves = (loop.curves(damping, silent) for loop in self.loops)
         return sum(
             float(w) * calls / (success + 1e-300) for w, (calls, success) in zip(self.weights, curves, strict=True)
         )
 
     def by_length(self, schedule: Schedule, rounds: int) -> Floats:
-        """`calls_per_success` of a schedule's first `rounds` strengths."""
-        return checks.floats(self.calls_per_success(damping_of(schedule.kappa(np.arange(1, rounds + 1)))), "cost")
+        """`calls_per_success` of a schedule's first `rounds` strengths. Where κ = 0, the probe is left alone."""
+        kappa = schedule.kappa(np.arange(1, rounds + 1))
+        return checks.floats(self.calls_per_success(damping_of(kappa), set(1 + np.flatnonzero(kappa == 0))), "cost")
 
     def with_restart(self, schedule: Schedule) -> tuple[Schedule, float]:
         """The schedule with its own restart length, or else the best one; and its calls for each success."""

@@ -1,5 +1,6 @@
 """The loop as a differentiable function of its strengths, computed by a QNode or estimated from shots."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -114,6 +115,11 @@ class DeviceLoop:
             raise WeakLoopError("O must be a reflection that leaves its work wires clean, or there is no target.")
         return plane.p
 
+    @property
+    def probe_is_noisy(self) -> bool:
+        """Whether a measurement can do harm however weak it is, so that a silent round is better off without one."""
+        return self.noise is not None and (self.noise.model is not None or any(self.noise.readout))
+
     @cached_property
     @unqueued
     def _oracle(self) -> Gates:
@@ -122,15 +128,13 @@ class DeviceLoop:
         return [] if circuit.mixed or self.problem.predicate else circuit.placed(lowered([Oracle(self.problem)]))
 
     @unqueued
-    def curves(self, damping: Any) -> tuple[Any, Any]:
+    def curves(self, damping: Any, silent: Container[int] = ()) -> tuple[Any, Any]:
         """Expected oracle calls and success probability of one attempt, for each budget m = 0 … len(damping).
 
-        `damping` holds g = 1 − √(1 − κ) for each round, as a numpy array or a torch tensor.
+        `damping` holds g = 1 − √(1 − κ) for each round, as a numpy array or a torch tensor. The rounds in `silent`
+        leave the probe alone. Any other is measured even at κ = 0, which keeps the curves smooth there.
         """
-        circuit, rounds = (
-            self._circuit,
-            checks.count(len(damping), "the rounds", 0, limits.MAX_CIRCUIT_ROUNDS),
-        )
+        circuit, rounds = self._circuit, checks.count(len(damping), "the rounds", 0, limits.MAX_CIRCUIT_ROUNDS)
         turns = circuit.parts.turn(2 * qp.math.arcsin(qp.math.sqrt(held_within(damping, EDGE / 10, 1) / 2)))
         keep_zero = qp.QubitUnitary(np.diag([1.0, 0.0]), circuit.wires[-1:])
 
@@ -143,12 +147,8 @@ class DeviceLoop:
             if self._oracle:
                 gates += [*self._oracle, snapshot(f"flipped {t}"), *self._oracle]
             if t < rounds:
-                gates += [
-                    *circuit.coupling(turns[t], turns[t]),
-                    snapshot(f"read {t}"),
-                    keep_zero,
-                    *circuit.rotation,
-                ]
+                gates += circuit.silence if t + 1 in silent else circuit.coupling(turns[t], turns[t])
+                gates += [snapshot(f"read {t}"), keep_zero, *circuit.rotation]
 
         @qp.qnode(circuit.device, diff_method="backprop")
         def node(_: Any) -> Any:

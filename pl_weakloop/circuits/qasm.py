@@ -109,12 +109,9 @@ class _Writer:
 
     def measurement(self, kappa: float, last: str | None, bit: str) -> list[str]:
         """Read the probe into `bit`. The bit `last`, if any, says whether the loop has stopped."""
-        if kappa == 0:
-            gates = self.calls["oracle"] if self.parts.silence else []
-        else:
-            beta, contact = float(self.parts.turn(probe_angle(kappa))), self.calls["contact"]
-            gates = [f"ry({beta!r}) {self.probe};", *contact, f"ry({-beta!r}) {self.probe};"]
-            gates += contact * self.parts.has_flag
+        beta, contact = float(self.parts.turn(probe_angle(kappa))), self.calls["contact"]
+        gates = [f"ry({beta!r}) {self.probe};", *contact, f"ry({-beta!r}) {self.probe};"]
+        gates += contact * self.parts.has_flag
         return [*_unless(last, gates), f"{bit} = measure {self.probe};"]
 
 
@@ -142,8 +139,9 @@ def to_qasm3(
 ) -> str:
     """The loop as an OpenQASM 3 program. A formula's oracle is its real reversible circuit.
 
-    Qubits are the problem's wires, its work wires, and last the probe. The bit `c<t>` is 1 if the loop had
-    stopped by round t, `found` is 1 on success, and `result[i]` is the problem's i-th wire.
+    Qubits are the problem's wires, its work wires, and last the probe. The first bit `c<t>` that is 1 gives the
+    stopping round t, `found` is 1 on success, and `result[i]` is the problem's i-th wire. A round with κ = 0 measures
+    nothing, and leaves its bit at 0.
 
     Args:
         problem: what to search for.
@@ -170,7 +168,7 @@ def to_qasm3(
         # JSON keeps a user's names on one line, and in ASCII.
         f"// A weakly measured loop (Fang and Heunen) with the schedule {json.dumps(chosen.schedule.name)}.",
         f"// result holds {json.dumps(problem.variables)}. It is a solution if found is 1.",
-        "// c<t> is 1 if the loop had stopped by round t. The last qubit is the probe.",
+        "// The first c<t> that is 1 gives the stopping round t. The last qubit is the probe.",
         *writer.definitions,
         *(f"qubit q{index};" for index in range(len(problem.all_wires) + 1)),  # PennyLane cannot read a register
         *(f"bit {bit};" for bit in [*bits, "found"]),
@@ -179,8 +177,11 @@ def to_qasm3(
     ]
     last = None
     for kappa, bit in zip(strengths, bits, strict=True):
-        lines += [*writer.measurement(kappa, last, bit), *_unless(bit, writer.rotation)]
-        last = bit
+        if kappa:
+            lines += [*writer.measurement(kappa, last, bit), *_unless(bit, writer.rotation)]
+            last = bit
+        else:
+            lines += _unless(last, writer.calls["oracle"] + writer.calls["diffuse"])
     lines += writer.measurement(final, last, "found")
     if form == "while":
         lines += _block("while (found == false)", writer.rotation + writer.measurement(final, None, "found"))

@@ -17,7 +17,7 @@ from .noise import Noise
 from .planning import Plan
 from .problem import Problem
 from .rounds import probe_angle
-from .stepping import STATE_SIMULATORS, LoopCircuit, Stepper
+from .stepping import STATE_SIMULATORS, LoopCircuit, Stepper, Turns
 
 Method: TypeAlias = Literal["auto", "stepwise", "one-shot"]
 
@@ -62,15 +62,14 @@ def choose_runner(problem: Problem, plan: Plan, device: Any, noise: Noise | None
     if device.name in STATE_SIMULATORS and method != "one-shot":
         circuit = LoopCircuit(problem, device, noise)
 
-        def turns() -> Iterator[tuple[float, float]]:
+        def turns() -> Iterator[Turns]:
             for t in range(1, plan.rounds + 1):
-                beta = circuit.parts.turn(probe_angle(plan.schedule.kappa(t)))
-                yield beta, beta
+                phi = probe_angle(plan.schedule.kappa(t))
+                yield (circuit.parts.turn(phi),) * 2 if phi else None
 
         handed = "" if device.name == asked else f", on {device.name}"
-        return Stepper(
-            circuit, turns(), plan.rounds, plan.attempts > 1
-        ), f"gate-level simulation, round by round{handed}"
+        stepper = Stepper(circuit, turns(), plan.rounds, reuse=plan.attempts > 1)
+        return stepper, f"gate-level simulation, round by round{handed}"
     if device.name == "default.mixed" or method == "stepwise":
         other = "stepwise" if method == "one-shot" else "one-shot"
         raise WeakLoopError(f'method "{method}" does not work on {device.name}. Use method="{other}".')

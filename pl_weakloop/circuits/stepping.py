@@ -6,7 +6,7 @@ Time is linear in the rounds and nearly independent of the shots, with or withou
 import itertools
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pennylane as qp
@@ -22,6 +22,8 @@ from .problem import Problem
 from .rounds import Round
 
 STATE_SIMULATORS = ("weakloop.qubit", "default.qubit", "lightning.qubit", "default.mixed")
+
+Turns: TypeAlias = tuple[float, float] | None
 
 
 def _is_fixed_unitary(gate: Any) -> bool:
@@ -57,6 +59,7 @@ class LoopCircuit:
         rotation = self.noise.on_gates(lowered([self.parts.rotation])) + self.noise.on_rotation(problem.wires)
         self.rotation = self._fused(rotation)
         self._contact = self._fused(self.noise.on_gates(lowered([self.parts.contact])))
+        self.silence = self._fused(self.noise.on_gates(lowered(self.parts.silence)))
         self._readout = self.placed(self.noise.on_readout(self.parts.probe))
 
     def placed(self, gates: Gates) -> Gates:
@@ -127,11 +130,11 @@ class Stepper:
 
     Args:
         circuit: the gates and the device.
-        turns: for each round, the probe's turn out and its turn back.
+        turns: for each round, the probe's turn out and its turn back; or None to leave the probe alone.
         reuse: keep each round's outcome weights, for a caller that will run many times.
     """
 
-    def __init__(self, circuit: LoopCircuit, turns: Iterable[tuple[float, float]], rounds: int, reuse: bool) -> None:
+    def __init__(self, circuit: LoopCircuit, turns: Iterable[Turns], rounds: int, reuse: bool) -> None:
         self.circuit, self.rounds, self.reuse = circuit, rounds, reuse
         self._readings = self._follow(turns)
 
@@ -153,24 +156,21 @@ class Stepper:
         state[:, 1::2] = 0
         return state / np.trace(state).real
 
-    def _follow(self, turns: Iterable[tuple[float, float]]) -> Iterator[tuple[int, Floats, float, float]]:
+    def _follow(self, turns: Iterable[Turns]) -> Iterator[tuple[int, Floats, float, float]]:
         """For each reading: its round, and the weights of each string found, of a false stop and of going on."""
         circuit, state, before = self.circuit, None, self.circuit.preparation
         # Without noise the closing measurement is one more coupling, as in WeakLoop. With noise it is the check.
         closing = [] if circuit.noisy else [(np.pi / 2, np.pi / 2)]
-        for t, (out, back) in enumerate(itertools.chain(turns, closing), 1):
+        for t, turn in enumerate(itertools.chain(turns, closing), 1):
             with qp.QueuingManager.stop_recording():
-                state = self._execute(state, before + circuit.coupling(out, back))
-            stopped, going = (
-                circuit.branch(state, 1),
-                float(circuit.populations(circuit.branch(state, 0)).sum()),
-            )
+                state = self._execute(state, before + (circuit.coupling(*turn) if turn else circuit.silence))
+            stopped, going = circuit.branch(state, 1), float(circuit.populations(circuit.branch(state, 0)).sum())
             found = np.maximum((circuit.verified if circuit.noisy else circuit.populations)(stopped), 0)
             false = max(float(circuit.populations(stopped).sum() - found.sum()), 0)
             yield (t, found, false, max(going, 0)) if t <= self.rounds else (t, found, max(going, 0), 0.0)
             if t > self.rounds or going <= 0:
                 return
-            if t == 1 and not circuit.noisy and found.sum() < 1e-26 and abs(np.sin(out)) > 0.1:
+            if t == 1 and not circuit.noisy and found.sum() < 1e-26 and turn and abs(np.sin(turn[0])) > 0.1:
                 # A firm measurement found no target in A|0⟩ at all, so no round will change the state.
                 yield self.rounds + 1, 0 * found, 1.0, 0.0
                 return

@@ -29,11 +29,14 @@ Figure: TypeAlias = Literal["constant", "oracle_calls"]
 
 
 class Stage(NamedTuple):
-    """One descent: the logarithm of a figure to minimise, for at most `steps` evaluations."""
+    """One descent: the logarithm of a figure to minimise, for at most `steps` evaluations.
+
+    `finish` turns the family's schedule into the one that the loss describes.
+    """
 
     loss: Callable[[Strengths], Tensor]
     steps: int
-    restart_after: int | None = None
+    finish: Callable[[Schedule], Schedule] = lambda schedule: schedule
 
 
 class Objective:

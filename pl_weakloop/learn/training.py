@@ -77,17 +77,7 @@ class Job:
         frozen = family.freeze()
         optimizer = self.optimizer and self.optimizer(variables.tensors)
         figure = f"{self.objective.validate(frozen):.12g}"
-        facts = (
-            __version__,
-            self.objective,
-            figure,
-            family,
-            dumps(frozen),
-            optimizer,
-            self.steps,
-            self.seed,
-            self.index,
-        )
+        facts = __version__, self.objective, figure, family, dumps(frozen), optimizer, self.steps, self.seed, self.index
         return hashlib.sha256(repr(facts).encode() + variables.read().tobytes()).hexdigest()[:24]
 
     def run(self, observe: Callable[[float], None] | None = None) -> Run:
@@ -103,12 +93,11 @@ class Job:
 
         interrupted = False
         try:
-            for loss, steps, restart_after in self.objective.stages(family.freeze):
+            for loss, steps, finish in self.objective.stages(family.freeze):
                 try:
                     descend(variables, lambda: loss(family()), self.steps or steps, self.optimizer, note)  # noqa: B023
                 finally:
-                    frozen = dataclasses.replace(family.freeze(), restart_after=restart_after)
-                    candidates.append((frozen, variables.read()))
+                    candidates.append((finish(family.freeze()), variables.read()))
         except KeyboardInterrupt:
             interrupted = True
         return self._best_of(candidates, history, interrupted)
