@@ -23,7 +23,7 @@ lint: $(VENV)/.extras
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.core
-	for name in kernel paper learning scale_free devices noise scaling; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in kernel paper learning scale_free devices commands scaling noise; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 universal: $(VENV)/.core
 	$(BIN)/python benchmarks/make_universal.py

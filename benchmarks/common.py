@@ -7,6 +7,8 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+
 from pl_weakloop.report.tables import save_figure
 from pl_weakloop.summary import tabulate
 
@@ -31,6 +33,13 @@ def in_a_new_process(code):
     if status:
         raise SystemExit(f"this failed:\n{code}")
     return output.strip(), usage.ru_maxrss * (1e-9 if sys.platform == "darwin" else 1.024e-6)
+
+
+def random_dimacs(size):
+    """A random 3-SAT formula with `size` clauses on 20 variables, which the all-ones string satisfies."""
+    rng = np.random.default_rng(0)
+    literals = rng.integers(1, 21, (size, 3)) * np.column_stack([np.ones(size, int), rng.choice([-1, 1], (size, 2))])
+    return f"p cnf 20 {size}\n" + "".join(f"{a} {b} {c} 0\n" for a, b, c in literals)
 
 
 def show(title, *rows):

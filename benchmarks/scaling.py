@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from common import Targets, show, timed
+from common import Targets, random_dimacs, show, timed
 
 import pl_weakloop as wl
 
@@ -32,10 +32,8 @@ def shots(size):
 
 
 def clauses(size):
-    """Read and search a random 3-SAT formula on 20 variables that the all-ones string satisfies."""
-    rng = np.random.default_rng(0)
-    literals = rng.integers(1, 21, (size, 3)) * np.column_stack([np.ones(size, int), rng.choice([-1, 1], (size, 2))])
-    text = f"p cnf 20 {size}\n" + "".join(f"{a} {b} {c} 0\n" for a, b, c in literals)
+    """Read and search a formula."""
+    text = random_dimacs(size)
 
     def work():
         with tempfile.TemporaryDirectory() as folder:
