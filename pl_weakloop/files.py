@@ -98,6 +98,16 @@ def check_writable(path: PathLike) -> Path:
     return target
 
 
+def unused_name(name: str) -> str:
+    """`name` if no file has it; else the first free one of `stem-2.suffix`, `stem-3.suffix`, …"""
+    stem, suffix = os.path.splitext(name)
+    number = 1
+    while os.path.lexists(name):
+        number += 1
+        name = f"{stem}-{number}{suffix}"
+    return name
+
+
 def write_atomically(path: PathLike, data: bytes) -> None:
     """Replace `path` with `data` in one step: a failure leaves the old file whole."""
     target = check_writable(path)

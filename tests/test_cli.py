@@ -75,6 +75,15 @@ def test_learn(options, objective):
     assert result["figure"] <= result["start_figure"]
 
 
+def test_learn_without_out_overwrites_nothing(tmp_path):
+    assert as_json("learn --p-range 0.01 0.1 --objective mean --family harmonic")["out"] == "learned.json"
+    first = (tmp_path / "learned.json").read_bytes()
+    (tmp_path / "learned-2.json").write_text("my notes")
+    assert "Saved to learned-3.json" in weakloop("learn --p 0.1").stdout
+    assert (tmp_path / "learned.json").read_bytes() == first and (tmp_path / "learned-2.json").read_text() == "my notes"
+    assert "p = 0.1" in wl.load("learned-3.json").provenance["objective"]
+
+
 def test_learn_compare_and_search_under_noise():
     case = "--marked 1011 --depolarizing 0.01 --readout-error 0.02"
     learned = as_json(f"learn {case} --out s.json")
@@ -143,6 +152,7 @@ def test_export():
         ("learn --p-range 0.1 0.01 --out s.json", "swap its ends"),
         ("learn --p-range 0.1 0.1 --out s.json", "empty"),
         ("learn --p 0.1 --budget 5 --out s.json", "--budget"),
+        ("learn --p 0.1 --objective worst", "needs --p-range"),
         ("learn --p 0.1 --depolarizing 0.1 --out s.json", "need a problem"),
         ("learn --p 0.1 --seed -1 --out s.json", "seed must be"),
         ("learn --p 0.1 --out absent/s.json", "cannot write absent/s.json"),

@@ -20,6 +20,8 @@ from .shared import (
 if TYPE_CHECKING:
     from ..learn import FitResult, Objective
 
+_DEFAULT_OUT = "learned.json"
+
 _FAMILIES = {
     "free-form": "FreeForm",
     "constant": "Constant",
@@ -75,7 +77,7 @@ def _fit_with_bar(objective: "Objective", family: str | None, **options: Any) ->
 @click.option("--starts", default="1", metavar="N", help="Keep the best of N runs.")
 @click.option("--checkpoint", metavar="FOLDER", help="Keep finished runs here, so that the same command resumes.")
 @click.option("--seed", default="0", metavar="N", help="The same seed gives the same schedule.")
-@click.option("--out", required=True, metavar="FILE", help="Where to save the schedule.")
+@click.option("--out", metavar="FILE", help="Where to save it (default: learned.json, numbered if that is taken).")
 @json_option
 def learn(
     path: str | None,
@@ -90,7 +92,7 @@ def learn(
     readout_error: str | None,
     family: str | None,
     start: str | None,
-    out: str,
+    out: str | None,
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -110,9 +112,11 @@ def learn(
     )
     if budget is not None and p0 is None and p_range is None:
         raise WeakLoopError("--budget minimises a worst case over p, so it needs --p0 or --p-range.")
+    if goal is not None and p0 is None and p_range is None:
+        raise WeakLoopError("--objective says how to sum up a range of p, so it needs --p-range. Leave it out here.")
     from .. import files, schedules
 
-    files.check_writable(out)
+    files.check_writable(files.unused_name(_DEFAULT_OUT) if out is None else out)
     files.check_distinct([path], [out])
     first = None if start is None else schedules.parse(start)
     has_problem = p is None and p0 is None and p_range is None
@@ -126,6 +130,7 @@ def learn(
     else:
         objective = _objective_over_p(p, p0, p_range, goal, budget)
     result = _fit_with_bar(objective, family, start=first, **options)
+    out = out or files.unused_name(_DEFAULT_OUT)  # only now, since another run may have finished meanwhile
     schedules.save(result.schedule, out)
     fields = {
         "out": out,
