@@ -100,8 +100,8 @@ def check_writable(path: PathLike) -> Path:
 
 def unused_name(name: str) -> str:
     """`name` if no file has it; else the first free one of `stem-2.suffix`, `stem-3.suffix`, …"""
-    stem, suffix = os.path.splitext(name)
-    number = 1
+    suffix, number = Path(name).suffix, 1
+    stem = name.removesuffix(suffix)
     while os.path.lexists(name):
         number += 1
         name = f"{stem}-{number}{suffix}"
