@@ -52,6 +52,20 @@ def test_with_no_bound_the_search_is_universal_and_says_what_it_rules_out(device
     assert wl.failure_probability(schedules.universal(), result.p0, result.max_rounds) <= result.miss_bound
 
 
+@pytest.mark.parametrize("schedule", [schedules.known(1e-3), schedules.constant(1e-4), schedules.universal()])
+def test_gates_are_not_run_for_every_round_when_there_is_no_target(schedule):
+    device = qp.device("default.qubit")
+    with qp.Tracker(device) as tracker:
+        result = wl.search(Problem.from_marked([], 2), schedule, device, max_rounds=200, seed=0)
+    assert result.not_found == 1 and result.mean_oracle_calls == 401 and tracker.totals["executions"] <= 2
+
+
+def test_with_no_bound_a_dynamic_circuit_is_short():
+    with pytest.warns(UserWarning, match="600 rounds"):
+        result = wl.search(Problem.from_flag(qp.RY(1.0, 0), 0), device="default.qubit", method="one-shot", seed=0)
+    assert result.counts == {"1": 1} and result.max_rounds == 600 and result.p0 <= 1e-4
+
+
 def test_a_short_budget_reports_a_weak_bound():
     assert wl.search(Problem.from_marked([], 10), max_rounds=3, seed=0).miss_bound > 0.9
 

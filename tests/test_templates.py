@@ -201,3 +201,14 @@ def test_preparing_twice_is_caught():
     assert circuit(False) == pytest.approx(1 - plain_loop([0.5], np.sin(0.25) ** 2)[1])
     with pytest.warns(UserWarning, match="prepare=False"):
         circuit(True)
+
+
+@pytest.mark.parametrize("p", [1e-4, 3e-3, 0.5])
+def test_with_no_bound_the_loop_is_short_and_warns_which_p_it_covers(p):
+    problem = Problem.from_flag(qp.RY(2 * np.arcsin(p**0.5), 0), 0)
+    with pytest.warns(UserWarning, match=r"600 rounds.*p ≥ [\d.]+e-05.*p0"):
+        loop = wl.WeakLoop(problem)
+    assert loop.max_rounds == 600 and plain_loop(loop.data[0], p)[1] <= 1e-6
+    with pytest.warns(UserWarning, match="600 rounds"):
+        program = wl.to_qasm3(problem)
+    assert "c600" in program and "c601" not in program

@@ -118,7 +118,8 @@ class WeakLoop(_Measuring):
     Args:
         problem: what to search for. Its wires, its work wires and the probe must be in |0⟩.
         schedule: a `Schedule`, or one strength a round, which may be trainable (default: as `search` chooses).
-        max_rounds: the budget (default: the number of strengths, or as `search` chooses).
+        max_rounds: the budget (default: the number of strengths, or as `search` chooses; but with no lower bound
+            on p, 600 rounds and a warning).
         probe: one further wire. It ends as 1 on success.
         prepare: False if the circuit has applied A already.
 
@@ -142,7 +143,7 @@ class WeakLoop(_Measuring):
         prepare: bool = True,
     ) -> None:
         if schedule is None or isinstance(schedule, Schedule) or callable(schedule):
-            kappa = plan(as_problem(problem), schedule, max_rounds).strengths()
+            kappa = plan(as_problem(problem), schedule, max_rounds, spelled_out=True).strengths()
         else:
             kappa, given = schedule, qp.math.shape(schedule)[:1]
             checks.count(given or 0, "the number of strengths", 0, limits.MAX_CIRCUIT_ROUNDS)

@@ -1,6 +1,7 @@
 """Choose a schedule and a budget from what the user knows. Nothing here looks at the true p."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,9 @@ from .problem import Problem
 
 BLIND_ROUNDS = 100_000
 """The default budget when nothing bounds p from below."""
+
+BLIND_CIRCUIT_ROUNDS, BLIND_CIRCUIT_P0 = 600, 1e-4
+"""The same for a circuit that spells out every round, and the p that its default schedule is floored for."""
 
 ATTEMPTS = 1000
 """The default number of attempts when a search restarts."""
@@ -93,6 +97,16 @@ def _least_rounds(enough: Callable[[int], bool], low: int, growth: float) -> int
     return high
 
 
+def _with_warning(blind: Plan) -> Plan:
+    bound, p0 = blind.guarantee
+    warnings.warn(
+        f"nothing bounds p from below, so the circuit gets {blind.rounds} rounds. It misses with probability at most "
+        f"{bound:.2g} if p ≥ {p0:.2g}. Give the Problem a p0, or pass max_rounds.",
+        stacklevel=4,
+    )
+    return blind
+
+
 def plan(
     problem: Problem,
     schedule: ScheduleLike | None = None,
@@ -101,14 +115,20 @@ def plan(
     p0: Numbers | None = None,
     miss_probability: Numbers = 1e-6,
     restart_after: int | None = None,
+    spelled_out: bool = False,
 ) -> Plan:
-    """Fill in what the caller left open: see `search` for the arguments."""
+    """Fill in what the caller left open: see `search` for the arguments.
+
+    `spelled_out` says that each round will become gates of one circuit, even if the loop stops before it.
+    """
     p0 = problem.p0 if p0 is None else checks.probability(p0, "p0")
     miss = checks.fraction(miss_probability, "miss_probability")
     if miss < 1e-20:
         raise WeakLoopError(f"miss_probability must be at least 1e-20, where rounding takes over, got {miss:g}.")
     budget = None if max_rounds is None else checks.count(max_rounds, "max_rounds", 0, limits.MAX_SEARCH_ROUNDS)
-    schedule = schedules.universal(p0) if schedule is None else as_schedule(schedule, budget)
+    blind_circuit = spelled_out and p0 is None and budget is None and restart_after is None
+    floor = BLIND_CIRCUIT_P0 if blind_circuit else p0
+    schedule = schedules.universal(floor) if schedule is None else as_schedule(schedule, budget)
     strings = 2 ** len(problem.wires) if problem.uniform and p0 is not None and len(problem.wires) < 1000 else None
     if restart_after is None:
         restart_after = schedule.restart_after
@@ -117,6 +137,8 @@ def plan(
         if budget is None:
             return Plan(schedule, rounds, ATTEMPTS, p0, strings, miss)
         return Plan(schedule, min(rounds, budget), max(budget // max(rounds, 1), 1), p0, strings, miss)
+    if blind_circuit:
+        return _with_warning(Plan(schedule, BLIND_CIRCUIT_ROUNDS, 1, None, None, miss))
     if budget is None and p0 is not None:
         check, low = Plan(schedule, 0, 1, p0, strings, miss).worst_failure, p0
         guess = _least_rounds(lambda rounds: check(rounds, low, coarse=True) <= miss, 0, 2)

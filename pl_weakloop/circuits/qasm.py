@@ -146,7 +146,7 @@ def to_qasm3(
     Args:
         problem: what to search for.
         schedule: the strengths (default: as `search` chooses). Of one that restarts, one attempt is written.
-        max_rounds: the budget of the flat form (default: as `search` chooses).
+        max_rounds: the budget of the flat form (default: as `WeakLoop` chooses).
         form: "flat" writes out every round under an `if`, and suits hardware. "while" writes the rounds before a
             constant tail that way, and then loops until success.
         inline: write every gate in place, which more tools can read, instead of defining each piece of a round
@@ -155,7 +155,7 @@ def to_qasm3(
     if form not in ("flat", "while"):
         raise WeakLoopError(f'form must be "flat" or "while", got {checks.shown(form)}.')
     problem = as_problem(problem).detached().reversible()
-    chosen = plan(problem, schedule, max_rounds if form == "flat" else 0)
+    chosen = plan(problem, schedule, max_rounds if form == "flat" else 0, spelled_out=True)
     if form == "flat":
         strengths, final = chosen.strengths().tolist(), 1.0
     else:

@@ -51,6 +51,11 @@ def noisy_device(device: Any, noise: Noise | None) -> Any:
     raise WeakLoopError(f'noise needs a density matrix, which {device.name} lacks. Use device="default.mixed".')
 
 
+def runs_shot_by_shot(device: Any, method: Method) -> bool:
+    """Whether the whole loop goes to the device as one dynamic circuit."""
+    return method == "one-shot" or device.name not in STATE_SIMULATORS
+
+
 def choose_runner(problem: Problem, plan: Plan, device: Any, noise: Noise | None, method: Method) -> tuple[Runner, str]:
     """A runner, and a description of what it does."""
     if method not in ("auto", "stepwise", "one-shot"):
@@ -59,7 +64,7 @@ def choose_runner(problem: Problem, plan: Plan, device: Any, noise: Noise | None
     if asked == "weakloop.qubit" and noise is None and method == "auto" and (plane := GroverPlane.of(problem)):
         return partial(plane.run, plan.schedule, plan.rounds), "simulation in the Grover plane"
     device = noisy_device(device, noise)
-    if device.name in STATE_SIMULATORS and method != "one-shot":
+    if not runs_shot_by_shot(device, method):
         circuit = LoopCircuit(problem, device, noise)
 
         def turns() -> Iterator[Turns]:

@@ -9,7 +9,7 @@ from .noise import NoiseLike, as_noise
 from .planning import plan
 from .problem import Problem, as_problem
 from .results import SearchResult, collect
-from .runners import Method, choose_runner, open_device
+from .runners import Method, choose_runner, open_device, runs_shot_by_shot
 from .stepping import STATE_SIMULATORS
 
 
@@ -37,7 +37,7 @@ def search(
         device: a PennyLane device or its name.
         shots: how many searches.
         max_rounds: the budget of a shot. The default is the least that meets `miss_probability`; with no lower
-            bound on p, 100,000 rounds; with restarts, 1,000 attempts.
+            bound on p, 100,000 rounds, or 600 for a dynamic circuit; with restarts, 1,000 attempts.
         seed: makes a simulation repeat. With `method="one-shot"`, a device instance uses its own generator.
         p0: a lower bound on p (default: the problem's, which is 2^−n for a uniform start).
         miss_probability: the allowed chance that a shot finds nothing although there is a solution.
@@ -60,7 +60,15 @@ def search(
         problem.check_size(work=False)
     if noise is not None and restart_after is None and max_rounds is None:
         restart_after = _restart_under_noise(problem, schedule, p0)
-    chosen = plan(problem, schedule, max_rounds, p0=p0, miss_probability=miss_probability, restart_after=restart_after)
+    chosen = plan(
+        problem,
+        schedule,
+        max_rounds,
+        p0=p0,
+        miss_probability=miss_probability,
+        restart_after=restart_after,
+        spelled_out=runs_shot_by_shot(device, method),
+    )
     run, how = choose_runner(problem, chosen, device, noise, method)
     return collect(problem, chosen, run, shots, rng, device=device.name, method=how, noisy=noise is not None)
 

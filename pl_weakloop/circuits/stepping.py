@@ -23,6 +23,8 @@ from .rounds import Round
 
 STATE_SIMULATORS = ("weakloop.qubit", "default.qubit", "lightning.qubit", "default.mixed")
 
+_NO_WEIGHT = 1e-26  # what rounding may leave of a branch that is empty
+
 Turns: TypeAlias = tuple[float, float] | None
 
 
@@ -156,6 +158,13 @@ class Stepper:
         state[:, 1::2] = 0
         return state / np.trace(state).real
 
+    @unqueued
+    def _has_no_target(self) -> bool:
+        """Whether a projective measurement finds nothing in A|0⟩, so that no round will ever change the state."""
+        circuit = self.circuit
+        state = self._execute(None, circuit.preparation + circuit.coupling(np.pi / 2, np.pi / 2))
+        return bool(circuit.populations(circuit.branch(state, 1)).sum() < _NO_WEIGHT)
+
     def _follow(self, turns: Iterable[Turns]) -> Iterator[tuple[int, Floats, float, float]]:
         """For each reading: its round, and the weights of each string found, of a false stop and of going on."""
         circuit, state, before = self.circuit, None, self.circuit.preparation
@@ -170,8 +179,7 @@ class Stepper:
             yield (t, found, false, max(going, 0)) if t <= self.rounds else (t, found, max(going, 0), 0.0)
             if t > self.rounds or going <= 0:
                 return
-            if t == 1 and not circuit.noisy and found.sum() < 1e-26 and turn and abs(np.sin(turn[0])) > 0.1:
-                # A firm measurement found no target in A|0⟩ at all, so no round will change the state.
+            if t == 1 and not circuit.noisy and found.sum() < _NO_WEIGHT and self._has_no_target():
                 yield self.rounds + 1, 0 * found, 1.0, 0.0
                 return
             state, before = self._unstopped(state), circuit.rotation
