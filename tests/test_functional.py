@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from reference import log_floats, plain_loop
 
 import pl_weakloop as wl
-from pl_weakloop import learn, theory
+from pl_weakloop import WeakLoopError, learn, theory
 
 
 def trainable(values):
@@ -20,6 +20,13 @@ def test_gradcheck():
     p = np.geomspace(1e-5, 1, 60)  # more values than the kernel takes at once
     kappa = trainable([0.1, 0.5, 0.02, 0.9, 0.3])
     assert torch.autograd.gradcheck(lambda k: learn.truncated_cost(k, p, [1, 5, 12, 7, 1]), kappa)
+
+
+def test_derivatives_that_the_kernel_lacks_are_refused():
+    with pytest.raises(WeakLoopError, match="first derivatives only"):
+        torch.autograd.functional.hessian(lambda k: learn.truncated_cost(k, 0.1), trainable([0.3, 0.4]))
+    with pytest.raises(WeakLoopError, match=r"p\.detach"):
+        learn.truncated_cost([0.3], trainable([0.1]))
 
 
 @given(

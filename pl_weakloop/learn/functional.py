@@ -25,8 +25,12 @@ class _Advance(torch.autograd.Function):
         return torch.from_numpy(np.stack([end.x, end.y, end.total])).to(damping.device)
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
     def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor, None, None]:
+        if torch.is_grad_enabled():  # torch's once_differentiable would let a Hessian through, without our part
+            raise WeakLoopError(
+                "the compiled kernel has first derivatives only, but create_graph=True asks for more. "
+                "For a Hessian, take finite differences of the gradient."
+            )
         gradient, start = np.zeros_like(ctx.blocks.damping), np.stack([ctx.start.x, ctx.start.y])
         weights = np.ascontiguousarray(cotangent.cpu().numpy())
         kernel.pull_back(*ctx.blocks, *rotation(ctx.start.p), start, weights, gradient)
@@ -66,7 +70,7 @@ def through_damping(function: Callable[[Tensor], Tensor], kappa: Tensor) -> Tens
 def truncated_cost(kappa: Numbers, p: Numbers, rounds: Numbers | None = None) -> Tensor:
     """1 + 2·Σ S_t over the given rounds: expected oracle calls with that budget, one value for each p.
 
-    Differentiable in `kappa`, and float64 whatever the input. The sum ignores all that happens after its
+    Differentiable once in `kappa`, and float64 whatever the input. The sum ignores all that happens after its
     horizon, so score a trained schedule with `expected_cost`.
 
     Args:
@@ -80,6 +84,11 @@ def truncated_cost(kappa: Numbers, p: Numbers, rounds: Numbers | None = None) ->
     >>> round(calls.item(), 9), round(kappa.grad.item(), 6)
     (2.75, -0.5)
     """
+    if isinstance(p, Tensor) and p.requires_grad and torch.is_grad_enabled():
+        raise WeakLoopError(
+            "p requires a gradient, but truncated_cost has one in kappa only. Pass p.detach(), "
+            "or use WeakLoop in a QNode for gradients in the preparation."
+        )
     strengths, values = strength_tensor(kappa), checks.probabilities(p)
     lengths = np.ones(len(strengths)) if rounds is None else checks.counts(rounds, "rounds", 1).astype(np.float64)
     if lengths.shape != tuple(strengths.shape):

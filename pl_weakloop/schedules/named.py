@@ -148,7 +148,7 @@ def as_schedule(schedule: ScheduleLike, horizon: int | None = None) -> Schedule:
     if not callable(schedule):
         raise WeakLoopError(
             f"schedule must be a Schedule or a function of the round, got {checks.shown(schedule)}. "
-            "Make one with pl_weakloop.schedules, or with schedules.parse from a name or a file."
+            "Take a fit's `.schedule`, or make one with pl_weakloop.schedules, whose `parse` reads a name or a file."
         )
     if horizon is None:
         raise WeakLoopError(

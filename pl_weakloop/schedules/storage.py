@@ -33,7 +33,7 @@ def _plain_data(value: Any) -> Any:
 def dumps(schedule: Schedule) -> str:
     """The text of a schedule file, one block a line."""
     if not isinstance(schedule, Schedule):
-        raise WeakLoopError(f"schedule must be a Schedule, got {checks.shown(schedule)}: save(schedule, path).")
+        raise WeakLoopError(f"schedule must be a Schedule, got {checks.shown(schedule)}: save(result.schedule, path).")
     rows = ",".join(f"\n    [{rounds}, {kappa!r}]" for rounds, kappa in schedule.blocks)
     tail = msgspec.to_builtins(schedule.tail)
     fields = {
