@@ -72,7 +72,7 @@ class Schedule:
     @property
     def name(self) -> str:
         """The name in its provenance, or "schedule"."""
-        return str(self.provenance.get("name", "schedule"))
+        return str(self.provenance.get("name") or "schedule")
 
     def kappa(self, t: Numbers) -> Numbers:
         """The strength in round `t`, an integer or an integer array. Rounds count from 1."""
