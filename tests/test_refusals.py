@@ -34,7 +34,7 @@ BAD = {
     "schedule must be a Schedule.*'mizel'": lambda: wl.expected_cost("mizel", 0.1),
     "tail must be a law": lambda: wl.Schedule([], 0.1),
     "blocks must be .rounds, kappa. pairs": lambda: wl.Schedule([0.1], LAW.tail),
-    r"save\(schedule, path\)": lambda: wl.save("s.json", LAW),
+    r"save\(result.schedule, path\)": lambda: wl.save("s.json", LAW),
     "provenance must hold finite JSON": lambda: schedules.dumps(LAW.noting(it=object())),
     r"kappa must lie in \[0, 1\], got -0.5": lambda: learn.truncated_cost(torch.tensor([-0.5]), 0.1),
     "kappa must be real and one-dimensional": lambda: learn.truncated_cost(torch.ones(2, 2), 0.1),

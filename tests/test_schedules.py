@@ -137,7 +137,7 @@ def test_every_truncation_is_refused():
         ("harmonic", "cubic", "cubic"),
         ('"tail"', '"tale"', "tale"),
         ('"b": 5.2', '"b": 5.2, "b": 6', "twice"),
-        ("0.11]", "0.11],", "line 8"),
+        ("0.11]", "0.11],", "line [78]"),  # Python 3.13 points at the comma, and 3.11 at what follows
     ],
 )
 def test_bad_files_name_their_fault(old, new, message):
