@@ -34,6 +34,12 @@ def test_no_peak_hides_from_the_worst_case(low, high, target):
     assert constants(result.schedule, low, high).max() <= result.figure + 1e-4 <= target
 
 
+@pytest.mark.parametrize("stuck", [0.0, 1.0])
+def test_a_strength_can_leave_zero_and_one(stuck):
+    start = schedules.from_strengths([stuck] * 12, tail=schedules.Constant(0.5))
+    assert learn.fit(learn.KnownP(0.1), learn.FreeForm(), start=start).figure <= 1.291
+
+
 def test_a_lower_bound():
     schedule = learn.fit(learn.LowerBound(1e-4), learn.FreeForm()).schedule
     assert 0.01 * wl.expected_cost(schedule, np.geomspace(1e-4, 0.5, 5001)).oracle_calls.max() <= 1.295

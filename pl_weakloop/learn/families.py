@@ -56,6 +56,12 @@ def _rate(damping: Floats) -> Floats:
     return -np.log1p(-np.minimum(damping, 1 - 1e-6))
 
 
+def _clipped(values: Tensor, high: float) -> Tensor:
+    """`values` within [0, high]. One that lies on a bound keeps its gradient, which torch 2.14's clamp drops."""
+    held = values.detach().clamp(0, high)
+    return torch.where(values == held, values, held)
+
+
 class Family(nn.Module):
     """A parameterised schedule. A subclass implements `prepare` and `dampings`, and may bound its parameters."""
 
@@ -77,7 +83,7 @@ class Family(nn.Module):
         """The current strengths, differentiable in the parameters."""
         if not hasattr(self, "edges"):
             raise WeakLoopError("this family has no parameters yet: pass it to fit, and use the result's family.")
-        values = self.dampings().clamp(0, 1)
+        values = _clipped(self.dampings(), 1)
         return Strengths(np.diff(self.edges), values[:-1], values[-1].clamp(min=1e-60))
 
     def freeze(self) -> Schedule:
@@ -251,4 +257,4 @@ class Custom(Family):
         return self.module(torch.from_numpy(_middles(self.edges))[:, None]).reshape(-1)
 
     def dampings(self) -> Tensor:
-        return damping_of(self._kappa().clamp(0, 1 - 1e-15))
+        return damping_of(_clipped(self._kappa(), 1 - 1e-15))
