@@ -182,12 +182,10 @@ def test_refusals(line, message, tmp_path):
 
 @pytest.mark.skipif(os.name == "nt", reason="needs SIGINT")
 def test_ctrl_c_saves_the_best_so_far(tmp_path):
-    line = "-m pl_weakloop learn --p 0.01 --starts 5000 --checkpoint runs --out s.json --json"
-    with subprocess.Popen(
-        [sys.executable, *line.split()],
-        stdout=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background shell would ignore it
-    ) as run:
+    line = "learn --p 0.01 --starts 5000 --checkpoint runs --out s.json --json"
+    # A background shell passes SIGINT on as ignored.
+    launch = "from signal import *; signal(SIGINT, default_int_handler); from pl_weakloop.cli import main; main()"
+    with subprocess.Popen([sys.executable, "-c", launch, *line.split()], stdout=subprocess.PIPE) as run:
         while run.poll() is None and not any(tmp_path.glob("runs/*.json")):
             time.sleep(0.05)
         run.send_signal(signal.SIGINT)
