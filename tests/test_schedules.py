@@ -5,6 +5,7 @@ import gzip
 import json
 import math
 import os
+import sys
 
 import numpy as np
 import pytest
@@ -137,7 +138,7 @@ def test_every_truncation_is_refused():
         ("harmonic", "cubic", "cubic"),
         ('"tail"', '"tale"', "tale"),
         ('"b": 5.2', '"b": 5.2, "b": 6', "twice"),
-        ("0.11]", "0.11],", "line [78]"),  # Python 3.13 points at the comma, and 3.11 at what follows
+        ("0.11]", "0.11],", "line 7" if sys.version_info >= (3, 13) else "line 8"),  # the comma, or what follows it
     ],
 )
 def test_bad_files_name_their_fault(old, new, message):
