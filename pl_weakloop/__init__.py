@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._version import __version__
-from .errors import LimitError, MissingExtraError, WeakLoopError
+from .errors import LimitError, MissingExtraError, WeakLoopError, WeakLoopWarning
 
 if TYPE_CHECKING:
     from . import analysis, baselines, circuits, learn, limits, report, schedules, theory
@@ -38,6 +38,7 @@ __all__ = [
     "Schedule",
     "WeakLoop",
     "WeakLoopError",
+    "WeakLoopWarning",
     "WeakMeasurement",
     "__version__",
     "analysis",
