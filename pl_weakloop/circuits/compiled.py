@@ -9,11 +9,11 @@ import numpy as np
 import pennylane as qp
 
 from .. import checks, limits, schedules
+from ..analysis.planning import Plan
 from ..errors import MissingExtraError, WeakLoopError
 from ..schedules import Schedule, TailLaw, as_schedule
 from .attempts import NOTHING, Attempts
 from .gates import Gates, lowered, unqueued
-from .planning import Plan
 from .problem import Problem, as_problem
 from .results import SearchResult, collect
 from .rounds import Round

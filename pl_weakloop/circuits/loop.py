@@ -13,6 +13,7 @@ from pennylane.operation import Operator
 from pennylane.ops import Conditional, MeasurementValue, MidMeasure
 
 from .. import checks, limits
+from ..analysis.planning import plan
 from ..conventions import calls_for
 from ..errors import WeakLoopError
 from ..schedules import Schedule
@@ -20,7 +21,6 @@ from .arguments import one_apart
 from .base import Template
 from .gates import Gates, Wire, unqueued
 from .outcomes import OfTheStop, Reading, StillRunning
-from .planning import plan
 from .problem import Problem, as_problem
 from .rotation import Oracle, Preparation
 from .rounds import Round, probe_angle

@@ -192,6 +192,11 @@ class Problem:
         return self.wires + self.work_wires
 
     @property
+    def strings(self) -> int | None:
+        """N, if p is a multiple of 1/N."""
+        return 2 ** len(self.wires) if self.uniform and len(self.wires) < 1000 else None
+
+    @property
     def _formula(self) -> Formula | None:
         return self.predicate if isinstance(self.predicate, Formula) and self.flag is None else None
 

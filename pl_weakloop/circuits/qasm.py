@@ -9,10 +9,10 @@ from pennylane.operation import Operator
 from pennylane.ops import Controlled
 
 from .. import checks, limits
+from ..analysis.planning import plan
 from ..errors import WeakLoopError
 from ..schedules import Schedule, ScheduleLike
 from .gates import Gates, Wire, inverted, lowered, unqueued
-from .planning import plan
 from .problem import Problem, as_problem
 from .rounds import Round, probe_angle
 

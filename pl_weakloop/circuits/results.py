@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..analysis.planning import Plan
 from ..conventions import Integers, bit_string, calls_for
 from ..summary import summarise
 from .attempts import NOTHING, Attempts, Runner
-from .planning import Plan
 from .problem import Problem, Resources
 
 

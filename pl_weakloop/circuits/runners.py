@@ -8,13 +8,13 @@ import numpy as np
 import pennylane as qp
 
 from .. import checks, limits
+from ..analysis.planning import Plan
 from ..errors import WeakLoopError
 from .attempts import NOTHING, Attempts, Runner
 from .gates import unqueued
 from .grover_plane import GroverPlane
 from .loop import WeakLoop
 from .noise import Noise
-from .planning import Plan
 from .problem import Problem
 from .rounds import probe_angle
 from .stepping import STATE_SIMULATORS, LoopCircuit, Stepper, Turns

@@ -3,10 +3,10 @@
 from typing import Any
 
 from .. import checks, limits
+from ..analysis.planning import plan
 from ..conventions import Numbers
 from ..schedules import ScheduleLike
 from .noise import NoiseLike, as_noise
-from .planning import plan
 from .problem import Problem, as_problem
 from .results import SearchResult, collect
 from .runners import Method, choose_runner, open_device, runs_shot_by_shot

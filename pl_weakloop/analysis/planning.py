@@ -1,19 +1,18 @@
 """Choose a schedule and a budget from what the user knows. Nothing here looks at the true p."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from .. import checks, limits, schedules
-from ..analysis.cost import amplitudes
 from ..conventions import Floats, Numbers
-from ..errors import LimitError, WeakLoopError
+from ..errors import LimitError, WeakLoopError, warn
 from ..schedules import Schedule, ScheduleLike, as_schedule
-from .problem import Problem
+from .cost import amplitudes
 
 BLIND_ROUNDS = 100_000
 """The default budget when nothing bounds p from below."""
@@ -25,6 +24,18 @@ ATTEMPTS = 1000
 """The default number of attempts when a search restarts."""
 
 _EXACT_COUNTS = 2048  # solution counts at each end of a uniform start's range that are checked one by one
+
+
+class Knowledge(Protocol):
+    """What is known about p before any search. A `Problem` is one."""
+
+    @property
+    def p0(self) -> float | None:
+        """A lower bound on p if there is a target at all, or None."""
+
+    @property
+    def strings(self) -> int | None:
+        """N, if p is a multiple of 1/N."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,11 @@ class Plan:
     p0: float | None
     strings: int | None
     miss: float
+
+    @property
+    def stages(self) -> list[tuple[int, int]]:
+        """What a shot does until it succeeds, in order: (the rounds of an attempt, how many such attempts)."""
+        return [(self.rounds, self.attempts)]
 
     def strengths(self) -> Floats:
         """One strength for each round of an attempt, for a circuit that spells them out."""
@@ -99,16 +115,15 @@ def _least_rounds(enough: Callable[[int], bool], low: int, growth: float) -> int
 
 def _with_warning(blind: Plan) -> Plan:
     bound, p0 = blind.guarantee
-    warnings.warn(
+    warn(
         f"nothing bounds p from below, so the circuit gets {blind.rounds} rounds. It misses with probability at most "
-        f"{bound:.2g} if p ≥ {p0:.2g}. Give the Problem a p0, or pass max_rounds.",
-        stacklevel=4,
+        f"{bound:.2g} if p ≥ {p0:.2g}. Give the Problem a p0, or pass max_rounds."
     )
     return blind
 
 
 def plan(
-    problem: Problem,
+    problem: Knowledge,
     schedule: ScheduleLike | None = None,
     max_rounds: int | None = None,
     *,
@@ -129,7 +144,7 @@ def plan(
     blind_circuit = spelled_out and p0 is None and budget is None and restart_after is None
     floor = BLIND_CIRCUIT_P0 if blind_circuit else p0
     schedule = schedules.universal(floor) if schedule is None else as_schedule(schedule, budget)
-    strings = 2 ** len(problem.wires) if problem.uniform and p0 is not None and len(problem.wires) < 1000 else None
+    strings = None if p0 is None else problem.strings
     if restart_after is None:
         restart_after = schedule.restart_after
     if restart_after is not None:
