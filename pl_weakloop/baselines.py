@@ -1,131 +1,421 @@
-"""Other ways to search, as expected oracle calls until success.
+"""Other ways to search, as expected oracle calls until success, or as the expected total at given `prices`.
 
-An attempt of k Grover iterations costs 2k + 1 calls, so every method pays for its own re-preparations.
-Checking a measured outcome is free, as it is for the loop. Functions take one p or an array.
+An attempt of k Grover iterations makes 2k + 1 calls, so every method pays for its own re-preparations. It ends with
+a check, as a loop's budget does, and so makes k + 1 queries and one measurement. By default only calls have a price.
+Functions take one p or an array.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
 from . import checks
-from .conventions import Floats, Numbers, calls_for, grover_angle, unwrap
+from .analysis.prices import Prices, as_prices
+from .analysis.tuning import best_parameter
+from .conventions import FloatOrArray, Floats, NumberLike, NumbersLike, calls_for, grover_angle, unwrap
+
+__all__ = [
+    "bbht",
+    "classical",
+    "grover",
+    "random_offset_restart",
+    "restart_grover",
+    "restart_iterations",
+    "tuned_bbht",
+    "tuned_random_offset_restart",
+    "tuned_ylc",
+    "ylc",
+    "ylc_budget",
+    "ylc_failure",
+]
+
+Method: TypeAlias = Callable[[Floats], FloatOrArray]
+"""A baseline with all but p filled in."""
+
+_MOST_PEAKS = 256  # of the success probability, among which restart Grover looks for its best length
 
 
-def _until_success(iterations: Floats, theta: Floats) -> Floats:
-    return calls_for(iterations) / np.sin(calls_for(iterations) * theta) ** 2
+def _attempt_price(iterations: FloatOrArray, prices: Prices) -> Floats:
+    return prices.per_attempt + prices.per_iteration * np.asarray(iterations)
 
 
-def classical(p: Numbers) -> Numbers:
-    """1/p: prepare and measure until it works. Knows nothing about p."""
-    return unwrap(1 / checks.probabilities(p))
+def _until_success(iterations: Floats, theta: Floats, prices: Prices) -> Floats:
+    return _attempt_price(iterations, prices) / np.sin(calls_for(iterations) * theta) ** 2
 
 
-def grover(p: Numbers) -> Numbers:
-    """Standard Grover search: ⌊π/4θ⌋ iterations, repeated in the rare case of failure. Knows p."""
+def classical(p: NumbersLike, *, prices: Prices | None = None) -> FloatOrArray:
+    """Prepare and measure until it works: 1/p attempts. Knows nothing about p.
+
+    Args:
+        p: the target probability, a number or an array.
+        prices: what to reckon in. By default, oracle calls.
+
+    Returns:
+        The expected cost, in the shape of `p`.
+
+    Raises:
+        WeakLoopError: if a p is not in (0, 1].
+
+    >>> classical(0.01), classical(0.01, prices=Prices(measurement=15))
+    (100.0, 1600.0)
+    """
+    return unwrap(as_prices(prices).per_attempt / checks.probabilities(p))
+
+
+def grover(p: NumbersLike, *, prices: Prices | None = None) -> FloatOrArray:
+    """Standard Grover search: ⌊π/4θ⌋ iterations, repeated in the rare case of failure. Knows p.
+
+    Args:
+        p: the target probability sin²θ, a number or an array.
+        prices: what to reckon in. By default, oracle calls. `restart_grover` tunes the length for them.
+
+    Returns:
+        The expected cost, in the shape of `p`.
+
+    Raises:
+        WeakLoopError: if a p is not in (0, 1].
+
+    >>> round(grover(0.25), 9)
+    3.0
+    """
     theta = grover_angle(checks.probabilities(p))
-    return unwrap(_until_success(np.ceil(math.pi / (4 * theta) - 1e-12) - 1, theta))
+    return unwrap(_until_success(np.ceil(math.pi / (4 * theta) - 1e-12) - 1, theta, as_prices(prices)))
 
 
-def restart_iterations(p: Numbers) -> Numbers:
-    """The iterations an attempt that minimise restart Grover's expected calls."""
-    theta = grover_angle(checks.probabilities(p))
-    angle = 1.0
-    for _ in range(80):  # α/sin²α is least where tan α = 2α
-        angle = math.atan(2 * angle)
-    below = np.maximum(np.floor((angle / theta - 1) / 2), 0)
-    options = np.stack([np.zeros_like(below), below, below + 1])
-    return unwrap(np.take_along_axis(options, _until_success(options, theta).argmin(axis=0)[None], 0)[0, ...])
+def _best_iterations(theta: Floats, prices: Prices) -> Floats:
+    """The k with the least cost for each success.
+
+    With α = (2k + 1)θ, that cost is proportional to (α + lead)/sin²α, which is least where tan α = 2(α + lead).
+    Where measurements are dear and θ is large, a later peak of sin²α may fall nearer to a whole k than the first.
+    """
+    fixed = 2 * prices.per_attempt - prices.per_iteration
+    lead = theta * (fixed / prices.per_iteration if prices.per_iteration else math.inf)
+    best = np.zeros_like(theta)
+    least = _until_success(best, theta, prices)
+    for turned in math.pi * np.arange(_MOST_PEAKS):
+        if np.all(_attempt_price((turned / theta - 1) / 2, prices) >= least * (1 - 1e-9)):
+            break
+        angle = np.ones_like(theta)
+        for _ in range(40):
+            angle = np.arctan(2 * (turned + angle + lead))
+        below = np.maximum(np.floor(((turned + angle) / theta - 1) / 2), 0)
+        for iterations in (below, below + 1):
+            cost = _until_success(iterations, theta, prices)
+            best, least = np.where(cost < least * (1 - 1e-14), iterations, best), np.minimum(cost, least)
+    return best
 
 
-def restart_grover(p: Numbers) -> Numbers:
-    """Grover search cut short at the best length, and restarted on failure. Knows p.
+def restart_iterations(p: NumbersLike, *, prices: Prices | None = None) -> FloatOrArray:
+    """The iterations an attempt that minimise restart Grover's expected cost.
+
+    Args:
+        p: the target probability, a number or an array.
+        prices: what to minimise. By default, oracle calls. Dear measurements favour longer attempts.
+
+    Returns:
+        Whole numbers, as floats, in the shape of `p`.
+
+    Raises:
+        WeakLoopError: if a p is not in (0, 1].
+
+    >>> restart_iterations(1e-4), restart_iterations(1e-4, prices=Prices(measurement=100))
+    (58.0, 68.0)
+    """
+    return unwrap(_best_iterations(grover_angle(checks.probabilities(p)), as_prices(prices)))
+
+
+def restart_grover(p: NumbersLike, *, prices: Prices | None = None) -> FloatOrArray:
+    """Grover search cut short at the best length k, and restarted on failure: (2k + 1)/sin²((2k + 1)θ). Knows p.
+
+    Args:
+        p: the target probability sin²θ, a number or an array.
+        prices: what to reckon in, and to choose k for. By default, oracle calls.
+
+    Returns:
+        The expected cost, in the shape of `p`.
+
+    Raises:
+        WeakLoopError: if a p is not in (0, 1].
 
     >>> round(restart_grover(1e-12) * 1e-6 / (math.pi / 2), 4)
     0.8786
     """
-    return unwrap(np.asarray(_until_success(restart_iterations(p), grover_angle(checks.probabilities(p)))))
+    theta, prices = grover_angle(checks.probabilities(p)), as_prices(prices)
+    return unwrap(_until_success(_best_iterations(theta, prices), theta, prices))
 
 
-def _mean_failure(first: Numbers, count: Numbers, p: Floats) -> Floats:
+def _mean_failure(first: Floats, count: Floats, p: Floats) -> Floats:
     """The mean of cos²((2k + 1)θ) over the `count` whole numbers k from `first` on."""
     theta = grover_angle(np.minimum(p, 1 - p))  # above p = 1/2, θ → π/2 − θ swaps success and failure
     swing = np.cos(2 * theta * (2 * first + count)) * np.sinc(2 * count * theta / np.pi) / np.sinc(2 * theta / np.pi)
     return 0.5 + np.where(p > 0.5, -0.5, 0.5) * swing
 
 
-def _growing_attempts(p: Floats, m: Numbers, growth: float, window: float | None) -> Floats:
-    """Expected calls when the scale `m` grows after each failure.
+def _growing_attempts(
+    p: Floats, m: Floats, growth: float, window: float | None, prices: Prices, cap: float = math.inf
+) -> Floats:
+    """The expected cost when the scale `m` grows after each failure, until it reaches `cap`.
 
     An attempt draws its iterations from the whole numbers below m, or from ⌊window·m⌋ to ⌊m⌋. Once that spans
-    many turns, attempts fail half of the time and the rest is a geometric series.
+    many turns, attempts fail half of the time and the rest is a geometric series. So it is from the cap on.
     """
-    if growth >= 2:
-        return np.where(p == 1, _attempt_at(m, window)[2], np.inf)
-    running = np.ones(np.broadcast_shapes(p.shape, np.shape(m)))
+    running = np.ones(np.broadcast_shapes(p.shape, m.shape))
     total, angle = np.zeros_like(running), np.sqrt(p * (1 - p))
+    shrinkage = 1 - growth / 2 if prices.per_iteration else 0.5  # of successive terms of that series
     while True:
-        first, count, calls = _attempt_at(m, window)
-        rest = running * calls / (1 - growth / 2)
-        if np.all((rest <= 1e-11 * total) | (count * angle > 1e11)):
-            return total + rest
-        total = total + running * calls
-        running = running * _mean_failure(first, count, p)
-        m = m * growth
+        m = np.minimum(m, cap)
+        first, last = (0 * m, np.ceil(m) - 1) if window is None else (np.floor(window * m), np.floor(m))
+        count, spent = last - first + 1, running * _attempt_price((first + last) / 2, prices)
+        failure = _mean_failure(first, count, p)
+        if np.all(m == cap):
+            # Far below p = 1/cap², where 1 − failure cancels, use the mean of ((2k + 1)θ)² instead.
+            return total + spent / np.where(p * count**2 < 1e-8, p * (4 * count**2 - 1) / 3, 1 - failure)
+        if cap == math.inf:
+            if shrinkage <= 0:
+                return np.where(p == 1, spent, np.inf)
+            if np.all((spent / shrinkage <= 1e-11 * total) | (count * angle > 1e11)):
+                return total + spent / shrinkage
+        total, running, m = total + spent, running * failure, m * growth
 
 
-def _attempt_at(m: Numbers, window: float | None) -> tuple[Numbers, Numbers, Numbers]:
-    """The fewest iterations that an attempt at the scale m may draw, how many choices it has, its mean calls."""
-    first, last = (0 * m, np.ceil(m) - 1) if window is None else (np.floor(window * m), np.floor(m))
-    return first, last - first + 1, calls_for((first + last) / 2)
-
-
-def _growth(value: Numbers) -> float:
+def _growth(value: NumberLike) -> float:
     return checks.above(value, "growth", 1.001)
 
 
-def bbht(p: Numbers, growth: Numbers = 6 / 5) -> Numbers:
-    """Boyer, Brassard, Høyer and Tapp: iterations uniform below m, which starts at 1. Knows nothing about p.
+def _first_scale(value: NumberLike) -> Floats:
+    scale = checks.floats(value, "start")
+    checks.require(scale, (scale >= 1) & (scale <= 1e45), "start", "lie in [1, 1e45]")
+    return np.array(checks.scalar(scale, "start"))
 
-    The expected cost diverges for a growth of 2 or more.
+
+def bbht(
+    p: NumbersLike,
+    growth: NumberLike = 6 / 5,
+    *,
+    strings: int | None = None,
+    start: NumberLike = 1,
+    prices: Prices | None = None,
+) -> FloatOrArray:
+    """Boyer, Brassard, Høyer and Tapp: iterations uniform below m, which grows after each failure.
+
+    It knows nothing about p, or only that p ≥ 1/N.
+
+    Args:
+        p: the target probability, a number or an array.
+        growth: the factor by which m grows. Without `strings`, the expected calls diverge for 2 or more.
+        strings: N, the size of the search space, if it is known. Then m grows no further than √N.
+        start: the first m.
+        prices: what to reckon in. By default, oracle calls. `tuned_bbht` chooses `growth` and `start` for them.
+
+    Returns:
+        The expected cost, in the shape of `p`.
+
+    Raises:
+        WeakLoopError: if a p is not in (0, 1], `growth` is not above 1.001, or `start` or `strings` is below 1.
+
+    >>> round(bbht(2**-10), 1), round(bbht(2**-10, strings=2**10), 1)
+    (89.5, 88.8)
     """
-    return unwrap(_growing_attempts(checks.probabilities(p), 1.0, _growth(growth), None))
+    cap = math.inf if strings is None else math.sqrt(checks.count(strings, "strings", 1, 10**300))
+    values = checks.probabilities(p)
+    return unwrap(_growing_attempts(values, _first_scale(start), _growth(growth), None, as_prices(prices), cap))
 
 
-def random_offset_restart(p: Numbers, growth: Numbers = 1.59, window: Numbers = 0.95, nodes: int = 512) -> Numbers:
-    """Attempt i = 0, 1, … runs from ⌊window·m⌋ to ⌊m⌋ iterations, with m = growth^(i+U). Knows nothing about p.
+def random_offset_restart(
+    p: NumbersLike,
+    growth: NumberLike = 1.59,
+    window: NumberLike = 0.95,
+    nodes: int = 512,
+    *,
+    start: NumberLike = 1,
+    prices: Prices | None = None,
+) -> FloatOrArray:
+    """Attempt i = 0, 1, … runs from ⌊window·m⌋ to ⌊m⌋ iterations, with m = start·growth^(i+U). Knows nothing about p.
 
-    U is drawn once, uniformly from [0, 1). The cost is exact for each U, and averaged over `nodes` of them by
-    the midpoint rule; the default is good to about 1e-3.
+    U is drawn once, uniformly from [0, 1). The cost is exact for each U, and averaged by the midpoint rule.
+
+    Args:
+        p: the target probability, a number or an array.
+        growth: the factor by which m grows. The expected calls diverge for 2 or more.
+        window: the shortest attempt, as a fraction of m.
+        nodes: the values of U to average over. The default is good to about 1e-3.
+        start: the least m.
+        prices: what to reckon in. By default, oracle calls. `tuned_random_offset_restart` tunes for them.
+
+    Returns:
+        The expected cost, in the shape of `p`.
+
+    Raises:
+        WeakLoopError: if a p is not in (0, 1], `growth` is not above 1.001, `window` is not in (0, 1), or `start`
+            is below 1.
+
+    >>> round(1e-4 * random_offset_restart(1e-8), 2)
+    2.27
     """
-    values, growth = checks.probabilities(p), _growth(growth)
-    window, nodes = checks.fraction(window, "window"), checks.count(nodes, "nodes", 1, 10**6)
-    scales = growth ** ((np.arange(nodes) + 0.5) / nodes)
+    values, factor, prices = checks.probabilities(p), _growth(growth), as_prices(prices)
+    shortest, nodes = checks.fraction(window, "window"), checks.count(nodes, "nodes", 1, 10**6)
+    scales = _first_scale(start) * factor ** ((np.arange(nodes) + 0.5) / nodes)
     parts = np.array_split(values.reshape(-1, 1), values.size * nodes // 2**15 + 1)
-    means = [_growing_attempts(part, scales, growth, window).mean(axis=-1) for part in parts]
+    means = [_growing_attempts(part, scales, factor, shortest, prices).mean(axis=-1) for part in parts]
     return unwrap(np.concatenate(means).reshape(values.shape))
 
 
-def ylc_budget(p0: Numbers, epsilon: Numbers) -> int:
+def ylc_budget(p0: NumberLike, epsilon: NumberLike) -> int:
     """Yoder, Low and Chuang's fixed-point search: the calls with which it fails with at most ε, for p ≥ p₀.
+
+    Args:
+        p0: the lower bound on p.
+        epsilon: the allowed failure probability ε.
+
+    Returns:
+        L, the least odd number that is at least acosh(1/√ε)/atanh √p₀.
+
+    Raises:
+        WeakLoopError: if `p0` is not in (0, 1], or `epsilon` not in (0, 1).
 
     >>> ylc_budget(1e-4, 1e-6)
     761
     """
-    p0, delta = checks.probability(p0, "p0"), math.sqrt(checks.fraction(epsilon, "epsilon"))
-    return 1 if p0 == 1 else math.ceil(math.acosh(1 / delta) / math.atanh(math.sqrt(p0))) | 1
+    least, delta = checks.probability(p0, "p0"), math.sqrt(checks.fraction(epsilon, "epsilon"))
+    return 1 if math.sqrt(least) == 1 else math.ceil(math.acosh(1 / delta) / math.atanh(math.sqrt(least))) | 1
 
 
-def ylc_failure(p: Numbers, p0: Numbers, epsilon: Numbers) -> Numbers:
-    """ε·T_L(T_{1/L}(1/√ε)·√(1 − p))², its exact failure probability with L = `ylc_budget(p0, epsilon)`."""
-    p, length, epsilon = checks.probabilities(p), ylc_budget(p0, epsilon), checks.fraction(epsilon, "epsilon")
-    rate = math.acosh(epsilon**-0.5) / length
-    excess = math.sinh(rate) ** 2 * (1 - p) - p  # x² − 1 for the polynomial's argument x, free of cancellation
+def ylc_failure(p: NumbersLike, p0: NumberLike, epsilon: NumberLike) -> FloatOrArray:
+    """ε·T_L(T_{1/L}(1/√ε)·√(1 − p))², the fixed-point search's exact failure probability.
+
+    Args:
+        p: the target probability, a number or an array. It may lie below `p0`.
+        p0: the lower bound for which L = `ylc_budget(p0, epsilon)` is chosen.
+        epsilon: the allowed failure probability ε.
+
+    Returns:
+        The failure probability, in the shape of `p`.
+
+    Raises:
+        WeakLoopError: if `p0` or a p is not in (0, 1], or `epsilon` not in (0, 1).
+
+    >>> ylc_failure(0.02, 0.01, 0.1) < 0.1 < ylc_failure(0.005, 0.01, 0.1)
+    True
+    """
+    values, length, allowed = checks.probabilities(p), ylc_budget(p0, epsilon), checks.fraction(epsilon, "epsilon")
+    rate = math.acosh(allowed**-0.5) / length
+    excess = math.sinh(rate) ** 2 * (1 - values) - values  # x² − 1 for the polynomial's x, free of cancellation
     root = np.sqrt(np.abs(excess))
     outside = np.cosh(length * np.arcsinh(np.where(excess > 0, root, 0)))
-    return unwrap(epsilon * np.where(excess > 0, outside, np.cos(length * np.arcsin(np.minimum(root, 1)))) ** 2)
+    return unwrap(allowed * np.where(excess > 0, outside, np.cos(length * np.arcsin(np.minimum(root, 1)))) ** 2)
 
 
-def ylc(p: Numbers, p0: Numbers, epsilon: Numbers) -> Numbers:
-    """Yoder-Low-Chuang search, repeated on failure. Knows a lower bound p₀."""
-    return float(ylc_budget(p0, epsilon)) / (1 - ylc_failure(p, p0, epsilon))
+def ylc(p: NumbersLike, p0: NumberLike, epsilon: NumberLike, *, prices: Prices | None = None) -> FloatOrArray:
+    """Yoder-Low-Chuang search, repeated on failure. Knows a lower bound p₀.
+
+    Each of its phase shifts about the target is priced as one query, although it takes two to a plain oracle.
+
+    Args:
+        p: the target probability, a number or an array.
+        p0: the lower bound on p.
+        epsilon: the failure probability that one attempt is allowed.
+        prices: what to reckon in. By default, oracle calls. `tuned_ylc` chooses `epsilon` for them.
+
+    Returns:
+        The expected cost, in the shape of `p`.
+
+    Raises:
+        WeakLoopError: if `p0` or a p is not in (0, 1], or `epsilon` not in (0, 1).
+
+    >>> round(ylc(1e-3, 1e-4, 1e-6))
+    761
+    """
+    price = _attempt_price(float(ylc_budget(p0, epsilon) // 2), as_prices(prices))
+    return unwrap(price / (1 - ylc_failure(p, p0, epsilon)))
+
+
+def _tuned_growth(
+    method: partial[FloatOrArray], score: Callable[[Method], float], p0: NumberLike
+) -> partial[FloatOrArray]:
+    """`method` with the growth, then the start, then the growth again that give the least score."""
+    longest = max(checks.probability(p0, "p0") ** -0.5, 1.0)
+
+    def tuned(current: partial[FloatOrArray], name: str, low: float, high: float) -> partial[FloatOrArray]:
+        best = best_parameter(lambda value: score(partial(current, **{name: value})), low, high)
+        return min(current, partial(current, **{name: best}), key=score)
+
+    return tuned(tuned(tuned(method, "growth", 1.1, 1.95), "start", 1, longest), "growth", 1.05, 1.95)
+
+
+def tuned_bbht(
+    score: Callable[[Method], float], p0: NumberLike, *, strings: int | None = None, prices: Prices | None = None
+) -> partial[FloatOrArray]:
+    """`bbht` with the `growth` and `start` that suit a range of p and these prices.
+
+    Args:
+        score: takes a function from an array of p to costs, and returns the figure to minimise.
+        p0: the low end of the range. No start beyond 1/√p₀ is tried.
+        strings: as for `bbht`.
+        prices: as for `bbht`.
+
+    Returns:
+        A function of p, whose `keywords` hold the parameters.
+
+    Raises:
+        WeakLoopError: if `p0` is not in (0, 1].
+
+    >>> p, prices = np.geomspace(1e-4, 1e-2, 20), Prices(measurement=15)
+    >>> best = tuned_bbht(lambda method: np.mean(p**0.5 * method(p)), 1e-4, prices=prices)
+    >>> bool(best.keywords["start"] > 1 and best(1e-3) < bbht(1e-3, prices=prices))
+    True
+    """
+    return _tuned_growth(partial(bbht, growth=6 / 5, start=1, strings=strings, prices=prices), score, p0)
+
+
+def tuned_random_offset_restart(
+    score: Callable[[Method], float], p0: NumberLike, *, nodes: int = 64, prices: Prices | None = None
+) -> partial[FloatOrArray]:
+    """`random_offset_restart` with the `growth` and `start` that suit a range of p and these prices.
+
+    Args:
+        score: takes a function from an array of p to costs, and returns the figure to minimise.
+        p0: the low end of the range. No start beyond 1/√p₀ is tried.
+        nodes: as for `random_offset_restart`, while tuning. The result averages over the default number.
+        prices: as for `random_offset_restart`.
+
+    Returns:
+        A function of p, whose `keywords` hold the parameters.
+
+    Raises:
+        WeakLoopError: if `p0` is not in (0, 1].
+
+    >>> p, prices = np.geomspace(1e-4, 1e-2, 10), Prices(measurement=15)
+    >>> best = tuned_random_offset_restart(lambda method: np.mean(p**0.5 * method(p)), 1e-4, nodes=8, prices=prices)
+    >>> best(1e-3) < random_offset_restart(1e-3, prices=prices)
+    True
+    """
+    rough = partial(random_offset_restart, growth=1.59, start=1, nodes=nodes, prices=prices)
+    found = _tuned_growth(rough, score, p0).keywords
+    return partial(random_offset_restart, growth=found["growth"], start=found["start"], prices=prices)
+
+
+def tuned_ylc(
+    score: Callable[[Method], float], p0: NumberLike, *, prices: Prices | None = None
+) -> partial[FloatOrArray]:
+    """`ylc` with the `epsilon` that suits a range of p and these prices.
+
+    Args:
+        score: takes a function from an array of p to costs, and returns the figure to minimise.
+        p0: the low end of the range.
+        prices: as for `ylc`.
+
+    Returns:
+        A function of p, whose `keywords` hold the parameters.
+
+    Raises:
+        WeakLoopError: if `p0` is not in (0, 1].
+
+    >>> best = tuned_ylc(lambda method: method(1e-4), 1e-4)
+    >>> round(1e-2 * best(1e-4), 1)
+    1.7
+    """
+    method = partial(ylc, p0=p0, prices=prices)
+    return partial(method, epsilon=best_parameter(lambda value: score(partial(method, epsilon=value)), 1e-3, 0.999))

@@ -9,33 +9,69 @@ The engine works in the *damping* g = 1 − √(1 − κ), the fraction of the t
 measurement removes: the loop is polynomial in g, whereas it has a square-root singularity at κ = 1.
 """
 
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from typing import Any, Protocol, SupportsFloat, TypeAlias, TypeVar, overload
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
+Booleans: TypeAlias = NDArray[np.bool_]
+
+NumberLike: TypeAlias = SupportsFloat | str
+"""One number, as a user may give it: Python's, numpy's, a tensor, or text such as "2^-20"."""
+
+NumbersLike: TypeAlias = NumberLike | ArrayLike | Sequence["NumbersLike"]
+"""A `NumberLike`, or any array or nested sequence of them."""
+
+FloatOrArray: TypeAlias = float | Floats
+"""A result: a float for one number, and an array of the same shape for an array."""
+
+Seed: TypeAlias = int | np.integer | np.random.Generator | None
+"""A whole number, a generator to draw from, or None for fresh randomness."""
+
 Numbers: TypeAlias = Any
-"""A number or an array of numbers: Python, numpy or torch."""
+"""Anything numerical, unchecked by the type checker. The aliases above say more."""
 
 
-def calls_for(iterations: Numbers) -> Numbers:
+class Arithmetic(Protocol):
+    """A number, or an array of numpy, torch, autograd or JAX: what a formula of plain operators can take."""
+
+    def __add__(self, other: Any, /) -> Any: ...
+    def __radd__(self, other: Any, /) -> Any: ...
+    def __sub__(self, other: Any, /) -> Any: ...
+    def __rsub__(self, other: Any, /) -> Any: ...
+    def __mul__(self, other: Any, /) -> Any: ...
+    def __rmul__(self, other: Any, /) -> Any: ...
+    def __truediv__(self, other: Any, /) -> Any: ...
+    def __pow__(self, other: Any, /) -> Any: ...
+
+
+Array = TypeVar("Array", bound=Arithmetic)
+"""In a signature: the result is of the same kind as the argument, and keeps its gradient."""
+
+
+def calls_for(iterations: Array) -> Array:
     """Oracle calls of one preparation followed by `iterations` Grover rotations."""
     return 2 * iterations + 1
 
 
-def damping_of(kappa: Numbers) -> Numbers:
+def damping_of(kappa: Array) -> Array:
     """g = 1 − √(1 − κ), in a form that keeps a tiny κ."""
     return kappa / (1 + (1 - kappa) ** 0.5)
 
 
-def strength_of(damping: Numbers) -> Numbers:
+def strength_of(damping: Array) -> Array:
     """κ = 1 − (1 − g)², in a form that keeps a tiny g."""
     return damping * (2 - damping)
 
 
-def grover_angle(p: Numbers) -> Numbers:
+@overload
+def grover_angle(p: float) -> float: ...
+@overload
+def grover_angle(p: Floats) -> Floats: ...
+def grover_angle(p: FloatOrArray) -> FloatOrArray:
     """θ = asin √p, accurate at both ends of [0, 1]."""
     return np.arctan2(np.sqrt(p), np.sqrt(1 - p))
 
@@ -45,6 +81,6 @@ def bit_string(index: int, width: int) -> str:
     return format(index, f"0{width}b")
 
 
-def unwrap(values: NDArray[Any]) -> Numbers:
+def unwrap(values: Floats) -> FloatOrArray:
     """A Python number for a 0-d array, so that a scalar argument gets a scalar result."""
     return values.item() if values.ndim == 0 else values

@@ -3,12 +3,14 @@
 from .cost import Cost, expected_cost, failure_probability, survival
 from .distribution import stopping_probabilities, stopping_quantile, stopping_variance
 from .limit import Limit, limit_constant
+from .prices import Prices
 from .proven import Interval, proven_interval
 
 __all__ = [
     "Cost",
     "Interval",
     "Limit",
+    "Prices",
     "expected_cost",
     "failure_probability",
     "limit_constant",

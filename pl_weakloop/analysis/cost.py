@@ -1,31 +1,59 @@
 """Expected oracle calls, survival and failure probability."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .. import checks, limits
 from ..conventions import Floats, Numbers, calls_for, unwrap
 from ..errors import WeakLoopError
-from ..schedules import Schedule, ScheduleLike, as_schedule
-from ..summary import summarise, tabulate
+from ..schedules import Constant, Schedule, ScheduleLike, as_schedule
+from ..summary import Summarised, Summary
 from .cutting import head_blocks, run_rounds
 from .plane import PlaneState, sweep
-from .tails import HALTED, finish
+from .prices import CALLS_ONLY, Prices, as_prices
+from .tails import HALTED, remainder
 
 
 @dataclass(frozen=True)
-class Cost:
-    """Expected cost at `p`. Every field is a float for one p, and an array for many.
+class Cost(Summarised):
+    """Expected cost at `p`. Every figure is a float for one p, and an array for many.
 
-    `error` estimates the absolute error of `oracle_calls`; `proven_interval` gives a bound instead. A cost
-    that diverges is infinite, with an error of zero.
+    Attributes:
+        p: the target probability.
+        oracle_calls: Q, the expected calls to A or A†.
+        iterations: the expected Grover rotations.
+        error: an estimate of the absolute error of `oracle_calls`; `proven_interval` gives a bound instead. A cost
+            that diverges is infinite, with an error of zero.
+        queries: the expected queries to O: one for each round that the loop reaches.
+        measurements: the expected rounds with κ > 0 that the loop reaches. The projective check that closes a
+            budget is one more round, with κ = 1, both here and in `queries`.
+        prices: what `total` is reckoned in.
+
+    >>> from pl_weakloop import schedules
+    >>> print(expected_cost(schedules.known(1e-4), 1e-4, prices=Prices(measurement=15)))
+    Expected cost at p = 0.0001
+      oracle calls  128.543...
+      error         ... (estimate)
+      iterations    63.771...
+      √p·Q          1.28544
+      measurements  25.771...
+      total         515.12... at 1 a call, 0 a query, 15 a measurement
     """
 
     p: Numbers
     oracle_calls: Numbers
     iterations: Numbers
     error: Numbers
+    queries: Numbers = field(default=math.nan, compare=False)
+    measurements: Numbers = field(default=math.nan, compare=False)
+    prices: Prices = CALLS_ONLY
+
+    @property
+    def total(self) -> Numbers:
+        """The calls, queries and measurements at their prices. By default, that is the oracle calls."""
+        return self.prices.total(self.oracle_calls, self.queries, self.measurements)
 
     @property
     def constant(self) -> Numbers:
@@ -33,25 +61,46 @@ class Cost:
         return self.p**0.5 * self.oracle_calls
 
     @property
+    def priced_constant(self) -> Numbers:
+        """√p × total."""
+        return self.p**0.5 * self.total
+
+    @property
     def diverges(self) -> Numbers:
         """Whether the expected cost is infinite."""
         return self.oracle_calls == np.inf
 
-    def __str__(self) -> str:
+    def _summary(self) -> Summary:
+        priced = self.prices != CALLS_ONLY
         if np.ndim(self.p):
-            columns = np.stack([self.p, self.oracle_calls, self.error, self.constant], -1).reshape(-1, 4)
-            rows = [(f"{p:.6g}", f"{q:.9g}", f"{error:.1e}", f"{c:.5f}") for p, q, error, c in columns]
-            rows = rows if len(rows) <= 20 else [*rows[:10], ("…",) * 4, *rows[-10:]]
-            return tabulate([("p", "oracle calls", "error (estimate)", "√p·Q"), *rows])
+            columns = {
+                "p": (self.p, ".6g"),
+                "oracle calls": (self.oracle_calls, ".9g"),
+                "error (estimate)": (self.error, ".1e"),
+                "√p·Q": (self.constant, ".5f"),
+            }
+            if priced:
+                columns |= {"measurements": (self.measurements, ".6g"), "total": (self.total, ".9g")}
+            size = np.size(self.p)
+            shown = range(size) if size <= 20 else [*range(10), None, *range(size - 10, size)]
+            rows = [
+                ["…" if i is None else format(np.ravel(values)[i], style) for values, style in columns.values()]
+                for i in shown
+            ]
+            return Summary(table=[list(columns), *rows], notes=[f"Prices: {self.prices}."] if priced else [])
         if self.diverges:
-            return f"The expected cost at p = {self.p:g} diverges: the strengths are too weak to stop the loop."
+            reason = "the strengths are too weak to stop the loop"
+            return Summary(f"The expected cost at p = {self.p:g} diverges: {reason}.")
         fields = {
             "oracle calls": f"{self.oracle_calls:.9g}",
             "error": f"{self.error:.1e} (estimate)",
             "iterations": f"{self.iterations:.9g}",
             "√p·Q": f"{self.constant:.6g}",
+            "queries": f"{self.queries:.9g}" if self.prices.query else None,
+            "measurements": f"{self.measurements:.9g}" if priced else None,
+            "total": f"{self.total:.9g} at {self.prices}" if priced else None,
         }
-        return summarise(f"Expected cost at p = {self.p:g}", fields)
+        return Summary(f"Expected cost at p = {self.p:g}", fields)
 
 
 def rounding_error(schedule: Schedule, p: Floats, calls: Floats) -> Floats:
@@ -60,7 +109,14 @@ def rounding_error(schedule: Schedule, p: Floats, calls: Floats) -> Floats:
     return 8 * np.finfo(np.float64).eps * (len(schedule.blocks) + 64 + turns) * calls
 
 
-def expected_cost(schedule: ScheduleLike, p: Numbers, *, max_rounds: int | None = None, rtol: float = 1e-8) -> Cost:
+def expected_cost(
+    schedule: ScheduleLike,
+    p: Numbers,
+    *,
+    max_rounds: int | None = None,
+    rtol: float = 1e-8,
+    prices: Prices | None = None,
+) -> Cost:
     """Q = 1 + 2·Σ S_t: the expected oracle calls until the loop stops, with the whole tail included.
 
     Time grows with the number of blocks, not of rounds. For a schedule that restarts, this is the expected
@@ -71,6 +127,7 @@ def expected_cost(schedule: ScheduleLike, p: Numbers, *, max_rounds: int | None 
         p: the target probability, a number or an array.
         max_rounds: the cost of one run with this budget instead, whether it succeeds or not.
         rtol: the relative error to aim for where a smooth law is cut into blocks.
+        prices: what `Cost.total` is reckoned in. By default, only calls count.
 
     >>> from pl_weakloop import schedules
     >>> round(expected_cost(schedules.harmonic(5.2), 1e-4).oracle_calls, 4)
@@ -82,22 +139,36 @@ def expected_cost(schedule: ScheduleLike, p: Numbers, *, max_rounds: int | None 
         checks.probabilities(p),
         checks.fraction(rtol, "rtol"),
     )
-    state = PlaneState.prepared(values.ravel())
-    if budget is None and schedule.restart_after is not None:
-        calls, iterations, error = _with_restarts(schedule, schedule.restart_after, state, rtol)
+    prices, rounds = as_prices(prices), schedule.restart_after if budget is None else budget
+    state, measured, attempts = PlaneState.prepared(values.ravel()), np.zeros(values.size), np.ones(values.size)
+    entry = state.after(head_blocks(schedule, 0, rounds), measured)
+    law, start = schedule.tail, schedule.head_rounds
+    tail_measures = law != Constant(0)
+    if rounds is None:
+        rest, error = remainder(law, start, entry, rtol)
+        measured += entry.survival + rest if tail_measures else 0
     else:
-        if budget is None:
-            iterations, error = finish(schedule.tail, schedule.head_rounds, state.after(head_blocks(schedule)), rtol)
-        else:
-            end, errors = run_rounds(schedule, state, 0, budget, rtol)
-            iterations, error = end.total, errors[2]
-        calls, error = calls_for(iterations), 2 * error
+        fresh = PlaneState(entry.p, entry.x, entry.y, state.total)
+        end, errors = run_rounds(schedule, fresh, start, rounds, rtol, entry.total)
+        rest, error = end.total, errors[2]
+        measured += entry.survival + rest if tail_measures else end.survival
+    iterations = entry.total + rest
+    calls, error = calls_for(iterations), 2 * error
+    if rounds is not None and budget is None:
+        attempts, success_error = _attempts(schedule, rounds, state, end, errors)
+        calls, measured = calls * attempts, measured * attempts
+        with np.errstate(invalid="ignore"):
+            error = attempts * (error + calls * success_error)
+            iterations = np.where(np.isinf(attempts), np.inf, iterations * attempts)
     error = np.where(np.isinf(calls), 0, error + rounding_error(schedule, state.p, calls))
-    return Cost(*(unwrap(field.reshape(values.shape)) for field in (values, calls, iterations, error)))
+    figures = values, calls, iterations, error, iterations + attempts, measured
+    *released, queries, measurements = (unwrap(figure.reshape(values.shape)) for figure in figures)
+    return Cost(released[0], released[1], released[2], released[3], queries, measurements, prices)
 
 
-def _with_restarts(schedule: Schedule, rounds: int, state: PlaneState, rtol: float) -> tuple[Floats, Floats, Floats]:
-    end, errors = run_rounds(schedule, state, 0, rounds, rtol)
+def _attempts(
+    schedule: Schedule, rounds: int, state: PlaneState, end: PlaneState, errors: Floats
+) -> tuple[Floats, Floats]:
     success = np.maximum(1 - end.x**2, end.y**2)
     success_error = 2 * errors[0] + 1e-15
     # 1 − x² cancels when the success is tiny. Add up its parts instead, unless there are too many.
@@ -106,11 +177,7 @@ def _with_restarts(schedule: Schedule, rounds: int, state: PlaneState, rtol: flo
         clicks = sum(stopped.sum() for _, stopped in sweep(schedule.kappa, state.p[i], 0, rounds, one))
         success[i] = clicks + one[1] ** 2
         success_error[i] = 1e-15 * (rounds + 1) * (success[i] + np.sqrt(success[i] * state.p[i]))
-    attempts = np.where(success > HALTED * state.p, 1 / np.maximum(success, 1e-300), np.inf)
-    calls = calls_for(end.total) * attempts
-    with np.errstate(invalid="ignore"):
-        error = attempts * (2 * errors[2] + calls * success_error)
-        return calls, np.where(np.isinf(attempts), np.inf, end.total * attempts), error
+    return np.where(success > HALTED * state.p, 1 / np.maximum(success, 1e-300), np.inf), success_error
 
 
 def amplitudes(schedule: ScheduleLike, p: Numbers, rounds: Numbers, rtol: float = 1e-8) -> tuple[Floats, Floats]:

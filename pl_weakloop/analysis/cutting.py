@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..conventions import Floats, damping_of
+from ..conventions import FloatOrArray, Floats, damping_of
 from ..schedules import Constant, Schedule, TailLaw, Wang
 from .plane import Blocks, PlaneState
 
@@ -110,7 +110,9 @@ def refined(
     return value, error
 
 
-def run_rounds(schedule: Schedule, state: PlaneState, start: int, stop: int, rtol: float) -> tuple[PlaneState, Floats]:
+def run_rounds(
+    schedule: Schedule, state: PlaneState, start: int, stop: int, rtol: float, earlier: FloatOrArray = 0.0
+) -> tuple[PlaneState, Floats]:
     """The state after round `stop`, from the one after round `start`, and the cut's error in (x, y, total)."""
     state = state.after(head_blocks(schedule, start, stop))
     start, law = max(start, schedule.head_rounds), schedule.tail
@@ -129,7 +131,7 @@ def run_rounds(schedule: Schedule, state: PlaneState, start: int, stop: int, rto
 
     def tolerance(value: Floats) -> Floats:
         norm = np.maximum(np.hypot(value[0], value[1]), 1e-5)
-        return rtol * np.stack([norm, norm, value[2]])
+        return rtol * np.stack([norm, norm, value[2] + earlier])
 
     value, error = refined(partial(law_cuts, law, float(start), float(stop)), evaluate, tolerance)
     return PlaneState(state.p, *value), error

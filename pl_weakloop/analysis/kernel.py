@@ -175,19 +175,24 @@ def _build_block(n: float, g: float, c: Floats, s: Floats, work: Floats, slopes:
 
 
 @compiled
-def advance(rounds: Floats, damping: Floats, c: Floats, s: Floats, x: Floats, y: Floats, total: Floats) -> None:
+def advance(
+    rounds: Floats, damping: Floats, c: Floats, s: Floats, x: Floats, y: Floats, total: Floats, measured: Floats
+) -> None:
     """Carry each state (x, y) through the blocks, and add its survival probabilities to `total`.
 
-    A block may be empty.
+    The chance of reaching each round with g > 0 is added to `measured`, unless that is empty. A block may be empty.
     """
     work = np.empty(_SLOPES)
     for low in range(0, c.size, LANES):
         lanes = slice(low, low + LANES)
-        cs, ss, xs, ys, sums = c[lanes], s[lanes], x[lanes], y[lanes], total[lanes]
+        cs, ss, xs, ys, sums, counts = c[lanes], s[lanes], x[lanes], y[lanes], total[lanes], measured[lanes]
         for k in range(rounds.size):
             g = damping[k]
             if rounds[k] == 0.0:
                 continue
+            counted = counts.size if g > 0.0 else 0
+            for i in range(counted):
+                counts[i] += xs[i] * xs[i] + ys[i] * ys[i]
             if rounds[k] == 1.0:
                 for i in range(cs.size):
                     a = _one_round(g, cs[i], ss[i])
@@ -197,8 +202,12 @@ def advance(rounds: Floats, damping: Floats, c: Floats, s: Floats, x: Floats, y:
             _build_block(rounds[k], g, cs, ss, work, slopes=None)
             for i in range(cs.size):
                 a = _load(work, i)
-                sums[i] += _summed(a, xs[i], ys[i])
+                added = _summed(a, xs[i], ys[i])
+                sums[i] += added
                 xs[i], ys[i] = _moved(a, xs[i], ys[i])
+                work[i] = added - (xs[i] * xs[i] + ys[i] * ys[i])  # the block's later rounds
+            for i in range(counted):
+                counts[i] += work[i]
 
 
 @inlined

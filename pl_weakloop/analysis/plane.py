@@ -9,6 +9,8 @@ import numpy as np
 from ..conventions import Floats, damping_of
 from . import kernel
 
+_UNCOUNTED = np.empty(0)
+
 
 class Blocks(NamedTuple):
     """Stretches of equal damping, as the kernel takes them."""
@@ -61,11 +63,11 @@ class PlaneState:
     def survival(self) -> Floats:
         return self.x**2 + self.y**2
 
-    def after(self, blocks: Blocks) -> "PlaneState":
-        """The state after these blocks."""
+    def after(self, blocks: Blocks, measured: Floats = _UNCOUNTED) -> "PlaneState":
+        """The state after these blocks. Their expected measurements are added to `measured`, if that is given."""
         x, y, total = self.x.copy(), self.y.copy(), self.total.copy()
         if blocks.rounds.size:
-            kernel.advance(*blocks, *rotation(self.p), x, y, total)
+            kernel.advance(*blocks, *rotation(self.p), x, y, total, measured)
         return PlaneState(self.p, x, y, total)
 
     def __getitem__(self, which: Any) -> "PlaneState":

@@ -90,9 +90,9 @@ def diverges(law: TailLaw, state: PlaneState, moment: int = 1) -> NDArray[np.boo
     return (exponent <= moment) & (state.survival > HALTED)
 
 
-def finish(law: TailLaw, start: int, state: PlaneState, rtol: float) -> tuple[Floats, Floats]:
-    """`state.total` once the law has run from round start + 1 for ever, and an estimate of its error."""
-    total, error = np.where(diverges(law, state), np.inf, state.total), np.zeros_like(state.p)
+def remainder(law: TailLaw, start: int, state: PlaneState, rtol: float) -> tuple[Floats, Floats]:
+    """What the law adds to `state.total` from round start + 1 on, and an estimate of its error."""
+    total, error = np.where(diverges(law, state), np.inf, 0.0), np.zeros_like(state.p)
     running = np.flatnonzero(np.isfinite(total) & (state.survival > (HALTED if decay_exponent(law) <= 1 else 0)))
     if running.size:
         for stop, group in horizons(law, float(start), state.p[running]):
@@ -103,14 +103,16 @@ def finish(law: TailLaw, start: int, state: PlaneState, rtol: float) -> tuple[Fl
 
 def _finish_at(law: TailLaw, start: float, stop: float, state: PlaneState, rtol: float) -> tuple[Floats, Floats]:
     def evaluate(which: Any, blocks: Blocks) -> Floats:
-        end = state[which].after(blocks)
+        end = entry[which].after(blocks)
         closing_error[which] = form[3, which] * end.survival
         return end.total + end.weigh(form[:, which])
 
+    entry = PlaneState(state.p, state.x, state.y, np.zeros_like(state.p))
     form, closing_error = closing(law, stop, state.p), np.zeros_like(state.p)
     if is_stepwise(law) or stop == start:
         return evaluate(slice(None), law_blocks(law, start, stop)), closing_error
-    total, error = refined(partial(law_cuts, law, start, stop), evaluate, lambda total: rtol * (total + 0.5))
+    earlier = state.total + 0.5
+    total, error = refined(partial(law_cuts, law, start, stop), evaluate, lambda rest: rtol * (earlier + rest))
     return total, error + closing_error
 
 
@@ -118,5 +120,5 @@ def tail_form(law: TailLaw, start: int, p: Floats, rtol: float = 1e-7) -> Floats
     """(X₀₀, X₀₁, X₁₁) of the whole law from round start + 1 on, for each p."""
     one, zero = np.ones_like(p), np.zeros_like(p)
     probes = ((one, zero), (zero, one), (one, one))
-    first, second, both = (finish(law, start, PlaneState(p, x, y, zero), rtol)[0] for x, y in probes)
+    first, second, both = (remainder(law, start, PlaneState(p, x, y, zero), rtol)[0] for x, y in probes)
     return np.stack([first, (both - first - second) / 2, second])

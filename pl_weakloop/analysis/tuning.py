@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from .. import limits, schedules
 from ..schedules import Schedule
@@ -12,6 +11,8 @@ from ..schedules import Schedule
 
 def best_parameter(score: Callable[[float], float], low: float, high: float, scan: int = 7) -> float:
     """The positive value in [low, high] with the least score: a logarithmic scan, then a local search."""
+    from scipy.optimize import minimize_scalar  # slow to import, and most callers of the baselines never tune
+
     points = np.geomspace(low, high, scan).tolist()
     scores = [min(score(point), 1e300) for point in points]
     best = int(np.argmin(scores))
