@@ -1,11 +1,14 @@
 """Learn schedules by gradient descent: state an objective, pick a family, and `fit`."""
 
+from ..analysis.restarts import LoopModel
 from .families import Constant, Custom, Family, FreeForm, Harmonic, Network, PowerLaw, Spline
 from .fitting import FitResult, Progress, fit, sweep
 from .functional import DeviceCost, device_cost, sampled_cost, truncated_cost
 from .noisy import CallsPerSuccess
-from .objectives import Budget, KnownP, LowerBound, Mean, Objective, Prior, Worst
+from .objectives import Objective, Stage
+from .over_p import Budget, KnownP, LowerBound, Mean, Prior, Worst
 from .scale_free import ScaleFreeResult, search_scale_free
+from .strengths import Layout, Strengths
 
 __all__ = [
     "Budget",
@@ -18,6 +21,8 @@ __all__ = [
     "FreeForm",
     "Harmonic",
     "KnownP",
+    "Layout",
+    "LoopModel",
     "LowerBound",
     "Mean",
     "Network",
@@ -27,6 +32,8 @@ __all__ = [
     "Progress",
     "ScaleFreeResult",
     "Spline",
+    "Stage",
+    "Strengths",
     "Worst",
     "device_cost",
     "fit",

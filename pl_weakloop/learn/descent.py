@@ -11,10 +11,23 @@ from scipy.optimize import Bounds, minimize
 from threadpoolctl import threadpool_limits
 from torch import Tensor, nn
 
+from .. import checks
 from ..conventions import Floats, Numbers
 from ..errors import WeakLoopError
 
 OptimizerFactory: TypeAlias = Callable[[Iterable[nn.Parameter]], torch.optim.Optimizer]
+
+
+def checked_loss(value: object) -> Tensor:
+    """`value`, if it is one real number with a gradient."""
+    if not (isinstance(value, Tensor) and value.requires_grad):
+        raise WeakLoopError(
+            f"the loss must be a torch tensor that depends on the strengths, got {checks.shown(value)}. "
+            "Compute it with torch operations such as learn.truncated_cost, and without .item() or numpy."
+        )
+    if value.numel() != 1 or value.is_complex():
+        raise WeakLoopError(f"the loss must be one real number, got shape {tuple(value.shape)}: take its mean or sum.")
+    return value
 
 
 class Variables:
@@ -41,6 +54,15 @@ class Variables:
             for tensor, part in zip(self.tensors, parts, strict=True):
                 tensor.copy_(part.view_as(tensor))
 
+    def differentiate(self, loss: Callable[[], Tensor]) -> float:
+        """The loss at the current point. `gradient` then gives its gradient."""
+        for tensor in self.tensors:
+            tensor.grad = None
+        with torch.enable_grad():
+            result = checked_loss(loss())
+            result.backward()
+        return result.item()
+
     def gradient(self) -> Floats:
         parts = [torch.zeros_like(t) if t.grad is None else t.grad for t in self.tensors]
         return torch.cat([part.reshape(-1) for part in parts]).numpy()
@@ -56,11 +78,11 @@ def descend(
     steps: int,
     optimizer: OptimizerFactory | None = None,
     observe: Callable[[float], None] = lambda value: None,
-) -> None:
+) -> float:
     """Evaluate `loss` at most `steps` times, and leave the variables at the best point, also on an exception.
 
-    The default optimiser is L-BFGS-B, which lands on a bound exactly. A torch optimiser is projected onto the
-    bounds before each evaluation.
+    Returns the loss there. The default optimiser is L-BFGS-B, which lands on a bound exactly. A torch optimiser is
+    projected onto the bounds before each evaluation.
     """
     least, best, used = math.inf, variables.read(), 0
 
@@ -70,12 +92,7 @@ def descend(
             raise _OutOfSteps
         used += 1
         variables.write(vector)
-        for tensor in variables.tensors:
-            tensor.grad = None
-        with torch.enable_grad():
-            result = loss()
-            result.backward()
-        value = result.item()
+        value = variables.differentiate(loss)
         if not (math.isfinite(value) and np.isfinite(variables.gradient()).all()):
             for tensor in variables.tensors:
                 tensor.grad = None
@@ -102,3 +119,4 @@ def descend(
             )
     finally:
         variables.write(best)
+    return least

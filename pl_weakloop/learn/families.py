@@ -1,8 +1,7 @@
 """Families of schedules: torch modules that give one damping a block, and freeze to a `Schedule`."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 import torch
@@ -10,33 +9,11 @@ from scipy.interpolate import BSpline
 from torch import Tensor, nn
 
 from .. import checks, schedules
-from ..analysis.cutting import octave_edges
 from ..conventions import Floats, Numbers, damping_of, strength_of
 from ..errors import WeakLoopError
 from ..schedules import Schedule, TailLaw
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The rounds that an objective cares about, and how finely it wants them cut."""
-
-    horizon: int
-    per_octave: int = 8
-    finite: bool = False
-    """Whether nothing after the horizon counts. The blocks then end exactly there."""
-
-    def edges(self, per_octave: int | None = None, reach: int = 1) -> Floats:
-        """Block edges from 0 to the horizon, or to `reach` times that if later rounds count too."""
-        stop = self.horizon if self.finite else self.horizon * reach
-        return octave_edges(0.0, float(stop), per_octave or self.per_octave)
-
-
-class Strengths(NamedTuple):
-    """What a family computes: blocks, and then either a constant damping or a fixed law."""
-
-    rounds: Floats
-    damping: Tensor
-    tail: Tensor | TailLaw
+from .descent import Variables
+from .strengths import Layout, Strengths
 
 
 def _parameter(values: Numbers) -> nn.Parameter:
@@ -63,31 +40,100 @@ def _clipped(values: Tensor, high: float) -> Tensor:
 
 
 class Family(nn.Module):
-    """A parameterised schedule. A subclass implements `prepare` and `dampings`, and may bound its parameters."""
+    """A parameterised schedule: a torch module that gives `Strengths`, and freezes to a `Schedule`.
+
+    A subclass implements `prepare` and `dampings`, and may give `bounds`. `fit` trains a copy.
+
+    Attributes:
+        edges: 0, and then the last round of each block. `prepare` sets it.
+
+    >>> from pl_weakloop import learn
+    >>> class Flat(Family):
+    ...     def prepare(self, layout, start, generator):
+    ...         self.edges = layout.edges()
+    ...         self.logit = nn.Parameter(torch.zeros(1, dtype=torch.float64))
+    ...
+    ...     def dampings(self):
+    ...         return self.logit.sigmoid().expand(self.edges.size)
+    >>> round(learn.fit(learn.KnownP(0.01), Flat()).figure, 4)  # the best constant gives √2
+    1.4142
+    """
 
     edges: Floats
 
     def prepare(self, layout: Layout, start: Schedule, generator: torch.Generator) -> None:
-        """Set `edges`, and create parameters that come as near to `start` as the family can."""
+        """Set `edges`, and create float64 parameters that come as near to `start` as the family can.
+
+        Args:
+            layout: the rounds that the objective cares about.
+            start: the schedule to begin from.
+            generator: the source of any random first values, so that a seed decides them.
+        """
         raise NotImplementedError
 
     def dampings(self) -> Tensor:
-        """The damping of each block, and then that of the constant tail."""
+        """Compute the schedule from the parameters.
+
+        Returns:
+            The damping g = 1 − √(1 − κ) of each block, and then that of the constant tail: as many values as
+            `edges` has. They are clipped to [0, 1].
+        """
         raise NotImplementedError
 
     def bounds(self) -> dict[str, tuple[Numbers, Numbers]]:
-        """Lower and upper bounds of the parameters that have them, by name."""
+        """Limit the parameters.
+
+        Returns:
+            The lower and upper bound of each parameter that has them, by its name. The default has none.
+        """
         return {}
 
+    def optimise(self, descend: Callable[[int], float], steps: int) -> None:
+        """Train for one of the objective's stages. A family with discrete choices overrides this to make them.
+
+        Args:
+            descend: makes at most so many evaluations, from the current parameters and within the current
+                `bounds`. It leaves the parameters at the best point, and returns the loss there.
+            steps: the evaluations that the stage may take in all.
+        """
+        descend(steps)
+
+    def restore(self, point: Floats) -> None:
+        """Set the parameters to those of a finished run. A family whose size changes in training overrides this.
+
+        Args:
+            point: the values of all trainable parameters, in order, as one vector.
+        """
+        Variables(self, self.bounds()).write(point)
+
     def forward(self) -> Strengths:
-        """The current strengths, differentiable in the parameters."""
+        """Compute the current strengths. Calling the module does this.
+
+        Returns:
+            The blocks and the tail, differentiable in the parameters.
+
+        Raises:
+            WeakLoopError: before `prepare`, or if `dampings` does not match `edges`.
+        """
         if not hasattr(self, "edges"):
-            raise WeakLoopError("this family has no parameters yet: pass it to fit, and use the result's family.")
-        values = _clipped(self.dampings(), 1)
-        return Strengths(np.diff(self.edges), values[:-1], values[-1].clamp(min=1e-60))
+            raise WeakLoopError(
+                "this family has no blocks yet. Pass it to fit, and use the result's family; "
+                "a family of your own must set self.edges in prepare."
+            )
+        values, edges = _clipped(self.dampings(), 1).double(), np.asarray(self.edges, dtype=np.float64)
+        if values.shape != edges.shape:
+            raise WeakLoopError(
+                f"dampings must return {edges.size} values, one for each block and one for the tail, "
+                f"got shape {tuple(values.shape)}."
+            )
+        return Strengths(np.diff(edges), values[:-1], values[-1].clamp(min=1e-60))
 
     def freeze(self) -> Schedule:
-        """The current strengths as a plain schedule, which needs no torch."""
+        """Fix the current strengths.
+
+        Returns:
+            A plain schedule, which needs no torch.
+        """
         with torch.no_grad():
             rounds, damping, tail = self()
         law = schedules.Constant(strength_of(tail)) if isinstance(tail, Tensor) else tail

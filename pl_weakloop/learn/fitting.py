@@ -7,19 +7,21 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from torch import nn
+from torch import Tensor, nn
 
 from .. import checks
 from .._version import __version__
 from ..errors import WeakLoopError
-from ..files import PathLike, check_writable
+from ..files import PathLike
 from ..schedules import Schedule, as_schedule, loads
 from ..summary import summarise
+from .checkpoints import Checkpoint, checkpoint_folder
 from .descent import OptimizerFactory
-from .families import Custom, Family, FreeForm
-from .objectives import Objective
+from .families import Custom, Family
+from .objectives import FunctionObjective, Objective
+from .strengths import Layout
 from .training import Job, Run
 
 
@@ -68,7 +70,7 @@ class FitResult:
 
 
 def fit(
-    objective: Objective,
+    objective: Objective | Callable[[Tensor], Tensor],
     family: nn.Module | None = None,
     seed: int = 0,
     *,
@@ -79,6 +81,7 @@ def fit(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
     callback: Callable[[Progress], None] | None = None,
+    rounds: int | None = None,
 ) -> FitResult:
     """Learn a schedule by gradient descent. The same arguments give the same result on the same machine.
 
@@ -103,12 +106,24 @@ def fit(
     >>> round(fit(KnownP(0.1)).figure, 4)
     1.2902
     """
-    options: dict[str, Any] = {"start": start, "starts": starts, "optimizer": optimizer, "steps": steps}
-    return sweep([objective], family, seed, executor=executor, checkpoint=checkpoint, callback=callback, **options)[0]
+    (result,) = sweep(
+        [objective],
+        family,
+        seed,
+        start=start,
+        starts=starts,
+        optimizer=optimizer,
+        steps=steps,
+        executor=executor,
+        checkpoint=checkpoint,
+        callback=callback,
+        rounds=rounds,
+    )
+    return result
 
 
 def sweep(
-    objectives: Sequence[Objective],
+    objectives: Sequence[Objective | Callable[[Tensor], Tensor]],
     family: nn.Module | None = None,
     seed: int = 0,
     *,
@@ -119,23 +134,22 @@ def sweep(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
     callback: Callable[[Progress], None] | None = None,
+    rounds: int | None = None,
 ) -> list[FitResult]:
     """`fit` for each objective, with all their starts sharing one executor and one checkpoint folder."""
-    objectives = list(objectives)
-    for objective in objectives:
-        if not isinstance(objective, Objective):
-            raise WeakLoopError(f"objective must be one such as learn.Mean(1e-6, 1e-2), got {checks.shown(objective)}.")
+    goals = [_as_objective(objective, rounds) for objective in objectives]
     if optimizer is not None and not callable(optimizer):
         raise WeakLoopError("optimizer must make one from parameters: pass partial(torch.optim.Adam, lr=0.02).")
-    module = FreeForm() if family is None else family if isinstance(family, Family) else Custom(family)
+    module = family if family is None or isinstance(family, Family) else Custom(family)
     seed, starts = checks.count(seed, "seed"), checks.count(starts, "starts", 1, 100_000)
     steps = None if steps is None else checks.count(steps, "steps", 1)
     start = None if start is None else as_schedule(start)
-    runner = _Runner(_checkpoint_folder(checkpoint), callback)
-    groups = [
-        [Job(objective, module, start or objective.neutral_start(), seed, i, optimizer, steps) for i in range(starts)]
-        for objective in objectives
+    runner = _Runner(None if checkpoint is None else checkpoint_folder(checkpoint), callback)
+    firsts = [
+        Job(goal, module or goal.default_family(), start or goal.neutral_start(), seed, 0, optimizer, steps)
+        for goal in goals
     ]
+    groups = [[dataclasses.replace(first, index=index) for index in range(starts)] for first in firsts]
     try:
         runner.run_all([job for group in groups for job in group], executor)
         for group in groups if family is None else []:
@@ -149,14 +163,21 @@ def sweep(
         return [_result(group, runner, start, family is None) for group in groups]
 
 
-def _checkpoint_folder(path: PathLike | None) -> Path | None:
-    if path is None:
-        return None
-    try:
-        Path(path).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise WeakLoopError(f"checkpoint must be a writable folder, got {path}: {error.strerror}.") from error
-    return check_writable(Path(path) / "run.json").parent
+def _as_objective(objective: object, rounds: int | None) -> Objective:
+    if isinstance(objective, Objective):
+        if rounds is not None:
+            raise WeakLoopError("rounds is for a plain function; an Objective has its own layout. Leave it out.")
+        if not isinstance(getattr(objective, "layout", None), Layout):
+            raise WeakLoopError(f"{type(objective).__name__} must set layout, as in layout = learn.Layout(100).")
+        return objective
+    if not callable(objective) or isinstance(objective, type | Family):
+        raise WeakLoopError(
+            "objective must be one such as learn.Mean(1e-6, 1e-2), or a function of the strengths, "
+            f"got {checks.shown(objective)}."
+        )
+    if rounds is None:
+        raise WeakLoopError("a plain function must be told how many strengths it gets: pass fit(function, rounds=100).")
+    return FunctionObjective(objective, rounds)
 
 
 class _Runner:
@@ -172,20 +193,20 @@ class _Runner:
         self._planned += len(jobs)
         waiting = []
         for job in jobs:
-            path = self.folder and self.folder / f"{job.fingerprint()}.json"
-            if path and path.exists():
-                self._keep(job, Run.load(path), None)
+            checkpoint = Checkpoint(self.folder, job) if self.folder else None
+            if checkpoint and (run := checkpoint.load()):
+                self._keep(job, run, None)
             else:
-                waiting.append((job, path))
+                waiting.append((job, checkpoint))
         if executor is None:
-            for job, path in waiting:
-                self._keep(job, job.run(self._observer(job)), path)
+            for job, checkpoint in waiting:
+                self._keep(job, job.run(self._observer(job)), checkpoint)
             return
-        futures = {executor.submit(Job.run, job): (job, path) for job, path in waiting}
+        futures = {executor.submit(Job.run, job): (job, checkpoint) for job, checkpoint in waiting}
         try:
             for future in as_completed(futures):
-                job, path = futures[future]
-                self._keep(job, future.result(), path)
+                job, checkpoint = futures[future]
+                self._keep(job, future.result(), checkpoint)
         finally:
             for future in futures:
                 future.cancel()
@@ -204,12 +225,12 @@ class _Runner:
         self._fraction = max(self._fraction, (len(self.runs) + within) / self._planned)
         self.callback(Progress(self._fraction, figure))
 
-    def _keep(self, job: Job, run: Run, path: Path | None) -> None:
+    def _keep(self, job: Job, run: Run, checkpoint: Checkpoint | None) -> None:
         self.runs[id(job)] = run
         if run.interrupted:
             raise KeyboardInterrupt
-        if path:
-            run.save(path)
+        if checkpoint:
+            checkpoint.save(run)
         self._report(0, run.rank)
 
     def best(self, group: list[Job]) -> tuple[Job, Run]:
@@ -233,9 +254,8 @@ def _ignoring_interrupts() -> Iterator[None]:
 
 def _result(group: list[Job], runner: _Runner, start: Schedule | None, any_family: bool) -> FitResult:
     job, run = runner.best(group)
-    objective, (family, variables) = job.objective, job.begin()
-    variables.write(run.parameters)
-    start = objective.completed(start or group[0].begin()[0].freeze())
+    objective, family = job.objective, job.trained(run)
+    start = objective.completed(start or group[0].begin().freeze())
     learned, start_figure = loads(run.schedule), objective.score(start)
     options = [(learned, objective.score(learned)), (start, start_figure)]
     if any_family and not runner.interrupted:

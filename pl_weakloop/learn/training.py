@@ -2,23 +2,19 @@
 
 import copy
 import dataclasses
-import hashlib
 import math
 from collections.abc import Callable
-from pathlib import Path
 
 import msgspec
 import numpy as np
 import torch
+from torch import Tensor
 
-from .._version import __version__
 from ..conventions import Floats
-from ..errors import WeakLoopError
-from ..files import write_atomically
 from ..schedules import Schedule, dumps
-from .descent import OptimizerFactory, Variables, descend
+from .descent import OptimizerFactory, Variables, checked_loss, descend
 from .families import Family
-from .objectives import Objective
+from .objectives import Objective, Stage
 
 
 class Run(msgspec.Struct):
@@ -35,15 +31,9 @@ class Run(msgspec.Struct):
         """The validation figure, infinite where there is none."""
         return math.inf if self.figure is None else self.figure
 
-    def save(self, path: Path) -> None:
-        write_atomically(path, msgspec.json.encode(self))
 
-    @classmethod
-    def load(cls, path: Path) -> "Run":
-        try:
-            return msgspec.json.decode(path.read_bytes(), type=cls)
-        except (OSError, msgspec.DecodeError) as error:
-            raise WeakLoopError(f"cannot read the checkpoint {path}: {error}. Delete it to repeat that run.") from error
+def _snapshot(family: Family, finish: Callable[[Schedule], Schedule] = lambda s: s) -> tuple[Schedule, Floats]:
+    return finish(family.freeze()), Variables(family, {}).read()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,7 +48,7 @@ class Job:
     optimizer: OptimizerFactory | None
     steps: int | None
 
-    def begin(self) -> tuple[Family, Variables]:
+    def begin(self) -> Family:
         """A fresh copy of the family, at this job's starting point."""
         rng = np.random.default_rng([self.seed, self.index])
         family = copy.deepcopy(self.family)
@@ -66,49 +56,60 @@ class Job:
         variables = Variables(family, family.bounds())
         point = variables.read()
         variables.write(point * rng.lognormal(0, 0.5, point.size) if self.index else point)
-        return family, variables
+        return family
 
-    def fingerprint(self) -> str:
-        """A name for this job's checkpoint, which changes with anything that would change the run.
-
-        Modules and noise functions have no reliable text form, so they count by what they compute.
-        """
-        family, variables = self.begin()
-        frozen = family.freeze()
-        optimizer = self.optimizer and self.optimizer(variables.tensors)
-        figure = f"{self.objective.validate(frozen):.12g}"
-        facts = __version__, self.objective, figure, family, dumps(frozen), optimizer, self.steps, self.seed, self.index
-        return hashlib.sha256(repr(facts).encode() + variables.read().tobytes()).hexdigest()[:24]
+    def trained(self, run: Run) -> Family:
+        """A copy of the family, where this job's `run` left it."""
+        family = self.begin()
+        family.restore(np.array(run.parameters))
+        return family
 
     def run(self, observe: Callable[[float], None] | None = None) -> Run:
         """Make the objective's descents. Ctrl-C ends them early, and the best point so far is kept."""
-        family, variables = self.begin()
+        family = self.begin()
         history: list[float] = []
-        candidates = [(family.freeze(), variables.read())]
+        candidates = [_snapshot(family)]
 
-        def note(log_figure: float) -> None:
-            history.append(math.exp(min(log_figure, 700)))
+        def record(figure: float) -> None:
+            history.append(figure)
             if observe:
-                observe(history[-1])
+                observe(figure)
 
         interrupted = False
         try:
-            for loss, steps, finish in self.objective.stages(family.freeze):
+            for stage in self.objective.stages(family.freeze):
                 try:
-                    descend(variables, lambda: loss(family()), self.steps or steps, self.optimizer, note)  # noqa: B023
+                    family.optimise(self._descent(family, stage, record), self.steps or stage.steps)
                 finally:
-                    candidates.append((finish(family.freeze()), variables.read()))
+                    candidates.append(_snapshot(family, stage.finish))
         except KeyboardInterrupt:
             interrupted = True
         return self._best_of(candidates, history, interrupted)
 
+    def _descent(self, family: Family, stage: Stage, record: Callable[[float], None]) -> Callable[[int], float]:
+        """What `Family.optimise` calls to descend this stage's loss."""
+        unit = 1.0 if stage.logarithmic else None
+
+        def loss() -> Tensor:
+            nonlocal unit
+            value = stage.loss(family())
+            if unit is None:  # the optimiser's tolerances suit a loss of about 1
+                size = abs(checked_loss(value).item())
+                unit = size if 0 < size < math.inf else 1.0
+            return value if unit == 1 else value / unit
+
+        def observe(value: float) -> None:
+            record(math.exp(min(value, 700)) if stage.logarithmic else value * (unit or 1))
+
+        return lambda steps: descend(Variables(family, family.bounds()), loss, steps, self.optimizer, observe)
+
     def untrained(self) -> Run:
         """The run that never left its start."""
-        family, variables = self.begin()
-        return self._best_of([(family.freeze(), variables.read())], [], interrupted=True)
+        return self._best_of([_snapshot(self.begin())], [], interrupted=True)
 
     def _best_of(self, candidates: list[tuple[Schedule, Floats]], history: list[float], interrupted: bool) -> Run:
-        figures = [self.objective.validate(schedule) for schedule, _ in candidates]
-        schedule, point = candidates[int(np.argmin(figures))]
-        figure = min(figures) if math.isfinite(min(figures)) else None
+        figures = np.nan_to_num([self.objective.validate(s) for s, _ in candidates], nan=np.inf, posinf=np.inf)
+        best = int(np.argmin(figures))
+        schedule, point = candidates[best]
+        figure = float(figures[best]) if np.isfinite(figures[best]) else None
         return Run(dumps(self.objective.completed(schedule)), figure, point.tolist(), history, interrupted)

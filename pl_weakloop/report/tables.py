@@ -1,37 +1,19 @@
-"""What every comparison can do: print, and write a CSV file and a plot."""
+"""What every comparison can do: print, show in a notebook, and write a CSV file and a plot."""
 
 import csv
 import io
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TypeAlias
 
-from ..errors import WeakLoopError
-from ..files import PathLike, check_writable, write_atomically
+from ..display import Plottable, html_table, plot_format, save_figure
+from ..files import PathLike, write_atomically
 from ..summary import printable, tabulate
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+__all__ = ["Record", "Table", "plot_format", "save_figure"]
 
-_PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
-
-
-def plot_format(path: PathLike) -> str:
-    """The image format that `path` asks for. Refuses a path that cannot be written."""
-    check_writable(path)
-    kind = Path(path).suffix.lower().lstrip(".")
-    if kind not in _PLOT_FORMATS:
-        raise WeakLoopError(f"a plot's file name must end in .{', .'.join(_PLOT_FORMATS)}, got {path}.")
-    return kind
+Record: TypeAlias = dict[str, str | float | None]
 
 
-def save_figure(figure: "Figure", path: PathLike) -> None:
-    """Write a matplotlib figure, atomically."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=plot_format(path), dpi=130)
-    write_atomically(path, buffer.getvalue())
-
-
-def _csv_cell(value: Any) -> Any:
+def _csv_cell(value: object) -> object:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if not isinstance(value, str):
         return value
@@ -39,31 +21,47 @@ def _csv_cell(value: Any) -> Any:
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-class Table:
-    """A comparison. A subclass gives the title, the records and the figure."""
+class Table(Plottable):
+    """A comparison. A subclass gives the title, the headings, the footnote, `records` and `draw`."""
 
     title: str
     footnote: str
     headings: tuple[str, ...]
+    panel_count = 2
 
-    def records(self) -> list[dict[str, Any]]:
-        """One plain dictionary a row."""
+    def records(self) -> list[Record]:
+        """The table as plain data.
+
+        Returns:
+            One dictionary a row, with one entry a column.
+        """
         raise NotImplementedError
-
-    def figure(self) -> "Figure":
-        """The plot, as a matplotlib figure."""
-        raise NotImplementedError
-
-    def plot(self, path: PathLike) -> None:
-        """Save the plot as PNG, PDF, SVG or JPEG."""
-        save_figure(self.figure(), path)
 
     def to_csv(self, path: PathLike) -> None:
-        """Save the table."""
+        """Save the table, with the keys of `records` as its first line.
+
+        Args:
+            path: the file, which is written atomically.
+
+        Raises:
+            WeakLoopError: if the file cannot be written.
+
+        >>> import pathlib, tempfile
+        >>> from pl_weakloop import compare
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     compare([], 0.1, 0.2).to_csv(path := pathlib.Path(folder, "table.csv"))
+        ...     path.read_text("utf-8").splitlines()[0]
+        'name,knows,mean,worst'
+        """
         records, text = self.records(), io.StringIO()
         csv.writer(text).writerows([list(records[0]), *(map(_csv_cell, record.values()) for record in records)])
         write_atomically(path, text.getvalue().encode())
 
+    def _cells(self) -> list[list[str]]:
+        return [[f"{v:#.5g}" if isinstance(v, float) else str(v) for v in r.values()] for r in self.records()]
+
     def __repr__(self) -> str:
-        rows = [[f"{v:#.5g}" if isinstance(v, float) else str(v) for v in r.values()] for r in self.records()]
-        return f"{self.title}\n\n{tabulate([self.headings, *rows])}\n\n{self.footnote}"
+        return f"{self.title}\n\n{tabulate([self.headings, *self._cells()])}\n\n{self.footnote}"
+
+    def _repr_html_(self) -> str:
+        return html_table(self.title, self.headings, self._cells(), self.footnote)

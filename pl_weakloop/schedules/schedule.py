@@ -1,23 +1,29 @@
 """The schedule: a frozen value made of blocks and a tail law."""
 
 import dataclasses
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks, limits
 from ..conventions import Floats, Numbers, unwrap
+from ..display import Plottable, html_summary
 from ..errors import LimitError, WeakLoopError
 from ..summary import summarise
+from .drawing import draw_strengths
 from .laws import TailLaw
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class Schedule:
+class Schedule(Plottable):
     """A strength κ(t) for every round t ≥ 1.
 
     Args:
@@ -83,23 +89,57 @@ class Schedule:
             values = np.where(block < len(self.blocks), self.block_strengths.take(block, mode="clip"), values)
         return unwrap(values)
 
-    def noting(self, **provenance: Any) -> "Schedule":
-        """The same schedule with these entries added to its provenance."""
+    def with_provenance(self, **provenance: object) -> "Schedule":
+        """Label the schedule. `noting` is another name for this method.
+
+        Args:
+            **provenance: JSON data to add to its provenance. `name` labels output, and `knows` fills the column
+                "knows about p" of a comparison.
+
+        Returns:
+            An equal schedule with these entries.
+
+        >>> from pl_weakloop import schedules
+        >>> schedules.constant(0.1).with_provenance(name="mine").name
+        'mine'
+        """
         return dataclasses.replace(self, provenance={**self.provenance, **provenance})
+
+    noting = with_provenance
+
+    def draw(self, axes: "Axes") -> None:
+        """Draw κ(t) on logarithmic axes, up to the restart or well into the tail. `plot` calls this.
+
+        Args:
+            axes: the matplotlib axes to draw on.
+
+        >>> from matplotlib.figure import Figure
+        >>> from pl_weakloop import schedules
+        >>> schedules.known(0.01).draw(axes := Figure().subplots())
+        >>> axes.get_ylabel()
+        'strength κ(t)'
+        """
+        settled = self.tail.settles_after if math.isfinite(self.tail.settles_after) else 500
+        draw_strengths(axes, {self.name: self}, self.restart_after or 2 * max(self.head_rounds, settled, 10))
 
     def __repr__(self) -> str:
         return f"<Schedule {self.name!r}: {len(self.blocks)} blocks, then {self.tail}>"
 
     def __str__(self) -> str:
+        return summarise(self.name, self._summary())
+
+    def _repr_html_(self) -> str:
+        return html_summary(self.name, self._summary())
+
+    def _summary(self) -> dict[str, object]:
         head = f"{len(self.blocks):,}, covering {self.head_rounds:,} rounds" if self.blocks else None
         restart = None if self.restart_after is None else f"after {self.restart_after:,} rounds"
-        rows = {
+        return {
             "method": self.provenance.get("method"),
             "blocks": head,
             "tail": self.tail,
             "restart": restart,
         }
-        return summarise(self.name, rows)
 
 
 def _read_only(values: NDArray[Any]) -> NDArray[Any]:
