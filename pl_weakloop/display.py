@@ -1,12 +1,11 @@
-"""How results show themselves in plots and notebooks. Users' text stays text, and matplotlib loads on first use.
+"""How results plot themselves. Users' text stays text, and matplotlib loads on first use.
 
 Figures are made without pyplot, so no window opens and no global state changes.
 """
 
-import html
 import io
 import textwrap
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
@@ -111,28 +110,3 @@ class Plottable:
         if path is not None:
             save_figure(figure, path)
         return figure
-
-
-def _escaped(value: object) -> str:
-    return html.escape(printable(str(value)))
-
-
-def html_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]], footnote: str = "") -> str:
-    """A titled table for a notebook, with every cell escaped."""
-
-    def line(tag: str, cells: Sequence[object]) -> str:
-        return "<tr>" + "".join(f'<{tag} style="text-align:left">{_escaped(cell)}</{tag}>' for cell in cells) + "</tr>"
-
-    head = f"<thead>{line('th', headings)}</thead>" if headings else ""
-    body = "".join(line("td", row) for row in rows)
-    note = f"<p><small>{'<br>'.join(map(_escaped, footnote.splitlines()))}</small></p>" if footnote else ""
-    # The classes keep a notebook from typesetting what stands between two dollar signs.
-    return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{_escaped(title)}</strong></p>'
-        f"<table>{head}<tbody>{body}</tbody></table>{note}</div>"
-    )
-
-
-def html_summary(title: str, rows: Mapping[str, object]) -> str:
-    """`summary.summarise` for a notebook. Rows whose value is None are left out."""
-    return html_table(title, (), [row for row in rows.items() if row[1] is not None])

@@ -4,9 +4,9 @@ import csv
 import io
 from typing import TypeAlias
 
-from ..display import Plottable, html_table, plot_format, save_figure
+from ..display import Plottable, plot_format, save_figure
 from ..files import PathLike, write_atomically
-from ..summary import printable, tabulate
+from ..summary import Summary, printable, tabulate
 
 __all__ = ["Record", "Table", "plot_format", "save_figure"]
 
@@ -64,4 +64,4 @@ class Table(Plottable):
         return f"{self.title}\n\n{tabulate([self.headings, *self._cells()])}\n\n{self.footnote}"
 
     def _repr_html_(self) -> str:
-        return html_table(self.title, self.headings, self._cells(), self.footnote)
+        return Summary(self.title, table=[self.headings, *self._cells()], notes=self.footnote.splitlines()).html()

@@ -13,11 +13,11 @@ from .named import (
     known,
     lower_bounded,
     mizel,
-    universal,
     wang,
 )
 from .notation import parse
 from .schedule import Schedule
+from .shipped import sparse, universal
 from .storage import dumps, load, loads, save
 
 __all__ = [
@@ -44,6 +44,7 @@ __all__ = [
     "mizel",
     "parse",
     "save",
+    "sparse",
     "universal",
     "wang",
 ]

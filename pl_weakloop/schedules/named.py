@@ -1,65 +1,151 @@
 """The named schedules, and schedules made from a user's own strengths."""
 
 import math
-from collections.abc import Callable
-from functools import cache
-from importlib import resources
+from collections.abc import Callable, Iterable
 from itertools import groupby
 from typing import TypeAlias
 
 from .. import checks, limits, theory
-from ..conventions import Numbers, grover_angle
+from ..conventions import NumberLike, NumbersLike, grover_angle
 from ..errors import WeakLoopError
 from .laws import Chebyshev, Constant, Harmonic, Mizel, TailLaw, Wang
 from .schedule import Schedule
-from .storage import loads
 
 ScheduleLike: TypeAlias = Schedule | Callable[[int], float]
+"""A `Schedule` or, wherever the horizon is finite, a plain function from the round t ≥ 1 to κ."""
+
+# What a schedule knows about p, as its provenance says under "knows".
+NOTHING, LOWER_BOUND, ONE_GUESS = "nothing", "a lower bound", "one guess of p"
 
 
-def _law_alone(name: str, tail: TailLaw) -> Schedule:
-    return Schedule((), tail, provenance={"name": name})
+def _law_alone(name: str, knows: str, tail: TailLaw) -> Schedule:
+    return Schedule((), tail, provenance={"name": name, "knows": knows})
 
 
-def constant(kappa: Numbers) -> Schedule:
-    """The same strength in every round."""
+def constant(kappa: NumberLike) -> Schedule:
+    """The same strength in every round.
+
+    Args:
+        kappa: the strength. 0 never stops the loop, and 1 measures projectively.
+
+    Returns:
+        A schedule with no blocks.
+
+    Raises:
+        WeakLoopError: if `kappa` is not in [0, 1].
+
+    >>> constant(0.25).kappa(1000)
+    0.25
+    """
     law = Constant(kappa)
-    return _law_alone(f"constant:{law.strength:g}", law)
+    return Schedule((), law, provenance={"name": f"constant:{law.strength:g}"})
 
 
-def lower_bounded(p0: Numbers) -> Schedule:
-    """κ*: the best fixed strength when p ≥ p₀. From p₀ = 1/2 on, that is κ = 1."""
-    p0 = checks.probability(p0, "p0")
-    return _law_alone(f"lower-bounded:{p0:g}", Constant(theory.optimal_strength(p0) if p0 < 0.5 else 1.0))
+def lower_bounded(p0: NumberLike) -> Schedule:
+    """κ*, the best fixed strength when p ≥ p₀: about 4√(2p₀), for at most √(2/p₀) expected calls up to p = 1/2.
+
+    Args:
+        p0: the lower bound on p. From 1/2 on, the strength is 1.
+
+    Returns:
+        A schedule with no blocks.
+
+    Raises:
+        WeakLoopError: if `p0` is not in (0, 1].
+
+    >>> round(lower_bounded(1e-8).kappa(1) / 1e-4, 2)
+    5.66
+    """
+    least = checks.probability(p0, "p0")
+    law = Constant(theory.optimal_strength(least) if least < 0.5 else 1.0)
+    return _law_alone(f"lower-bounded:{least:g}", LOWER_BOUND, law)
 
 
-def harmonic(b: Numbers = 5.2) -> Schedule:
-    """κ_b = min(1/2, b/t): the paper's schedule for unknown p."""
+def harmonic(b: NumberLike = 5.2) -> Schedule:
+    """κ_b = min(1/2, b/t): the paper's schedule for unknown p.
+
+    Args:
+        b: the scale. As p → 0, the expected calls are least for b = 5.15, at 2.018/√p.
+
+    Returns:
+        A schedule with no blocks.
+
+    Raises:
+        WeakLoopError: if `b` is not above 2, where the expected cost diverges.
+
+    >>> harmonic(5).kappa([1, 20, 100])
+    array([0.5 , 0.25, 0.05])
+    """
     law = Harmonic(b)
-    return _law_alone(f"harmonic:{law.b:g}", law)
+    return _law_alone(f"harmonic:{law.b:g}", NOTHING, law)
 
 
 def mizel() -> Schedule:
-    """Mizel's law for unknown p, as the paper compares it."""
-    return _law_alone("mizel", Mizel())
+    """Mizel's law for unknown p, as the paper compares it: κ = 4s/(1 + s)², with s = sin(π/2t).
+
+    Returns:
+        A schedule with no blocks.
+
+    >>> round(mizel().kappa(3), 4)
+    0.8889
+    """
+    return _law_alone("mizel", NOTHING, Mizel())
 
 
-def wang(b: Numbers = 7.25) -> Schedule:
-    """Wang's dyadic law for unknown p, as the paper parameterises it."""
+def wang(b: NumberLike = 7.25) -> Schedule:
+    """Wang's dyadic law for unknown p, as the paper parameterises it: κ = 1 − exp(−2^−⌈log₂(t/b)⌉).
+
+    Args:
+        b: the scale. The expected cost is finite for b > 4·ln 2.
+
+    Returns:
+        A schedule with no blocks.
+
+    Raises:
+        WeakLoopError: if `b` is not above 2.
+
+    >>> wang(8).kappa([8, 9, 16]).round(3)
+    array([0.632, 0.393, 0.393])
+    """
     law = Wang(b)
-    return _law_alone(f"wang:{law.b:g}", law)
+    return _law_alone(f"wang:{law.b:g}", NOTHING, law)
 
 
-def chebyshev(p0: Numbers) -> Schedule:
-    """The schedule for a fixed budget when p₀ ≤ p ≤ 1/2: see `theory.chebyshev_failure_bound`."""
+def chebyshev(p0: NumberLike) -> Schedule:
+    """The schedule for a fixed budget when p₀ ≤ p ≤ 1/2: see `theory.chebyshev_failure_bound`.
+
+    It has √(1 − κ) = cosh((t − 3/2)η)/cosh((t + 1/2)η), with cosh η = 1/(1 − 2p₀).
+
+    Args:
+        p0: the lower bound on p.
+
+    Returns:
+        A schedule with no blocks.
+
+    Raises:
+        WeakLoopError: if `p0` is not in (0, 1/2).
+
+    >>> from pl_weakloop import failure_probability
+    >>> failure_probability(chebyshev(1e-4), 3e-4, 380) < 1e-6
+    True
+    """
     law = Chebyshev(p0)
-    return _law_alone(f"chebyshev:{law.p0:g}", law)
+    return _law_alone(f"chebyshev:{law.p0:g}", LOWER_BOUND, law)
 
 
-def known(p: Numbers) -> Schedule:
+def known(p: NumberLike) -> Schedule:
     """The paper's exact schedule for known p: silence up to the angle π/4, then a constant.
 
     The paper covers p ≤ sin²(π/8). Above that this is `centred(p)`; the provenance says which.
+
+    Args:
+        p: the target probability.
+
+    Returns:
+        A schedule whose expected calls tend to 1.285/√p.
+
+    Raises:
+        WeakLoopError: if `p` is not in (0, 1].
 
     >>> print(known(0.01))
     known:0.01
@@ -67,82 +153,116 @@ def known(p: Numbers) -> Schedule:
       blocks  1, covering 4 rounds
       tail    κ = 0.553884
     """
-    p = checks.probability(p)
-    if p > theory.KNOWN_P_MAX:
+    value = checks.probability(p)
+    name = f"known:{value:g}"
+    if value > theory.KNOWN_P_MAX:
         method = "the centred checkpoint, as p is above the paper's sin²(π/8)"
-        return centred(p).noting(name=f"known:{p:g}", method=method)
-    provenance = {"name": f"known:{p:g}", "method": "the paper's exact schedule"}
-    return Schedule([(theory.known_silence(p), 0.0)], Constant(theory.known_strength(p)), None, provenance)
+        return centred(value).with_provenance(name=name, method=method)
+    provenance = {"name": name, "knows": ONE_GUESS, "method": "the paper's exact schedule"}
+    return Schedule([(int(theory.known_silence(value)), 0.0)], Constant(theory.known_strength(value)), None, provenance)
 
 
-def centred(p: Numbers) -> Schedule:
+def centred(p: NumberLike) -> Schedule:
     """For known p: silence, one trimming measurement, then rotations from π/4 − θ to π/4 + θ for ever.
 
     It is not in the paper. For p > 1/2, a projective measurement comes first; a rotation then turns the
     state by π − 2θ, so π/2 − θ takes the place of θ.
+
+    Args:
+        p: the target probability sin²θ.
+
+    Returns:
+        A schedule that never costs more than `known(p)`.
+
+    Raises:
+        WeakLoopError: if `p` is not in (0, 1].
+
+    >>> centred(0.01).kappa([3, 4, 5]).round(3)
+    array([0.   , 0.063, 0.554])
     """
-    p = checks.probability(p)
-    name = {"name": f"centred:{p:g}"}
-    if p in (0.5, 1):
-        return Schedule((), Constant(1.0), None, name)
-    theta = float(grover_angle(min(p, 1 - p)))
-    blocks, first = ([(1, 1.0)], 2 * theta) if p > 0.5 else ([], theta)
+    value = checks.probability(p)
+    provenance = {"name": f"centred:{value:g}", "knows": ONE_GUESS}
+    if value in (0.5, 1):
+        return Schedule((), Constant(1.0), None, provenance)
+    theta = float(grover_angle(min(value, 1 - value)))
+    blocks, first = ([(1, 1.0)], 2 * theta) if value > 0.5 else ([], theta)
     foot = math.pi / 4 - theta
     silence = max(math.ceil((foot - first) / (2 * theta)), 0)
     if silence:
         blocks.append((silence, 0.0))
     excess = min(max(first + 2 * theta * silence - foot, 0), 2 * theta)
-    blocks.append((1, theory.strength_for_drop(foot + excess, excess)))
-    return Schedule(blocks, Constant(theory.strength_for_drop(foot + 2 * theta, 2 * theta)), None, name)
+    blocks.append((1, float(theory.strength_for_drop(foot + excess, excess))))
+    return Schedule(blocks, Constant(theory.strength_for_drop(foot + 2 * theta, 2 * theta)), None, provenance)
 
 
-@cache
-def _shipped_universal() -> Schedule:
-    return loads(resources.files(__package__).joinpath("universal.json").read_text("utf-8"), "universal.json")
-
-
-def universal(p0: Numbers | None = None) -> Schedule:
-    """The shipped schedule for wholly unknown p: a learned head with a harmonic tail.
-
-    With a lower bound `p0`, no strength falls below κ*(p₀), so that the chance of still running decays
-    exponentially and a search can give up after a short budget.
-    """
-    shipped = _shipped_universal()
-    if p0 is None:
-        return shipped.noting()
-    p0 = checks.probability(p0, "p0")
-    floor = lower_bounded(p0).kappa(1)
-    assert isinstance(shipped.tail, Harmonic)
-    blocks = [(rounds, max(kappa, floor)) for rounds, kappa in shipped.blocks]
-    return Schedule(merged(blocks), Harmonic(shipped.tail.b, floor), None, {"name": f"universal:{p0:g}"})
-
-
-def merged(blocks: list[tuple[int, float]]) -> list[tuple[int, float]]:
+def merged(blocks: Iterable[tuple[int, float]]) -> list[tuple[int, float]]:
     """The same rounds, with neighbouring blocks of equal strength joined."""
     return [(sum(n for n, _ in run), kappa) for kappa, run in groupby(blocks, key=lambda block: block[1])]
 
 
-def from_strengths(kappa: Numbers, rounds: Numbers | None = None, tail: TailLaw | None = None) -> Schedule:
+def from_strengths(kappa: NumbersLike, rounds: NumbersLike | None = None, tail: TailLaw | None = None) -> Schedule:
     """A schedule from one strength a block, such as a trained tensor.
 
-    `rounds` holds the blocks' lengths (default: all 1). The default tail keeps the last strength.
+    Args:
+        kappa: the strengths, in order.
+        rounds: the blocks' lengths (default: all 1).
+        tail: the law for all later rounds (default: the last strength, for ever).
+
+    Returns:
+        The schedule, with equal neighbours joined.
+
+    Raises:
+        WeakLoopError: if a strength is not in [0, 1], or `rounds` does not hold one whole number for each.
+
+    >>> from_strengths([0, 0, 0.5], [2, 3, 1]).blocks
+    ((5, 0.0), (1, 0.5))
     """
     values = checks.strengths(kappa).reshape(-1).tolist()
     lengths = [1] * len(values) if rounds is None else checks.counts(rounds, "rounds", 1).reshape(-1).tolist()
     if not values or len(lengths) != len(values):
         raise WeakLoopError(f"kappa and rounds must each hold one value a block, got {len(values)} and {len(lengths)}.")
-    return Schedule(merged(list(zip(lengths, values, strict=True))), tail or Constant(values[-1]))
+    return Schedule(merged(zip(lengths, values, strict=True)), tail or Constant(values[-1]))
 
 
 def from_function(function: Callable[[int], float], rounds: int, tail: TailLaw | None = None) -> Schedule:
-    """A schedule that follows `function(t)` for t = 1 … rounds. The default tail keeps the last strength."""
+    """A schedule that follows a plain function for its first rounds.
+
+    Args:
+        function: gives κ for the round t = 1 … rounds.
+        rounds: how many rounds to tabulate.
+        tail: the law for all later rounds (default: the last strength, for ever).
+
+    Returns:
+        The schedule.
+
+    Raises:
+        WeakLoopError: if a value is not in [0, 1].
+        LimitError: if `rounds` is above `limits.MAX_BLOCKS`.
+
+    >>> from_function(lambda t: 1 / t, 4).kappa([2, 4, 100])
+    array([0.5 , 0.25, 0.25])
+    """
     rounds = checks.count(rounds, "the rounds of a plain function", 1, limits.MAX_BLOCKS)
     values = [checks.plain(function(t)) for t in range(1, rounds + 1)]
     return from_strengths(checks.strengths(values, "the function's value"), tail=tail)
 
 
 def as_schedule(schedule: ScheduleLike, horizon: int | None = None) -> Schedule:
-    """`schedule` itself, or a plain function tabulated over a finite `horizon`."""
+    """Check an argument that should be a schedule.
+
+    Args:
+        schedule: a `Schedule`, or a plain function of the round.
+        horizon: the last round that the caller will look at, if there is one.
+
+    Returns:
+        `schedule` itself, or the function tabulated up to `horizon`.
+
+    Raises:
+        WeakLoopError: if it is neither, or is a function and there is no horizon.
+
+    >>> as_schedule(lambda t: 0.5, horizon=3).blocks
+    ((3, 0.5),)
+    """
     if isinstance(schedule, Schedule):
         return schedule
     if not callable(schedule):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from .. import checks
 from ..errors import WeakLoopError
-from . import named
+from . import named, shipped
 from .schedule import Schedule
 from .storage import load
 
@@ -19,7 +19,8 @@ _NAMED: dict[str, Callable[..., Schedule]] = {
     "mizel": named.mizel,
     "wang": named.wang,
     "chebyshev": named.chebyshev,
-    "universal": named.universal,
+    "universal": shipped.universal,
+    "sparse": shipped.sparse,
 }
 
 
@@ -27,6 +28,15 @@ def parse(text: str) -> Schedule:
     """The schedule that `text` names, or else the one in the file `text`.
 
     A name wins over a file of the same name; write `./universal` for the file.
+
+    Args:
+        text: a name with any parameter after a colon, such as `sparse:2^-20`; a path; or `-` for standard input.
+
+    Returns:
+        The schedule.
+
+    Raises:
+        WeakLoopError: if `text` is neither a name nor a schedule file, or its parameter is missing or out of range.
 
     >>> parse("lower-bounded:2^-4")
     <Schedule 'lower-bounded:0.0625': 0 blocks, then κ = 0.771906>

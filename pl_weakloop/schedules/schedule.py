@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from .. import checks, limits
 from ..conventions import Floats, Numbers, unwrap
-from ..display import Plottable, html_summary
+from ..display import Plottable
 from ..errors import LimitError, WeakLoopError
-from ..summary import summarise
+from ..summary import Summarised, Summary
 from .drawing import draw_strengths
 from .laws import TailLaw
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class Schedule(Plottable):
+class Schedule(Plottable, Summarised):
     """A strength κ(t) for every round t ≥ 1.
 
     Args:
@@ -125,21 +125,16 @@ class Schedule(Plottable):
     def __repr__(self) -> str:
         return f"<Schedule {self.name!r}: {len(self.blocks)} blocks, then {self.tail}>"
 
-    def __str__(self) -> str:
-        return summarise(self.name, self._summary())
-
-    def _repr_html_(self) -> str:
-        return html_summary(self.name, self._summary())
-
-    def _summary(self) -> dict[str, object]:
+    def _summary(self) -> Summary:
         head = f"{len(self.blocks):,}, covering {self.head_rounds:,} rounds" if self.blocks else None
         restart = None if self.restart_after is None else f"after {self.restart_after:,} rounds"
-        return {
+        fields = {
             "method": self.provenance.get("method"),
             "blocks": head,
             "tail": self.tail,
             "restart": restart,
         }
+        return Summary(self.name, fields)
 
 
 def _read_only(values: NDArray[Any]) -> NDArray[Any]:

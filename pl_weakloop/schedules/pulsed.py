@@ -1,0 +1,60 @@
+"""Schedules that measure in few rounds: a smooth schedule's damping, gathered into pulses."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from ..conventions import Floats
+from .laws import TailLaw
+from .schedule import Schedule
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_SAMPLES = 16  # of the smooth schedule, in the stretch that one pulse stands for
+
+
+def scatter(index: int) -> float:
+    """A fixed sequence in [−1/2, 1/2) with no rhythm.
+
+    Evenly spaced pulses resonate: at some p, each meets the state just where it has no target part. The
+    fractional parts of index²·φ have a flat spectrum, so times that are shifted by them favour no p.
+    """
+    return index * index * _GOLDEN % 1 - 0.5
+
+
+def pulse_times(start: float, stop: float, spacing: Callable[[float], float], jitter: float) -> Iterator[int]:
+    """One round from each of the stretches that fill `start` to `stop`, where that from t on is `spacing(t)` long.
+
+    Each lies off its stretch's middle by up to half of `jitter` times the length.
+    """
+    index, last = 0, 0
+    while start < stop:
+        index, length = index + 1, spacing(start)
+        time = math.ceil(start + length * (0.5 + jitter * scatter(index)))
+        if time > last:
+            yield (last := time)
+        start += length
+
+
+def gathered(kappa: Callable[[Floats], Floats], times: Sequence[int], start: float = 0) -> Floats:
+    """The strengths with which pulses at `times` damp as much as `kappa` does in the rounds nearest to each.
+
+    The rounds up to `start` are left out.
+    """
+    t = np.array(times, dtype=np.float64)
+    edges = np.concatenate([[start], (t[:-1] + t[1:] - 1) / 2, t[-1:]])
+    widths = np.diff(edges)
+    samples = np.ceil(edges[:-1, None] + widths[:, None] * (np.arange(_SAMPLES) + 0.5) / _SAMPLES)
+    with np.errstate(divide="ignore"):  # κ = 1 gives the right limit
+        return -np.expm1(widths * np.log1p(-kappa(samples)).mean(axis=1))
+
+
+def from_pulses(times: Sequence[int], strengths: Sequence[float], tail: TailLaw) -> Schedule:
+    """The schedule that is silent but in the rounds `times`, until `tail` takes over after the last."""
+    blocks, done = [], 0
+    for time, kappa in zip(times, strengths, strict=True):
+        if time > done + 1:
+            blocks.append((time - done - 1, 0.0))
+        blocks.append((1, kappa))
+        done = time
+    return Schedule(blocks, tail)
