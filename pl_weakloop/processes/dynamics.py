@@ -1,0 +1,173 @@
+"""The seam between a loop's body and everything that scores or trains a schedule for it."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..conventions import Floats, strength_of
+from ..errors import LimitError
+from ..schedules import Constant, Schedule
+
+
+class Curves(NamedTuple):
+    """What happens in an attempt of m rounds, for each m = 0 … len(damping).
+
+    Attributes:
+        survival: S_m, the chance that the first m weak measurements all fail. S_0 = 1.
+        success: the chance that one of them succeeds, or else the projective check that ends the attempt.
+
+    >>> import pl_weakloop as wl
+    >>> wl.Process.from_unitary([[0, 1], [1, 0]], start=0, target=[1]).dynamics.curves(np.array([0.5, 0.5]))
+    Curves(survival=array([1.  , 1.  , 0.25]), success=array([0.  , 1.  , 0.75]))
+    """
+
+    survival: Floats
+    success: Floats
+
+
+class Endless(NamedTuple):
+    """A loop that never restarts.
+
+    Attributes:
+        never_stops: the limit of S_t.
+        steps: 1 + Σ S_t, which may be infinite.
+        measurements: the expected number of rounds with κ > 0 that the loop reaches.
+        error: an estimate of the absolute error in `steps`.
+
+    >>> import pl_weakloop as wl
+    >>> flip = wl.Process.from_unitary([[0, 1], [1, 0]], start=0, target=[1])
+    >>> round(flip.dynamics.endless(wl.schedules.constant(0.5)).steps, 9)
+    4.0
+    """
+
+    never_stops: float
+    steps: float
+    measurements: float
+    error: float
+
+
+class Dynamics(ABC):
+    """How a loop's state moves: subclass this to score and train on a model of your own.
+
+    Round t multiplies the target part of the state by 1 − g_t, where g = 1 − √(1 − κ) is the *damping*, and then
+    takes one step. With ρ_t the unnormalised state after t failed rounds, everything follows from the *target
+    weights* w_t = Tr Πρ_t, since round t stops with the probability κ_t·w_{t−1}. A subclass gives the weights and
+    their gradient. No method checks its arguments: `Process` does that.
+
+    Attributes:
+        max_rounds: the longest attempt that can be computed.
+
+    This body forgets its state, and lands on the target one time in ten:
+
+    >>> import pl_weakloop as wl
+    >>> class Forgetful(wl.processes.Dynamics):
+    ...     def weights(self, damping):
+    ...         return 0.1 * np.cumprod(np.append(1, 1 - 0.1 * damping * (2 - damping)))
+    ...
+    ...     def gradient(self, damping, cotangent):
+    ...         later = np.cumsum((cotangent * self.weights(damping))[::-1])[::-1][1:]
+    ...         return -0.2 * (1 - damping) / (1 - 0.1 * damping * (2 - damping)) * later
+    >>> round(wl.Process(Forgetful()).cost(wl.schedules.constant(1), restart_after=5).steps_per_success, 9)
+    10.0
+    """
+
+    max_rounds: int = limits.MAX_BLOCKS
+
+    @abstractmethod
+    def weights(self, damping: Floats) -> Floats:
+        """The target weights w_t = Tr Πρ_t.
+
+        Args:
+            damping: g_1 … g_m. There may be none.
+
+        Returns:
+            w_0 … w_m.
+
+        >>> import pl_weakloop as wl
+        >>> wl.Process.from_unitary([[0, 1], [1, 0]], 0, [1]).dynamics.weights(np.full(3, 0.5))
+        array([0.  , 1.  , 0.  , 0.25])
+        """
+
+    @abstractmethod
+    def gradient(self, damping: Floats, cotangent: Floats) -> Floats:
+        """The gradient of Σ cotangent_t·w_t in the damping.
+
+        Args:
+            damping: g_1 … g_m.
+            cotangent: one factor for each of w_0 … w_m.
+
+        Returns:
+            One derivative for each of g_1 … g_m.
+
+        >>> import pl_weakloop as wl
+        >>> wl.Process.from_unitary([[0, 1], [1, 0]], 0, [1]).dynamics.gradient(np.full(3, 0.5), np.ones(4))[1].item()
+        -1.0
+        """
+
+    def curves(self, damping: Floats) -> Curves:
+        """Survival and success for every restart length, each accurate to about 1e-13 absolute.
+
+        Args:
+            damping: g_1 … g_m.
+
+        Returns:
+            The `Curves` for 0 … m rounds.
+
+        >>> import pl_weakloop as wl
+        >>> wl.Process.from_unitary([[0, 1], [1, 0]], 0, [1]).dynamics.curves(np.ones(2)).survival
+        array([1., 1., 0.])
+        """
+        weights = self.weights(damping)
+        stopped = np.append(0.0, np.cumsum(strength_of(damping) * weights[:-1]))
+        return Curves(np.maximum(1 - stopped, 0), np.minimum(stopped + weights, 1))
+
+    def endless(self, schedule: Schedule) -> Endless:
+        """The loop without restarts. A subclass that can sum all its rounds overrides this.
+
+        Args:
+            schedule: the strengths. Its `restart_after` is ignored.
+
+        Returns:
+            The `Endless` loop's cost, and its chance of never stopping.
+
+        Raises:
+            LimitError: if the sum over all rounds cannot be closed.
+
+        >>> import pl_weakloop as wl
+        >>> wl.Process.from_unitary([[1, 0], [0, 1]], 0, [1]).dynamics.endless(wl.schedules.constant(1)).never_stops
+        1.0
+        """
+        raise needs_restart(f"{type(self).__name__} computes only attempts of finite length")
+
+    def never_stops(self, schedule: Schedule) -> float:
+        """The limit of S_t. A subclass overrides this if it is easier to find than the whole of `endless`.
+
+        Args:
+            schedule: the strengths. Its `restart_after` is ignored.
+
+        Returns:
+            The chance that the loop runs for ever.
+
+        Raises:
+            LimitError: as for `endless`.
+
+        >>> import pl_weakloop as wl
+        >>> wl.Process.from_unitary([[0, 1], [1, 0]], 0, [1]).dynamics.never_stops(wl.schedules.constant(0.1))
+        0.0
+        """
+        return self.endless(schedule).never_stops
+
+
+def falls_silent(schedule: Schedule) -> bool:
+    """Whether κ = 0 in every round after the schedule's blocks."""
+    return schedule.tail == Constant(0)
+
+
+def needs_restart(cause: str) -> LimitError:
+    """The refusal of a sum over all rounds."""
+    return LimitError(
+        f"cannot sum a loop without restarts here: {cause}. "
+        "Give restart_after, or let process.with_restart(schedule) choose the best one."
+    )

@@ -1,0 +1,141 @@
+"""Read a graph from a list of its edges."""
+
+import csv
+import math
+import re
+from collections import Counter
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
+
+from .. import checks
+from ..errors import WeakLoopError, warn
+from ..files import PathLike, read_text, source_name
+
+if TYPE_CHECKING:
+    import networkx
+
+_WHOLE = re.compile(r"([+-]?[0-9]{1,18})(?:\.0*)?")
+_COMMENT = re.compile(r"^\s*(?:[#%]|//|sep=.$).*|\s#\s.*")
+_ATTRIBUTES = re.compile(r"\s\{.*\}$")  # as networkx writes them
+_WEIGHT = re.compile(r"""['"]weight['"]:\s*(?:np\.\w+\()?([^,})]+)""")
+_HEADING = re.compile(
+    r"source|src|from|start|tail|target|dst|dest|destination|to|end|head|(?:(?:from|to)[ _]?)?(?:node|vertex)[\w ]*",
+    re.IGNORECASE,
+)
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def vertex_label(text: str) -> int | str:
+    """A vertex as it is typed: an integer if it is one, so that 7, 07 and 7.0 are the same vertex."""
+    whole = _WHOLE.fullmatch(text := text.strip().replace("−", "-"))
+    return int(whole[1]) if whole else text
+
+
+def _rows(text: str) -> list[_Row]:
+    """The cells of each line that holds any, split at the separator that most lines have."""
+    lines = [_COMMENT.sub("", line).strip() for line in text.replace("\x1a", "").split("\n")]
+    bare = [_ATTRIBUTES.sub("", line) for line in lines]
+    filled = sum(map(bool, bare))
+    separator = next((mark for mark in "\t;|," if 2 * sum(mark in line for line in bare) > filled), " ")
+    rows = []
+    for number, (line, edge) in enumerate(zip(lines, bare, strict=True), 1):
+        spaced = " ".join(edge.split()) if separator == " " else edge
+        split = next(csv.reader([spaced], delimiter=separator, skipinitialspace=True), [])
+        cells = [cell.strip() for cell in split]
+        while cells and not cells[-1]:
+            cells.pop()
+        if any(cells):
+            rows.append(_Row(number, cells + _WEIGHT.findall(line[len(edge) :])))
+    while rows and not any(row.cells[0] for row in rows):
+        rows = [_Row(line, cells[1:]) for line, cells in rows]
+    return rows
+
+
+def _is_numbered(row: _Row) -> bool:
+    return len(row.cells) > 1 and all(isinstance(vertex_label(cell), int) for cell in row.cells[:2])
+
+
+def _is_heading(row: _Row) -> bool:
+    return len(row.cells) > 1 and all(_HEADING.fullmatch(cell) for cell in row.cells[:2])
+
+
+def _without_heading(rows: list[_Row]) -> list[_Row]:
+    """The rows below the heading. Words that never come up again are no vertices if all the others are numbers."""
+    uses = Counter(cell for pair in {tuple(row.cells[:2]) for row in rows} for cell in pair)
+    for index, row in enumerate(rows[:10]):
+        if _is_heading(row) and uses[row.cells[0]] == uses[row.cells[1]] == 1:
+            return [other for other in rows[index:] if other.cells != row.cells]
+    first = next((index for index, row in enumerate(rows) if _is_numbered(row)), 0)
+    words = (cell for row in rows[:first] for cell in row.cells[:2])
+    if all(map(_is_numbered, rows[first:])) and all(uses[w] == 1 and isinstance(vertex_label(w), str) for w in words):
+        return rows[first:]
+    return rows
+
+
+def _edge_rows(text: str) -> list[_Row]:
+    if re.search(r"^\s*p\s+(?:edges?|col)\s+[0-9]+\s+[0-9]+\s*$", text, re.MULTILINE):  # DIMACS
+        lines = enumerate(map(str.split, text.split("\n")), 1)
+        return [_Row(number, cells[1:]) for number, cells in lines if cells[:1] == ["e"]]
+    rows = _rows(text)
+    return rows[1:] if text.lstrip().lower().startswith("%%matrixmarket") else _without_heading(rows)
+
+
+def read_edge_list(path: PathLike) -> "networkx.Graph":
+    """Read an undirected graph from a text file with one edge a line.
+
+    A line holds two vertices and perhaps a weight, separated by spaces, tabs, commas, semicolons or bars. A vertex is
+    an integer or any other text, in double quotes if it holds the separator. Blank lines, comments (#, % or //) and a
+    heading such as `source,target` are skipped. An edge that is listed again, in either direction, counts once. The
+    files of `networkx.write_edgelist`, DIMACS graphs and Matrix Market coordinates are read too.
+
+    Args:
+        path: the file, or "-" for standard input.
+
+    Returns:
+        A networkx graph. Weights are in the edge attribute "weight".
+
+    Raises:
+        WeakLoopError: if the file cannot be read, holds no edge, or has a line that is no edge.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = (path := pathlib.Path(folder, "triangle.csv")).write_text("source,target\\n1,2\\n2,3\\n3,1\\n")
+    ...     list(read_edge_list(path).edges)
+    [(1, 2), (1, 3), (2, 3)]
+    """
+    import networkx
+
+    source, graph = source_name(path), networkx.Graph()
+
+    def refuse(row: _Row, rule: str) -> NoReturn:
+        raise WeakLoopError(f"{source}, line {row.line}: {rule}, got {checks.shown(row.cells)}.")
+
+    try:
+        rows = _edge_rows(read_text(path))
+    except csv.Error as error:
+        raise WeakLoopError(f"{source} is not an edge list: {error}. Write two vertices a line.") from error
+    if not rows:
+        raise WeakLoopError(f"{source} holds no edge. Write two vertices a line, such as 0 1.")
+    for row in rows:
+        if len(row.cells) not in (2, 3) or not all(row.cells):
+            refuse(row, "an edge must be two vertices and perhaps a weight (begin any other line with #)")
+        u, v = map(vertex_label, row.cells[:2])
+        try:
+            data = {"weight": float(cell.replace(",", ".")) for cell in row.cells[2:]}
+        except ValueError:
+            data = {"weight": math.nan}
+        if not all(map(math.isfinite, data.values())):
+            refuse(row, "a third column must be the edge's weight (put a name with spaces in double quotes)")
+        if graph.has_edge(u, v) and graph.edges[u, v] != data:
+            refuse(row, "an edge that is listed again must have the same weight")
+        graph.add_edge(u, v, **data)
+    words = [node for node in graph if isinstance(node, str)]
+    if 0 < len(words) < len(graph) / 2:
+        warn(
+            f"{source}: most vertices are numbers, but {checks.shown(words[0])} is read as one too. "
+            "If its line is no edge, begin it with #."
+        )
+    return graph

@@ -1,0 +1,331 @@
+"""`Process`: a start, a step and a target."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .. import checks
+from ..analysis.prices import Prices, as_prices
+from ..conventions import Floats, NumberLike, damping_of
+from ..errors import WeakLoopError
+from ..schedules import Schedule, ScheduleLike, as_schedule
+from ..summary import Summarised, Summary
+from . import matrices
+from .channel import Channel
+from .dynamics import Curves, Dynamics
+from .matrices import MatrixLike
+from .renewal import unitary_dynamics
+from .tuning import Ensemble, attempts
+
+
+@dataclass(frozen=True)
+class ProcessCost(Summarised):
+    """What one success costs, on average. The preparation of the start counts as a step.
+
+    Attributes:
+        steps_per_success: (1 + Σ S_t)/success, with the sum over the rounds of one attempt. It may be infinite.
+        measurements: for each success, the rounds with κ > 0 that the loop reaches, and the closing checks.
+        total: the price of a success. A step is one call and one query.
+        success: the chance that one attempt succeeds; without restarts, that the loop ever stops.
+        never_stops: the chance that there is no success however long one waits, restarts included.
+        restart_after: the rounds in an attempt, or None without restarts.
+        error: without restarts, an estimate of the absolute error in `steps_per_success`; with them 0, as the sum
+            is finite.
+        prices: the prices in `total`.
+
+    >>> import pl_weakloop as wl
+    >>> print(wl.walks.torus(16, [(0, 0)]).cost(wl.schedules.constant(0.3), restart_after=60))
+    Expected cost of a success
+      steps                28.3
+    """
+
+    steps_per_success: float
+    measurements: float
+    total: float
+    success: float
+    never_stops: float
+    restart_after: int | None
+    error: float
+    prices: Prices
+
+    def _summary(self) -> Summary:
+        restarts = self.restart_after is not None
+        fields = {
+            "steps": f"{self.steps_per_success:.6g}",
+            "measurements": f"{self.measurements:.6g}",
+            "total": None if self.prices == Prices() else f"{self.total:.6g}, at {self.prices}",
+            "restart": f"after {self.restart_after:,} rounds" if restarts else "never",
+            "an attempt succeeds": f"{self.success:.6g}" if restarts else None,
+            "never stops": f"{self.never_stops:.6g}" if self.never_stops else None,
+        }
+        mend = not restarts and math.isinf(self.steps_per_success)
+        notes = ["Part of the state lingers away from the target: try process.with_restart(schedule)."] if mend else []
+        return Summary("Expected cost of a success", fields=fields, notes=notes)
+
+
+class Process(Summarised):
+    """Any loop: a start, a step, and a target with the projector Π.
+
+    A round is a weak measurement of Π and, on failure, one step. An attempt of m rounds ends with a projective
+    check, and takes 1 + S_1 + … + S_m steps on average, the preparation included. Unlike Grover's, such a state can
+    hide from Π for long or for ever, so restarts matter.
+
+    Make one with `from_unitary`, `from_channel`, `from_circuit` or `pl_weakloop.walks`.
+
+    Args:
+        dynamics: a `Dynamics`, such as one of your own.
+        name: what tables and plots call it.
+
+    Raises:
+        WeakLoopError: if `dynamics` is something else.
+
+    >>> import pl_weakloop as wl
+    >>> cycle = wl.Process.from_unitary(np.roll(np.eye(5), 1, axis=0), start=0, target=[3])
+    >>> cycle.survival(wl.schedules.constant(0.75), 9)
+    array([1.    , 1.    , 1.    , 0.25  , 0.25  , 0.25  , 0.25  , 0.25  , 0.0625])
+    """
+
+    def __init__(self, dynamics: Dynamics, name: str = "process") -> None:
+        if not isinstance(dynamics, Dynamics):
+            raise WeakLoopError(
+                f"dynamics must be a Dynamics, got {checks.shown(dynamics)}. "
+                "For matrices, use Process.from_unitary(step, start, target)."
+            )
+        self.dynamics, self.name = dynamics, str(name)
+
+    @staticmethod
+    def from_unitary(step: MatrixLike, start: MatrixLike, target: MatrixLike) -> "Process":
+        """The loop ψ → U·ψ. A target of rank 16 or less gets the renewal form, and any other the state vector.
+
+        Args:
+            step: the whole of U, any sign flip of the target included: an array, a SciPy sparse matrix, or a
+                `LinearOperator` with an adjoint. At most 2^24 rows.
+            start: the normalised amplitudes, or one basis state as an integer or a bit string.
+            target: basis states, as integers or bit strings; a mask, with one Boolean or one 0 or 1 for each basis
+                state; one normalised state; orthonormal columns; or the projector.
+
+        Returns:
+            The process.
+
+        Raises:
+            WeakLoopError: if the step is not unitary to 1e-8, the start is not normalised, the target is empty,
+                or the sizes differ.
+            LimitError: if the step is too large.
+
+        Grover's search of 64 strings takes (Q + 1)/2 steps for Q oracle calls:
+
+        >>> import pl_weakloop as wl
+        >>> step = (np.full((64, 64), 2 / 64) - np.eye(64)) * np.where(np.arange(64) == 5, -1, 1)
+        >>> grover, schedule = wl.Process.from_unitary(step, np.full(64, 1 / 8), [5]), wl.schedules.known(1 / 64)
+        >>> calls = wl.expected_cost(schedule, 1 / 64).oracle_calls
+        >>> round(grover.cost(schedule).steps_per_success - (calls + 1) / 2, 10) == 0
+        True
+        """
+        matrix = matrices.unitary(step)
+        size = matrix.shape[0]
+        dynamics = unitary_dynamics(matrix, matrices.state_vector(start, size), matrices.target_basis(target, size))
+        return Process(dynamics, f"unitary step on {size:,} dimensions")
+
+    @staticmethod
+    def from_channel(kraus: Iterable[MatrixLike], start: MatrixLike, target: MatrixLike) -> "Process":
+        """The loop ρ → Σ K·ρ·K†, on the density matrix.
+
+        Args:
+            kraus: the Kraus operators K of one whole step, with at most 2,048 rows.
+            start: a density matrix, or a pure state as for `from_unitary`.
+            target: as for `from_unitary`.
+
+        Returns:
+            The process.
+
+        Raises:
+            WeakLoopError: if Σ K†K is not I to 1e-8, the start is no state, the target is empty, or the sizes differ.
+            LimitError: if the operators are too large.
+
+        A qubit that decays one time in four, watched until it reads 0:
+
+        >>> import pl_weakloop as wl
+        >>> decay = wl.Process.from_channel([np.diag([1, 0.75**0.5]), [[0, 0.5], [0, 0]]], start=1, target=[0])
+        >>> round(decay.cost(wl.schedules.constant(1)).steps_per_success, 9)
+        5.0
+        """
+        operators = matrices.kraus_operators(kraus)
+        size = operators.shape[1]
+        basis = matrices.dense(matrices.target_basis(target, size))
+        dynamics = Channel(operators, matrices.density_matrix(start, size), basis)
+        return Process(dynamics, f"channel on {size:,} dimensions")
+
+    @cached_property
+    def p(self) -> float:
+        """The chance that the start itself is in the target. Preparing and checking it takes 1/p steps a success.
+
+        >>> import pl_weakloop as wl
+        >>> round(1 / wl.walks.hypercube(10, [0]).p)
+        1024
+        """
+        return float(self.dynamics.weights(np.empty(0))[0])
+
+    def _kappa(self, schedule: ScheduleLike, rounds: NumberLike, name: str) -> Floats:
+        count = checks.count(rounds, name, 0, self.dynamics.max_rounds)
+        return np.asarray(as_schedule(schedule, count).kappa(np.arange(1, count + 1)))
+
+    def _curves(self, schedule: ScheduleLike, rounds: NumberLike) -> Curves:
+        return self.dynamics.curves(damping_of(self._kappa(schedule, rounds, "rounds")))
+
+    def survival(self, schedule: ScheduleLike, rounds: NumberLike) -> Floats:
+        """S_t, the chance that the first t weak measurements of one attempt all fail.
+
+        Args:
+            schedule: a schedule, whose `restart_after` is ignored, or a function from t to κ.
+            rounds: the last t.
+
+        Returns:
+            The array S_1 … S_rounds, accurate to about 1e-13 absolute.
+
+        Raises:
+            LimitError: past 1,000,000 rounds, or 100,000 for a channel.
+
+        >>> import pl_weakloop as wl
+        >>> wl.walks.torus(16, [(0, 0)]).survival(wl.schedules.constant(0.3), 100)[[9, 29, 99]]
+        array([0.92106333, 0.3144775 , 0.01814081])
+        """
+        return self._curves(schedule, rounds).survival[1:]
+
+    def success(self, schedule: ScheduleLike, rounds: NumberLike) -> Floats:
+        """The chance that an attempt of m rounds succeeds, by a weak measurement or by its closing check.
+
+        Args:
+            schedule: as for `survival`. With κ = 0 this is the usual success curve of a search.
+            rounds: the last m.
+
+        Returns:
+            The array for m = 1 … rounds.
+
+        Raises:
+            LimitError: as for `survival`.
+
+        >>> import pl_weakloop as wl
+        >>> wl.walks.torus(16, [(0, 0)]).success(wl.schedules.constant(0), 20)[-1].round(8).item()
+        0.23889379
+        """
+        return self._curves(schedule, rounds).success[1:]
+
+    def cost(
+        self, schedule: ScheduleLike, restart_after: NumberLike | None = None, *, prices: Prices | None = None
+    ) -> ProcessCost:
+        """The expected cost of a success: (1 + S_1 + … + S_m)/success with restarts, and 1 + Σ S_t without.
+
+        Without restarts, the rounds at a constant strength are summed exactly, by a Lyapunov equation. Under a law
+        that falls as b/t, a unitary loop's sum is an estimate, and is often infinite.
+
+        Args:
+            schedule: the strengths. A function from t to κ needs `restart_after`.
+            restart_after: m (default: the schedule's own, and no restarts if it has none).
+            prices: for the total. A step is one call and one query.
+
+        Returns:
+            A `ProcessCost`.
+
+        Raises:
+            LimitError: if m is past the limit of `survival`. Without restarts: if the loop spreads over more than
+                2,048 dimensions (64 for a channel), a channel's strength never settles, or the sum cannot be had
+                to three digits.
+
+        >>> import pl_weakloop as wl
+        >>> walk = wl.walks.hypercube(10, [0])
+        >>> round(walk.cost(wl.schedules.constant(0), restart_after=26).steps_per_success, 2)
+        76.33
+        >>> walk.cost(wl.schedules.harmonic()).steps_per_success
+        inf
+        """
+        prices = as_prices(prices)
+        if restart_after is None:
+            restart_after = as_schedule(schedule).restart_after
+        if restart_after is None:
+            never, steps, measurements, error = self.dynamics.endless(as_schedule(schedule))
+            total = math.inf if never else prices.total(steps, steps, measurements)
+            return ProcessCost(steps, measurements, total, 1 - never, never, None, error, prices)
+        kappa = self._kappa(schedule, restart_after, "restart_after")
+        steps, measurements, success = (float(curve[-1]) for curve in attempts(self.dynamics, kappa))
+        steps, measurements = (steps / success, measurements / success) if success else (math.inf, math.inf)
+        total = prices.total(steps, steps, measurements)
+        return ProcessCost(steps, measurements, total, success, float(not success), kappa.size, 0.0, prices)
+
+    def never_stops(self, schedule: Schedule) -> float:
+        """The limit of S_t: the chance that the loop runs for ever if it never restarts.
+
+        For a unitary step and a schedule that goes on measuring, this is the weight of the start on the
+        eigenvectors that lie outside the target, whatever the strengths are. A chance below 1e-14 counts as 0.
+
+        Args:
+            schedule: the strengths. Its `restart_after` is ignored.
+
+        Returns:
+            The probability.
+
+        Raises:
+            LimitError: as for `cost` without restarts.
+
+        >>> import pl_weakloop as wl
+        >>> swap_or_stay = [[0, 1, 0], [1, 0, 0], [0, 0, 1]]
+        >>> round(wl.Process.from_unitary(swap_or_stay, [0.8, 0, 0.6], [1]).never_stops(wl.schedules.constant(0.1)), 9)
+        0.36
+        """
+        return self.dynamics.never_stops(as_schedule(schedule))
+
+    def with_restart(
+        self, schedule: Schedule, *, prices: Prices | None = None, max_rounds: NumberLike | None = None
+    ) -> Schedule:
+        """The schedule with the restart length at which a success costs least.
+
+        Ever longer attempts are tried, until one alone costs more than the best figure, or the best lies far back.
+
+        Args:
+            schedule: the strengths. Its own `restart_after` is replaced.
+            prices: what to minimise (default: steps).
+            max_rounds: the longest attempt to allow.
+
+        Returns:
+            The same strengths, with `restart_after` set. 0 means that it is best just to check the start.
+
+        Raises:
+            LimitError: if the best length seems to lie past the limit of `survival`, and `max_rounds` is not given.
+
+        >>> import pl_weakloop as wl
+        >>> walk = wl.walks.torus(16, [(0, 0)])
+        >>> round(walk.cost(walk.with_restart(wl.schedules.constant(0))).steps_per_success, 3)
+        87.905
+        """
+        return Ensemble([self.dynamics], None, prices, max_rounds).best_restart(as_schedule(schedule))[0]
+
+    def notes(self) -> list[str]:
+        """What a report on this process should say about it, such as a known reason why a search of it fails.
+
+        Returns:
+            Sentences; usually none.
+
+        >>> import pl_weakloop as wl
+        >>> wl.walks.torus(32, [(0, 0), (0, 1)]).notes()[0]
+        'This marked set stalls the walk: 99.4% of the start lies in a state that the step leaves alone.'
+        """
+        return []
+
+    def _summary(self) -> Summary:
+        return Summary(self.name, fields={"start in the target": f"{self.p:.6g}"}, notes=self.notes())
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name!r}>"
+
+
+def as_processes(processes: Process | Iterable[Process]) -> Sequence[Process]:
+    """One process or several, as a checked list."""
+    listed = list(processes) if isinstance(processes, Iterable) else [processes]
+    if not listed or not all(isinstance(process, Process) for process in listed):
+        raise WeakLoopError(
+            f"processes must be a Process or a list of them, got {checks.shown(processes)}. "
+            "Make one with Process.from_unitary, from_channel or from_circuit, or with pl_weakloop.walks."
+        )
+    return listed

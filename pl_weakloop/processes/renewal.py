@@ -1,0 +1,142 @@
+"""The renewal form: a unitary loop with a target of low rank, without its state."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import solve_triangular
+
+from ..conventions import Floats
+from ..schedules import Schedule
+from .dynamics import Dynamics, Endless
+from .matrices import MAX_STORED, Amplitudes, Matrix, adjoint, dense
+from .state import StateVector
+
+MAX_RENEWAL_RANK = 16
+"""The largest rank of a matrix's or a graph's target for which the renewal form is used."""
+
+_DIRECT = 128  # unknowns that are solved for by one triangular matrix
+_MAX_KERNEL = 2**23  # numbers in c_0 … c_m; its transforms take about eight times as many
+
+
+class Returns(ABC):
+    """How the target returns to itself under W = U·(I − 2Π), the step without its sign flip."""
+
+    rank: int
+
+    @abstractmethod
+    def amplitudes(self, size: int) -> tuple[Amplitudes, Amplitudes]:
+        """c_t = E†WᵗE and a_t = E†Wᵗψ_0 for t < size, with the shapes (size, rank, rank) and (size, rank)."""
+
+    @abstractmethod
+    def state_vector(self) -> Dynamics:
+        """The same loop with its state, for what the renewal form cannot do."""
+
+
+class SimulatedReturns(Returns):
+    """Returns that come from running W on the target's columns and on the start, once for all schedules."""
+
+    def __init__(self, state: StateVector) -> None:
+        self.state, self.rank = state, state.target.shape[1]
+        self._columns = np.column_stack([dense(state.target), state.start])
+        self._parts: list[Amplitudes] = []
+
+    def amplitudes(self, size: int) -> tuple[Amplitudes, Amplitudes]:
+        step, target, read = self.state.step, self.state.target, adjoint(self.state.target)
+        columns, parts = self._columns, list(self._parts)  # copies, so that an interruption leaves the two in step
+        while len(parts) < size:
+            parts.append(read @ columns)
+            columns = step @ (columns - target @ (2 * parts[-1]))
+        self._columns, self._parts = columns, parts
+        both = np.array(parts[:size])
+        return both[..., :-1], both[..., -1]
+
+    def state_vector(self) -> Dynamics:
+        return self.state
+
+
+class Renewal(Dynamics):
+    """The target part alone, at a cost that does not depend on the size of the state.
+
+    Write the step as W·(I − 2Π). With c_k = ΠWᵏΠ and a_t = ΠWᵗψ_0, the target part after t rounds obeys
+
+        y_t = a_t − Σ_{s<t} c_{t−s}·(2 − g_{s+1})·y_s.
+
+    That is a triangular system, solved by halves and fast convolutions in O(m·log²m) for m rounds. The gradient is
+    the transposed solve. Attempts that are too long for c to fit in memory go to the state vector.
+
+    Args:
+        returns: the source of c and a.
+
+    >>> import pl_weakloop as wl
+    >>> dynamics = wl.walks.torus(1024, [(0, 0)]).dynamics
+    >>> type(dynamics).__name__, (dynamics.weights(np.zeros(4)) * 1024**2).round(6)
+    ('Renewal', array([1.  , 1.  , 4.  , 4.  , 9.765625]))
+    """
+
+    def __init__(self, returns: Returns) -> None:
+        self.returns = returns
+        self._known = np.empty((0, 1, 1)), np.empty((0, 1))
+
+    def _amplitudes(self, size: int) -> tuple[Amplitudes, Amplitudes]:
+        if len(self._known[0]) < size:
+            self._known = self.returns.amplitudes(size)
+        return self._known[0][:size], self._known[1][:size]
+
+    def _fits(self, damping: Floats) -> bool:
+        return damping.size * self.returns.rank**2 <= _MAX_KERNEL
+
+    def weights(self, damping: Floats) -> Floats:
+        if not self._fits(damping):
+            return self.returns.state_vector().weights(damping)
+        factor = np.append(2 - damping, 1)
+        return (np.abs(_solve(*self._amplitudes(factor.size), factor)) ** 2).sum(1) / factor**2
+
+    def gradient(self, damping: Floats, cotangent: Floats) -> Floats:
+        if not self._fits(damping):
+            return self.returns.state_vector().gradient(damping, cotangent)
+        factor = np.append(2 - damping, 1)
+        kernel, source = self._amplitudes(factor.size)
+        parts = _solve(kernel, source, factor) / factor[:, None]
+        direct = (cotangent / factor)[:, None] * parts
+        pulled = _solve(kernel.conj().mT, direct[::-1], factor[::-1])[::-1]
+        return 2 * ((direct - pulled / factor[:, None]).conj() * parts).sum(1).real[:-1]
+
+    def endless(self, schedule: Schedule) -> Endless:
+        return self.returns.state_vector().endless(schedule)
+
+    def never_stops(self, schedule: Schedule) -> float:
+        return self.returns.state_vector().never_stops(schedule)
+
+
+def _solve(kernel: Amplitudes, source: Amplitudes, factor: Floats) -> Amplitudes:
+    """z, where z_t/factor_t + Σ_{s<t} kernel_{t−s}·z_s = source_t. Only the diagonal depends on the schedule."""
+    size, rank = source.shape
+    z = source.astype(np.result_type(kernel, source))
+    forward, inverse = (fft.fft, fft.ifft) if np.iscomplexobj(z) else (fft.rfft, fft.irfft)
+    block = min(max(_DIRECT // rank, 1), size)
+    lag = np.subtract.outer(np.arange(block), np.arange(block))
+    triangle = np.where((lag > 0)[..., None, None], kernel[lag], 0).swapaxes(1, 2).reshape(block * rank, -1)
+    diagonal, spectra = np.repeat(1 / factor, rank), {}
+    for start in range(0, size, block):
+        stop = min(start + block, size)
+        matrix = triangle[: (stop - start) * rank, : (stop - start) * rank]
+        np.fill_diagonal(matrix, diagonal[start * rank : stop * rank])
+        z[start:stop].flat = solve_triangular(matrix, z[start:stop].ravel(), lower=True, check_finite=False)
+        if stop < size:
+            # Pass on the longest finished stretch of 2^j blocks that ends here to the equally long one after it.
+            finished = stop // block
+            half = block * (finished & -finished)
+            if half not in spectra:
+                spectra[half] = forward(kernel[: 2 * half], 2 * half, axis=0)
+            product = np.einsum("fij,fj->fi", spectra[half], forward(z[stop - half : stop], 2 * half, axis=0))
+            z[stop : stop + half] -= inverse(product, 2 * half, axis=0)[half : half + size - stop]
+    return z
+
+
+def unitary_dynamics(step: Matrix, start: Amplitudes, target: Matrix) -> Dynamics:
+    """The renewal form for a target of low rank, and otherwise the state vector."""
+    state, rank = StateVector(step, start, target), target.shape[1]
+    if rank <= MAX_RENEWAL_RANK and (rank + 1) * start.size <= MAX_STORED // 4:
+        return Renewal(SimulatedReturns(state))
+    return state
