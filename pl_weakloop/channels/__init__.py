@@ -1,0 +1,26 @@
+"""Compiled simulations of a noisy loop. They take gates and Kraus operators as plain arrays, and check nothing."""
+
+from .density import DensityMatrix
+from .global_noise import GlobalNoise
+from .loops import DirectLoop, NoisyLoop, ProbedLoop, Readout, Turn
+from .operations import Channel, Gate, Operation, Scrambling
+from .pauli import PauliTrajectories
+from .sampling import Sampler
+from .trajectories import Trajectories
+
+__all__ = [
+    "Channel",
+    "DensityMatrix",
+    "DirectLoop",
+    "Gate",
+    "GlobalNoise",
+    "NoisyLoop",
+    "Operation",
+    "PauliTrajectories",
+    "ProbedLoop",
+    "Readout",
+    "Sampler",
+    "Scrambling",
+    "Trajectories",
+    "Turn",
+]
