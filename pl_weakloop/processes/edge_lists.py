@@ -124,7 +124,7 @@ def read_edge_list(path: PathLike) -> "networkx.Graph":
             refuse(row, "an edge must be two vertices and perhaps a weight (begin any other line with #)")
         u, v = map(vertex_label, row.cells[:2])
         try:
-            data = {"weight": float(cell.replace(",", ".")) for cell in row.cells[2:]}
+            data = {"weight": float(row.cells[2].replace(",", "."))} if row.cells[2:] else {}
         except ValueError:
             data = {"weight": math.nan}
         if not all(map(math.isfinite, data.values())):

@@ -1,6 +1,7 @@
 """The renewal form: a unitary loop with a target of low rank, without its state."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -16,7 +17,7 @@ MAX_RENEWAL_RANK = 16
 """The largest rank of a matrix's or a graph's target for which the renewal form is used."""
 
 _DIRECT = 128  # unknowns that are solved for by one triangular matrix
-_MAX_KERNEL = 2**23  # numbers in c_0 … c_m; its transforms take about eight times as many
+_MAX_KERNEL = 2**22  # numbers in c_0 … c_m; their transforms, both ways, take up to sixteen times as many
 
 
 class Returns(ABC):
@@ -55,6 +56,52 @@ class SimulatedReturns(Returns):
         return self.state
 
 
+class _Solver:
+    """Finds z, where z_t/factor_t + Σ_{s<t} kernel_{t−s}·z_s = source_t. Only the diagonal depends on the schedule."""
+
+    def __init__(self, kernel: Amplitudes) -> None:
+        size, rank, _ = kernel.shape
+        self.forward, self.inverse = (fft.fft, fft.ifft) if np.iscomplexobj(kernel) else (fft.rfft, fft.irfft)
+        self.block = min(max(_DIRECT // rank, 1), size)
+        lag = np.subtract.outer(np.arange(self.block), np.arange(self.block))
+        self.triangle = (
+            np.where((lag > 0)[..., None, None], kernel[lag], 0).swapaxes(1, 2).reshape(self.block * rank, -1)
+        )
+        halves = [self.block << level for level in range(((size - 1) // self.block).bit_length())]
+        self.spectra = {half: self.forward(kernel[: 2 * half], 2 * half, axis=0) for half in halves}
+
+    def __call__(self, source: Amplitudes, factor: Floats) -> Amplitudes:
+        (size, rank), block, triangle = source.shape, self.block, self.triangle.copy()
+        z, diagonal = source.astype(triangle.dtype, order="C"), np.repeat(1 / factor, rank)
+        for start in range(0, size, block):
+            stop = min(start + block, size)
+            matrix = triangle[: (stop - start) * rank, : (stop - start) * rank]
+            np.fill_diagonal(matrix, diagonal[start * rank : stop * rank])
+            z[start:stop].flat = solve_triangular(matrix, z[start:stop].ravel(), lower=True, check_finite=False)
+            if stop < size:
+                # The longest stretch of 2^j blocks that ends here acts on the equally long one after it.
+                finished = stop // block
+                half = block * (finished & -finished)
+                product = np.einsum("fij,fj->fi", self.spectra[half], self.forward(z[stop - half : stop], 2 * half, 0))
+                z[stop : stop + half] -= self.inverse(product, 2 * half, 0)[half : half + size - stop]
+        return z
+
+
+class _System:
+    """The renewal equation up to some length, and its transpose, which is the same kind with time reversed."""
+
+    def __init__(self, kernel: Amplitudes, source: Amplitudes) -> None:
+        self.kernel, self.source, self.solve = kernel, source, _Solver(kernel)
+
+    @cached_property
+    def solve_reversed(self) -> _Solver:
+        return _Solver(self.kernel.conj().mT)
+
+    def parts(self, factor: Floats) -> Amplitudes:
+        """y_t, for the factors 2 − g_{t+1}."""
+        return self.solve(self.source[: factor.size], factor) / factor[:, None]
+
+
 class Renewal(Dynamics):
     """The target part alone, at a cost that does not depend on the size of the state.
 
@@ -76,12 +123,16 @@ class Renewal(Dynamics):
 
     def __init__(self, returns: Returns) -> None:
         self.returns = returns
-        self._known = np.empty((0, 1, 1)), np.empty((0, 1))
+        self._systems: dict[int, _System] = {}
 
-    def _amplitudes(self, size: int) -> tuple[Amplitudes, Amplitudes]:
-        if len(self._known[0]) < size:
-            self._known = self.returns.amplitudes(size)
-        return self._known[0][:size], self._known[1][:size]
+    def _system(self, rounds: int) -> _System:
+        """The lengths that are kept depend on `rounds` alone, so that not even rounding depends on earlier calls."""
+        unit = 1 << max(rounds.bit_length() - 3, 0)
+        size = -(-rounds // unit) * unit + 1
+        system = self._systems.get(size) or _System(*self.returns.amplitudes(size))
+        kept = self._systems if sum(self._systems) * self.returns.rank**2 < _MAX_KERNEL // 4 else {}
+        self._systems = kept | {size: system}
+        return system
 
     def _fits(self, damping: Floats) -> bool:
         return damping.size * self.returns.rank**2 <= _MAX_KERNEL
@@ -89,17 +140,15 @@ class Renewal(Dynamics):
     def weights(self, damping: Floats) -> Floats:
         if not self._fits(damping):
             return self.returns.state_vector().weights(damping)
-        factor = np.append(2 - damping, 1)
-        return (np.abs(_solve(*self._amplitudes(factor.size), factor)) ** 2).sum(1) / factor**2
+        return (np.abs(self._system(damping.size).parts(np.append(2 - damping, 1))) ** 2).sum(1)
 
     def gradient(self, damping: Floats, cotangent: Floats) -> Floats:
         if not self._fits(damping):
             return self.returns.state_vector().gradient(damping, cotangent)
-        factor = np.append(2 - damping, 1)
-        kernel, source = self._amplitudes(factor.size)
-        parts = _solve(kernel, source, factor) / factor[:, None]
+        system, factor = self._system(damping.size), np.append(2 - damping, 1)
+        parts = system.parts(factor)
         direct = (cotangent / factor)[:, None] * parts
-        pulled = _solve(kernel.conj().mT, direct[::-1], factor[::-1])[::-1]
+        pulled = system.solve_reversed(direct[::-1], factor[::-1])[::-1]
         return 2 * ((direct - pulled / factor[:, None]).conj() * parts).sum(1).real[:-1]
 
     def endless(self, schedule: Schedule) -> Endless:
@@ -107,31 +156,6 @@ class Renewal(Dynamics):
 
     def never_stops(self, schedule: Schedule) -> float:
         return self.returns.state_vector().never_stops(schedule)
-
-
-def _solve(kernel: Amplitudes, source: Amplitudes, factor: Floats) -> Amplitudes:
-    """z, where z_t/factor_t + Σ_{s<t} kernel_{t−s}·z_s = source_t. Only the diagonal depends on the schedule."""
-    size, rank = source.shape
-    z = source.astype(np.result_type(kernel, source))
-    forward, inverse = (fft.fft, fft.ifft) if np.iscomplexobj(z) else (fft.rfft, fft.irfft)
-    block = min(max(_DIRECT // rank, 1), size)
-    lag = np.subtract.outer(np.arange(block), np.arange(block))
-    triangle = np.where((lag > 0)[..., None, None], kernel[lag], 0).swapaxes(1, 2).reshape(block * rank, -1)
-    diagonal, spectra = np.repeat(1 / factor, rank), {}
-    for start in range(0, size, block):
-        stop = min(start + block, size)
-        matrix = triangle[: (stop - start) * rank, : (stop - start) * rank]
-        np.fill_diagonal(matrix, diagonal[start * rank : stop * rank])
-        z[start:stop].flat = solve_triangular(matrix, z[start:stop].ravel(), lower=True, check_finite=False)
-        if stop < size:
-            # Pass on the longest finished stretch of 2^j blocks that ends here to the equally long one after it.
-            finished = stop // block
-            half = block * (finished & -finished)
-            if half not in spectra:
-                spectra[half] = forward(kernel[: 2 * half], 2 * half, axis=0)
-            product = np.einsum("fij,fj->fi", spectra[half], forward(z[stop - half : stop], 2 * half, axis=0))
-            z[stop : stop + half] -= inverse(product, 2 * half, axis=0)[half : half + size - stop]
-    return z
 
 
 def unitary_dynamics(step: Matrix, start: Amplitudes, target: Matrix) -> Dynamics:
