@@ -12,6 +12,7 @@ from .errors import LimitError, MissingExtraError, WeakLoopError, WeakLoopWarnin
 
 if TYPE_CHECKING:
     from . import analysis, baselines, circuits, learn, limits, report, schedules, theory
+    from .algorithms import search
     from .analysis import expected_cost, failure_probability, survival
     from .circuits import (
         CompiledLoop,
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
         Problem,
         WeakLoop,
         WeakMeasurement,
-        search,
         to_qasm3,
     )
     from .report import compare
@@ -61,9 +61,10 @@ __all__ = [
 ]
 
 _EXPORTS = {
+    "algorithms": "search",
     "analysis": "expected_cost failure_probability survival",
     "baselines": "",
-    "circuits": "CompiledLoop DeviceLoop GroverRotation Noise Problem WeakLoop WeakMeasurement search to_qasm3",
+    "circuits": "CompiledLoop DeviceLoop GroverRotation Noise Problem WeakLoop WeakMeasurement to_qasm3",
     "learn": "",
     "limits": "",
     "report": "compare",

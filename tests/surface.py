@@ -1,4 +1,4 @@
-"""Describe the public surface of whichever pl_weakloop is on the path: `python tests/surface.py > FILE` at a release."""
+"""Describe the package's public surface. At a release, save what `python tests/surface.py` prints in tests/data/."""
 
 import importlib
 import inspect
@@ -11,10 +11,8 @@ from click.testing import CliRunner
 import pl_weakloop as wl
 from pl_weakloop.cli import main
 
-MODULES = [
-    "",
-    *[".analysis", ".baselines", ".circuits", ".formulas", ".learn", ".limits", ".report", ".schedules", ".theory"],
-]
+PARTS = "analysis baselines circuits formulas learn limits report schedules theory"
+MODULES = ["", *(f".{m}" for m in PARTS.split())]
 COMMAND_LINES = [
     "cost harmonic --p 0.1 --max-rounds 5 --proven",
     "learn --p 0.1 --family constant",

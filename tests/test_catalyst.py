@@ -27,9 +27,9 @@ def test_one_compilation_runs_every_schedule(problem, p, solution):
         assert result.counts == {solution: 1500} and result.max_rounds is None
         chances = outcome_probabilities(schedule.kappa(np.arange(1, 13)), p)
         assert_sampled_from(observed_outcomes(result, 12)[:-1], [*chances[:-2], chances[-2:].sum()])
-        programs.append(loop._program.compiled_function)
+        programs.append(loop._backend.compiled.compiled_function)
     assert_sampled_from(observed_outcomes(loop.run(schedules.constant(0.2), 2), 2), outcome_probabilities([0.2] * 2, p))
-    assert all(program is loop._program.compiled_function for program in programs)
+    assert all(program is loop._backend.compiled.compiled_function for program in programs)
 
 
 def test_each_call_has_fresh_randomness():

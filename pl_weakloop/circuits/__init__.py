@@ -1,31 +1,57 @@
-"""The loop on PennyLane: problems, templates, the device, `search`, noise and export."""
+"""The loop on PennyLane: problems, templates, backends, the device, noise and export."""
 
+from importlib import import_module
+
+from .backends import Attempts, Backend
 from .compiled import CompiledLoop
 from .device import WeakLoopQubit
 from .device_loop import DeviceLoop, ShotGradient
-from .loop import WeakLoop, WeakMeasurement
+from .export import to_qasm3
 from .noise import Noise
-from .problem import Problem, Resources
-from .qasm import to_qasm3
+from .problems import Problem, Resources, Target
 from .results import SearchResult
-from .rotation import Diffusion, GroverRotation, Oracle, Preparation
-from .searching import search
+from .templates import (
+    Diffusion,
+    GroverRotation,
+    Oracle,
+    Piece,
+    Preparation,
+    Program,
+    Read,
+    Turn,
+    WeakLoop,
+    WeakMeasurement,
+)
 
 __all__ = [
+    "Attempts",
+    "Backend",
     "CompiledLoop",
     "DeviceLoop",
     "Diffusion",
     "GroverRotation",
     "Noise",
     "Oracle",
+    "Piece",
     "Preparation",
     "Problem",
+    "Program",
+    "Read",
     "Resources",
     "SearchResult",
     "ShotGradient",
+    "Target",
+    "Turn",
     "WeakLoop",
     "WeakLoopQubit",
     "WeakMeasurement",
     "search",
     "to_qasm3",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """`search` is released under this name too. It belongs to the layer above, so it loads on first use."""
+    if name == "search":
+        return import_module("..algorithms", __name__).search
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

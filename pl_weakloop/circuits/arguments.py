@@ -3,7 +3,7 @@
 import numbers
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pennylane as qp
 from pennylane.operation import Channel, Operator
@@ -11,23 +11,11 @@ from pennylane.ops import MidMeasure, Prod
 
 from .. import checks, limits
 from ..errors import WeakLoopError
+from .compat import SortableLabel
 from .gates import Wire
 
-Circuit: TypeAlias = Operator | Sequence[Operator] | Callable[[], Any]
+Circuit: TypeAlias = Operator | Sequence[Operator] | Callable[[], object]
 WireList: TypeAlias = Iterable[Wire] | int | None
-
-
-class OwnWire(str):
-    """The label of a wire that this package adds. It is a plain string, except that it sorts after integers.
-
-    `qp.draw` takes the largest wire of each conditioned gate, which fails on integers mixed with strings.
-    """
-
-    def __gt__(self, other: object) -> bool:
-        return super().__gt__(other) if isinstance(other, str) else True
-
-    def __lt__(self, other: object) -> bool:
-        return super().__lt__(other) if isinstance(other, str) else False
 
 
 def operators(circuit: Circuit, name: str) -> tuple[Operator, ...]:
@@ -57,7 +45,7 @@ def operators(circuit: Circuit, name: str) -> tuple[Operator, ...]:
     return tuple(result)
 
 
-def labels(wires: Any, name: str, count: bool = False) -> tuple[Wire, ...]:
+def labels(wires: Wire | Iterable[Wire], name: str, count: bool = False) -> tuple[Wire, ...]:
     """Distinct wire labels. A lone integer is that many wires if `count`, and otherwise one label."""
     wires = wires.tolist() if hasattr(wires, "tolist") else wires
     if count and isinstance(wires, int):
@@ -75,7 +63,7 @@ def labels(wires: Any, name: str, count: bool = False) -> tuple[Wire, ...]:
     return result
 
 
-def apart(wires: Any, name: str, taken: Sequence[Wire]) -> tuple[Wire, ...]:
+def free_labels(wires: Wire | Iterable[Wire], name: str, taken: Sequence[Wire]) -> tuple[Wire, ...]:
     """Distinct labels, none of which is `taken` by the problem already."""
     result, used = labels(wires, name), set(taken)
     for wire in result:
@@ -86,12 +74,12 @@ def apart(wires: Any, name: str, taken: Sequence[Wire]) -> tuple[Wire, ...]:
     return result
 
 
-def one_apart(wire: Any, name: str, taken: Sequence[Wire]) -> Wire:
+def free_label(wire: Wire, name: str, taken: Sequence[Wire]) -> Wire:
     """One label that is not `taken`."""
-    result = apart(wire, name, taken)
+    result = free_labels(wire, name, taken)
     if len(result) != 1:
         raise WeakLoopError(f"{name} must be one wire, got {checks.shown(wire)}.")
-    return OwnWire(result[0]) if isinstance(result[0], str) else result[0]
+    return SortableLabel(result[0]) if isinstance(result[0], str) else result[0]
 
 
 def register(preparation: Sequence[Operator], wires: WireList) -> tuple[Wire, ...]:

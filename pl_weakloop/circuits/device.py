@@ -14,11 +14,13 @@ from pennylane.tape import QuantumScript
 
 from .. import schedules
 from ..conventions import Integers
-from .attempts import draw
+from .abilities import Abilities
+from .backends.base import draw
+from .backends.plane import GroverPlane
+from .compat import padded_for_tree_traversal
 from .gates import Gates, unqueued
-from .grover_plane import GroverPlane
-from .loop import WeakLoop
-from .outcomes import OfTheStop
+from .templates import Program, WeakLoop
+from .templates.outcomes import StopStatistic
 
 Transformed: TypeAlias = tuple[list[QuantumScript], Callable[[Sequence[Any]], Any]]
 
@@ -32,6 +34,8 @@ class WeakLoopQubit(DefaultQubit):
     >>> qp.device("weakloop.qubit", seed=0).name
     'weakloop.qubit'
     """
+
+    loop_abilities = Abilities("vector", "native", backpropagates=True, follows_plane=True)
 
     @property
     def name(self) -> str:
@@ -97,14 +101,6 @@ def _on_success(operations: Gates, probe: Any) -> Gates:
     return result
 
 
-def _as_gates(tape: QuantumScript) -> Transformed:
-    """The tape as it is. Tree traversal mangles mid-circuit results unless two others go with them, so add two."""
-    if tape.shots or all(mp.mv is None for mp in tape.measurements):
-        return [tape], lambda results: results[0]
-    padded = tape.copy(measurements=[*tape.measurements, *[qp.expval(qp.Z(tape.wires[:1]))] * 2])
-    return [padded], lambda results: tuple(results[0][:-2]) if len(tape.measurements) > 1 else results[0][0]
-
-
 @qp.transform
 @unqueued
 def _collapse_loop(tape: QuantumScript, rng: np.random.Generator) -> Transformed:
@@ -112,10 +108,10 @@ def _collapse_loop(tape: QuantumScript, rng: np.random.Generator) -> Transformed
     loop = _collapsible_loop(tape)
     plane = loop and GroverPlane.of(loop.problem)
     if loop is None or plane is None:
-        return _as_gates(tape)
+        return padded_for_tree_traversal(tape)
     problem, probe, rounds = loop.problem, loop.hyperparameters["probe"], loop.max_rounds
     schedule = schedules.from_strengths(loop.data[0] if rounds else 0)
-    chances = plane.stop_distribution(schedule, rounds)
+    chances = plane.stop_distribution(Program(problem, schedule, rounds))
     rest, target = plane.halves()
     state = np.stack([chances[-1] ** 0.5 * rest, chances[:-1].sum() ** 0.5 * target], axis=1).ravel()
     later = _on_success(tape.operations[len(loop.gates()) :], probe)
@@ -131,7 +127,7 @@ def _collapse_loop(tape: QuantumScript, rng: np.random.Generator) -> Transformed
     position = {reading: t for t, reading in enumerate(loop.readings, 1)}
 
     def evaluated(value: MeasurementValue, stop: Integers) -> Any:
-        if isinstance(value, OfTheStop):
+        if isinstance(value, StopStatistic):
             return value.of_stop(stop)
         return 1 * value.concretize({m: 1 * (stop <= position[m]) for m in value.measurements})
 

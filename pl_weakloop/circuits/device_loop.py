@@ -3,23 +3,25 @@
 from collections.abc import Container
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pennylane as qp
+from pennylane.devices import Device
+from pennylane.operation import Operator
+from pennylane.typing import TensorLike
 
 from .. import checks, limits
 from ..conventions import Floats, Numbers, calls_for
 from ..errors import WeakLoopError
 from ..summary import summarise
+from .abilities import abilities_of, open_device
+from .backends.plane import GroverPlane
+from .backends.stepwise import LoopCircuit, StepwiseBackend, device_for
 from .gates import Gates, lowered, unqueued
-from .grover_plane import GroverPlane
 from .noise import NoiseLike, as_noise
-from .problem import Problem, as_problem
-from .rotation import Oracle
-from .rounds import EDGE, held_within, probe_angle
-from .runners import noisy_device, open_device
-from .stepping import LoopCircuit, Stepper
+from .problems import Problem, as_problem
+from .templates import Oracle, Piece, Program, Read
+from .templates.rounds import EDGE, held_within, probe_angle
 
 _REFUSED_METHODS = {
     "parameter-shift": "is biased on a postselected circuit",
@@ -83,7 +85,7 @@ class DeviceLoop:
     def __init__(
         self,
         problem: Problem,
-        device: Any = None,
+        device: Device | str | None = None,
         noise: NoiseLike | None = None,
         diff_method: str = "backprop",
     ) -> None:
@@ -94,8 +96,8 @@ class DeviceLoop:
                 f'diff_method {checks.shown(diff_method)} {cause}. Use "backprop", or shot_gradient for the '
                 "parameter-shift rule on the physical circuit."
             )
-        device = noisy_device(open_device(device or ("default.mixed" if noise else "default.qubit")), self.noise)
-        if device.name not in ("default.qubit", "default.mixed", "weakloop.qubit"):
+        device = device_for(open_device(device or ("default.mixed" if noise else "default.qubit")), self.noise)
+        if not abilities_of(device).backpropagates:
             raise WeakLoopError(
                 f"{device.name} cannot backpropagate through the postselected loop, and its other gradient methods "
                 'are silently wrong there. Use "default.qubit" or "default.mixed".'
@@ -128,30 +130,33 @@ class DeviceLoop:
         return [] if circuit.mixed or self.problem.predicate else circuit.placed(lowered([Oracle(self.problem)]))
 
     @unqueued
-    def curves(self, damping: Any, silent: Container[int] = ()) -> tuple[Any, Any]:
+    def curves(self, damping: TensorLike, silent: Container[int] = ()) -> tuple[TensorLike, TensorLike]:
         """Expected oracle calls and success probability of one attempt, for each budget m = 0 … len(damping).
 
         `damping` holds g = 1 − √(1 − κ) for each round, as a numpy array or a torch tensor. The rounds in `silent`
-        leave the probe alone. Any other is measured even at κ = 0, which keeps the curves smooth there.
+        leave the probe alone. TensorLike other is measured even at κ = 0, which keeps the curves smooth there.
         """
         circuit, rounds = self._circuit, checks.count(len(damping), "the rounds", 0, limits.MAX_CIRCUIT_ROUNDS)
-        turns = circuit.parts.turn(2 * qp.math.arcsin(qp.math.sqrt(held_within(damping, EDGE / 10, 1) / 2)))
+        phi = 2 * qp.math.arcsin(qp.math.sqrt(held_within(damping, EDGE / 10, 1) / 2))
+        angles = {t: (phi[t - 1],) * 2 for t in range(1, rounds + 1) if t not in silent}
         keep_zero = qp.QubitUnitary(np.diag([1.0, 0.0]), circuit.wires[-1:])
 
-        def snapshot(tag: str) -> Any:
+        def snapshot(tag: str) -> Operator:
             return qp.Snapshot(tag, qp.state())
 
-        gates = [qp.Identity(circuit.wires), *circuit.preparation]
-        for t in range(rounds + 1):
-            gates.append(snapshot(f"before {t}"))
-            if self._oracle:
-                gates += [*self._oracle, snapshot(f"flipped {t}"), *self._oracle]
-            if t < rounds:
-                gates += circuit.silence if t + 1 in silent else circuit.coupling(turns[t], turns[t])
-                gates += [snapshot(f"read {t}"), keep_zero, *circuit.rotation]
+        gates, done = [qp.Identity(circuit.wires)], 0
+        for step in Program(circuit.problem, angles, rounds, closes=False).instructions():
+            gates += circuit.gates(step)
+            if isinstance(step, Read):
+                gates += [snapshot(f"read {step.round}"), keep_zero]
+            elif isinstance(step, Piece) and (step is Piece.PREPARE or step.ends_round):
+                gates.append(snapshot(f"before {done}"))
+                if self._oracle:
+                    gates += [*self._oracle, snapshot(f"flipped {done}"), *self._oracle]
+                done += 1
 
         @qp.qnode(circuit.device, diff_method="backprop")
-        def node(_: Any) -> Any:
+        def node(_: TensorLike) -> TensorLike:
             for gate in gates:
                 qp.apply(gate)
             return qp.state()
@@ -167,17 +172,22 @@ class DeviceLoop:
                 closings.append(sum(circuit.verified(circuit.branch(state, bit)).sum() for bit in (0, 1)))
             survivals.append(sum(circuit.populations(circuit.branch(state, bit)).sum() for bit in (0, 1)))
             accepted = circuit.verified if circuit.noisy else circuit.populations
-            stops.append(accepted(circuit.branch(states[f"read {t - 1}"], 1)).sum() if t else 0 * survivals[0])
+            stops.append(accepted(circuit.branch(states[f"read {t}"], 1)).sum() if t in angles else 0 * survivals[0])
         survival, stopped, closing = (qp.math.stack(values) for values in (survivals, stops, closings))
         return calls_for(survival.cumsum(0) - survival[0]), stopped.cumsum(0) + closing
 
     @staticmethod
-    def _like(state: Any, other: Any) -> Any:
+    def _like(state: TensorLike, other: TensorLike) -> TensorLike:
         # Snapshots from before the first trainable gate may still be numpy arrays.
         return state if qp.math.get_interface(state) != "numpy" else qp.math.convert_like(state, other)
 
     def shot_gradient(
-        self, kappa: Numbers | None = None, *, shots: int, seed: Any = None, angles: Numbers | None = None
+        self,
+        kappa: Numbers | None = None,
+        *,
+        shots: int,
+        seed: int | np.random.Generator | None = None,
+        angles: Numbers | None = None,
     ) -> ShotGradient:
         """Estimate the calls for each success and their gradient from runs of the physical circuit alone.
 
@@ -194,11 +204,12 @@ class DeviceLoop:
         checks.require(phi, np.isfinite(phi), "angles", "be finite")
         shots, rng = checks.count(shots, "shots", 2, limits.MAX_SHOTS), checks.generator(seed)
         circuit = LoopCircuit(self.problem.detached(), self._circuit.device, self.noise)
-        turns = np.repeat(circuit.parts.turn(phi)[:, None], 2, axis=1)
+        backend, turns = StepwiseBackend(circuit, circuit.device.name), np.repeat(phi[:, None], 2, axis=1)
 
         def measure(turns: Floats) -> tuple[Floats, Floats]:
             """The mean of (calls, success) over the attempts, and the covariance of that mean."""
-            attempts = Stepper(circuit, turns.tolist(), len(turns), reuse=False)(shots, rng)
+            angles = {t: (out, back) for t, (out, back) in enumerate(turns.tolist(), 1)}
+            attempts = backend.run(Program(circuit.problem, angles, len(turns), closes=not circuit.noisy), shots, rng)
             sample = np.stack([calls_for(attempts.stop - 1), attempts.found])
             return sample.mean(axis=1), np.cov(sample) / shots
 
@@ -218,13 +229,12 @@ class DeviceLoop:
             gradient[t] = weights @ slopes
             from_base = np.array([-slopes[1], 2 * calls * slopes[1] / success - slopes[0]]) / success**2
             variance[t] += from_base @ covariance @ from_base
-        direction = circuit.parts.turn(1.0) - circuit.parts.turn(0.0)
         error = float(np.sqrt(max(weights @ covariance @ weights, 0)))
         return ShotGradient(
             phi,
             calls / success,
             error,
-            direction * gradient,
+            gradient,
             np.sqrt(np.abs(variance)),
             shots * (4 * phi.size + 1),
         )

@@ -1,14 +1,17 @@
 """The result of a search, and the tally of attempts that makes it."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..analysis.planning import Plan
 from ..conventions import Integers, bit_string, calls_for
+from ..schedules import Schedule
 from ..summary import summarise
-from .attempts import NOTHING, Attempts, Runner
-from .problem import Problem, Resources
+from .backends import NOTHING, Attempts, Backend
+from .problems import Problem, Resources
+from .templates import Program
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,35 +99,36 @@ def _checked(problem: Problem, attempts: Attempts) -> Attempts:
     return Attempts(attempts.stop, np.where(np.isin(attempts.string, wrong), NOTHING, attempts.string))
 
 
+def program_for(backend: Backend, problem: Problem, schedule: Schedule, rounds: int) -> Program:
+    """One attempt, in the form that the backend needs."""
+    # A formula's simulated form has its solutions built in, so it must not stand in for the oracle on hardware.
+    runnable = problem.detached() if backend.simulates else problem.detached().reversible()
+    return Program(runnable, schedule, rounds, closes=not backend.simulates_noise)
+
+
 def _tally(values: Integers) -> list[tuple[int, int]]:
     return list(zip(*(column.tolist() for column in np.unique(values, return_counts=True)), strict=True))
 
 
 def collect(
-    problem: Problem,
-    plan: Plan,
-    run: Runner,
-    shots: int,
-    rng: np.random.Generator,
-    *,
-    device: str,
-    method: str,
-    noisy: bool = False,
-    bounded: bool = True,
+    problem: Problem, plan: Plan, backend: Backend, shots: int, rng: np.random.Generator, bounded: bool = True
 ) -> SearchResult:
     """Give each shot attempts until one finds a solution or they run out, and add up what that cost."""
     calls, stops, strings = [], [], []
     spent, queries, made = np.zeros(shots, np.int64), 0, 0
-    for attempt in range(plan.attempts):
-        attempts = _checked(problem, run(spent.size, rng))
+    programs = itertools.chain.from_iterable(
+        itertools.repeat(program_for(backend, problem, plan.schedule, rounds), times) for rounds, times in plan.stages
+    )
+    for attempt, program in enumerate(programs):
+        attempts = _checked(problem, backend.run(program, spent.size, rng))
         iterations = attempts.stop - 1
-        # A runner sorts its attempts by round, so shuffle before adding them to the shots' earlier costs.
+        # A backend may sort its attempts by round, so shuffle before adding them to the shots' earlier costs.
         spent = (rng.permutation(spent) if attempt else spent) + calls_for(iterations)
-        queries += int(np.minimum(attempts.stop, plan.rounds + (not noisy)).sum())
+        queries += int(np.minimum(attempts.stop, program.rounds + program.closes).sum())
         made += spent.size
         found = attempts.found
         calls.append(spent[found])
-        stops.append(attempts.stop[found & (attempts.stop <= plan.rounds)])
+        stops.append(attempts.stop[found & (attempts.stop <= program.rounds)])
         strings.append(attempts.string[found])
         if not (spent := spent[~found]).size:
             break
@@ -133,16 +137,16 @@ def collect(
     return SearchResult(
         problem=problem,
         plan=plan,
-        device=device,
-        method=method,
-        noisy=noisy,
+        device=backend.name,
+        method=backend.method,
+        noisy=backend.noisy,
         shots=shots,
         counts={bit_string(string, width): times for string, times in ranked},
         not_found=spent.size,
         stop_rounds=dict(_tally(np.concatenate(stops))),
         mean_oracle_calls=float(total.mean()),
         standard_error=float(total.std(ddof=1) / shots**0.5) if shots > 1 else None,
-        mean_oracle_queries=queries / shots if problem.flag is None else None,
+        mean_oracle_queries=queries / shots if problem.queries_oracle else None,
         mean_attempts=made / shots,
-        max_rounds=plan.rounds * plan.attempts if bounded else None,
+        max_rounds=sum(rounds * times for rounds, times in plan.stages) if bounded else None,
     )

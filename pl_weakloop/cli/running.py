@@ -53,9 +53,9 @@ def search(
 ) -> None:
     """Run the loop on a PROBLEM until it finds a solution."""
     chosen, problem = _read_schedule(schedule), read_problem(path, expr, marked)
-    from .. import circuits
+    from .. import algorithms
 
-    result = circuits.search(problem, chosen, noise=read_noise(depolarizing, readout_error), **options)
+    result = algorithms.search(problem, chosen, noise=read_noise(depolarizing, readout_error), **options)
     fields = {key: getattr(result, key) for key in _REPORTED.split()} if as_json else {}
     emit(as_json, result, {**fields, "schedule": result.plan.schedule.name, **result.resources._asdict()})
     if not result.counts:

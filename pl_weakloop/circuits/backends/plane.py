@@ -1,51 +1,22 @@
 """Simulate the loop in the Grover plane: prepare A|0⟩ once, and follow two amplitudes from then on."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Self
 
 import numpy as np
 import pennylane as qp
-from numpy.typing import NDArray
-from pennylane.devices.qubit import apply_operation
 
-from ..analysis.plane import sweep
-from ..conventions import Floats, Integers
-from ..schedules import Schedule
-from .attempts import NOTHING, Attempts, draw
-from .gates import Gates, Wire, lowered, unqueued
-from .problem import Problem
-
-State: TypeAlias = NDArray[np.complex128]
+from ...analysis.plane import sweep
+from ...conventions import Floats, Integers
+from ..abilities import abilities_of
+from ..gates import lowered, unqueued
+from ..problems import Problem
+from ..states import State, evolved
+from ..templates import Program
+from ..templates.rounds import round_for
+from .base import NOTHING, Attempts, Backend, Request, draw
 
 _ROUNDING = 1e-13  # an amplitude this small is what rounding leaves of zero
-
-
-def _apply(gates: Gates, state: State, wires: Sequence[Wire], order: Sequence[Wire]) -> State:
-    """`state` on `wires` after the gates, as a tensor over `order`. It may be overwritten.
-
-    A wire joins in |0⟩ only when a gate first needs it, so a layer of one-qubit gates costs about as much as two.
-    """
-    axes = {wire: axis for axis, wire in enumerate(wires)}
-
-    def widened(state: State, needed: Sequence[Wire]) -> State:
-        for wire in needed:
-            if wire not in axes:
-                axes[wire] = len(axes)
-                state, narrow = np.zeros((*state.shape, 2), complex), state
-                state[..., 0] = narrow
-        return state
-
-    for gate in gates:
-        state = widened(state, gate.wires)
-        if isinstance(gate, qp.MultiControlledX):  # swaps two slices, where PennyLane copies the state for each 0
-            index: list[Any] = [slice(None)] * state.ndim
-            for wire, value in zip(gate.control_wires, gate.control_values, strict=True):
-                index[axes[wire]] = slice(int(value), int(value) + 1)
-            state[tuple(index)] = np.flip(state[tuple(index)], axes[gate.wires[-1]]).copy()
-        else:
-            state = np.asarray(apply_operation(gate.map_wires(axes), state))
-    return widened(state, order).transpose([axes[wire] for wire in order])
 
 
 def _prepared(problem: Problem) -> State:
@@ -56,8 +27,8 @@ def _prepared(problem: Problem) -> State:
     first, rest = problem.preparation[:1], problem.preparation[1:]
     if first and isinstance(first[0], qp.StatePrep):
         start = np.array(first[0].state_vector(), complex).reshape((2,) * len(first[0].wires))
-        return _apply(lowered(rest), start, first[0].wires, problem.wires).reshape(size)
-    return _apply(problem.preparation_gates, np.ones((), complex), [], problem.wires).reshape(size)
+        return evolved(lowered(rest), start, first[0].wires, problem.wires).reshape(size)
+    return evolved(problem.preparation_gates, np.ones((), complex), [], problem.wires).reshape(size)
 
 
 def after_oracle(problem: Problem, states: State) -> tuple[State, float]:
@@ -65,7 +36,7 @@ def after_oracle(problem: Problem, states: State) -> tuple[State, float]:
     columns = object()
     wires = [*problem.wires, columns]
     tensor = states.reshape((2,) * len(problem.wires) + (-1,)).copy()
-    result = _apply(problem.oracle_gates(), tensor, wires, [*wires, *problem.work_wires]).reshape(*states.shape, -1)
+    result = evolved(problem.oracle_gates(), tensor, wires, [*wires, *problem.work_wires]).reshape(*states.shape, -1)
     return result[..., 0], float(np.linalg.norm(result[..., 1:]))
 
 
@@ -83,9 +54,13 @@ class GroverPlane:
     def of(cls, problem: Problem) -> "GroverPlane | None":
         """None if the loop would leave the plane, because O is no reflection or leaves work wires dirty."""
         problem = problem.detached()
-        problem.check_size(work=problem.predicate is None)
-        if problem.predicate is not None:
-            strings = np.flatnonzero(problem.predicate.table())
+        about_start = problem.target.reflection_wires(problem) == problem.wires
+        if not (about_start and round_for(problem, problem.spare_wire("probe")).rotates_plane):
+            return None
+        check = problem.predicate if problem.target.defined_by_check else None
+        problem.check_size(work=check is None)
+        if check is not None:
+            strings = np.flatnonzero(check.table())
             if problem.uniform:
                 return cls(problem, strings, None, strings.size / 2 ** len(problem.wires))
             amplitudes = _prepared(problem)[strings]
@@ -114,16 +89,16 @@ class GroverPlane:
         rest -= target
         return rest / (np.linalg.norm(rest) or 1), target / (np.linalg.norm(target) or 1)
 
-    def stop_distribution(self, schedule: Schedule, rounds: int) -> Floats:
+    def stop_distribution(self, program: Program) -> Floats:
         """The chances of stopping in each round, of success at the closing measurement, and of failure."""
         state = np.sqrt([1 - self.p, self.p, 0])
-        chunks = [stopped for _, stopped in sweep(schedule.kappa, self.p, 0, rounds, state)]
+        chunks = [stopped for _, stopped in sweep(program.kappa, self.p, 0, program.rounds, state)]
         return np.concatenate([*chunks, state[1::-1] ** 2])
 
-    def run(self, schedule: Schedule, rounds: int, size: int, rng: np.random.Generator) -> Attempts:
+    def run(self, program: Program, size: int, rng: np.random.Generator) -> Attempts:
         """Independent attempts. The rounds are followed only for as long as one of them is still running."""
-        state, stops, running = np.sqrt([1 - self.p, self.p, 0]), [], size
-        for end, stopped in sweep(schedule.kappa, self.p, 0, rounds if self.p else 0, state):
+        state, stops, running, rounds = np.sqrt([1 - self.p, self.p, 0]), [], size, program.rounds
+        for end, stopped in sweep(program.kappa, self.p, 0, rounds if self.p else 0, state):
             weights = np.append(stopped, state[0] ** 2 + state[1] ** 2)
             counts = rng.multinomial(running, weights / weights.sum())
             stops.append(np.repeat(np.arange(end - stopped.size, end) + 1, counts[:-1]))
@@ -137,3 +112,24 @@ class GroverPlane:
             picks = draw(np.abs(self.amplitudes) ** 2, found, rng)
         stop = np.concatenate([*stops, np.full(running, rounds + 1)])
         return Attempts(stop, np.concatenate([self.strings[picks], np.full(failed, NOTHING)]))
+
+
+class PlaneBackend(Backend):
+    """Runs programs on one problem in its Grover plane."""
+
+    method = "simulation in the Grover plane"
+    simulates = True
+
+    def __init__(self, plane: GroverPlane, name: str) -> None:
+        self.plane, self.name = plane, name
+
+    @classmethod
+    def offer(cls, problem: Problem, request: Request) -> Self | None:
+        device = request.device
+        if not isinstance(device, qp.devices.Device) or request.noise is not None or request.method != "auto":
+            return None
+        plane = GroverPlane.of(problem) if abilities_of(device).follows_plane else None
+        return None if plane is None else cls(plane, device.name)
+
+    def run(self, program: Program, shots: int, rng: np.random.Generator) -> Attempts:
+        return self.plane.run(program, shots, rng)

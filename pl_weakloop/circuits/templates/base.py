@@ -8,8 +8,8 @@ import pennylane as qp
 from pennylane.operation import Operation
 from pennylane.ops import Conditional
 
-from .gates import Gates, Wire, unqueued
-from .problem import Problem
+from ..gates import Gates, Wire, unqueued
+from ..problems import Problem
 
 
 class Template(Operation):

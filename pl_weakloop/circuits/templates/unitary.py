@@ -1,9 +1,9 @@
 """The unitary templates: the preparation, the oracle, the diffusion and the Grover rotation."""
 
-from .arguments import one_apart
+from ..arguments import free_label
+from ..gates import Gates, Wire, inverted
+from ..problems import Problem, as_problem
 from .base import Template
-from .gates import Gates, Wire, inverted
-from .problem import Problem, as_problem
 
 
 class Preparation(Template):
@@ -28,7 +28,7 @@ class Oracle(Template):
     def __init__(self, problem: Problem, *, control: Wire | None = None) -> None:
         wires = as_problem(problem).all_wires
         if control is not None:
-            control = one_apart(control, "control", wires)
+            control = free_label(control, "control", wires)
             wires = (*wires, control)
         super().__init__(problem, wires=wires, control=control)
 

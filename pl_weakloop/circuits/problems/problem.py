@@ -3,20 +3,23 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pennylane as qp
 from pennylane.operation import Operator
+from pennylane.typing import TensorLike
 
-from .. import checks, limits
-from ..conventions import Numbers
-from ..errors import LimitError, WeakLoopError
-from ..files import PathLike
-from ..formulas import Formula, Marked, Predicate, cubes, parse_expression, read_dimacs
-from ..summary import summarise
-from . import arguments, gates
-from .arguments import Circuit, WireList
-from .gates import Gates, Wire, unqueued
+from ... import checks, limits
+from ...conventions import Numbers
+from ...errors import LimitError, WeakLoopError
+from ...files import PathLike
+from ...formulas import Formula, Marked, Predicate, parse_expression, read_dimacs
+from ...summary import summarise
+from .. import arguments, gates
+from ..arguments import Circuit, WireList
+from ..gates import Gates, Wire, unqueued
+from . import kinds
+from .target import Target
 
 
 class Resources(NamedTuple):
@@ -29,13 +32,16 @@ class Resources(NamedTuple):
     oracle_queries_per_round: int
 
 
-@dataclasses.dataclass(frozen=True, repr=False)
+@dataclasses.dataclass(frozen=True, repr=False, init=False)
 class Problem:
     """What to search for. Make one with a `from_…` method.
 
     Attributes:
+        preparation: the operators of A, in order.
+        target: what tells the target. Each kind is a subclass of `Target`.
         wires: the wires of A, in the order of the result's bit strings.
         work_wires: wires that start in |0⟩ and that the oracle may use.
+        uniform: whether A|0⟩ is the uniform superposition.
         p0: a lower bound on the target probability if there is a target at all, or None.
 
     >>> print(Problem.from_marked(["110"], wires=["b", "a", 7]))
@@ -45,18 +51,56 @@ class Problem:
     """
 
     preparation: tuple[Operator, ...]
-    oracle: tuple[Operator, ...]
+    target: Target
     wires: tuple[Wire, ...]
-    work_wires: tuple[Wire, ...] = ()
-    flag: Wire | None = None
-    predicate: Predicate | None = None
-    uniform: bool = False
-    p0: float | None = None
+    work_wires: tuple[Wire, ...]
+    uniform: bool
+    p0: float | None
+
+    def __init__(
+        self,
+        preparation: tuple[Operator, ...],
+        oracle: tuple[Operator, ...] = (),
+        wires: tuple[Wire, ...] = (),
+        work_wires: tuple[Wire, ...] = (),
+        flag: Wire | None = None,
+        predicate: Predicate | None = None,
+        uniform: bool = False,
+        p0: float | None = None,
+        *,
+        target: Target | None = None,
+    ) -> None:
+        if target is None or oracle or predicate is not None:
+            target = kinds.from_parts(oracle, flag, predicate)
+        vars(self).update(
+            preparation=preparation, target=target, wires=wires, work_wires=work_wires, uniform=uniform, p0=p0
+        )
+
+    @classmethod
+    def from_target(
+        cls,
+        target: Target,
+        wires: WireList,
+        work_wires: WireList = None,
+        *,
+        start: Circuit | None = None,
+        p0: Numbers | None = None,
+    ) -> "Problem":
+        """Search for a kind of target of your own: see `Target`, and `from_marked` for the other arguments."""
+        if not isinstance(target, Target):
+            raise WeakLoopError(f"target must be an instance of a subclass of Target, got {checks.shown(target)}.")
+        labels = arguments.labels(wires, "wires", count=True)
+        if target.check is not None and len(labels) != target.check.width:
+            raise WeakLoopError(f"wires must hold one label for each of {target.check.width} bits, got {len(labels)}.")
+        preparation = _hadamards(labels) if start is None else arguments.operators(start, "start")
+        arguments.register(preparation, labels)
+        work, bound = _work(work_wires, labels), _bound(p0, len(labels) if start is None else 0)
+        return cls(preparation, (), labels, work, uniform=start is None, p0=bound, target=target)
 
     @classmethod
     def from_marked(
         cls,
-        marked: Any,
+        marked: object,
         wires: WireList = None,
         work_wires: WireList = None,
         *,
@@ -168,24 +212,40 @@ class Problem:
         start: Circuit | None,
         p0: Numbers | None,
     ) -> "Problem":
-        labels = arguments.labels(predicate.width if wires is None else wires, "wires", count=True)
-        if len(labels) != predicate.width:
-            raise WeakLoopError(f"wires must hold one label for each of {predicate.width} bits, got {len(labels)}.")
-        work = _work(work_wires, labels)
-        if isinstance(predicate, Formula) and 0 < len(work) < len(predicate.gates):
+        target, wires = kinds.from_parts((), None, predicate), predicate.width if wires is None else wires
+        problem = cls.from_target(target, wires, work_wires, start=start, p0=p0)
+        if isinstance(predicate, Formula) and 0 < len(problem.work_wires) < len(predicate.gates):
             raise WeakLoopError(
-                f"work_wires must hold {len(predicate.gates)} wires, one for each connective, got {len(work)}. "
-                "Give none to simulate, or let problem.reversible() name them."
+                f"work_wires must hold {len(predicate.gates)} wires, one for each connective, got "
+                f"{len(problem.work_wires)}. Give none to simulate, or let problem.reversible() name them."
             )
-        preparation = _hadamards(labels) if start is None else arguments.operators(start, "start")
-        arguments.register(preparation, labels)
-        bound = _bound(p0, len(labels) if start is None else 0)
-        return cls(preparation, (), labels, work, predicate=predicate, uniform=start is None, p0=bound)
+        return problem
+
+    @property
+    def oracle(self) -> tuple[Operator, ...]:
+        """The operators of O, if the user gave any."""
+        return self.target.operators
+
+    @property
+    def flag(self) -> Wire | None:
+        """The flag wire of a problem that `from_flag` made, or else None."""
+        return self.target.wire if isinstance(self.target, kinds.Flag) else None
+
+    @property
+    def predicate(self) -> Predicate | None:
+        """The classical check of a measured string, or None if there is none."""
+        return self.target.check
+
+    @cached_property
+    @unqueued
+    def queries_oracle(self) -> bool:
+        """Whether each round queries O. A flag qubit needs no query."""
+        return self.target.marker(self.spare_wire("probe")) is None
 
     @property
     def variables(self) -> tuple[str, ...]:
         """What each bit of a result stands for: a formula's variables, or else the wires."""
-        return self._formula.variables if self._formula else tuple(map(str, self.wires))
+        return self.target.variables or tuple(map(str, self.wires))
 
     @property
     def all_wires(self) -> tuple[Wire, ...]:
@@ -196,10 +256,6 @@ class Problem:
         """N, if p is a multiple of 1/N."""
         return 2 ** len(self.wires) if self.uniform and len(self.wires) < 1000 else None
 
-    @property
-    def _formula(self) -> Formula | None:
-        return self.predicate if isinstance(self.predicate, Formula) and self.flag is None else None
-
     def spare_wire(self, name: str) -> str:
         """`name`, changed if need be so that it is none of this problem's wires."""
         while name in self.all_wires:
@@ -208,13 +264,7 @@ class Problem:
 
     def reversible(self) -> "Problem":
         """The same problem with a formula's oracle as the real circuit, on new work wires if it has none."""
-        if self._formula is None or self.work_wires:
-            return self
-        stem = "work"
-        while any(str(wire).startswith(stem) for wire in self.wires):
-            stem = "_" + stem
-        work = tuple(arguments.OwnWire(f"{stem}{k}") for k in range(len(self._formula.gates)))
-        return dataclasses.replace(self, work_wires=work)
+        return self.target.reversible(self)
 
     def check_size(self, limit: int = limits.MAX_QUBITS, what: str = "simulate", work: bool = True) -> None:
         """Refuse a problem with more qubits than `limit`."""
@@ -233,32 +283,27 @@ class Problem:
     @unqueued
     def oracle_gates(self, control: Wire | None = None) -> Gates:
         """The sign flip of the target as small gates, acting only where `control` is 1 if that is given."""
-        predicate = self.predicate
-        if predicate is None:
-            plain = gates.lowered(self.oracle)
-            return plain if control is None else gates.controlled(plain, control)
-        if isinstance(predicate, Marked):
-            return gates.pattern_oracle(predicate.strings, self.wires, control, self.work_wires)
-        if len(self.work_wires) >= len(predicate.gates):
-            return gates.reversible_oracle(predicate, self.wires, self.work_wires, control)
-        self.check_size(what="tabulate without work wires (problem.reversible() adds them)")
-        return gates.pattern_oracle(cubes(predicate.table()), self.wires, control)
+        target = self.target
+        return gates.lowered(target.oracle(self) if control is None else target.controlled_oracle(self, control))
 
     @unqueued
     def zero_reflection_gates(self) -> Gates:
         """−S₀ = 2|0⟩⟨0| − I, which A and A† turn into the diffusion."""
-        return [*gates.sign_flip(dict.fromkeys(self.wires, 0), self.work_wires), *gates.sign_flip({})]
+        zero = dict.fromkeys(self.target.reflection_wires(self), 0)
+        return [*gates.sign_flip(zero, self.work_wires), *gates.sign_flip({})]
 
     @cached_property
     def resources(self) -> Resources:
         """Qubits and gates of the real circuit: with the probe, and with a formula's work wires."""
         real = self.reversible()
-        coupling = 2 + len(real.oracle_gates(real.spare_wire("probe"))) if self.flag is None else 5
+        coupling = 2 + len(real.oracle_gates(real.spare_wire("probe"))) if self.queries_oracle else 5
         prepare, reflect = len(self.preparation_gates), len(self.zero_reflection_gates()) - 1
-        return Resources(len(real.all_wires) + 1, prepare, coupling + 2 * prepare + reflect, 2, int(self.flag is None))
+        return Resources(
+            len(real.all_wires) + 1, prepare, coupling + 2 * prepare + reflect, 2, int(self.queries_oracle)
+        )
 
     @property
-    def parameters(self) -> list[Any]:
+    def parameters(self) -> list[TensorLike]:
         """The numeric parameters of A and O."""
         return list(qp.pytrees.flatten((self.preparation, self.oracle))[0]) if self._has_data else []
 
@@ -267,12 +312,12 @@ class Problem:
         return any(op.data for op in self.preparation + self.oracle)
 
     @unqueued
-    def with_parameters(self, parameters: Sequence[Any]) -> "Problem":
+    def with_parameters(self, parameters: Sequence[TensorLike]) -> "Problem":
         """The same problem with other values in place of `parameters`."""
         if not self._has_data:
             return self
         preparation, oracle = qp.pytrees.unflatten(parameters, qp.pytrees.flatten((self.preparation, self.oracle))[1])
-        return dataclasses.replace(self, preparation=preparation, oracle=oracle)
+        return dataclasses.replace(self, preparation=preparation, target=self.target.with_operators(oracle))
 
     def detached(self) -> "Problem":
         """The same problem with plain numpy parameters."""
@@ -285,27 +330,26 @@ class Problem:
         return dataclasses.replace(
             self,
             preparation=tuple(op.map_wires(wire_map) for op in self.preparation),
-            oracle=tuple(op.map_wires(wire_map) for op in self.oracle),
+            target=self.target.map_wires(wire_map),
             wires=wires,
             work_wires=_work([wire_map.get(wire, wire) for wire in self.work_wires], wires),
-            flag=wire_map.get(self.flag, self.flag),
         )
 
-    def _flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-        frame = self.wires, self.work_wires, self.flag, self.predicate, self.uniform, self.p0
-        return self.preparation + self.oracle, (len(self.preparation), frame)
+    def _flatten(self) -> tuple[tuple[Operator, ...], tuple["Problem", int]]:
+        """The operators; and, as metadata, the problem without them and where those of O begin."""
+        frame = dataclasses.replace(self, preparation=(), target=self.target.with_operators(()))
+        return self.preparation + self.oracle, (frame, len(self.preparation))
 
-    @classmethod
-    def _unflatten(cls, operators: Sequence[Any], metadata: tuple[Any, ...]) -> "Problem":
-        split, frame = metadata
-        return cls(tuple(operators[:split]), tuple(operators[split:]), *frame)
+    @staticmethod
+    def _unflatten(operators: Sequence[Operator], metadata: tuple["Problem", int]) -> "Problem":
+        frame, split = metadata
+        target = frame.target.with_operators(operators[split:])
+        return dataclasses.replace(frame, preparation=tuple(operators[:split]), target=target)
 
     @property
     def description(self) -> str:
         """The target, in a few words."""
-        if self.flag is not None:
-            return f"flag wire {self.flag} reads 1"
-        return "a phase oracle" if self.predicate is None else repr(self.predicate)
+        return self.target.description
 
     def __repr__(self) -> str:
         return f"<Problem: {self.description}, on {len(self.wires)} wires>"
@@ -313,7 +357,7 @@ class Problem:
     def __str__(self) -> str:
         rows = {
             "wires": ", ".join(map(str, self.wires)),
-            "variables": ", ".join(self.variables) if self._formula else None,
+            "variables": ", ".join(self.target.variables) or None,
             "work wires": len(self.work_wires) or None,
             "known": "nothing about p" if self.p0 is None else f"p ≥ {self.p0:g}, if there is a solution",
         }
@@ -329,7 +373,7 @@ def _hadamards(wires: Sequence[Wire]) -> tuple[Operator, ...]:
 
 
 def _work(work_wires: WireList, wires: Sequence[Wire]) -> tuple[Wire, ...]:
-    return () if work_wires is None else arguments.apart(work_wires, "work_wires", wires)
+    return () if work_wires is None else arguments.free_labels(work_wires, "work_wires", wires)
 
 
 def _bound(p0: Numbers | None, uniform_bits: int = 0) -> float | None:
@@ -339,7 +383,7 @@ def _bound(p0: Numbers | None, uniform_bits: int = 0) -> float | None:
     return 2.0**-uniform_bits if uniform_bits and 2.0**-uniform_bits >= limits.MIN_P else None
 
 
-def as_problem(problem: Any) -> Problem:
+def as_problem(problem: object) -> Problem:
     """`problem`, if it is one."""
     if not isinstance(problem, Problem):
         raise WeakLoopError(

@@ -1,39 +1,23 @@
 """Measurement values of a loop, which refuse the ways of running it that are exponential or silently wrong."""
 
 import copy
-import inspect
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import pennylane as qp
 from pennylane.ops import MeasurementValue, MidMeasure
 
-from .. import limits
-from ..errors import LimitError, WeakLoopError
-
-
-def _argument_of(function: str, name: str, depth: int) -> Any:
-    """The local `name` of the nearest caller called `function` within `depth` frames, or None.
-
-    PennyLane tells neither a template nor a measurement value how it is being run, and the refusals depend on
-    that. Should its internals change, only the refusals are lost.
-    """
-    frame = inspect.currentframe()
-    for _ in range(depth):
-        if frame is None:
-            break
-        if frame.f_code.co_name == function and name in frame.f_locals:
-            return frame.f_locals[name]
-        frame = frame.f_back
-    return None
+from ... import limits
+from ...errors import LimitError, WeakLoopError
+from .. import compat
+from ..abilities import abilities_of
 
 
 class Reading(MeasurementValue):
     """A value that the user may return from a QNode."""
 
     def concretize(self, measurements: dict[MidMeasure, Any]) -> Any:
-        circuit = _argument_of("insert_mcms", "circuit", depth=6)
-        if circuit is not None and sum(mp.mv is None for mp in circuit.measurements) == 1:
+        if compat.tree_traversal_cuts_results():
             raise WeakLoopError(
                 "analytic tree traversal in PennyLane 0.45 cuts a lone measurement of wires down to its first "
                 "entry when mid-circuit results are returned beside it. Return a second measurement of wires too, "
@@ -57,10 +41,10 @@ class StillRunning(MeasurementValue):
     def postselected_items(self) -> Iterator[Any]:
         # Only `qp.defer_measurements` asks for these.
         limit = limits.MAX_DEFERRED_QUBITS
-        device = _argument_of("execute", "device", depth=30)
-        if self.deferred_qubits > limit // 2 and getattr(device, "name", "") == "default.mixed":
+        device = compat.executing_device()
+        if self.deferred_qubits > limit // 2 and device is not None and abilities_of(device).state == "matrix":
             raise LimitError(
-                f"default.mixed defers every measurement, whatever mcm_method says, so this loop needs "
+                f"{device.name} defers every measurement, whatever mcm_method says, so this loop needs "
                 f"{self.deferred_qubits} qubits; the limit is {limit // 2}. Use pl_weakloop.search or "
                 "pl_weakloop.DeviceLoop, which take time linear in the rounds, or lower max_rounds."
             )
@@ -72,7 +56,7 @@ class StillRunning(MeasurementValue):
         return super().postselected_items()
 
 
-class OfTheStop(Reading):
+class StopStatistic(Reading):
     """A function of the first reading that gave 1, counted from 1; one past the last reading if none did."""
 
     def __init__(self, readings: list[MidMeasure], of_stop: Callable[[Any], Any]) -> None:

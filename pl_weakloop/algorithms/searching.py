@@ -1,25 +1,24 @@
 """`search`: run the loop until it finds a solution."""
 
-from typing import Any
+import numpy as np
 
 from .. import checks, limits
 from ..analysis.planning import plan
+from ..circuits.backends import Method, choose_backend, open_request
+from ..circuits.noise import NoiseLike
+from ..circuits.problems import Problem, as_problem
+from ..circuits.results import SearchResult, collect
 from ..conventions import Numbers
 from ..schedules import ScheduleLike
-from .noise import NoiseLike, as_noise
-from .problem import Problem, as_problem
-from .results import SearchResult, collect
-from .runners import Method, choose_runner, open_device, runs_shot_by_shot
-from .stepping import STATE_SIMULATORS
 
 
 def search(
     problem: Problem,
     schedule: ScheduleLike | None = None,
-    device: Any = "weakloop.qubit",
+    device: object = "weakloop.qubit",
     shots: int = 1,
     max_rounds: int | None = None,
-    seed: Any = None,
+    seed: int | np.random.Generator | None = None,
     *,
     p0: Numbers | None = None,
     miss_probability: Numbers = 1e-6,
@@ -34,7 +33,7 @@ def search(
     Args:
         problem: what to search for.
         schedule: the strengths (default: `universal(p0)`).
-        device: a PennyLane device or its name.
+        device: a PennyLane device, its name, or a `Backend`.
         shots: how many searches.
         max_rounds: the budget of a shot. The default is the least that meets `miss_probability`; with no lower
             bound on p, 100,000 rounds, or 600 for a dynamic circuit; with restarts, 1,000 attempts.
@@ -51,14 +50,10 @@ def search(
     >>> result.counts, result.not_found
     ({'100': 20}, 0)
     """
-    problem, noise, rng = as_problem(problem), as_noise(noise), checks.generator(seed)
-    shots = checks.count(shots, "shots", 1, limits.MAX_SHOTS)
-    if seed is None and not isinstance(device, str):
-        rng = getattr(device, "_rng", None) or rng  # a seeded simulator should repeat by itself
-    device = open_device(device, rng)
-    if device.name in STATE_SIMULATORS:
-        problem.check_size(work=False)
-    if noise is not None and restart_after is None and max_rounds is None:
+    problem, shots = as_problem(problem), checks.count(shots, "shots", 1, limits.MAX_SHOTS)
+    request, rng = open_request(device, method, noise, seed)
+    backend = choose_backend(problem, request)
+    if backend.noisy and restart_after is None and max_rounds is None:
         restart_after = _restart_under_noise(problem, schedule, p0)
     chosen = plan(
         problem,
@@ -67,10 +62,9 @@ def search(
         p0=p0,
         miss_probability=miss_probability,
         restart_after=restart_after,
-        spelled_out=runs_shot_by_shot(device, method),
+        spelled_out=backend.spells_out_rounds,
     )
-    run, how = choose_runner(problem, chosen, device, noise, method)
-    return collect(problem, chosen, run, shots, rng, device=device.name, method=how, noisy=noise is not None)
+    return collect(problem, chosen, backend, shots, rng)
 
 
 def _restart_under_noise(problem: Problem, schedule: ScheduleLike | None, p0: Numbers | None) -> int:

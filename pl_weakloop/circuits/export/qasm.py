@@ -1,20 +1,21 @@
 """Write the loop as OpenQASM 3. PennyLane's own writer gives version 2, which cannot hold these conditions."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.ops import Controlled
 
-from .. import checks, limits
-from ..analysis.planning import plan
-from ..errors import WeakLoopError
-from ..schedules import Schedule, ScheduleLike
-from .gates import Gates, Wire, inverted, lowered, unqueued
-from .problem import Problem, as_problem
-from .rounds import Round, probe_angle
+from ... import checks, limits
+from ...analysis.planning import plan
+from ...errors import WeakLoopError
+from ...schedules import Schedule, ScheduleLike
+from ..gates import Gates, Wire, lowered, unqueued
+from ..problems import Problem, as_problem
+from ..templates import Instruction, Piece, Program, Read, Turn
+from ..templates.rounds import probe_angle
 
 _INLINE_GATES = 20_000
 
@@ -81,38 +82,48 @@ def _unless(bit: str | None, body: list[str]) -> list[str]:
 
 
 class _Writer:
-    """The statements of a round. Its pieces are written out in place, or defined once as gates and called."""
+    """A program's statements. Its pieces are written out in place, or defined once as gates and called."""
 
-    def __init__(self, problem: Problem, rounds: int, inline: bool | None) -> None:
-        self.parts = Round(problem, problem.spare_wire("probe"))
-        self.probe = f"q{len(problem.all_wires)}"
-        forward = problem.preparation_gates
-        pieces = {
-            "prepare": forward,
-            "diffuse": inverted(forward) + problem.zero_reflection_gates() + forward,
-            "oracle": problem.oracle_gates(),
-            "contact": lowered([self.parts.contact]),
-        }
-        wires = [*problem.all_wires, self.parts.probe]
+    def __init__(self, program: Program, inline: bool | None) -> None:
+        wires = program.wires
+        self.probe = f"q{len(wires) - 1}"
         if inline is None:
-            inline = rounds * (len(pieces["diffuse"]) + len(pieces["contact"])) <= _INLINE_GATES
+            each_round = len(program.gates(Piece.ADVANCE)) + len(program.gates(Piece.CONTACT))
+            inline = (program.rounds + 1) * each_round <= _INLINE_GATES
         qubits = {wire: f"q{index}" if inline else f"a{index}" for index, wire in enumerate(wires)}
         self.calls = {
-            name: [line for gate in gates for line in _statements(gate, qubits)] for name, gates in pieces.items()
+            piece: [line for gate in program.gates(piece) for line in _statements(gate, qubits)] for piece in Piece
         }
         self.definitions: list[str] = []
-        for name in [] if inline else pieces:
-            operands = range(len(wires) - (name != "contact"))
-            self.definitions += _block(f"gate {name} {', '.join(f'a{i}' for i in operands)}", self.calls[name])
-            self.calls[name] = [f"{name} {', '.join(f'q{i}' for i in operands)};"]
-        self.rotation = self.calls["oracle"] * self.parts.has_flag + self.calls["diffuse"]
+        for piece in [] if inline else Piece:
+            operands = range(len(wires) - (piece is not Piece.CONTACT))
+            header = f"gate {piece.value} {', '.join(f'a{i}' for i in operands)}"
+            self.definitions += _block(header, self.calls[piece])
+            self.calls[piece] = [f"{piece.value} {', '.join(f'q{i}' for i in operands)};"]
 
-    def measurement(self, kappa: float, last: str | None, bit: str) -> list[str]:
-        """Read the probe into `bit`. The bit `last`, if any, says whether the loop has stopped."""
-        beta, contact = float(self.parts.turn(probe_angle(kappa))), self.calls["contact"]
-        gates = [f"ry({beta!r}) {self.probe};", *contact, f"ry({-beta!r}) {self.probe};"]
-        gates += contact * self.parts.has_flag
-        return [*_unless(last, gates), f"{bit} = measure {self.probe};"]
+    def lines(self, instructions: Iterable[Instruction], rounds: int) -> list[str]:
+        """Each stretch of gates under an `if` on the latest reading. A reading after round `rounds` is `found`."""
+        lines: list[str] = []
+        gates: list[str] = []
+        latest = None
+        for step in instructions:
+            if isinstance(step, Read):
+                bit = f"c{step.round}" if step.round <= rounds else "found"
+                lines += [*_unless(latest, gates), f"{bit} = measure {self.probe};"]
+                gates, latest = [], bit
+            else:
+                gates += [f"ry({float(step.angle)!r}) {self.probe};"] if isinstance(step, Turn) else self.calls[step]
+        return lines + _unless(latest, gates)
+
+
+def _for_ever(writer: _Writer, program: Program) -> list[str]:
+    """The program's rounds, and then the next round again and again. The `while` tests the probe where it is read."""
+    t = program.rounds + 1
+    beta = program.round.turn(probe_angle(program.kappa(np.array([t]))[0]))
+    repeated = program.round.measured(t, beta, beta)
+    split = 1 + next(index for index, step in enumerate(repeated) if isinstance(step, Read))
+    first = writer.lines([*program.instructions(), *repeated[:split]], program.rounds)
+    return first + _block("while (found == false)", writer.lines(repeated[split:] + repeated[:split], program.rounds))
 
 
 def _rounds_before_constant(schedule: Schedule, max_rounds: int | None) -> int:
@@ -156,12 +167,9 @@ def to_qasm3(
         raise WeakLoopError(f'form must be "flat" or "while", got {checks.shown(form)}.')
     problem = as_problem(problem).detached().reversible()
     chosen = plan(problem, schedule, max_rounds if form == "flat" else 0, spelled_out=True)
-    if form == "flat":
-        strengths, final = chosen.strengths().tolist(), 1.0
-    else:
-        rounds = _rounds_before_constant(chosen.schedule, max_rounds)
-        strengths, final = chosen.schedule.kappa(np.arange(1, rounds + 1)).tolist(), chosen.schedule.kappa(rounds + 1)
-    writer, bits = _Writer(problem, len(strengths) + 1, inline), [f"c{t}" for t in range(1, len(strengths) + 1)]
+    rounds = len(chosen.strengths()) if form == "flat" else _rounds_before_constant(chosen.schedule, max_rounds)
+    program = Program(problem, chosen.schedule, rounds, closes=form == "flat")
+    writer, bits = _Writer(program, inline), [f"c{t}" for t in range(1, rounds + 1)]
     lines = [
         "OPENQASM 3.0;",
         'include "stdgates.inc";',
@@ -173,17 +181,7 @@ def to_qasm3(
         *(f"qubit q{index};" for index in range(len(problem.all_wires) + 1)),  # PennyLane cannot read a register
         *(f"bit {bit};" for bit in [*bits, "found"]),
         f"bit[{len(problem.wires)}] result;",
-        *writer.calls["prepare"],
+        *(writer.lines(program.instructions(), rounds) if form == "flat" else _for_ever(writer, program)),
     ]
-    last = None
-    for kappa, bit in zip(strengths, bits, strict=True):
-        if kappa:
-            lines += [*writer.measurement(kappa, last, bit), *_unless(bit, writer.rotation)]
-            last = bit
-        else:
-            lines += _unless(last, writer.calls["oracle"] + writer.calls["diffuse"])
-    lines += writer.measurement(final, last, "found")
-    if form == "while":
-        lines += _block("while (found == false)", writer.rotation + writer.measurement(final, None, "found"))
     lines += [f"result[{index}] = measure q{index};" for index in range(len(problem.wires))]
     return "\n".join(lines) + "\n"

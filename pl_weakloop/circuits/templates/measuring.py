@@ -12,18 +12,19 @@ import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.ops import Conditional, MeasurementValue, MidMeasure
 
-from .. import checks, limits
-from ..analysis.planning import plan
-from ..conventions import calls_for
-from ..errors import WeakLoopError
-from ..schedules import Schedule
-from .arguments import one_apart
+from ... import checks, limits
+from ...analysis.planning import plan
+from ...conventions import calls_for
+from ...errors import WeakLoopError
+from ...schedules import Schedule
+from ..arguments import free_label
+from ..gates import Gates, Wire, unqueued
+from ..problems import Problem, as_problem
 from .base import Template
-from .gates import Gates, Wire, unqueued
-from .outcomes import OfTheStop, Reading, StillRunning
-from .problem import Problem, as_problem
-from .rotation import Oracle, Preparation
-from .rounds import Round, probe_angle
+from .outcomes import Reading, StillRunning, StopStatistic
+from .program import Program
+from .rounds import Piece, Read, Round, probe_angle, round_for
+from .unitary import Oracle, Preparation
 
 
 class _Measuring(Template):
@@ -36,7 +37,7 @@ class _Measuring(Template):
     _own_parameters = 1
 
     def __init__(self, problem: Problem, kappa: Any, ndim: int, probe: Wire, **options: Any) -> None:
-        probe = one_apart(probe, "probe", as_problem(problem).all_wires)
+        probe = free_label(probe, "probe", as_problem(problem).all_wires)
         if qp.math.requires_grad(kappa) or qp.math.is_abstract(kappa):
             if not qp.math.is_abstract(kappa):
                 checks.strengths(qp.math.unwrap([kappa])[0])
@@ -55,7 +56,7 @@ class _Measuring(Template):
     @cached_property
     @unqueued
     def _circuit(self) -> Gates:
-        return self._build(Round(self.problem, self.hyperparameters["probe"]))
+        return self._build(round_for(self.problem, self.hyperparameters["probe"]))
 
     def _build(self, parts: Round) -> Gates:
         raise NotImplementedError
@@ -101,7 +102,7 @@ class WeakMeasurement(_Measuring):
 
     def _build(self, parts: Round) -> Gates:
         phi = probe_angle(self.data[0])
-        return [*parts.coupling(phi, phi, lambda: [copy.copy(parts.contact)]), _reading(parts.probe)]
+        return [*(copy.copy(parts.operator(step)) for step in parts.coupling(phi, phi)), _reading(parts.probe)]
 
     @property
     def outcome(self) -> MeasurementValue:
@@ -156,7 +157,7 @@ class WeakLoop(_Measuring):
 
     def _build(self, parts: Round) -> Gates:
         problem, angles = self.problem, probe_angle(self.data[0])
-        gates: Gates = [Preparation(problem)] if self.hyperparameters["prepare"] else []
+        gates: Gates = []
         deferred_qubits = len(self.wires) + self.max_rounds
         trainable = any(qp.math.requires_grad(value) for value in problem.parameters)
         running: StillRunning | None = None
@@ -164,16 +165,20 @@ class WeakLoop(_Measuring):
         def if_running(op: Operator) -> Operator:
             return copy.copy(op) if running is None else Conditional(running, op)
 
-        for t in range(self.max_rounds + 1):
-            beta = parts.turn(angles[t] if t < self.max_rounds else np.pi / 2)
-            silent = t < self.max_rounds and isinstance(self.data[0], np.ndarray) and angles[t] == 0
-            for gate in parts.silence if silent else parts.coupling(beta, beta, lambda: [parts.contact]):
-                learned = running is not None and isinstance(gate, qp.RY) and qp.math.requires_grad(beta)
-                gates += _trainable_turn(gate, if_running) if learned else [if_running(gate)]
-            gates.append(_reading(parts.probe))
-            running = StillRunning(gates[-1], deferred_qubits)
-            if t < self.max_rounds:
-                gates += _trainable_rotation(parts, if_running) if trainable else [if_running(parts.rotation)]
+        measured = {t: (phi, phi) for t, phi in enumerate(angles, 1)}
+        program = Program(
+            problem, measured, self.max_rounds, prepares=self.hyperparameters["prepare"], probe=parts.probe
+        )
+        for step in program.instructions():
+            if isinstance(step, Read):
+                gates.append(_reading(parts.probe))
+                running = StillRunning(gates[-1], deferred_qubits)
+            elif step is Piece.ADVANCE and trainable:
+                gates += _trainable_rotation(parts, if_running)
+            elif running is not None and not isinstance(step, Piece) and qp.math.requires_grad(step.angle):
+                gates += _trainable_turn(parts.operator(step), if_running)
+            else:
+                gates.append(if_running(parts.operator(step)))
         gates[0].weak_loop = self  # lets weakloop.qubit recognise the gates
         return gates
 
@@ -199,6 +204,14 @@ class WeakLoop(_Measuring):
         return [Reading([reading]) for reading in self.readings[:-1]]
 
     @property
+    def read_rounds(self) -> list[int]:
+        return list(range(1, self.max_rounds + 2))
+
+    @property
+    def probe_readings(self) -> list[MeasurementValue]:
+        return [Reading([reading]) for reading in self.readings]
+
+    @property
     def succeeded(self) -> MeasurementValue:
         """1 if a weak measurement or the closing one found the target."""
         return Reading(self.readings[-1:])
@@ -206,12 +219,12 @@ class WeakLoop(_Measuring):
     @property
     def stop_round(self) -> MeasurementValue:
         """The round in which a weak measurement found the target, or 0 if none did."""
-        return OfTheStop(self.readings, lambda stop: stop * (stop <= self.max_rounds))
+        return StopStatistic(self.readings, lambda stop: stop * (stop <= self.max_rounds))
 
     @property
     def oracle_calls(self) -> MeasurementValue:
         """The calls to A and A† that this run made."""
-        return OfTheStop(self.readings, lambda stop: calls_for(stop - 1 - (stop > self.max_rounds + 1)))
+        return StopStatistic(self.readings, lambda stop: calls_for(stop - 1 - (stop > self.max_rounds + 1)))
 
 
 # PennyLane differentiates a conditioned gate by finite differences, which shot noise ruins. So the next two
@@ -233,6 +246,6 @@ def _trainable_turn(turn: Operator, if_running: Callable[[Operator], Operator]) 
 def _trainable_rotation(parts: Round, if_running: Callable[[Operator], Operator]) -> Gates:
     """The rotation with only its two sign flips under the condition."""
     problem = parts.problem
-    sign_flip = [if_running(Oracle(problem))] if parts.has_flag else []
+    sign_flip = [if_running(Oracle(problem))] if not problem.queries_oracle else []
     reflection = map(if_running, problem.zero_reflection_gates())
     return [*sign_flip, Preparation(problem, inverse=True), *reflection, Preparation(problem)]

@@ -1,0 +1,107 @@
+"""The seam for ways to run the loop."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...conventions import Floats, Integers
+from ..noise import Noise
+from ..problems import Problem
+from ..templates import Program
+
+NOTHING = -1
+
+Method: TypeAlias = Literal["auto", "stepwise", "one-shot"]
+
+
+class Attempts(NamedTuple):
+    """What a backend returns: for each pass through a program, where it stopped and what it found.
+
+    Attributes:
+        stop: the round whose reading gave 1, or `program.rounds` + 1 if no weak measurement did.
+        string: the bits on `problem.wires` as an integer, first wire most significant; −1 after a failure.
+
+    Example:
+        >>> Attempts(stop=np.array([2, 9]), string=np.array([5, -1])).found
+        array([ True, False])
+    """
+
+    stop: Integers
+    string: Integers
+
+    @property
+    def found(self) -> NDArray[np.bool_]:
+        """Which attempts succeeded."""
+        return self.string != NOTHING
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the caller of an algorithm asked for. `device` is open: a PennyLane device, a `Backend`, or the like."""
+
+    device: object
+    method: Method = "auto"
+    noise: Noise | None = None
+
+
+class Backend(ABC):
+    """A way to run a `Program`. Pass an instance as the `device` of `search` or of any other algorithm.
+
+    A subclass implements `run`, and declares what it can do in the attributes below. Restarts, the classical
+    check and the accounting are done for it.
+
+    Attributes:
+        name: what results give as their `device`.
+        method: what results give as their `method`: how the loop ran, and whether that is a simulation.
+        simulates: whether the state is held in this process. The size limit then applies, and the oracle is checked.
+            If not, a problem is given its real circuit before it gets here.
+        spells_out_rounds: whether every round of the budget costs time or space, even after the loop has stopped.
+            Such a backend gets schedules and budgets that suit that.
+        takes_jobs: whether a call of `run` has a high fixed cost, so that shots should come in batches.
+        simulates_noise: whether it applies the caller's `noise`. Its programs then end without a closing
+            measurement, and it reports the string that a perfect check accepts.
+        noisy: whether runs can err, so that no miss bound holds.
+
+    Example:
+        >>> from pl_weakloop import Problem, search
+        >>> class Guess(Backend):  # ignores the program; the classical check rejects its wrong strings
+        ...     def run(self, program, shots, rng):
+        ...         return Attempts(np.ones(shots, int), rng.integers(4, size=shots))
+        >>> list(search(Problem.from_marked("10"), device=Guess(), shots=50, seed=0).counts)
+        ['10']
+    """
+
+    name: str = "a custom backend"
+    method: str = "its own method"
+    simulates: bool = False
+    spells_out_rounds: bool = False
+    takes_jobs: bool = False
+    simulates_noise: bool = False
+    noisy: bool = False
+
+    @abstractmethod
+    def run(self, program: Program, shots: int, rng: np.random.Generator) -> Attempts:
+        """Make independent passes through a program.
+
+        Args:
+            program: what to run. A search that restarts passes the same object again.
+            shots: how many passes.
+            rng: the source of any randomness.
+
+        Returns:
+            One entry for each pass, in any order.
+        """
+
+    @classmethod
+    def offer(cls, problem: Problem, request: Request) -> Self | None:
+        """A backend of this kind if it is sure to serve the request, or else None. Only built-in kinds are asked."""
+        return None
+
+
+def draw(weights: Floats, size: int, rng: np.random.Generator) -> Integers:
+    """`size` indices, each with a probability in proportion to its weight."""
+    cumulative = np.cumsum(weights)
+    return np.searchsorted(cumulative, rng.random(size) * cumulative[-1], side="right")

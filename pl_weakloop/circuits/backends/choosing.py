@@ -1,0 +1,50 @@
+"""Pick the backend for a request."""
+
+from typing import get_args
+
+import numpy as np
+
+from ... import checks
+from ...errors import WeakLoopError
+from .. import compat
+from ..abilities import open_device
+from ..noise import NoiseLike, as_noise
+from ..problems import Problem
+from .base import Backend, Method, Request
+from .one_shot import OneShotBackend
+from .plane import PlaneBackend
+from .stepwise import StepwiseBackend
+
+KINDS: tuple[type[Backend], ...] = (PlaneBackend, StepwiseBackend, OneShotBackend)
+"""Fastest first. Each takes only the requests that it is sure of."""
+
+
+def open_request(
+    device: object, method: Method, noise: NoiseLike | None, seed: int | np.random.Generator | None
+) -> tuple[Request, np.random.Generator]:
+    """An algorithm's arguments, checked and with the device opened; and the generator for the run."""
+    if method not in get_args(Method):
+        raise WeakLoopError(f'method must be "auto", "stepwise" or "one-shot", got {checks.shown(method)}.')
+    # A seeded simulator should repeat by itself.
+    rng = (compat.own_generator(device) if seed is None else None) or checks.generator(seed)
+    return Request(open_device(device, rng) if isinstance(device, str) else device, method, as_noise(noise)), rng
+
+
+def choose_backend(problem: Problem, request: Request) -> Backend:
+    """The backend that runs programs on this problem: the caller's own, or the first kind that offers to."""
+    if isinstance(request.device, Backend):
+        return _checked(request.device, problem, request)
+    for kind in KINDS:
+        if (backend := kind.offer(problem.detached(), request)) is not None:
+            return backend
+    raise WeakLoopError(
+        f"device must be a PennyLane device, its name or a Backend, got {checks.shown(request.device)}."
+    )
+
+
+def _checked(backend: Backend, problem: Problem, request: Request) -> Backend:
+    if request.noise is not None or request.method != "auto":
+        raise WeakLoopError("noise and method do not reach a Backend that you pass. Give them to its constructor.")
+    if backend.simulates:
+        problem.check_size()
+    return backend

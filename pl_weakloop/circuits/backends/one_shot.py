@@ -1,0 +1,96 @@
+"""Send the whole loop to a PennyLane device as one dynamic circuit, as hardware needs it."""
+
+from typing import Self
+
+import numpy as np
+import pennylane as qp
+from pennylane.devices import Device
+
+from ... import checks, limits
+from ...errors import LimitError, WeakLoopError
+from ..abilities import abilities_of
+from ..gates import Wire, unqueued
+from ..problems import Problem
+from ..templates import Program, WeakLoop
+from .base import NOTHING, Attempts, Backend, Request
+
+_INSTEAD = 'Use "weakloop.qubit" or "lightning.qubit" to simulate; for hardware, pass a Qiskit backend or use to_qasm3.'
+
+
+class OneShotBackend(Backend):
+    """Runs `WeakLoop` with real mid-circuit measurements, on any device that has them or can defer them."""
+
+    spells_out_rounds = takes_jobs = True
+
+    def __init__(self, device: Device) -> None:
+        self.device, self.name, self.abilities = device, device.name, abilities_of(device)
+        self.simulates = self.abilities.state is not None
+        self.method = f"{'gate-level simulation' if self.simulates else 'a dynamic circuit'}, shot by shot"
+
+    @classmethod
+    def offer(cls, problem: Problem, request: Request) -> Self | None:
+        device = request.device
+        if not isinstance(device, Device):
+            return None
+        able = abilities_of(device)
+        if able.inert:
+            raise WeakLoopError(f"{device.name} returns the same whatever the gates, so it cannot search. {_INSTEAD}")
+        if able.state is not None and (able.measurements != "native" or request.noise is not None):
+            cause = "with noise" if request.noise is not None and able.follows_plane else f"on {device.name}"
+            raise WeakLoopError(f'method "one-shot" does not work {cause}. Use method="stepwise".')
+        if able.measurements is None:
+            raise WeakLoopError(f"{device.name} has no mid-circuit measurement with feedback. {_INSTEAD}")
+        if request.noise is not None:
+            raise WeakLoopError(f'noise needs a density matrix, which {device.name} lacks. Use device="default.mixed".')
+        if request.method == "stepwise":
+            raise WeakLoopError(f'method "stepwise" does not work on {device.name}. Use method="one-shot".')
+        if able.state is None:
+            problem.check_size(62, "read back", work=False)
+        else:
+            problem.check_size()
+        return cls(device)
+
+    def _placement(self, program: Program) -> dict[Wire, Wire]:
+        """A free wire of the device for each of the program's that it lacks."""
+        if self.device.wires is None:
+            return {}
+        free = [wire for wire in self.device.wires if wire not in program.wires]
+        homeless = [wire for wire in program.wires if wire not in self.device.wires]
+        if len(free) < len(homeless):
+            raise WeakLoopError(
+                f"the device must have {len(program.wires)} wires, the problem's and a probe, "
+                f"got {len(self.device.wires)}."
+            )
+        if self.simulates and len(self.device.wires) > limits.MAX_QUBITS + 1:
+            raise LimitError(
+                f"the device has {len(self.device.wires)} wires, above the limit of {limits.MAX_QUBITS + 1} that we "
+                "simulate. Create it without wires."
+            )
+        return dict(zip(homeless, free, strict=False))
+
+    def _check_deferral(self, program: Program, measurements: int) -> None:
+        needed = len(program.wires) + measurements
+        room = min(limits.MAX_DEFERRED_QUBITS, len(self.device.wires or range(needed)))
+        if needed > room:
+            raise LimitError(
+                f"{self.name} defers measurements, at a qubit each, so this loop needs {needed} qubits; there is room "
+                f"for {room}. Lower max_rounds, or measure in fewer rounds. {_INSTEAD}"
+            )
+
+    @unqueued
+    def run(self, program: Program, shots: int, rng: np.random.Generator) -> Attempts:
+        rounds = checks.count(program.rounds, "max_rounds, for a circuit,", 0, limits.MAX_CIRCUIT_ROUNDS)
+        kappa, native = program.kappa(np.arange(1, rounds + 1)), self.abilities.measurements == "native"
+        placed, probe = self._placement(program), program.round.probe
+        if not native:
+            self._check_deferral(program, int(np.count_nonzero(kappa)))
+        problem = program.problem.map_wires(placed) if placed else program.problem
+        loop = WeakLoop(problem, kappa, probe=placed.get(probe, probe))
+        measured = [qp.sample(wires=problem.wires), *map(qp.sample, loop.probe_readings)]
+        tape = qp.tape.QuantumScript(loop.gates(), measured, shots=shots)
+        (samples,) = qp.execute([tape], self.device, diff_method=None, mcm_method="one-shot" if native else None)
+        bits, *readings = (np.reshape(values, (shots, -1)).astype(np.int64) for values in samples)
+        clicks = np.hstack(readings)
+        stop = np.where(clicks.any(axis=1), np.array(loop.read_rounds)[clicks.argmax(axis=1)], rounds + 1)
+        strings = bits @ (1 << np.arange(len(problem.wires))[::-1])
+        return Attempts(stop, np.where(clicks[:, -1], strings, NOTHING))

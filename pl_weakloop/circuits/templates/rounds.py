@@ -1,0 +1,168 @@
+"""The order of a round. Nothing else in the package writes it out.
+
+The probe turns by RY(β), feels the target, and turns back by RY(−β). It is then read, and never reset: once it has
+read 1, every later instruction is skipped, so it goes on reading 1.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from enum import Enum
+from functools import singledispatch
+from typing import ClassVar, NamedTuple, TypeAlias
+
+import pennylane as qp
+from pennylane.operation import Operator
+from pennylane.typing import TensorLike
+
+from ..gates import Gates, Wire, lowered, unqueued
+from ..problems import Problem
+from .unitary import Diffusion, GroverRotation, Oracle, Preparation
+
+EDGE = 1e-12
+"""How far a trainable strength stays from 0, where the angle's slope in it is infinite."""
+
+
+def held_within(values: TensorLike, low: float, high: float) -> TensorLike:
+    """`values` clipped, but with their gradient left whole. Untrainable values stay exact."""
+    if not qp.math.requires_grad(values):
+        return values
+    fixed = qp.math.detach(values)
+    return qp.math.clip(fixed, low, high) + (values - fixed)
+
+
+def probe_angle(kappa: TensorLike) -> TensorLike:
+    """φ = asin √κ, with a finite gradient at κ = 0 and κ = 1."""
+    kappa = held_within(kappa, EDGE, 1 - 2.0**-53)
+    return qp.math.arctan2(qp.math.sqrt(kappa), qp.math.sqrt(1 - kappa))
+
+
+class Piece(Enum):
+    """An instruction of a `Program`: apply a fixed block of gates. A backend can compile each block once.
+
+    Example:
+        >>> [piece.name for piece in Piece if piece.ends_round]
+        ['ADVANCE', 'SILENT_ROUND']
+    """
+
+    PREPARE = "prepare"
+    """The preparation A."""
+    CONTACT = "contact"
+    """What couples the probe to the target."""
+    ADVANCE = "advance"
+    """The rest of a measured round, after the probe has read 0."""
+    SILENT_ROUND = "rotate"
+    """A whole round with κ = 0. It leaves the probe alone."""
+
+    @property
+    def ends_round(self) -> bool:
+        """Whether the next round begins after this piece."""
+        return self in (Piece.ADVANCE, Piece.SILENT_ROUND)
+
+
+class Turn(NamedTuple):
+    """An instruction of a `Program`: apply RY(`angle`) to the probe.
+
+    Example:
+        >>> Turn(0.5).angle
+        0.5
+    """
+
+    angle: TensorLike
+
+
+class Read(NamedTuple):
+    """An instruction of a `Program`: measure the probe. On 1, the loop has succeeded and stops in this `round`.
+
+    Example:
+        >>> Read(3).round
+        3
+    """
+
+    round: int
+
+
+Instruction: TypeAlias = Piece | Turn | Read
+
+
+class Round(ABC):
+    """The instructions of a round on one problem and probe, and the gates that they stand for."""
+
+    rotates_plane: ClassVar[bool] = True
+    """Whether a round's unitary part is the Grover rotation."""
+
+    @unqueued
+    def __init__(self, problem: Problem, probe: Wire) -> None:
+        self.problem, self.probe = problem, probe
+        self.pieces = {Piece.PREPARE: Preparation(problem), **self._pieces()}
+        self._small_gates: dict[Piece, Gates] = {}
+
+    @abstractmethod
+    def _pieces(self) -> dict[Piece, Operator]:
+        """The operator for each piece but the preparation."""
+
+    def turn(self, phi: TensorLike) -> TensorLike:
+        """β for a round of strength κ = sin²φ."""
+        return phi
+
+    def coupling(self, out: TensorLike, back: TensorLike) -> list[Instruction]:
+        """What precedes a reading. With `out` = `back` = φ, reading 0 applies M₀ and reading 1 applies M₁."""
+        return [Turn(out), Piece.CONTACT, Turn(-back)]
+
+    def measured(self, t: int, out: TensorLike, back: TensorLike) -> list[Instruction]:
+        """Round t. Both turns are β, unless a gradient rule has shifted one."""
+        return [*self.coupling(out, back), Read(t), Piece.ADVANCE]
+
+    def silent(self) -> list[Instruction]:
+        """A round with κ = 0."""
+        return [Piece.SILENT_ROUND]
+
+    def closing(self, t: int) -> list[Instruction]:
+        """The projective measurement that takes the place of round t when the budget has ended."""
+        return [*self.coupling(math.pi / 2, math.pi / 2), Read(t)]
+
+    @unqueued
+    def operator(self, instruction: Piece | Turn) -> Operator:
+        """The instruction as one operator."""
+        return qp.RY(instruction.angle, [self.probe]) if isinstance(instruction, Turn) else self.pieces[instruction]
+
+    def gates(self, instruction: Piece | Turn) -> Gates:
+        """The instruction as small gates and `MultiControlledX`."""
+        if isinstance(instruction, Turn):
+            return [self.operator(instruction)]
+        if instruction not in self._small_gates:
+            self._small_gates[instruction] = lowered([self.pieces[instruction]])
+        return self._small_gates[instruction]
+
+
+class MarkerRound(Round):
+    """The target flips the probe, as a flag qubit does through a CNOT. The whole rotation follows the reading."""
+
+    def _pieces(self) -> dict[Piece, Operator]:
+        rotation, marker = GroverRotation(self.problem), self.problem.target.marker(self.probe)
+        return {Piece.CONTACT: marker, Piece.ADVANCE: rotation, Piece.SILENT_ROUND: rotation}
+
+    def coupling(self, out: TensorLike, back: TensorLike) -> list[Instruction]:
+        return [*super().coupling(out, back), Piece.CONTACT]
+
+
+class OracleRound(Round):
+    """The probe controls O. With β = π − φ, reading 0 applies O·M₀, so only the diffusion need follow.
+
+    The one query thus serves both the measurement and the rotation's sign flip.
+    """
+
+    def _pieces(self) -> dict[Piece, Operator]:
+        return {
+            Piece.CONTACT: Oracle(self.problem, control=self.probe),
+            Piece.ADVANCE: Diffusion(self.problem),
+            Piece.SILENT_ROUND: GroverRotation(self.problem),
+        }
+
+    def turn(self, phi: TensorLike) -> TensorLike:
+        return math.pi - phi
+
+
+@singledispatch
+def round_for(problem: Problem, probe: Wire) -> Round:
+    """The round that suits a problem. A subclass of `Problem` with a loop body of its own registers its round here."""
+    return (OracleRound if problem.queries_oracle else MarkerRound)(problem, probe)
