@@ -13,7 +13,7 @@ from .errors import LimitError, MissingExtraError, WeakLoopError, WeakLoopWarnin
 if TYPE_CHECKING:
     from . import analysis, baselines, circuits, learn, limits, report, schedules, theory
     from .algorithms import search
-    from .analysis import expected_cost, failure_probability, survival
+    from .analysis import Prices, expected_cost, failure_probability, survival
     from .circuits import (
         CompiledLoop,
         DeviceLoop,
@@ -34,6 +34,7 @@ __all__ = [
     "LimitError",
     "MissingExtraError",
     "Noise",
+    "Prices",
     "Problem",
     "Schedule",
     "WeakLoop",
@@ -62,7 +63,7 @@ __all__ = [
 
 _EXPORTS = {
     "algorithms": "search",
-    "analysis": "expected_cost failure_probability survival",
+    "analysis": "Prices expected_cost failure_probability survival",
     "baselines": "",
     "circuits": "CompiledLoop DeviceLoop GroverRotation Noise Problem WeakLoop WeakMeasurement to_qasm3",
     "learn": "",

@@ -96,15 +96,15 @@ class DeviceLoop:
                 f'diff_method {checks.shown(diff_method)} {cause}. Use "backprop", or shot_gradient for the '
                 "parameter-shift rule on the physical circuit."
             )
-        device = device_for(open_device(device or ("default.mixed" if noise else "default.qubit")), self.noise)
-        if not abilities_of(device).backpropagates:
+        opened = device_for(open_device(device or ("default.mixed" if noise else "default.qubit")), self.noise)
+        if not abilities_of(opened).backpropagates:
             raise WeakLoopError(
-                f"{device.name} cannot backpropagate through the postselected loop, and its other gradient methods "
+                f"{opened.name} cannot backpropagate through the postselected loop, and its other gradient methods "
                 'are silently wrong there. Use "default.qubit" or "default.mixed".'
             )
-        if device.shots:
+        if opened.shots:
             raise WeakLoopError("the device must be analytic, but it has shots. For shots, use shot_gradient.")
-        self._circuit = LoopCircuit(self.problem, device, self.noise)
+        self._circuit = LoopCircuit(self.problem, opened, self.noise)
 
     def __repr__(self) -> str:
         return f"<DeviceLoop: {self.problem.description}, on {self._circuit.device.name}>"

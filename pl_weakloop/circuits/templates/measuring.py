@@ -165,15 +165,17 @@ class WeakLoop(_Measuring):
         def if_running(op: Operator) -> Operator:
             return copy.copy(op) if running is None else Conditional(running, op)
 
-        measured = {t: (phi, phi) for t, phi in enumerate(angles, 1)}
+        measured = {t: (phi, phi) for t, phi in enumerate(angles, 1) if not isinstance(angles, np.ndarray) or phi}
         program = Program(
             problem, measured, self.max_rounds, prepares=self.hyperparameters["prepare"], probe=parts.probe
         )
         for step in program.instructions():
-            if isinstance(step, Read):
+            if isinstance(step, Read) or step is Piece.SILENT_ROUND:
                 gates.append(_reading(parts.probe))
                 running = StillRunning(gates[-1], deferred_qubits)
-            elif step is Piece.ADVANCE and trainable:
+            if isinstance(step, Read):
+                continue
+            if step is Piece.ADVANCE and trainable:
                 gates += _trainable_rotation(parts, if_running)
             elif running is not None and not isinstance(step, Piece) and qp.math.requires_grad(step.angle):
                 gates += _trainable_turn(parts.operator(step), if_running)

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from pennylane.typing import TensorLike
 
-from ...conventions import Floats
+from ...conventions import Floats, Integers
 from ...schedules import Schedule
 from ..gates import Gates, Wire
 from ..problems import Problem
@@ -59,7 +59,7 @@ class Program:
         """The problem's wires, its work wires, and last the probe. All start in |0⟩."""
         return (*self.problem.all_wires, self.round.probe)
 
-    def kappa(self, t: Floats) -> Floats:
+    def kappa(self, t: Floats | Integers) -> Floats:
         """The strengths in the rounds `t`, an array."""
         if isinstance(self.schedule, Schedule):
             return self.schedule.kappa(t)

@@ -104,7 +104,7 @@ class Round(ABC):
         """β for a round of strength κ = sin²φ."""
         return phi
 
-    def coupling(self, out: TensorLike, back: TensorLike) -> list[Instruction]:
+    def coupling(self, out: TensorLike, back: TensorLike) -> list[Piece | Turn]:
         """What precedes a reading. With `out` = `back` = φ, reading 0 applies M₀ and reading 1 applies M₁."""
         return [Turn(out), Piece.CONTACT, Turn(-back)]
 
@@ -141,7 +141,7 @@ class MarkerRound(Round):
         rotation, marker = GroverRotation(self.problem), self.problem.target.marker(self.probe)
         return {Piece.CONTACT: marker, Piece.ADVANCE: rotation, Piece.SILENT_ROUND: rotation}
 
-    def coupling(self, out: TensorLike, back: TensorLike) -> list[Instruction]:
+    def coupling(self, out: TensorLike, back: TensorLike) -> list[Piece | Turn]:
         return [*super().coupling(out, back), Piece.CONTACT]
 
 
