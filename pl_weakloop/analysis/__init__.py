@@ -1,5 +1,6 @@
 """The cost engine: expected oracle calls, the stopping distribution, proven bounds and the p → 0 limit."""
 
+from .bounds import certified_rounds, failure_bound
 from .cost import Cost, expected_cost, failure_probability, survival
 from .distribution import stopping_probabilities, stopping_quantile, stopping_variance
 from .limit import Limit, limit_constant
@@ -11,7 +12,9 @@ __all__ = [
     "Interval",
     "Limit",
     "Prices",
+    "certified_rounds",
     "expected_cost",
+    "failure_bound",
     "failure_probability",
     "limit_constant",
     "proven_interval",

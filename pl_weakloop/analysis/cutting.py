@@ -61,14 +61,17 @@ def is_stepwise(law: TailLaw) -> bool:
     return isinstance(law, Constant | Wang)
 
 
+def law_edges(law: TailLaw, start: float, stop: float, per_octave: int) -> Floats:
+    """Whole rounds from `start` to `stop`, between which a smooth law has no kink and changes little."""
+    return _edges_among(start, stop, law.kinks(stop), _octave_cuts(start, min(stop, law.settles_after), per_octave))
+
+
 def law_cuts(law: TailLaw, start: float, stop: float, levels: Sequence[int]) -> list[Blocks]:
     """A law's rounds after `start`, up to and including `stop`, for each number of cuts an octave."""
-    kinks, varies_until = law.kinks(stop), min(stop, law.settles_after)
     if is_stepwise(law):
-        edges = _edges_among(start, stop, kinks)
+        edges = _edges_among(start, stop, law.kinks(stop))
         return [Blocks(np.diff(edges), damping_of(law.kappa(edges[1:])))] * len(levels)
-    cuts = [_edges_among(start, stop, kinks, _octave_cuts(start, varies_until, level)) for level in levels]
-    return fourth_order_blocks(law.kappa, cuts)
+    return fourth_order_blocks(law.kappa, [law_edges(law, start, stop, level) for level in levels])
 
 
 def law_blocks(law: TailLaw, start: float, stop: float, per_octave: int = 1) -> Blocks:
