@@ -7,8 +7,10 @@ from .functional import DeviceCost, device_cost, sampled_cost, truncated_cost
 from .noisy import CallsPerSuccess
 from .objectives import Objective, Stage
 from .over_p import Budget, KnownP, LowerBound, Mean, Prior, Worst
+from .processes import StepsPerSuccess, process_cost
+from .pulses import Pulses
 from .scale_free import ScaleFreeResult, search_scale_free
-from .strengths import Layout, Strengths
+from .strengths import Layout, PulseTrain, Strengths
 
 __all__ = [
     "Budget",
@@ -30,13 +32,17 @@ __all__ = [
     "PowerLaw",
     "Prior",
     "Progress",
+    "PulseTrain",
+    "Pulses",
     "ScaleFreeResult",
     "Spline",
     "Stage",
+    "StepsPerSuccess",
     "Strengths",
     "Worst",
     "device_cost",
     "fit",
+    "process_cost",
     "sampled_cost",
     "search_scale_free",
     "sweep",

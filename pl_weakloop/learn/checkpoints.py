@@ -70,7 +70,7 @@ def _name(job: Job) -> str:
     point, rng = variables.read(), np.random.default_rng(0)
     facts = [dumps(start), point.tolist(), f"{objective.validate(start):.12g}", _behaviour(job, family)]
     for _ in range(_RANDOM_POINTS):
-        variables.write(point * rng.lognormal(0, 0.5, point.size))
+        family.perturb(rng)
         facts.append(_behaviour(job, family))
     settings = job.optimizer and job.optimizer(variables.tensors), job.steps, job.seed, job.index
     code = _users_code(objective), _users_code(family)

@@ -7,15 +7,16 @@ from typing import TypeAlias
 
 import numpy as np
 import torch
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 from torch import Tensor, nn
 
 from .. import checks
-from ..conventions import Floats, Numbers
+from ..conventions import FloatOrArray, Floats
 from ..errors import WeakLoopError
 
 OptimizerFactory: TypeAlias = Callable[[Iterable[nn.Parameter]], torch.optim.Optimizer]
+Bounds: TypeAlias = Mapping[str, tuple[FloatOrArray, FloatOrArray]]
 
 
 def checked_loss(value: object) -> Tensor:
@@ -33,7 +34,7 @@ def checked_loss(value: object) -> Tensor:
 class Variables:
     """A module's trainable parameters as one vector with bounds."""
 
-    def __init__(self, module: nn.Module, bounds: Mapping[str, tuple[Numbers, Numbers]]) -> None:
+    def __init__(self, module: nn.Module, bounds: Bounds) -> None:
         named = {name: value for name, value in module.named_parameters() if value.requires_grad}
         if not named:
             raise WeakLoopError("the family has no trainable parameter: give the module an nn.Parameter.")
@@ -47,7 +48,7 @@ class Variables:
     def read(self) -> Floats:
         return torch.cat([tensor.detach().reshape(-1) for tensor in self.tensors]).numpy()
 
-    def write(self, vector: Numbers) -> None:
+    def write(self, vector: Floats) -> None:
         """Set the parameters, held within their bounds."""
         parts = torch.from_numpy(np.clip(vector, self.low, self.high)).split([t.numel() for t in self.tensors])
         with torch.no_grad():
@@ -114,7 +115,7 @@ def descend(
                 best,
                 jac=True,
                 method="L-BFGS-B",
-                bounds=Bounds(variables.low, variables.high),
+                bounds=np.stack([variables.low, variables.high], axis=1),
                 options={"maxcor": 30, "maxiter": steps, "maxfun": steps, "ftol": 1e-13, "gtol": 1e-9},
             )
     finally:

@@ -9,14 +9,14 @@ from scipy.interpolate import BSpline
 from torch import Tensor, nn
 
 from .. import checks, schedules
-from ..conventions import Floats, Numbers, damping_of, strength_of
+from ..conventions import Floats, damping_of, strength_of
 from ..errors import WeakLoopError
 from ..schedules import Schedule, TailLaw
-from .descent import Variables
+from .descent import Bounds, Variables
 from .strengths import Layout, Strengths
 
 
-def _parameter(values: Numbers) -> nn.Parameter:
+def _parameter(values: float | Floats) -> nn.Parameter:
     return nn.Parameter(torch.tensor(values, dtype=torch.float64))
 
 
@@ -80,7 +80,7 @@ class Family(nn.Module):
         """
         raise NotImplementedError
 
-    def bounds(self) -> dict[str, tuple[Numbers, Numbers]]:
+    def bounds(self) -> Bounds:
         """Limit the parameters.
 
         Returns:
@@ -97,6 +97,15 @@ class Family(nn.Module):
             steps: the evaluations that the stage may take in all.
         """
         descend(steps)
+
+    def perturb(self, rng: np.random.Generator) -> None:
+        """Move to another starting point, for each start after the first. The default scales every parameter.
+
+        Args:
+            rng: the source of randomness.
+        """
+        variables = Variables(self, self.bounds())
+        variables.write(variables.read() * rng.lognormal(0, 0.5, variables.low.size))
 
     def restore(self, point: Floats) -> None:
         """Set the parameters to those of a finished run. A family whose size changes in training overrides this.
@@ -151,7 +160,7 @@ class Constant(Family):
     def dampings(self) -> Tensor:
         return self.log_damping.exp().expand(2)
 
-    def bounds(self) -> dict[str, tuple[Numbers, Numbers]]:
+    def bounds(self) -> Bounds:
         return {"log_damping": (-130, 0)}
 
     def freeze(self) -> Schedule:
@@ -169,7 +178,7 @@ class Harmonic(Family):
     def dampings(self) -> Tensor:
         return damping_of((self.b / torch.from_numpy(_middles(self.edges))).clamp(max=0.5))
 
-    def bounds(self) -> dict[str, tuple[Numbers, Numbers]]:
+    def bounds(self) -> Bounds:
         return {"b": (2.1, 1000)}
 
     def freeze(self) -> Schedule:
@@ -211,7 +220,7 @@ class Spline(Family):
     def dampings(self) -> Tensor:
         return -torch.expm1(-torch.from_numpy(self.basis) @ self.coefficients)
 
-    def bounds(self) -> dict[str, tuple[Numbers, Numbers]]:
+    def bounds(self) -> Bounds:
         return {"coefficients": (0, math.inf)}
 
 
@@ -270,7 +279,7 @@ class FreeForm(Family):
     def dampings(self) -> Tensor:
         return self.totals / torch.from_numpy(self.sizes)
 
-    def bounds(self) -> dict[str, tuple[Numbers, Numbers]]:
+    def bounds(self) -> Bounds:
         return {"totals": (np.append(np.zeros(self.sizes.size - 1), 1e-3), self.sizes)}
 
     def forward(self) -> Strengths:

@@ -10,6 +10,7 @@ from torch import Tensor
 from .. import checks, limits, schedules
 from ..schedules import Schedule
 from .families import Family, FreeForm
+from .pulses import Pulses
 from .strengths import Layout, Strengths
 
 
@@ -132,7 +133,7 @@ class Objective:
         Returns:
             A new family. The default is `Pulses` if the layout gives measurements a price, and else `FreeForm`.
         """
-        return FreeForm()
+        return Pulses() if self.layout.measurement_price else FreeForm()
 
     def closed_forms(self) -> list[Schedule]:
         """Name the schedules to beat.

@@ -4,9 +4,10 @@ Each objective trains on one grid of p, picks among candidates on a denser one, 
 third. The tail is attached throughout.
 """
 
+import dataclasses
 import math
-from collections.abc import Callable, Iterator, Mapping
-from functools import cache, partial
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -14,50 +15,55 @@ import torch
 from torch import Tensor
 
 from .. import checks, limits, schedules
-from ..analysis import expected_cost, failure_probability
+from ..analysis import Prices, expected_cost, failure_probability
 from ..analysis.grids import Use, covering, log_uniform
+from ..analysis.prices import CALLS_ONLY, as_prices
 from ..analysis.restarts import normalised_weights
-from ..analysis.tails import constant_form, tail_form
 from ..analysis.tuning import tuned_closed_forms
-from ..conventions import Floats, Numbers, calls_for
+from ..conventions import Floats, NumberLike, NumbersLike
 from ..errors import WeakLoopError
 from ..schedules import Schedule
 from .functional import advance
 from .objectives import Objective, Stage
-from .strengths import Layout, Strengths
+from .pulse_cost import BLUR_ANGLE
+from .strengths import Layout, PulseTrain, Strengths
+from .totals import Totals
 
 Figure: TypeAlias = Literal["constant", "oracle_calls"]
-
-
-def _calls_on(p: Floats) -> Callable[[Strengths], Tensor]:
-    """Untruncated oracle calls at each p, as a differentiable function of the strengths."""
-    as_tensor = torch.from_numpy(p)
-    fixed_form = cache(lambda law, start: torch.from_numpy(tail_form(law, start, p)))
-
-    def calls(strengths: Strengths) -> Tensor:
-        rounds, damping, tail = strengths
-        x, y, total = advance(damping, rounds, p)
-        a, b, c = constant_form(as_tensor, tail) if isinstance(tail, Tensor) else fixed_form(tail, int(rounds.sum()))
-        return calls_for(total + a * x * x + 2 * b * x * y + c * y * y)
-
-    return calls
+Loss: TypeAlias = Callable[[Strengths], Tensor]
 
 
 class _OverP(Objective):
-    """An objective that weighs the oracle calls at each p in [low, high]."""
+    """An objective that weighs the expected cost at each p in [low, high]."""
 
-    def __init__(self, low: float, high: float, figure: Figure, title: str) -> None:
+    def __init__(self, low: float, high: float, figure: Figure, title: str, prices: Prices | None) -> None:
         if figure not in ("constant", "oracle_calls"):
             raise WeakLoopError(f'figure must be "constant" or "oracle_calls", got {checks.shown(figure)}.')
-        self.low, self.high, self.figure = low, high, figure
-        self._title = title.format(figure="√p·Q" if figure == "constant" else "Q")
-        self.layout = Layout(math.ceil(8 / math.sqrt(low)))
+        self.low, self.high, self.figure, self.prices = low, high, figure, as_prices(prices)
+        cost, priced = ("Q", "") if self.prices == CALLS_ONLY else ("total", f", at {self.prices}")
+        self._title = title.format(cost=cost, figure=f"√p·{cost}" if figure == "constant" else cost) + priced
+        a_round, a_measurement = self.prices.per_iteration, self.prices.measurement
+        self.layout = Layout(
+            math.ceil(8 / math.sqrt(low)),
+            first=max(round(0.4 / math.sqrt(high)), 1),
+            measurement_price=a_measurement and a_measurement / max(a_round, 1e-50 * a_measurement),
+        )
 
     def __repr__(self) -> str:
         return self._title
 
     def grid(self, use: Use) -> Floats:
-        """The values of p for this use."""
+        """Choose the values of p for training, for validation or for scoring.
+
+        Args:
+            use: a member of `analysis.grids.Use`.
+
+        Returns:
+            The values.
+
+        >>> Mean(1e-6, 1e-2).grid(Use.SCORING).size
+        2800
+        """
         raise NotImplementedError
 
     def _reduce(self, values: Floats) -> float:
@@ -67,11 +73,11 @@ class _OverP(Objective):
         return np.sqrt(p) if self.figure == "constant" else np.ones_like(p)
 
     def _values(self, schedule: Schedule, p: Floats, rtol: float) -> Floats:
-        return self._scale(p) * expected_cost(schedule, p, rtol=rtol).oracle_calls
+        return self._scale(p) * expected_cost(schedule, p, rtol=rtol, prices=self.prices).total
 
-    def _trainable(self, p: Floats) -> Callable[[Strengths], Tensor]:
-        calls, scale = _calls_on(p), torch.from_numpy(self._scale(p))
-        return lambda strengths: scale * calls(strengths)
+    def _trainable(self, p: Floats, blur: float = math.inf) -> Loss:
+        totals, scale = Totals(p, self.prices, blur), torch.from_numpy(self._scale(p))
+        return lambda strengths: scale * totals(strengths)
 
     def _affordable(self, steps: int) -> int:
         """`steps`, or fewer where each is dear. It counts work, not time, so that results repeat."""
@@ -90,7 +96,7 @@ class _OverP(Objective):
     def closed_forms(self) -> list[Schedule]:
         p = self.grid(Use.TRAINING)
         forms = tuned_closed_forms(lambda form: self._reduce(self._values(form, p, 1e-3)), self.low, self.high)
-        return list(forms.values())
+        return [*forms.values(), *([schedules.sparse(self.low)] if self.prices.measurement else [])]
 
 
 class _Average(_OverP):
@@ -103,74 +109,183 @@ class _Average(_OverP):
     def planned_steps(self) -> int:
         return self._affordable(1500)
 
+    def _mean_over(self, p: Floats, blur: float = math.inf) -> Loss:
+        values, weights = self._trainable(p, blur), torch.from_numpy(normalised_weights(self.weights, p.size))
+        return lambda strengths: (weights * values(strengths)).sum().log()
+
     def stages(self, current: Callable[[], Schedule]) -> Iterator[Stage]:
-        p = self.grid(Use.TRAINING)
-        values, weights = self._trainable(p), torch.from_numpy(normalised_weights(self.weights, p.size))
-        yield Stage(lambda strengths: (weights * values(strengths)).sum().log(), self.planned_steps)
+        yield Stage(self._mean_over(self.grid(Use.TRAINING)), self.planned_steps)
 
 
 class Mean(_Average):
-    """The mean of √p·Q, or of Q, when p is log-uniform on [low, high]."""
+    """The mean of √p·Q, or of Q, when p is log-uniform on [low, high].
+
+    Args:
+        low: the least p.
+        high: the largest p.
+        figure: "constant" for √p·Q, which weighs every scale alike, or "oracle_calls" for Q.
+        prices: minimise the total at these prices in place of Q. If measurements have one, `fit` trains `Pulses`.
+
+    Raises:
+        WeakLoopError: unless 0 < low < high ≤ 1.
+
+    >>> from pl_weakloop import schedules
+    >>> round(Mean(1e-6, 1e-2).score(schedules.harmonic()), 3)
+    1.958
+    """
 
     method = "untruncated, on a dense grid of p that training never saw"
 
-    def __init__(self, low: Numbers, high: Numbers, figure: Figure = "constant") -> None:
-        low, high = checks.probability_range(low, high)
-        super().__init__(low, high, figure, f"mean {{figure}} over {low:g} ≤ p ≤ {high:g}")
+    def __init__(
+        self, low: NumberLike, high: NumberLike, figure: Figure = "constant", *, prices: Prices | None = None
+    ) -> None:
+        least, most = checks.probability_range(low, high)
+        super().__init__(least, most, figure, f"mean {{figure}} over {least:g} ≤ p ≤ {most:g}", prices)
 
     def grid(self, use: Use) -> Floats:
         return log_uniform(self.low, self.high, use)
 
+    def stages(self, current: Callable[[], Schedule]) -> Iterator[Stage]:
+        # Pulses make the cost ripple in p, so they train on more points.
+        count = int(np.clip(120 * math.log10(self.high / self.low), 400, 3000))
+        fine = self.low * (self.high / self.low) ** ((np.arange(count) + 0.5) / count)
+        of_pulses, of_blocks = self._mean_over(fine, BLUR_ANGLE), self._mean_over(self.grid(Use.TRAINING))
+        yield Stage(lambda s: of_pulses(s) if isinstance(s, PulseTrain) else of_blocks(s), self.planned_steps)
+
 
 class Prior(_Average):
-    """The mean of Q, or of √p·Q, when p takes the given values with the given weights."""
+    """The mean of Q, or of √p·Q, when p takes the given values with the given weights.
+
+    Args:
+        p: the possible values.
+        weights: how likely each one is, on any scale (default: equally).
+        figure: "oracle_calls" for Q, or "constant" for √p·Q.
+        prices: minimise the total at these prices in place of Q. If measurements have one, `fit` trains `Pulses`.
+
+    Raises:
+        WeakLoopError: if a p is not in (0, 1], or the weights are negative, all zero or not one for each p.
+
+    >>> from pl_weakloop import schedules
+    >>> round(Prior([0.5, 1], [3, 1]).score(schedules.constant(1)), 6)
+    1.75
+    """
 
     method = "untruncated, at the prior's own values of p"
 
-    def __init__(self, p: Numbers, weights: Numbers | None = None, figure: Figure = "oracle_calls") -> None:
+    def __init__(
+        self,
+        p: NumbersLike,
+        weights: NumbersLike | None = None,
+        figure: Figure = "oracle_calls",
+        *,
+        prices: Prices | None = None,
+    ) -> None:
         values = checks.probabilities(p).reshape(-1)
         shares = normalised_weights(weights, values.size)
         self.p, self.weights = values[shares > 0], shares[shares > 0]
         low, high = float(self.p.min()), float(self.p.max())
         where = f"at p = {low:g}" if low == high else f"averaged over {self.p.size} values of p, {low:g} to {high:g}"
-        super().__init__(low, high, figure, f"{{figure}} {where}")
+        super().__init__(low, high, figure, f"{{figure}} {where}", prices)
 
     @staticmethod
-    def of_solution_counts(weights: Mapping[int, float], size: int, figure: Figure = "oracle_calls") -> "Prior":
-        """The prior in which k of `size` equally likely strings are solutions with the weight `weights[k]`."""
+    def of_solution_counts(
+        weights: Mapping[int, float] | Sequence[int],
+        size: int,
+        figure: Figure = "oracle_calls",
+        *,
+        prices: Prices | None = None,
+    ) -> "Prior":
+        """The prior in which k of `size` equally likely strings are solutions, so that p = k/size.
+
+        Args:
+            weights: a mapping from each possible k to its weight; or a list of the possible k, equally likely.
+            size: the number of strings.
+            figure: as for `Prior`.
+            prices: as for `Prior`.
+
+        Returns:
+            The objective.
+
+        Raises:
+            WeakLoopError: if a k is not a whole number from 1 to `size`.
+
+        >>> Prior.of_solution_counts({1: 3, 4: 1}, 16).weights, Prior.of_solution_counts([1, 4], 16).p
+        (array([0.75, 0.25]), array([0.0625, 0.25  ]))
+        """
         size = checks.count(size, "size", 1, 10**80)
-        solutions = checks.counts(list(weights), "a solution count", 1, 10**80).astype(np.float64)
-        checks.require(solutions, solutions <= size, "a solution count", f"be at most the size {size}")
-        return Prior(solutions / float(size), list(weights.values()), figure)
+        counts, shares = _counts_and_weights(weights)
+        checks.require(counts, counts <= float(size), "a solution count", f"be at most the size {size}")
+        return Prior(counts / float(size), shares, figure, prices=prices)
 
     def grid(self, use: Use) -> Floats:
         return self.p
 
 
+def _counts_and_weights(given: object) -> tuple[Floats, list[float] | None]:
+    if hasattr(given, "items"):  # a mapping, or a pandas Series
+        pairs = dict(given.items())
+        return checks.counts(list(pairs), "a solution count", 1, 10**80).astype(np.float64), list(pairs.values())
+    try:
+        listed = list(given) if isinstance(given, Iterator | set) else given
+        counts = checks.counts(listed, "a solution count", 1, 10**80)
+        if counts.ndim > 1:
+            raise WeakLoopError(f"the solution counts must form a flat list, got {checks.shown(given)}.")
+    except WeakLoopError as error:
+        raise type(error)(f"{error} To weigh the counts, pass a mapping such as {{1: 0.7, 2: 0.3}}.") from None
+    return counts.astype(np.float64), None
+
+
 class KnownP(Prior):
-    """√p·Q at one known p."""
+    """√p·Q at one known p.
+
+    Args:
+        p: the target probability.
+        prices: minimise the total at these prices in place of Q. If measurements have one, `fit` trains `Pulses`.
+
+    Raises:
+        WeakLoopError: if `p` is not one number in (0, 1].
+
+    >>> from pl_weakloop import schedules
+    >>> round(KnownP(1e-8).score(schedules.known(1e-8)), 3)
+    1.285
+    """
 
     method = "untruncated, at that p"
 
-    def __init__(self, p: Numbers) -> None:
-        super().__init__(checks.probability(p), figure="constant")
-        self.layout = Layout(self.layout.horizon, per_octave=32)
+    def __init__(self, p: NumberLike, *, prices: Prices | None = None) -> None:
+        super().__init__(checks.probability(p), figure="constant", prices=prices)
+        self.layout = dataclasses.replace(self.layout, per_octave=32)
 
 
 class Worst(_OverP):
-    """The largest √p·Q, or Q, over low ≤ p ≤ high. The range may reach p = 1.
+    """The largest √p·Q, or Q, over low ≤ p ≤ high.
 
     Training minimises a soft maximum that sharpens in steps. After each step, the peaks on a much denser grid
     join the training grid, so that none hides between its points.
+
+    Args:
+        low: the least p.
+        high: the largest p, which may be 1.
+        figure: "constant" for √p·Q, or "oracle_calls" for Q.
+        prices: minimise the total at these prices in place of Q. If measurements have one, `fit` trains `Pulses`.
+
+    Raises:
+        WeakLoopError: unless 0 < low < high ≤ 1.
+
+    >>> from pl_weakloop import schedules
+    >>> round(Worst(1e-4, 1e-2).score(schedules.harmonic()), 3)
+    2.038
     """
 
     method = "untruncated, on a dense grid of p that shares only its ends with training"
     _sharpness: tuple[float, ...] = (50, 350, 1200, 3000, 6000)
     _title_form = "worst {{figure}} over {low:g} ≤ p ≤ {high:g}"
 
-    def __init__(self, low: Numbers, high: Numbers, figure: Figure = "constant") -> None:
-        low, high = checks.probability_range(low, high)
-        super().__init__(low, high, figure, self._title_form.format(low=low, high=high))
+    def __init__(
+        self, low: NumberLike, high: NumberLike, figure: Figure = "constant", *, prices: Prices | None = None
+    ) -> None:
+        least, most = checks.probability_range(low, high)
+        super().__init__(least, most, figure, self._title_form.format(low=least, high=most), prices)
 
     def grid(self, use: Use) -> Floats:
         return covering(self.low, self.high, use)
@@ -183,7 +298,7 @@ class Worst(_OverP):
         return self._affordable(2500)
 
     def stages(self, current: Callable[[], Schedule]) -> Iterator[Stage]:
-        def soft_maximum(values: Callable[[Strengths], Tensor], sharpness: float, strengths: Strengths) -> Tensor:
+        def soft_maximum(values: Loss, sharpness: float, strengths: Strengths) -> Tensor:
             return torch.logsumexp(sharpness * values(strengths).log(), 0) / sharpness
 
         p, steps = self.grid(Use.TRAINING), self.planned_steps // len(self._sharpness)
@@ -200,13 +315,26 @@ class Worst(_OverP):
 
 
 class LowerBound(Worst):
-    """The largest √p₀·Q over p₀ ≤ p ≤ 1/2, or up to `high`. From p₀ = 1/2 on, the range reaches 1."""
+    """The largest Q over p₀ ≤ p ≤ 1/2, reported as √p₀·Q.
 
-    _title_form = "worst √p0·Q over p0 = {low:g} ≤ p ≤ {high:g}"
+    Args:
+        p0: the lower bound on p.
+        high: the largest p (default: 1/2, or 1 if `p0` is 1/2 or more).
+        prices: minimise the total at these prices in place of Q. If measurements have one, `fit` trains `Pulses`.
 
-    def __init__(self, p0: Numbers, high: Numbers | None = None) -> None:
-        p0 = checks.probability(p0, "p0")
-        super().__init__(p0, (0.5 if p0 < 0.5 else 1.0) if high is None else high)
+    Raises:
+        WeakLoopError: unless 0 < p0 < high ≤ 1.
+
+    >>> from pl_weakloop import schedules
+    >>> round(LowerBound(1e-4).score(schedules.lower_bounded(1e-4)), 4)
+    1.4142
+    """
+
+    _title_form = "worst √p0·{{cost}} over p0 = {low:g} ≤ p ≤ {high:g}"
+
+    def __init__(self, p0: NumberLike, high: NumberLike | None = None, *, prices: Prices | None = None) -> None:
+        least = checks.probability(p0, "p0")
+        super().__init__(least, (0.5 if least < 0.5 else 1.0) if high is None else high, prices=prices)
 
     def _scale(self, p: Floats) -> Floats:
         return np.full_like(p, math.sqrt(self.low))
@@ -216,13 +344,26 @@ class LowerBound(Worst):
 
 
 class Budget(LowerBound):
-    """The largest failure probability over p₀ ≤ p ≤ 1/2, or up to `high`, with a budget of `rounds`."""
+    """The largest failure probability over p₀ ≤ p ≤ 1/2, when the loop has a budget of rounds.
+
+    Args:
+        p0: the lower bound on p.
+        rounds: the budget. A projective measurement closes it.
+        high: the largest p (default: 1/2, or 1 if `p0` is 1/2 or more).
+
+    Raises:
+        WeakLoopError: unless 0 < p0 < high ≤ 1, and `rounds` is a whole number from 1 up.
+
+    >>> from pl_weakloop import schedules
+    >>> round(Budget(1e-3, 60).score(schedules.chebyshev(1e-3)), 4)
+    0.0019
+    """
 
     method = "on a dense grid of p that shares only its ends with training"
     _sharpness = (1, 4, 16, 64, 256)
     _FLOOR = 1e-28  # failure probabilities below this are rounding
 
-    def __init__(self, p0: Numbers, rounds: int, high: Numbers | None = None) -> None:
+    def __init__(self, p0: NumberLike, rounds: int, high: NumberLike | None = None) -> None:
         super().__init__(p0, high)
         self.rounds = checks.count(rounds, "budget", 1, limits.MAX_ROUNDS)
         self.layout = Layout(self.rounds, per_octave=64, finite=True)
@@ -232,7 +373,7 @@ class Budget(LowerBound):
         return covering(self.low, self.high, use, ripples=self.rounds)
 
     def _values(self, schedule: Schedule, p: Floats, rtol: float) -> Floats:
-        return failure_probability(schedule, p, self.rounds) + self._FLOOR
+        return np.asarray(failure_probability(schedule, p, self.rounds)) + self._FLOOR
 
-    def _trainable(self, p: Floats) -> Callable[[Strengths], Tensor]:
+    def _trainable(self, p: Floats, blur: float = math.inf) -> Loss:
         return lambda strengths: advance(strengths.damping, strengths.rounds, p)[0] ** 2 + self._FLOOR

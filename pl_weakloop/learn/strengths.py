@@ -10,7 +10,7 @@ from torch import Tensor
 from .. import checks, limits
 from ..analysis.cutting import octave_edges
 from ..conventions import Floats, damping_of, strength_of
-from ..schedules import Schedule, TailLaw
+from ..schedules import Constant, Schedule, TailLaw
 
 _STRONGEST = 1 - 2.0**-24  # the largest damping whose 1 − κ is still exact
 
@@ -178,3 +178,76 @@ class _Frozen(Strengths):
 
     def measured(self, rounds: int) -> Tensor:
         return (self.per_round(rounds) > 0).double()
+
+
+class PulseTrain(Strengths):
+    """The `Strengths` that `Pulses` gives: single measured rounds with silence between.
+
+    Any loss can read it as blocks. A pulse whose time is not whole is then shared by the rounds on either side, so
+    that the blocks are differentiable in when to measure. A loss that can do better reads the pulses themselves.
+
+    Args:
+        gaps: the rounds from each pulse to the next, at least 1 each. The first counts from round 0.
+        pulse_damping: the damping of each pulse.
+        tail: the law after the last pulse.
+        moving: whether the times are in training. If not, the gaps must be whole.
+        horizon: if given, the blocks end exactly there.
+
+    >>> from pl_weakloop.schedules import Constant
+    >>> train = PulseTrain(torch.tensor([2.0, 1.25]), torch.tensor([0.5, 0.5]), Constant(0), moving=True)
+    >>> train.times.tolist(), train.measured(5).tolist()
+    ([2.0, 3.25], [0.0, 1.0, 0.75, 0.25, 0.0])
+    """
+
+    gaps: Tensor
+    pulse_damping: Tensor
+    moving: bool
+    _weights: Tensor
+
+    def __new__(
+        cls, gaps: Tensor, pulse_damping: Tensor, tail: TailLaw, moving: bool = False, horizon: int | None = None
+    ) -> "PulseTrain":
+        rounds, damping, weights = (_shared_blocks if moving else _whole_blocks)(gaps, pulse_damping)
+        if horizon is not None:
+            rounds = np.diff(np.minimum(np.append(np.cumsum(rounds), horizon), horizon), prepend=0)
+            damping, weights = (torch.cat([values, values.new_zeros(1)]) for values in (damping, weights))
+        used = np.flatnonzero(rounds)
+        self = tuple.__new__(cls, (rounds[used], damping[used], tail))
+        self.gaps, self.pulse_damping, self.moving, self._weights = gaps, pulse_damping, moving, weights[used]
+        return self
+
+    @property
+    def times(self) -> Tensor:
+        """The round of each pulse, as a real number."""
+        return self.gaps.cumsum(0)
+
+    def measured(self, rounds: int) -> Tensor:
+        return self._spread(self._weights, self._weights.new_tensor(float(self.tail != Constant(0))), rounds)
+
+
+def _after_silence(*columns: Tensor) -> Tensor:
+    """For each pulse in turn: 0 for the silence before it, and then its entry in each column."""
+    return torch.stack([torch.zeros_like(columns[0]), *columns], dim=1).reshape(-1)
+
+
+def _whole_blocks(gaps: Tensor, damping: Tensor) -> tuple[Floats, Tensor, Tensor]:
+    """The length, the damping and the measurements a round of each block. Some blocks are empty."""
+    rounds = np.stack([gaps.detach().numpy() - 1, np.ones(len(gaps))], axis=1).ravel()
+    return rounds, _after_silence(damping), _after_silence((damping > 0).double())
+
+
+def _shared_blocks(gaps: Tensor, damping: Tensor) -> tuple[Floats, Tensor, Tensor]:
+    """The same, where a pulse at the time t + f gives the shares 1 − f and f of itself to the rounds t and t + 1."""
+    whole = gaps.detach().floor()
+    excess = (gaps - whole).cumsum(0)  # apart from the whole parts, which may be too large to keep a fraction
+    carried = excess.detach().floor()
+    late, steps = excess - carried, whole.numpy() + np.diff(carried.numpy(), prepend=0)
+    touches = np.append(steps[1:] == 1, False)  # whether the next pulse's first round is this one's second
+
+    def shared(amounts: Tensor) -> Tensor:
+        second = amounts * late
+        return _after_silence(amounts - second + (second * torch.from_numpy(touches)).roll(1), second)
+
+    silences = np.maximum(np.append(steps[:1] - 1, steps[1:] - 2), 0)
+    rounds = np.stack([silences, np.ones(steps.size), ~touches], axis=1).ravel()
+    return rounds, -torch.expm1(shared(torch.log1p(-0.999 * damping))), shared(torch.ones_like(damping))

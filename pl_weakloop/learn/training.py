@@ -54,8 +54,9 @@ class Job:
         family = copy.deepcopy(self.family)
         family.prepare(self.objective.layout, self.start, torch.Generator().manual_seed(int(rng.integers(2**62))))
         variables = Variables(family, family.bounds())
-        point = variables.read()
-        variables.write(point * rng.lognormal(0, 0.5, point.size) if self.index else point)
+        variables.write(variables.read())  # which brings the start within the bounds
+        if self.index:
+            family.perturb(rng)
         return family
 
     def trained(self, run: Run) -> Family:

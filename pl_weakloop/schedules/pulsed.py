@@ -27,7 +27,7 @@ def pulse_times(start: float, stop: float, spacing: Callable[[float], float], ji
 
     Each lies off its stretch's middle by up to half of `jitter` times the length.
     """
-    index, last = 0, 0
+    index, last = 0, math.floor(start)
     while start < stop:
         index, length = index + 1, spacing(start)
         time = math.ceil(start + length * (0.5 + jitter * scatter(index)))

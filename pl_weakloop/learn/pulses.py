@@ -1,0 +1,215 @@
+"""The family that learns when to measure."""
+
+import math
+from collections.abc import Callable
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import nn
+
+from .. import checks, limits, schedules
+from ..conventions import Booleans, Floats, NumberLike, damping_of, strength_of
+from ..errors import LimitError, WeakLoopError
+from ..schedules import Schedule
+from ..schedules.pulsed import from_pulses, gathered, pulse_times
+from .families import Bounds, Family
+from .strengths import Layout, PulseTrain
+
+_FREE_SPACING = 0.11  # the least gap, as a fraction of t, where no price keeps pulses apart
+_CLOSEST, _WIDEST = 0.1, 0.6  # the first guess's gaps, likewise
+_JITTER = 0.3
+_MOST_PULSES = 5000
+
+
+class _Guess(NamedTuple):
+    """A way to lay out pulses. Descent cannot add one or carry one past another, so the guess decides the optimum."""
+
+    width: float
+    """Gaps are this times t·∛(price/t): a gap's measurement then costs about as much as its delay wastes."""
+    delay: float = 1.0
+    """When the first pulse comes, in units of `Layout.first`."""
+    least_gap: float = 0.0
+    """In the same unit. No p that the objective allows is worth measuring for more often."""
+
+
+_EARLY = _Guess(0.42)
+_GUESSES = _Guess(0.42, 2.5, 3), _Guess(0.27, 2.5, 3), _Guess(0.6, 2.5, 3), _Guess(0.27, 1.8, 1.5), _EARLY
+
+
+def _whole(gaps: Floats) -> Floats:
+    """The gaps between the nearest whole times. The times themselves may be too large to hold a fraction."""
+    return np.floor(gaps) + np.diff(np.floor(np.cumsum(gaps % 1) + 0.5), prepend=0)
+
+
+def _own_pulses(schedule: Schedule) -> list[int] | None:
+    """The measured rounds in a schedule's blocks, if these are silent more often than not."""
+    measures = schedule.block_strengths > 0
+    if schedule.block_lengths[measures].sum() > min(schedule.head_rounds / 2, _MOST_PULSES):
+        return None
+    blocks = zip(schedule.blocks, schedule.block_ends.tolist(), strict=True)
+    return [end - back for (rounds, kappa), end in blocks if kappa for back in reversed(range(rounds))]
+
+
+class Pulses(Family):
+    """Single measured rounds with silence between: it learns when to measure, as well as how strongly.
+
+    The variables are each pulse's damping and the logarithm of its gap. Times are real numbers at first, and are
+    rounded from the earliest on, while the later pulses make up for it. Pulses that do not pay are dropped. The
+    last comes so late that a loop all but never meets the constant tail, in which every round measures.
+
+    A start that is mostly silent gives its own pulses as the first guess. Otherwise a few guesses are tried, with
+    the start's damping gathered into them.
+
+    Args:
+        spacing: the least gap, as a fraction of the rounds so far. The default is 0.11 if measurements are free,
+            and else the price alone decides.
+
+    Raises:
+        WeakLoopError: if `spacing` is not in (0, 1).
+
+    >>> from pl_weakloop import expected_cost, learn
+    >>> schedule = learn.fit(learn.KnownP(1e-4), Pulses(), steps=50).schedule
+    >>> cost = expected_cost(schedule, 1e-4)
+    >>> round(cost.constant, 2), cost.measurements < 5
+    (1.29, True)
+    """
+
+    def __init__(self, spacing: NumberLike | None = None) -> None:
+        super().__init__()
+        self.spacing = None if spacing is None else checks.fraction(spacing, "spacing")
+
+    def extra_repr(self) -> str:
+        return "" if self.spacing is None else f"spacing={self.spacing}"
+
+    def prepare(self, layout: Layout, start: Schedule, generator: torch.Generator) -> None:
+        self._layout, self._start = layout, start
+        self._spacing = self.spacing or (0 if layout.measurement_price else _FREE_SPACING)
+        # Gaps grow with t until only the smallest p is left. The horizon is 8/√p for that p, or 2/√p if finite.
+        self._level = max(layout.horizon / (2 if layout.finite else 8), layout.first)
+        least_p = min(max(self._level**-2, limits.MIN_P), 0.4)
+        self._tail = schedules.Constant(0 if layout.finite else schedules.lower_bounded(least_p).kappa(1))
+        first, *others = [_EARLY] if layout.finite or _own_pulses(start) else _GUESSES
+        self._untried = others
+        self._lay_out(first)
+
+    def _lay_out(self, guess: _Guess) -> None:
+        layout, level = self._layout, self._level
+        closest = 1.3 * self._spacing or _CLOSEST
+
+        def gap(t: float) -> float:
+            t = min(max(t, 1), level)
+            share = max(min(guess.width * (layout.measurement_price / t) ** (1 / 3), _WIDEST), closest)
+            return max(share * t, min(guess.least_gap * layout.first, 0.15 * level), 1)
+
+        stop = float(layout.horizon)
+        if not layout.finite:  # go on until the tail's measurements, one a round, no longer count
+            e_foldings = math.log(1e4 * max(layout.horizon, layout.measurement_price))
+            stop = level + e_foldings * max(level / 2.8, gap(level) / 0.6)
+        if (math.log(level) + stop / level) / closest > 4 * _MOST_PULSES:
+            raise LimitError(f"a spacing of {self.spacing} needs too many pulses for this objective: raise it.")
+        first = min(guess.delay * layout.first, level)
+        own = _own_pulses(self._start) or []
+        done = self._start.head_rounds if own else max(first - 0.5 - gap(first) / 2, 0)
+        later = list(pulse_times(done, stop, gap, _JITTER)) or ([] if own else [layout.horizon])
+        kappa = [*self._start.kappa(own)] if own else []
+        if later:
+            kappa += [*gathered(lambda t: np.maximum(self._start.kappa(t), self._tail.strength), later, done)]
+        gaps = np.diff(np.array([0, *own, *later], dtype=object)).astype(np.float64)
+        self._set(gaps, damping_of(np.array(kappa)), fixed=gaps.size)
+
+    def _set(self, gaps: Floats, damping: Floats, fixed: int) -> None:
+        """Make these the pulses, with the first `fixed` of them moved to the nearest whole round and held there."""
+        gaps = np.maximum(gaps, 1)
+        gaps[:fixed] = _whole(gaps[:fixed])
+        self.log_gaps, self.damping = (nn.Parameter(torch.tensor(values)) for values in (np.log(gaps), damping))
+        self._fixed = fixed
+
+    def _pulses(self) -> tuple[Floats, Floats]:
+        return self.log_gaps.detach().exp().numpy(), self.damping.detach().numpy().copy()
+
+    def _keep(self, kept: Booleans) -> None:
+        """Drop the other pulses, but never the last. Those that stay keep their times."""
+        gaps, damping = self._pulses()
+        stays = np.append(np.flatnonzero(kept[:-1]), kept.size - 1)
+        fixed = int(np.count_nonzero(stays < self._fixed))
+        self._set(np.add.reduceat(gaps, np.append(0, stays[:-1] + 1)), damping[stays], fixed)
+
+    def bounds(self) -> Bounds:
+        now = self.log_gaps.detach().numpy()
+        before = np.append(0, np.cumsum(np.exp(now))[:-1])
+        low = np.minimum(np.log(np.maximum(self._spacing * np.minimum(before, self._level), 1)), now)
+        high = np.maximum(math.log(2 * self._layout.horizon), now)
+        low[: self._fixed] = high[: self._fixed] = now[: self._fixed]
+        return {"log_gaps": (low, high), "damping": (0, 1)}
+
+    def forward(self) -> PulseTrain:
+        if not hasattr(self, "log_gaps"):
+            raise WeakLoopError("this family has no pulses yet. Pass it to fit, and use the result's family.")
+        gaps, moving = self.log_gaps.exp(), self._fixed < len(self.log_gaps)
+        horizon = self._layout.horizon if self._layout.finite else None
+        return PulseTrain(gaps if moving else gaps.detach().round(), self.damping, self._tail, moving, horizon)
+
+    def freeze(self) -> Schedule:
+        with torch.no_grad():
+            train = self()
+        times = list(accumulate(map(int, _whole(train.gaps.numpy()))))
+        return from_pulses(times, strength_of(train.pulse_damping).tolist(), self._tail)
+
+    def perturb(self, rng: np.random.Generator) -> None:
+        gaps, damping = self._pulses()
+        factors = rng.lognormal(0, 0.2) * rng.lognormal(0, 0.2, gaps.size)
+        self._set(gaps * factors, damping, fixed=gaps.size)
+        self._untried = []
+
+    def restore(self, point: Floats) -> None:
+        log_gaps, damping = np.split(point, 2)
+        self._set(np.exp(log_gaps), damping, fixed=damping.size)
+
+    def optimise(self, descend: Callable[[int], float], steps: int) -> None:
+        part, left = steps // 16, steps
+        guesses, self._untried, self._fixed = self._untried, [], 0
+        if guesses and part >= 24:
+            self._choose(guesses, lambda: descend(part))
+            left -= part * (1 + len(guesses))
+        last = max(2 * part, steps // 4 if steps < 100 else 0)
+        descend(left - 3 * part - last)
+        # Rounding matters most where gaps are short, so those go first, while later pulses can still move.
+        for short in (4, 16, math.inf):
+            gaps, damping = self._pulses()
+            fixed = 1 + int(max(np.flatnonzero(gaps < short), default=-1))
+            if fixed > self._fixed:
+                self._set(gaps, damping, fixed)
+                self._keep(damping > 0)
+                if fixed < gaps.size:
+                    descend(part)
+        self._thin_out(descend, part)
+        descend(last)
+
+    def _choose(self, guesses: list[_Guess], descend: Callable[[], float]) -> None:
+        """Descend a little from the current pulses and from each guess, and keep the best."""
+        results = [(descend(), self._pulses())]
+        try:
+            for guess in guesses:
+                self._lay_out(guess)
+                self._fixed = 0
+                results.append((descend(), self._pulses()))
+        finally:
+            self._set(*min(results, key=lambda result: result[0])[1], fixed=0)
+
+    def _thin_out(self, descend: Callable[[int], float], steps: int) -> None:
+        """Try leaving out each of the weakest pulses: no gradient shows what a measurement less would save."""
+        if steps < 2:
+            return
+        least, needed = descend(1), 0
+        for _ in range(steps - 1):
+            gaps, damping = self._pulses()
+            if needed >= gaps.size - 1:
+                return
+            self._keep(np.arange(gaps.size) != np.argsort(damping[:-1], kind="stable")[needed])
+            if (loss := descend(1)) < least - 1e-6:
+                least = loss
+            else:
+                self._set(gaps, damping, fixed=gaps.size)
+                needed += 1
