@@ -1,16 +1,16 @@
 """Read text as people save it, and write files without ever leaving half of one."""
 
+import bz2
 import codecs
-import gzip
-import io
+import lzma
 import os
 import secrets
 import shutil
 import sys
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 from . import limits
 from .checks import shown
@@ -25,7 +25,25 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_OTHER_ARCHIVES = {b"\xfd7zXZ": "xz", b"BZh": "bzip2", b"PK\x03\x04": "zip"}
+_LZMA_MEMORY = 2**28  # four times what the strongest preset of xz needs
+
+
+class _Decompressor(Protocol):
+    @property
+    def eof(self) -> bool: ...
+    @property
+    def unused_data(self) -> bytes: ...
+    def decompress(self, data: bytes, max_length: int, /) -> bytes: ...
+
+
+_COMPRESSIONS: dict[bytes, tuple[str, Callable[[], _Decompressor]]] = {
+    b"\x1f\x8b": ("gzip", lambda: zlib.decompressobj(16 + zlib.MAX_WBITS)),
+    b"BZh": ("bzip2", bz2.BZ2Decompressor),
+    b"\xfd7zXZ": ("xz", lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ, _LZMA_MEMORY)),
+    b"\x5d\0\0": ("lzma", lambda: lzma.LZMADecompressor(lzma.FORMAT_ALONE, _LZMA_MEMORY)),
+}
+_OTHER_ARCHIVES = {b"PK\x03\x04": "zip", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7-Zip"}
+_PIECE = 2**16
 
 
 def _as_path(path: PathLike) -> Path:
@@ -52,21 +70,49 @@ def read_text(path: PathLike) -> str:
     return decode(data, source_name(path))
 
 
+def _decompressed(data: bytes, start: Callable[[], _Decompressor]) -> bytes:
+    """Every stream in `data`, up to one byte past the limit. Python's own readers pass over a damaged later stream."""
+    unpacked, stream = bytearray(), None
+    for offset in range(0, len(data), _PIECE):
+        piece = data[offset : offset + _PIECE]
+        while piece := piece if stream else piece.lstrip(b"\0"):  # zeros may pad a stream
+            stream = stream or start()
+            unpacked += stream.decompress(piece, limits.MAX_FILE_BYTES + 1 - len(unpacked))
+            if len(unpacked) > limits.MAX_FILE_BYTES:
+                return bytes(unpacked)
+            piece, stream = (stream.unused_data, None) if stream.eof else (b"", stream)
+    if stream:
+        raise EOFError
+    return bytes(unpacked)
+
+
+def _encoding(data: bytes) -> str:
+    """The encoding that a mark names, or else that the zero bytes of the first character show."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    if b"\0\0" in (data[:2], data[2:4]):
+        return "utf-32-be" if data[:2] == b"\0\0" else "utf-32-le"
+    if b"\0" in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8"
+
+
 def decode(data: bytes, source: str) -> str:
-    """Text from UTF-8, UTF-16, UTF-32 or Latin-1, gzipped or not, with every line ending as "\\n"."""
-    if data.startswith(b"\x1f\x8b") and len(data) <= limits.MAX_FILE_BYTES:
-        try:
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.MAX_FILE_BYTES + 1)
-        except (OSError, EOFError, zlib.error) as error:
-            raise WeakLoopError(f"{source}: the gzip data is damaged or cut short. Copy it again.") from error
+    """Text from UTF-8, UTF-16, UTF-32 or Latin-1, plain or as gzip, bzip2, xz or lzma, with lines ending in "\\n"."""
+    for magic, (kind, start) in _COMPRESSIONS.items():
+        if data.startswith(magic) and len(data) <= limits.MAX_FILE_BYTES:
+            try:
+                data = _decompressed(data, start)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise WeakLoopError(f"{source}: the {kind} data is damaged or cut short. Copy it again.") from error
+            break
     if len(data) > limits.MAX_FILE_BYTES:
         raise LimitError(f"{source} is larger than the limit of {limits.MAX_FILE_BYTES >> 20} MiB for a file.")
     for magic, kind in _OTHER_ARCHIVES.items():
         if data.startswith(magic):
-            raise WeakLoopError(f"{source} is compressed with {kind}. Unpack it first, or use gzip.")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+            raise WeakLoopError(f"{source} is compressed with {kind}. Unpack it first, or use gzip, bzip2 or xz.")
+    encoding = _encoding(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:

@@ -1,108 +1,161 @@
-"""Classical descriptions of the target strings: a Boolean formula, or a list."""
+"""What every classical description of the target strings can do; a list of them; and two ways to combine."""
 
-from collections.abc import Iterator, Sequence
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, TypeAlias
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from .. import checks, limits
-from ..conventions import Integers, bit_string
-from ..errors import LimitError, WeakLoopError
+from .. import checks
+from ..conventions import Integers
+from ..errors import WeakLoopError
+from .marking import Markable, marked_strings
+from .netlist import Flip, Netlist, Pattern, flips, pattern_of
+from .strings import Table, as_strings, table_size
 
-Table: TypeAlias = NDArray[np.bool_]
-Kind: TypeAlias = Literal["and", "or", "xor"]
-
-_FOLDS = {"and": np.bitwise_and, "or": np.bitwise_or, "xor": np.bitwise_xor}
-
-
-class Gate(NamedTuple):
-    """A connective over literals. With no inputs, "and" is true and the others are false."""
-
-    kind: Kind
-    inputs: tuple[int, ...]
+_CHUNK = 2**16
 
 
-@dataclass(frozen=True, repr=False)
-class Formula:
-    """A formula as a flat list of gates, each of which feeds at most one later gate.
+class Predicate(ABC):
+    """A function f from bit strings of one width to true or false. It is immutable and hashable.
 
-    Signals 1 … n are the variables, and gate i is signal n + 1 + i. A literal is a signal, negated if negative.
+    A new kind needs only `width` and `holds`, and its circuit is then read off the truth table. One that has a real
+    circuit also overrides `netlist`, `least_work_wires` and `tabulated`. `f & g` holds where both do.
+
+    Attributes:
+        width: the number of bits.
+        variables: their names, or () if they have none.
+
+    >>> class Square(Predicate):
+    ...     width = 4
+    ...     def holds(self, strings):
+    ...         return np.sqrt(strings) % 1 == 0
+    >>> np.flatnonzero(Square().excluding([4]).table())
+    array([0, 1, 9])
     """
 
-    variables: tuple[str, ...]
-    gates: tuple[Gate, ...]
-    output: int
+    width: int
+    variables: tuple[str, ...] = ()
 
-    def __repr__(self) -> str:
-        return f"a formula of {self.width} variables and {len(self.gates)} connectives"
+    @abstractmethod
+    def holds(self, strings: ArrayLike) -> Table:
+        """The classical check.
 
-    @property
-    def width(self) -> int:
-        return len(self.variables)
+        Args:
+            strings: indices of basis states, the first bit most significant.
 
-    def holds(self, strings: Integers) -> Table:
-        """Whether each basis state satisfies the formula."""
-        columns = [(strings >> shift & 1).astype(np.bool_) for shift in reversed(range(self.width))]
-        return self._evaluate(columns)
+        Returns:
+            f of each, in the same shape.
+
+        Raises:
+            WeakLoopError: if an index is not a whole number in [0, 2^width).
+
+        >>> Marked.of("10", None).holds([2, 3])
+        array([ True, False])
+        """
 
     def table(self) -> Table:
-        """`holds` for every basis state, computed eight at a time."""
-        size = max(2**self.width // 8, 1)
-        columns = [
-            np.tile(np.repeat(np.array([0, 255], np.uint8), 2**shift // 8), size // (2**shift // 4))
-            if shift >= 3
-            else np.full(size, (0x55, 0x33, 0x0F)[shift], np.uint8)
-            for shift in reversed(range(self.width))
-        ]
-        return np.unpackbits(self._evaluate(columns), count=2**self.width).view(np.bool_)
+        """The truth table.
 
-    def _evaluate(self, columns: list[NDArray[Any]]) -> NDArray[Any]:
-        # Each gate's value goes straight into its parent's, so memory follows the nesting, not the length.
-        false = np.zeros_like(columns[0])
-        literals = {sign * v: c if sign > 0 else ~c for v, c in enumerate(columns, 1) for sign in (1, -1)}
-        parent = {abs(i): (k, i) for k, gate in enumerate(self.gates) for i in gate.inputs if abs(i) > self.width}
-        partial: dict[int, NDArray[Any]] = {}
+        Returns:
+            f of all 2^width strings in order. It may be read-only.
 
-        def fold(k: int, value: NDArray[Any]) -> None:
-            partial[k] = _FOLDS[self.gates[k].kind](partial[k], value) if k in partial else value
+        Raises:
+            LimitError: past 30 bits.
 
-        for k, gate in enumerate(self.gates):
-            for literal in gate.inputs:
-                if abs(literal) <= self.width:
-                    fold(k, literals[literal])
-            signal = self.width + 1 + k
-            value = partial.pop(k) if gate.inputs else ~false if gate.kind == "and" else false
-            if signal in parent:
-                later, literal = parent[signal]
-                fold(later, value if literal > 0 else ~value)
-            elif signal == abs(self.output):
-                return value if self.output > 0 else ~value
-        return literals[self.output]
+        >>> Marked.of("10", None).table()
+        array([False, False,  True, False])
+        """
+        table = np.empty(table_size(self.width), dtype=np.bool_)
+        for start in range(0, table.size, _CHUNK):
+            table[start : start + _CHUNK] = self.holds(np.arange(start, min(start + _CHUNK, table.size)))
+        return table
 
+    @property
+    def tabulated(self) -> bool:
+        """Whether the circuit is read off the truth table.
 
-class FormulaBuilder:
-    """Collects gates in the order that a parser finishes them."""
+        Such a circuit is exact, but making it takes all 2^width values of f, so it shows no quantum saving.
 
-    def __init__(self, variables: Sequence[str]) -> None:
-        self.variables = tuple(variables)
-        self.gates: list[Gate] = []
+        >>> Marked.of("10", None).tabulated
+        False
+        """
+        return True
 
-    def join(self, kind: Kind, inputs: Sequence[int]) -> int:
-        """The literal for `inputs` joined by `kind`."""
-        if len(inputs) == 1:
-            return inputs[0]
-        self.gates.append(Gate(kind, tuple(inputs)))
-        return len(self.variables) + len(self.gates)
+    @property
+    def least_work_wires(self) -> int:
+        """The least `max_work_wires` that `netlist` accepts.
 
-    def finish(self, output: int) -> Formula:
-        return Formula(self.variables, tuple(self.gates), output)
+        >>> Marked.of("10", None).least_work_wires
+        0
+        """
+        return 0
+
+    def netlist(self, max_work_wires: int | None = None) -> Netlist:
+        """The reversible circuit of the oracle |x⟩ → (−1)^f(x) |x⟩.
+
+        Args:
+            max_work_wires: the most work wires that it may use. Fewer wires take more gates.
+
+        Returns:
+            The circuit, as plain data.
+
+        Raises:
+            WeakLoopError: if there are too few work wires. The message names the least number.
+            LimitError: if the circuit, or the table that it is read off, would be too large.
+
+        >>> Marked.of("10", None).netlist()
+        Netlist(width=2, work=0, compute=(), patterns=(((0, True), (1, False)),))
+        """
+        if max_work_wires is not None:
+            max_work_wires = checks.count(max_work_wires, "max_work_wires")
+            if max_work_wires < (least := self.least_work_wires):
+                raise WeakLoopError(
+                    f"too few work wires: the circuit of {self!r} needs at least {least}, got {max_work_wires}. "
+                    f"Allow {least} or more."
+                )
+        return self._netlist(max_work_wires)
+
+    def _netlist(self, limit: int | None) -> Netlist:
+        """`netlist`, for a limit that is known to be enough."""
+        return Netlist.of_table(self.table())
+
+    def excluding(self, strings: Markable) -> "Predicate":
+        """The same predicate, but false on some strings.
+
+        Args:
+            strings: the strings to leave out, in any form that `Marked.of` takes.
+
+        Returns:
+            A predicate whose circuit has one more sign flip for each solution left out, and no more wires.
+
+        Raises:
+            WeakLoopError: if a string has the wrong width.
+
+        >>> Marked.of(["01", "10"], None).excluding("10").table()
+        array([False,  True, False, False])
+        """
+        return Excluding(self, Marked.of(strings, self.width))
+
+    def __and__(self, other: "Predicate") -> "Predicate":
+        return Both(self, other)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__} on {self.width} bits"
 
 
 @dataclass(frozen=True, repr=False)
-class Marked:
-    """A set of bit strings of one width."""
+class Marked(Predicate):
+    """A set of bit strings of one width. Its circuit is a real one, with one sign flip for each.
+
+    Args:
+        strings: distinct strings of 0 and 1, in order. `Marked.of` checks and sorts them.
+        width: their length.
+
+    >>> Marked(("01", "10"), 2)
+    2 marked of 2^2 strings
+    """
 
     strings: tuple[str, ...]
     width: int
@@ -111,63 +164,169 @@ class Marked:
         return f"{len(self.strings)} marked of 2^{self.width} strings"
 
     @classmethod
-    def of(cls, marked: Any, width: int | None) -> "Marked":
-        """From bit strings, integers or rows of bits; or from one string or integer. Integers need `width`."""
-        marked = marked.tolist() if hasattr(marked, "tolist") else marked
-        items = [marked] if isinstance(marked, str) or not hasattr(marked, "__iter__") else list(marked)
-        strings = [_as_string(item, width) for item in items]
-        if width is None and not strings:
-            raise WeakLoopError("marked is empty, so the number of qubits is unknown: give a string, or the wires.")
-        width = len(strings[0]) if width is None else width
-        if width > limits.MAX_VARIABLES:
-            raise LimitError(f"marked strings must have at most {limits.MAX_VARIABLES:,} bits, got {width:,}.")
-        for string in strings:
-            if len(string) != width:
-                raise WeakLoopError(
-                    f"marked strings must all have the same length, one bit a wire: expected {width}, "
-                    f"got {checks.shown(string)} of length {len(string)}."
-                )
-        return cls(tuple(sorted(set(strings))), width)
+    def of(cls, marked: Markable, width: int | None = None) -> "Marked":
+        """The set that a user wrote.
 
+        Args:
+            marked: bit strings, integers or rows of bits; one string or integer; or a mask of 2^width Booleans.
+            width: the number of bits. Integers need it.
+
+        Returns:
+            The distinct strings, in order.
+
+        Raises:
+            WeakLoopError: if an item is no string of this width, or a mask has the wrong length.
+
+        Warns:
+            WeakLoopWarning: for a list such as [1, 0, 1] on 3 bits. It is read as integers, but looks like one string.
+
+        >>> Marked.of([5, "001"], 3).strings
+        ('001', '101')
+        >>> Marked.of(np.arange(8) == 5).strings
+        ('101',)
+        """
+        return cls(*marked_strings(marked, width))
+
+    @cached_property
     def _indices(self) -> Integers:
-        return np.array([int(string, 2) for string in self.strings], dtype=np.int64)
+        return as_strings([int(string, 2) for string in self.strings], self.width)
 
-    def holds(self, strings: Integers) -> Table:
-        """Whether each basis state is marked."""
-        return np.isin(strings, self._indices())
+    def holds(self, strings: ArrayLike) -> Table:
+        return np.isin(as_strings(strings, self.width), self._indices)
 
     def table(self) -> Table:
-        """`holds` for every basis state."""
-        table = np.zeros(2**self.width, dtype=np.bool_)
-        table[self._indices()] = True
+        table = np.zeros(table_size(self.width), dtype=np.bool_)
+        table[self._indices] = True
         return table
 
+    @property
+    def tabulated(self) -> bool:
+        return False
 
-def _as_string(item: Any, width: int | None) -> str:
-    item = item.tolist() if hasattr(item, "tolist") else item
-    if isinstance(item, list | tuple):
-        item = "".join(str(int(bit) if bit in (0, 1) else bit) for bit in item)
-    if isinstance(item, str):
-        if not item.strip() or set(item.strip()) - {"0", "1"}:
-            raise WeakLoopError(f"marked strings must consist of 0 and 1, got {checks.shown(item)}.")
-        return item.strip()
-    if width is None:
-        raise WeakLoopError(f"marked integers need wires, to fix the number of bits: got {checks.shown(item)} alone.")
-    index = item if isinstance(item, int) else checks.count(item, "a marked integer")
-    if not 0 <= index < 2**width:
-        raise WeakLoopError(f"a marked integer must lie in [0, 2^{width}) on {width} wires, got {checks.shown(item)}.")
-    return bit_string(index, width)
+    def _netlist(self, limit: int | None) -> Netlist:
+        return Netlist(self.width, 0, (), tuple(map(pattern_of, self.strings)))
 
 
-Predicate: TypeAlias = Formula | Marked
+@dataclass(frozen=True, repr=False)
+class Excluding(Predicate):
+    """A predicate without some strings, as `Predicate.excluding` makes it. Its circuit is real if the base's is.
+
+    Args:
+        base: the predicate.
+        excluded: the strings to leave out. They need not be solutions.
+
+    >>> Excluding(Marked.of(["01", "10"]), Marked.of("10"))
+    2 marked of 2^2 strings, excluding 1
+    """
+
+    base: Predicate
+    excluded: Marked
+
+    def __post_init__(self) -> None:
+        _take_bits(self, self.base, self.excluded)
+
+    def __repr__(self) -> str:
+        return f"{self.base!r}, excluding {len(self.excluded.strings)}"
+
+    def holds(self, strings: ArrayLike) -> Table:
+        return self.base.holds(as_strings(strings, self.width)) & ~self.excluded.holds(strings)
+
+    def table(self) -> Table:
+        table = self.base.table().copy()
+        table[self.excluded._indices] = False
+        return table
+
+    @property
+    def tabulated(self) -> bool:
+        return self.base.tabulated
+
+    @property
+    def least_work_wires(self) -> int:
+        return self.base.least_work_wires
+
+    def _netlist(self, limit: int | None) -> Netlist:
+        netlist = self.base.netlist(limit)
+        # Flip each excluded solution back. It is known by what `compute` makes of it, on the variables alone
+        # if those are left as they were.
+        bits = netlist.computed(self.excluded._indices[netlist.signs(self.excluded._indices)])
+        if all(gate.target >= self.width for gate in netlist.compute):
+            bits = bits[: self.width]
+        again = (tuple(enumerate(row)) for row in np.transpose(bits).tolist())
+        return netlist._replace(patterns=(*netlist.patterns, *again))
+
+    def excluding(self, strings: Markable) -> Predicate:
+        merged = {*self.excluded.strings, *Marked.of(strings, self.width).strings}
+        return Excluding(self.base, Marked(tuple(sorted(merged)), self.width))
 
 
-def cubes(table: Table, prefix: str = "") -> Iterator[str]:
-    """Disjoint patterns of 0, 1 and - (either) that together cover the true entries of a truth table."""
-    if table.all():
-        yield prefix + "-" * (table.size.bit_length() - 1)
-    elif table.any():
-        low, high = np.split(table, 2)
-        halves = [("-", low)] if np.array_equal(low, high) else [("0", low), ("1", high)]
-        for bit, half in halves:
-            yield from cubes(half, prefix + bit)
+@dataclass(frozen=True, repr=False)
+class Both(Predicate):
+    """`first & second`, bit by bit in order. Its circuit is real if both of theirs are, and takes one more work wire.
+
+    Args:
+        first: a predicate.
+        second: another, of the same width.
+
+    Raises:
+        WeakLoopError: if the widths differ, or if a name stands for different bits in the two.
+
+    >>> Both(Marked.of(["01", "10"]), Marked.of(["10", "11"])).table()
+    array([False, False,  True, False])
+    """
+
+    first: Predicate
+    second: Predicate
+
+    def __post_init__(self) -> None:
+        _take_bits(self, self.first, self.second)
+
+    def __repr__(self) -> str:
+        return f"{self.first!r}, and {self.second!r}"
+
+    def holds(self, strings: ArrayLike) -> Table:
+        strings = as_strings(strings, self.width)
+        return self.first.holds(strings) & self.second.holds(strings)
+
+    def table(self) -> Table:
+        return self.first.table() & self.second.table()
+
+    @property
+    def tabulated(self) -> bool:
+        return self.first.tabulated or self.second.tabulated
+
+    @property
+    def least_work_wires(self) -> int:
+        return 1 + max(self.first.least_work_wires, self.second.least_work_wires)
+
+    def _netlist(self, limit: int | None) -> Netlist:
+        parts = [part.netlist(None if limit is None else limit - 1) for part in (self.first, self.second)]
+        # The smaller circuit leaves its result on the last wire, and is undone so that the other can use its wires.
+        small, large = sorted(parts, key=lambda part: len(part.compute) + len(part.patterns))
+        work = max(small.work, large.work)
+        result = self.width + work
+        stored: list[Flip] = [*small.compute, *flips(small.patterns, result), *small.uncompute]
+        patterns: list[Pattern] = [(*pattern, (result, True)) for pattern in large.patterns]
+        return Netlist(self.width, work + 1, (*stored, *large.compute), tuple(patterns))
+
+
+def _take_bits(combined: Predicate, first: Predicate, second: Predicate) -> None:
+    """Give a combination the width and names of its parts."""
+    check_same_bits(first.width, first.variables, second)
+    object.__setattr__(combined, "width", first.width)
+    object.__setattr__(combined, "variables", first.variables or second.variables)
+
+
+def check_same_bits(width: int, variables: tuple[str, ...], other: Predicate) -> None:
+    """Refuse a further condition on other bits, or on the same names in another order."""
+    if not isinstance(other, Predicate):
+        raise WeakLoopError(f"a constraint must be a Predicate, as parse_expression gives, got {checks.shown(other)}.")
+    if other.width != width:
+        raise WeakLoopError(
+            f"a constraint must be on the same {width} bits, got {other.width}. "
+            "For an expression, name them all with variables=."
+        )
+    if variables != other.variables and set(variables) & set(other.variables):
+        raise WeakLoopError(
+            f"a constraint must have the variables {checks.shown(variables)} in that order, "
+            f"got {checks.shown(other.variables)}. Give both the same variables=."
+        )
