@@ -127,7 +127,7 @@ def walk(
         from ..progress import progress_bar
 
         objective = StepsPerSuccess(searches, prices=prices, max_rounds=max_rounds)
-        with progress_bar("Learning", shown=True) as report:
+        with progress_bar("Learning", transient=True) as report:
             result = fit(objective, seed=checks.count(seed, "--seed"), callback=lambda now: report(now.fraction))
         scored, interrupted = [result.schedule], result.interrupted
         if out is not None:

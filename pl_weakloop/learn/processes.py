@@ -35,7 +35,7 @@ class _Weights(torch.autograd.Function):
         return torch.tensor(dynamics.weights(ctx.damping), device=damping.device)
 
     @staticmethod
-    def backward(ctx: _Saved, cotangent: Tensor) -> tuple[Tensor, None]:  # type: ignore[override]
+    def backward(ctx: _Saved, cotangent: Tensor) -> tuple[Tensor, None]:
         if torch.is_grad_enabled():
             raise WeakLoopError(
                 "a process has first derivatives only, but create_graph=True asks for more. "

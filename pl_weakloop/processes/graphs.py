@@ -142,7 +142,9 @@ class Network(Graph):
         ends = np.array([(self._numbers[u], self._numbers[v]) for u, v in graph.edges()])
         weights = np.ones(len(ends))
         if weight is not None:
-            weights = checks.floats([data.get(weight) for *_, data in graph.edges(data=True)], f"each edge's {weight}")
+            if bare := [(u, v) for u, v, data in graph.edges(data=True) if weight not in data]:
+                raise WeakLoopError(f"the edge {checks.shown(bare[0])} has no {weight!r}. Give every edge a weight.")
+            weights = checks.floats([data[weight] for *_, data in graph.edges(data=True)], "the edges' weights")
             checks.require(weights, (weights > 0) & np.isfinite(weights), "an edge's weight", "be finite and above 0")
         self._edges, each = Edges(ends[:, 0], ends[:, 1], weights), 1 + (ends[:, 0] != ends[:, 1])
         self.size, self.arcs, self.volume = len(self._numbers), int(each.sum()), float(each @ weights)

@@ -69,7 +69,7 @@ class Torus(Lattice):
         self.arcs = self.volume = 4 * self.size
 
     def number(self, vertex: object) -> int:
-        pair = list(vertex) if isinstance(vertex, Sequence | np.ndarray) and np.ndim(vertex) == 1 else []
+        pair = list(vertex) if isinstance(vertex, Sequence | np.ndarray) else []
         if len(pair) != 2 or not all(isinstance(c, int | np.integer) and 0 <= c < self.side for c in pair):
             raise WeakLoopError(
                 f"the marked vertex {checks.shown(vertex)} is not in the {self.name}. "

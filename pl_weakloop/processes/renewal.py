@@ -77,7 +77,8 @@ class _Solver:
             stop = min(start + block, size)
             matrix = triangle[: (stop - start) * rank, : (stop - start) * rank]
             np.fill_diagonal(matrix, diagonal[start * rank : stop * rank])
-            z[start:stop].flat = solve_triangular(matrix, z[start:stop].ravel(), lower=True, check_finite=False)
+            solved = solve_triangular(matrix, z[start:stop].ravel(), lower=True, check_finite=False)
+            z[start:stop] = solved.reshape(-1, rank)
             if stop < size:
                 # The longest stretch of 2^j blocks that ends here acts on the equally long one after it.
                 finished = stop // block

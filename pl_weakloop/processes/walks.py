@@ -46,6 +46,9 @@ class Walk(Process):
     def __init__(self, graph: Graph, marked: Iterable[object], loop_weight: NumberLike = 0) -> None:
         if isinstance(marked, str) or not isinstance(marked, Iterable):
             raise WeakLoopError(f"marked must be a list of vertices: write [{checks.shown(marked)}].")
+        marked = list(marked)
+        if any(isinstance(vertex, bool | np.bool_) for vertex in marked):
+            raise WeakLoopError("marked must list the vertices themselves, but it looks like a mask of Booleans.")
         numbered = {graph.number(vertex): vertex for vertex in marked}
         if not numbered:
             raise WeakLoopError("marked is empty, so the walk could never stop. Give at least one vertex.")
@@ -83,7 +86,7 @@ class Walk(Process):
             notes += [
                 f"This marked set stalls the walk: {math.floor(1000 * still) / 10}% of the start lies in a state "
                 "that the step leaves alone.",
-                "Expect no more than a constant factor over sampling. Self-loops (loop_weight) can help.",
+                "As the graph grows, no schedule gains more than a constant factor over sampling.",
             ]
         if lost := self._graph.cut_off(self._numbers, self.loop_weight):
             notes.append(f"{100 * lost:.3g}% of the start lies in components without a marked vertex.")
