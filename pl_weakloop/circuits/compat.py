@@ -1,12 +1,14 @@
 """Every workaround for a PennyLane version. tests/test_compat.py holds, for each, a test that fails once it can go."""
 
+import contextlib
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pennylane as qp
 from pennylane.devices import Device
+from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 from pennylane.typing import Result
 
@@ -22,6 +24,42 @@ class SortableLabel(str):
 
     def __lt__(self, other: object) -> bool:
         return super().__lt__(other) if isinstance(other, str) else False
+
+
+@contextlib.contextmanager
+def unrecorded() -> Iterator[None]:
+    """Operators made in here are plain objects: neither queued, nor captured."""
+    # `qp.capture.pause` would turn capture on afterwards, even if it was off.
+    with qp.QueuingManager.stop_recording(), qp.capture.pause() if qp.capture.enabled() else contextlib.nullcontext():
+        yield
+
+
+def uncaptured(op: object) -> object:
+    """The operator that a tracer of program capture stands for, taken out of the program. Anything else as it is."""
+    if not (qp.math.is_abstract(op) and isinstance(getattr(op, "aval", None), qp.capture.AbstractOperator)):
+        return op
+
+    def rebuilt(value: Any) -> object:
+        if not isinstance(value.aval, qp.capture.AbstractOperator):
+            return value if (constant := value.get_const()) is None else constant
+        return value.parent.primitive.impl(*map(rebuilt, value.parent.in_tracers), **value.parent.params)
+
+    with unrecorded():
+        plain = rebuilt(op)
+    # An operator is applied unless another one uses it, and nothing can erase it. So let the identity use it.
+    with contextlib.ExitStack() as stack:
+        if not qp.capture.enabled():
+            qp.capture.enable()
+            stack.callback(qp.capture.disable)
+        qp.ops.Pow(op, 0)
+    return plain
+
+
+def emit(op: Operator) -> Operator:
+    """Put an existing operator into the circuit that is being recorded or captured. `qp.apply` does only the first."""
+    if qp.capture.enabled():
+        return qp.pytrees.unflatten(*qp.pytrees.flatten(op))
+    return qp.apply(op) if qp.QueuingManager.recording() else op
 
 
 def own_generator(device: object) -> np.random.Generator | None:
