@@ -11,7 +11,7 @@ from ..errors import WeakLoopError
 from ..schedules import Constant, Schedule, ScheduleLike, as_schedule
 from ..summary import Summarised, Summary
 from .cutting import head_blocks, run_rounds
-from .plane import PlaneState, sweep
+from .plane import PlaneState, stopping_chunks
 from .prices import CALLS_ONLY, Prices, as_prices
 from .tails import HALTED, remainder
 
@@ -174,7 +174,7 @@ def _attempts(
     # 1 − x² cancels when the success is tiny. Add up its parts instead, unless there are too many.
     for i in np.flatnonzero((success < 1e-6) & (rounds <= limits.MAX_BLOCKS)):
         one = np.array([state.x[i], state.y[i], 0])
-        clicks = sum(stopped.sum() for _, stopped in sweep(schedule.kappa, state.p[i], 0, rounds, one))
+        clicks = sum(stopped.sum() for _, stopped in stopping_chunks(schedule.kappa, state.p[i], 0, rounds, one))
         success[i] = clicks + one[1] ** 2
         success_error[i] = 1e-15 * (rounds + 1) * (success[i] + np.sqrt(success[i] * state.p[i]))
     return np.where(success > HALTED * state.p, 1 / np.maximum(success, 1e-300), np.inf), success_error

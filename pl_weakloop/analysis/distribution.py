@@ -10,7 +10,7 @@ from ..schedules import Schedule, ScheduleLike, as_schedule
 from . import kernel
 from .cost import survival
 from .cutting import head_blocks, law_blocks
-from .plane import Blocks, PlaneState, rotation, sweep
+from .plane import Blocks, PlaneState, rotation, stopping_chunks
 from .tails import HALTED, closing, decay_exponent, diverges, horizons
 
 
@@ -20,7 +20,7 @@ def stopping_probabilities(schedule: ScheduleLike, p: Numbers, rounds: int) -> F
     schedule, values = as_schedule(schedule, rounds), checks.probabilities(p)
     result = np.empty((*values.shape, rounds))
     for index, value in np.ndenumerate(values):
-        for end, stopped in sweep(schedule.kappa, float(value), 0, rounds, np.sqrt([1 - value, value, 0])):
+        for end, stopped in stopping_chunks(schedule.kappa, float(value), 0, rounds, np.sqrt([1 - value, value, 0])):
             result[index][end - stopped.size : end] = stopped
     return result
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..conventions import Floats, grover_angle
 
 
-class Use(Enum):
+class Purpose(Enum):
     """What a grid is for: its points a decade, the most it may hold, and how it is shifted from the others."""
 
     TRAINING = (30, 1200, 0.5)
@@ -22,13 +22,17 @@ class Use(Enum):
         return low + (high - low) * (np.arange(count) + shift) / count
 
 
-def log_uniform(low: float, high: float, use: Use) -> Floats:
+Use = Purpose
+
+
+def log_uniform(low: float, high: float, purpose: Purpose) -> Floats:
     """Points of equal weight for a mean over ln p."""
     # The shifted grids are made denser so that their first-order quadrature error stays negligible.
-    return np.exp(use.spread(math.log(low), math.log(high), max(30 * math.log10(high / low), 120)))
+    logarithms = purpose.spread(math.log(low), math.log(high), max(30 * math.log10(high / low), 120))
+    return np.exp(logarithms).clip(low, high)
 
 
-def covering(low: float, high: float, use: Use, ripples: int = 0) -> Floats:
+def covering(low: float, high: float, purpose: Purpose, ripples: int = 0) -> Floats:
     """Sorted points for a worst case over [low, high], ends included.
 
     They are spaced evenly in ln(p/(1 − p)), which resolves both p → 0 and p → 1. More are spaced evenly in θ,
@@ -36,10 +40,11 @@ def covering(low: float, high: float, use: Use, ripples: int = 0) -> Floats:
     """
     if low == high:
         return np.array([low])
-    top = min(high, 1 - min(max(low, 1e-12), 1e-4, (1 - low) / 2))
+    gap = min(max(low, 1e-12), 1e-4, (1 - low) / 2)  # how near to 1 the odds are resolved
+    top = min(high, 1 - gap, math.nextafter(1, 0))
     ends = [math.log(p / (1 - p)) for p in (low, top)]
-    odds = np.exp(use.spread(ends[0], ends[1], cells=max(30 * (ends[1] - ends[0]) / math.log(10), 24)))
+    odds = np.exp(purpose.spread(ends[0], ends[1], cells=max(30 * (ends[1] - ends[0]) / math.log(10), 24)))
     angles = grover_angle(low), grover_angle(high)
-    by_angle = np.sin(use.spread(*angles, cells=(angles[1] - angles[0]) * max(120, 8 * ripples))) ** 2
+    by_angle = np.sin(purpose.spread(*angles, cells=(angles[1] - angles[0]) * max(120, 8 * ripples))) ** 2
     inner = np.concatenate([odds / (1 + odds), by_angle if ripples else by_angle[by_angle > 0.01]])
     return np.unique(np.concatenate([[low, high], np.clip(inner, low, high)]))

@@ -24,7 +24,7 @@ def rotation(p: Any) -> tuple[Any, Any]:
     return -2 * np.minimum(p, 1 - p), np.copysign(2 * np.sqrt(p * (1 - p)), 0.5 - p)
 
 
-def sweep(
+def stopping_chunks(
     kappa: Callable[[Floats], Floats], p: float, start: int, stop: int, state: Floats
 ) -> Iterator[tuple[int, Floats]]:
     """Carry one `state` = (x, y, total) round by round, in place, in chunks that start small.
@@ -39,6 +39,9 @@ def sweep(
         kernel.round_by_round(damping_of(kappa(float(start) + np.arange(1.0, end - start + 1))), c, s, state, stopped)
         yield end, stopped
         start, size = end, min(2 * size, 32768)
+
+
+sweep = stopping_chunks
 
 
 @dataclass(frozen=True)

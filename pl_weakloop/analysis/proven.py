@@ -12,7 +12,7 @@ from ..errors import WeakLoopError
 from ..schedules import Harmonic, Schedule, TailLaw, Wang, as_schedule
 from .cost import rounding_error
 from .cutting import head_blocks, law_blocks
-from .plane import PlaneState, rotation, sweep
+from .plane import PlaneState, rotation, stopping_chunks
 from .tails import closing, decay_exponent, diverges
 
 
@@ -61,7 +61,7 @@ def _checkpoints(schedule: Schedule, p: float, max_rounds: int, state: Floats) -
     """Carry `state` = (x, y, total) exactly through the tail law, and yield rounds at which to try the bound."""
     law, done = schedule.tail, schedule.head_rounds
     if not isinstance(law, Wang):
-        yield from (end for end, _ in sweep(law.kappa, p, done, done + max_rounds, state))
+        yield from (end for end, _ in stopping_chunks(law.kappa, p, done, done + max_rounds, state))
         return
     for end in law.kinks(1e100):
         if end > max(done, law.b):
@@ -80,7 +80,7 @@ def _interval(schedule: Schedule, p: float, rtol: float, max_rounds: int) -> tup
         rest = 0.0
     elif math.isfinite(law.settles_after):
         last = min(int(law.settles_after), done + max_rounds)
-        done = max((end for end, _ in sweep(law.kappa, p, done, last, state)), default=done)
+        done = max((end for end, _ in stopping_chunks(law.kappa, p, done, last, state)), default=done)
         if done >= law.settles_after:
             state[2] += PlaneState(entry.p, *state[:, None]).weigh(closing(law, float(done), entry.p))[0]
             rest = 0.0
