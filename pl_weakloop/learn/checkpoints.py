@@ -59,8 +59,8 @@ def _users_code(thing: object) -> list[object]:
 def _behaviour(job: Job, family: Family) -> list[str]:
     """The first stage's loss and gradient at the family's current parameters."""
     variables, stage = Variables(family, family.bounds()), next(iter(job.objective.stages(family.freeze)))
-    value = variables.differentiate(lambda: stage.loss(family()))
-    gradient = np.nan_to_num(variables.gradient())
+    value, gradient = variables.differentiate(lambda: stage.loss(family()))
+    gradient = np.nan_to_num(gradient, posinf=0, neginf=0)
     return [f"{number:.10g}" for number in (stage.steps, value, np.cos(np.arange(gradient.size)) @ gradient)]
 
 

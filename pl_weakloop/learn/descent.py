@@ -3,12 +3,13 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterable, Mapping
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
 import torch
 from scipy.optimize import minimize
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 from torch import Tensor, nn
 
 from .. import checks
@@ -17,6 +18,9 @@ from ..errors import WeakLoopError
 
 OptimizerFactory: TypeAlias = Callable[[Iterable[nn.Parameter]], torch.optim.Optimizer]
 Bounds: TypeAlias = Mapping[str, tuple[FloatOrArray, FloatOrArray]]
+
+_PATIENCE, _LEAST_GAIN = 40, 1e-6  # a descent ends once so many evaluations have gained no more than this
+_thread_pools = cache(ThreadpoolController)  # finding the libraries takes as long as several evaluations
 
 
 def checked_loss(value: object) -> Tensor:
@@ -38,6 +42,8 @@ class Variables:
         named = {name: value for name, value in module.named_parameters() if value.requires_grad}
         if not named:
             raise WeakLoopError("the family has no trainable parameter: give the module an nn.Parameter.")
+        if unknown := set(bounds) - set(dict(module.named_parameters())):
+            raise WeakLoopError(f"bounds names {min(unknown)!r}, but the family's parameters are {', '.join(named)}.")
         self.tensors = list(named.values())
         free = (-math.inf, math.inf)
         self.low, self.high = (
@@ -46,31 +52,131 @@ class Variables:
         )
 
     def read(self) -> Floats:
-        return torch.cat([tensor.detach().reshape(-1) for tensor in self.tensors]).numpy()
+        return np.concatenate([tensor.detach().numpy().ravel() for tensor in self.tensors], dtype=np.float64)
 
     def write(self, vector: Floats) -> None:
         """Set the parameters, held within their bounds."""
-        parts = torch.from_numpy(np.clip(vector, self.low, self.high)).split([t.numel() for t in self.tensors])
-        with torch.no_grad():
-            for tensor, part in zip(self.tensors, parts, strict=True):
-                tensor.copy_(part.view_as(tensor))
+        self.place(np.minimum(np.maximum(vector, self.low), self.high))
 
-    def differentiate(self, loss: Callable[[], Tensor]) -> float:
-        """The loss at the current point. `gradient` then gives its gradient."""
+    def place(self, vector: Floats) -> None:
+        """Set the parameters, whatever their bounds."""
+        for tensor, part in zip(self.tensors, self._parts(vector), strict=True):
+            tensor.detach().copy_(part)
+
+    def _parts(self, vector: Floats) -> list[Tensor]:
+        parts, start = [], 0
         for tensor in self.tensors:
-            tensor.grad = None
+            parts.append(torch.from_numpy(vector[start : start + tensor.numel()].reshape(tensor.shape)))
+            start += tensor.numel()
+        return parts
+
+    def differentiate(self, loss: Callable[[], Tensor]) -> tuple[float, Floats]:
+        """The loss at the current point, and its gradient."""
         with torch.enable_grad():
             result = checked_loss(loss())
-            result.backward()
-        return result.item()
+            parts = torch.autograd.grad(result, self.tensors, materialize_grads=True)
+        return result.item(), np.concatenate([part.numpy().ravel() for part in parts], dtype=np.float64)
 
-    def gradient(self) -> Floats:
-        parts = [torch.zeros_like(t) if t.grad is None else t.grad for t in self.tensors]
-        return torch.cat([part.reshape(-1) for part in parts]).numpy()
+    def show(self, gradient: Floats) -> None:
+        """Put a gradient where a torch optimiser looks for it."""
+        for tensor, part in zip(self.tensors, self._parts(gradient), strict=True):
+            tensor.grad = part.to(tensor.dtype)
 
 
-class _OutOfSteps(Exception):
+class _Finished(Exception):
     pass
+
+
+class _Astray(Exception):
+    pass
+
+
+class _Search:
+    """Evaluates a loss within a budget, and remembers the best point."""
+
+    def __init__(
+        self, variables: Variables, loss: Callable[[], Tensor], steps: int, observe: Callable[[float], None]
+    ) -> None:
+        self.variables, self.loss, self.steps, self.observe = variables, loss, steps, observe
+        self.best, self.least = variables.read(), math.inf
+        self.record: list[float] = []  # the least loss after each evaluation
+
+    def __call__(self, vector: Floats) -> tuple[float, Floats]:
+        if len(self.record) >= self.steps or not np.isfinite(vector).all():
+            raise _Finished
+        self.variables.write(vector)
+        value, gradient = self.variables.differentiate(self.loss)
+        usable = math.isfinite(value) and np.isfinite(gradient).all()
+        if usable and value < self.least:
+            self.best, self.least = self.variables.read(), value
+        self.record.append(self.least)
+        if not usable:
+            return 1e6, np.zeros_like(gradient)  # far above any loss, so a line search backs off
+        self.observe(value)
+        return value, gradient
+
+    def stalled(self, evaluations: int) -> bool:
+        return len(self.record) > evaluations and not self.record[-1 - evaluations] - self.least > _LEAST_GAIN
+
+
+def _by_bounded_lbfgs(search: _Search) -> None:
+    """L-BFGS-B, which lands on a bound exactly."""
+
+    def stop_if_stalled(point: Floats) -> None:
+        if search.stalled(_PATIENCE):
+            raise _Finished
+
+    bounds = np.stack([search.variables.low, search.variables.high], axis=1)
+    options = {"maxcor": 30, "maxiter": search.steps, "maxfun": search.steps, "ftol": 1e-13, "gtol": 1e-9}
+    minimize(search, search.best, jac=True, method="L-BFGS-B", bounds=bounds, options=options, callback=stop_if_stalled)
+
+
+def _by_torch(search: _Search, optimizer: OptimizerFactory) -> None:
+    """A torch optimiser, projected onto the bounds before each evaluation."""
+    variables = search.variables
+
+    def closure() -> Tensor:
+        value, gradient = search(variables.read())
+        variables.show(gradient)
+        return torch.tensor(value, dtype=torch.float64)
+
+    stepper = optimizer(variables.tensors)
+    if isinstance(stepper, torch.optim.LBFGS):
+        _by_torch_lbfgs(search, optimizer)
+    while True:
+        stepper.step(closure)  # type: ignore[arg-type]
+
+
+def _by_torch_lbfgs(search: _Search, optimizer: OptimizerFactory) -> None:
+    """torch's L-BFGS learns curvature from its own steps, so a projection behind its back would mislead it.
+
+    It roams freely, and sees the loss at the nearest point within the bounds, which is flat beyond them. Whenever it
+    stalls or strays, it begins afresh from the best point, where a variable can leave its bound again.
+    """
+    variables, caution = search.variables, 1.0
+
+    def closure() -> Tensor:
+        point = variables.read()
+        value, gradient = search(point) if np.isfinite(point).all() else (math.inf, point)
+        if value > search.least + 1 or (len(search.record) > begun + 20 and search.stalled(20)):
+            raise _Astray
+        variables.place(point)
+        held = (point <= variables.low) & (gradient > 0) | (point >= variables.high) & (gradient < 0)
+        variables.show(np.where(held | (point < variables.low) | (point > variables.high), 0, gradient))
+        return torch.tensor(value, dtype=torch.float64)
+
+    while caution > 1e-3:
+        begun, before = len(search.record), search.least
+        variables.write(search.best)
+        stepper = optimizer(variables.tensors)
+        for group in stepper.param_groups:
+            group["lr"] *= caution
+        with contextlib.suppress(_Astray):
+            while True:
+                stepper.step(closure)  # type: ignore[arg-type]
+        if not before - search.least > _LEAST_GAIN:
+            caution /= 4
+    raise _Finished
 
 
 def descend(
@@ -82,42 +188,18 @@ def descend(
 ) -> float:
     """Evaluate `loss` at most `steps` times, and leave the variables at the best point, also on an exception.
 
-    Returns the loss there. The default optimiser is L-BFGS-B, which lands on a bound exactly. A torch optimiser is
-    projected onto the bounds before each evaluation.
+    Returns the loss there.
     """
-    least, best, used = math.inf, variables.read(), 0
-
-    def evaluate(vector: Floats) -> float:
-        nonlocal least, best, used
-        if used >= steps or not np.isfinite(vector).all():
-            raise _OutOfSteps
-        used += 1
-        variables.write(vector)
-        value = variables.differentiate(loss)
-        if not (math.isfinite(value) and np.isfinite(variables.gradient()).all()):
-            for tensor in variables.tensors:
-                tensor.grad = None
-            return 1e6  # far above any logarithm, so a line search backs off
-        if value < least:
-            least, best = value, variables.read()
-        observe(value)
-        return value
-
+    search = _Search(variables, loss, steps, observe)
     try:
         # Threads only slow down BLAS on vectors this short.
-        with contextlib.suppress(_OutOfSteps), threadpool_limits(1, "blas"):
-            if optimizer is not None:
-                stepper = optimizer(variables.tensors)
-                while True:
-                    stepper.step(lambda: torch.tensor(evaluate(variables.read())))  # type: ignore[arg-type, return-value]
-            minimize(
-                lambda vector: (evaluate(vector), variables.gradient()),
-                best,
-                jac=True,
-                method="L-BFGS-B",
-                bounds=np.stack([variables.low, variables.high], axis=1),
-                options={"maxcor": 30, "maxiter": steps, "maxfun": steps, "ftol": 1e-13, "gtol": 1e-9},
-            )
+        with contextlib.suppress(_Finished), _thread_pools().limit(limits=1, user_api="blas"):
+            if steps <= 1:
+                search(search.best)
+            elif optimizer is None:
+                _by_bounded_lbfgs(search)
+            else:
+                _by_torch(search, optimizer)
     finally:
-        variables.write(best)
-    return least
+        variables.write(search.best)
+    return search.least

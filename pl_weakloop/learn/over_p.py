@@ -131,7 +131,7 @@ class Mean(_Average):
 
     >>> from pl_weakloop import schedules
     >>> round(Mean(1e-6, 1e-2).score(schedules.harmonic()), 3)
-    1.958
+    1.957
     """
 
     method = "untruncated, on a dense grid of p that training never saw"

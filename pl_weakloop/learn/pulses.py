@@ -1,8 +1,8 @@
 """The family that learns when to measure."""
 
 import math
-from collections.abc import Callable
-from itertools import accumulate
+from collections.abc import Callable, Iterator
+from itertools import accumulate, islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from .strengths import Layout, PulseTrain
 
 _FREE_SPACING = 0.11  # the least gap, as a fraction of t, where no price keeps pulses apart
 _CLOSEST, _WIDEST = 0.1, 0.6  # the first guess's gaps, likewise
-_JITTER = 0.3
+_SHORT_GAP = 8  # below which a round more or less can matter
 _MOST_PULSES = 5000
 
 
@@ -112,7 +112,10 @@ class Pulses(Family):
         first = min(guess.delay * layout.first, level)
         own = _own_pulses(self._start) or []
         done = self._start.head_rounds if own else max(first - 0.5 - gap(first) / 2, 0)
-        later = list(pulse_times(done, stop, gap, _JITTER)) or ([] if own else [layout.horizon])
+        # Gradients shape the early pulses. The late ones keep their times, so those must have no rhythm.
+        later = list(pulse_times(done, min(stop, 3 * level), gap, jitter=0.3))
+        later += pulse_times(later[-1] if later else done, stop * (stop > 3 * level), gap, jitter=0.9)
+        later = later or ([] if own else [layout.horizon])
         kappa = [*self._start.kappa(own)] if own else []
         if later:
             kappa += [*gathered(lambda t: np.maximum(self._start.kappa(t), self._tail.strength), later, done)]
@@ -171,45 +174,77 @@ class Pulses(Family):
         part, left = steps // 16, steps
         guesses, self._untried, self._fixed = self._untried, [], 0
         if guesses and part >= 24:
-            self._choose(guesses, lambda: descend(part))
+            self._choose(guesses, descend, part)
             left -= part * (1 + len(guesses))
-        last = max(2 * part, steps // 4 if steps < 100 else 0)
-        descend(left - 3 * part - last)
+        last = 2 * part if steps >= 100 else steps // 4
+        descend(left - 4 * part - last)
         # Rounding matters most where gaps are short, so those go first, while later pulses can still move.
-        for short in (4, 16, math.inf):
-            gaps, damping = self._pulses()
-            fixed = 1 + int(max(np.flatnonzero(gaps < short), default=-1))
-            if fixed > self._fixed:
-                self._set(gaps, damping, fixed)
-                self._keep(damping > 0)
-                if fixed < gaps.size:
-                    descend(part)
+        for short in (_SHORT_GAP, 4 * _SHORT_GAP):
+            if self._fix(short):
+                self._shuffle(descend, part // 2)
+                descend(part)
+        self._fix(math.inf)
         self._thin_out(descend, part)
         descend(last)
 
-    def _choose(self, guesses: list[_Guess], descend: Callable[[], float]) -> None:
+    def _fix(self, short: float) -> bool:
+        """Round and hold the times up to the last gap that is this short, and say whether that holds any more."""
+        gaps, damping = self._pulses()
+        fixed = 1 + int(max(np.flatnonzero(gaps < short), default=-1))
+        if fixed <= self._fixed:
+            return False
+        self._set(gaps, damping, fixed)
+        self._keep(damping > 0)
+        return True
+
+    def _choose(self, guesses: list[_Guess], descend: Callable[[int], float], steps: int) -> None:
         """Descend a little from the current pulses and from each guess, and keep the best."""
-        results = [(descend(), self._pulses())]
+        results = [(math.inf, self._pulses(), 0)]
         try:
-            for guess in guesses:
-                self._lay_out(guess)
+            for guess in (None, *guesses):
+                if guess:
+                    self._lay_out(guess)
                 self._fixed = 0
-                results.append((descend(), self._pulses()))
+                descend(steps // 2)
+                if self._fix(_SHORT_GAP):
+                    self._shuffle(descend, steps // 4)
+                results.append((descend(steps // 4), self._pulses(), self._fixed))
         finally:
-            self._set(*min(results, key=lambda result: result[0])[1], fixed=0)
+            _, pulses, fixed = min(results, key=lambda result: result[0])
+            self._set(*pulses, fixed)
+
+    def _improve(self, descend: Callable[[int], float], steps: int, moves: Callable[[], Iterator[None]]) -> None:
+        """Keep each move that lowers the loss, until none does. `moves` changes the pulses before each yield."""
+        least, improved = descend(min(steps, 1)), True
+        while improved and steps > 1:
+            improved, state = False, (*self._pulses(), self._fixed)
+            for _ in islice(moves(), steps - 1):
+                steps, loss = steps - 1, math.inf
+                try:
+                    loss = descend(1)
+                finally:
+                    if loss < least - 1e-6:
+                        least, improved, state = loss, True, (*self._pulses(), self._fixed)
+                    self._set(*state)
+
+    def _shuffle(self, descend: Callable[[int], float], steps: int) -> None:
+        """Try each held gap a round longer and shorter: the nearest whole number need not be the best."""
+
+        def moves() -> Iterator[None]:
+            for index, change in product(range(min(self._fixed, 8)), (1, -1)):
+                gaps, damping = self._pulses()
+                gaps[index] += change
+                yield self._set(gaps, damping, self._fixed)
+
+        self._improve(descend, steps, moves)
 
     def _thin_out(self, descend: Callable[[int], float], steps: int) -> None:
         """Try leaving out each of the weakest pulses: no gradient shows what a measurement less would save."""
-        if steps < 2:
-            return
-        least, needed = descend(1), 0
-        for _ in range(steps - 1):
-            gaps, damping = self._pulses()
-            if needed >= gaps.size - 1:
-                return
-            self._keep(np.arange(gaps.size) != np.argsort(damping[:-1], kind="stable")[needed])
-            if (loss := descend(1)) < least - 1e-6:
-                least = loss
-            else:
-                self._set(gaps, damping, fixed=gaps.size)
-                needed += 1
+
+        def moves() -> Iterator[None]:
+            for rank in range(min(len(self.damping), 12)):
+                damping = self._pulses()[1]
+                if rank < damping.size - 1:
+                    yield self._keep(np.arange(damping.size) != np.argsort(damping[:-1], kind="stable")[rank])
+
+        self._improve(descend, steps, moves)

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -12,6 +13,18 @@ from ..schedules import TailLaw
 from .functional import advance
 from .pulse_cost import pulse_totals
 from .strengths import PulseTrain, Strengths
+
+
+def with_slopes(value: Floats, *slopes: tuple[Tensor, Floats]) -> Tensor:
+    """A row of values computed in numpy, tied to the tensors that it came from by its slopes in them.
+
+    Recording each small operation for autograd would take longer than the kernel does.
+    """
+    result = torch.from_numpy(value)
+    for source, slope in slopes:
+        change = (source - source.detach()) * torch.from_numpy(slope)
+        result = result + (change.sum(0) if change.ndim > 1 else change)
+    return result
 
 
 class Totals:
@@ -35,12 +48,20 @@ class Totals:
 
     def _of_blocks(self, strengths: Strengths) -> Tensor:
         rounds, damping, tail = strengths
-        x, y, total = advance(damping, rounds, self.p)
+        end = advance(damping, rounds, self.p)
+        x, y, total = end.detach().numpy()
         if isinstance(tail, Tensor):
-            a, b, c = constant_form(torch.from_numpy(self.p), tail)
+            # An imaginary step gives the form and its slope in one go, exactly.
+            step = 1e-20 * tail.item()
+            stepped = np.stack(constant_form(self.p, np.complex128(tail.item(), step)))
+            form, form_slope = stepped.real, stepped.imag / step
         else:
-            a, b, c = torch.from_numpy(self._form(tail, int(rounds.sum())))
-        return self.prices.per_attempt + self._measured_round * (total + a * x * x + 2 * b * x * y + c * y * y)
+            form, form_slope, tail = self._form(tail, int(rounds.sum())), np.zeros((3, 1)), end.new_zeros(())
+        squares = np.stack([x * x, 2 * x * y, y * y])
+        slopes = np.stack([2 * (form[0] * x + form[1] * y), 2 * (form[1] * x + form[2] * y), np.ones_like(x)])
+        value = self.prices.per_attempt + self._measured_round * (total + (form * squares).sum(0))
+        by_tail = (form_slope * squares).sum(0)
+        return with_slopes(value, (end, self._measured_round * slopes), (tail, self._measured_round * by_tail))
 
     def _of_pulses(self, train: PulseTrain) -> Tensor:
         assert not isinstance(train.tail, Tensor)
