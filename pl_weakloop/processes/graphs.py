@@ -20,6 +20,8 @@ from .renewal import unitary_dynamics
 if TYPE_CHECKING:
     import networkx
 
+    from ..circuits.problems import Problem
+
 
 class Edges(NamedTuple):
     """Each undirected edge once: its two ends, as vertex numbers, and its weight."""
@@ -96,6 +98,14 @@ class Graph(ABC):
     def cut_off(self, marked: list[int], loop_weight: float) -> float:
         """The start's weight on the components that hold no marked vertex."""
         return 0.0
+
+    def circuit(self, marked: list[int]) -> "Problem | None":
+        """The search as gates, if there is such a form. Its first wires hold the vertex's number."""
+        return None
+
+    def label(self, number: int) -> Hashable:
+        """The vertex with this number, for a graph that has a circuit."""
+        return number
 
     def dynamics(self, marked: list[int], loop_weight: float) -> Dynamics:
         """The walk that searches for these vertices, with a self-loop of this weight added at every vertex."""

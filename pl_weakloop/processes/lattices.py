@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import fft, sparse
@@ -18,6 +19,9 @@ from .graphs import Edges, Graph
 from .matrices import Amplitudes
 from .renewal import Renewal, Returns
 from .state import StateVector
+
+if TYPE_CHECKING:
+    from ..circuits.problems import Problem
 
 MAX_TORUS_SIDE = 4096
 
@@ -77,6 +81,14 @@ class Torus(Lattice):
             )
         return int(pair[0]) * self.side + int(pair[1])
 
+    def label(self, number: int) -> tuple[int, int]:
+        return divmod(number, self.side)
+
+    def circuit(self, marked: list[int]) -> "Problem | None":
+        from ..circuits.walking import torus_walk
+
+        return torus_walk(self.side.bit_length() - 1, marked) if self.side.bit_count() == 1 else None
+
     def edges(self) -> Edges:
         grid = np.arange(self.size).reshape(self.side, self.side)
         second = np.concatenate([np.roll(grid, -1, axis).ravel() for axis in (0, 1)])
@@ -123,6 +135,11 @@ class Hypercube(Lattice):
                 f"Give a list of whole numbers from 0 to {self.size - 1:,}, or of strings of {self.degree} bits."
             )
         return int("".join(bits), 2)
+
+    def circuit(self, marked: list[int]) -> "Problem":
+        from ..circuits.walking import hypercube_walk
+
+        return hypercube_walk(self.degree, marked)
 
     def edges(self) -> Edges:
         vertices, bits = np.nonzero(np.arange(self.size)[:, None] >> np.arange(self.degree) & 1)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,6 +20,11 @@ from .dynamics import Curves, Dynamics
 from .matrices import MatrixLike
 from .renewal import unitary_dynamics
 from .tuning import Ensemble, attempts
+
+if TYPE_CHECKING:
+    from ..circuits.arguments import Circuit, WireList
+    from ..circuits.bodies import TargetLike
+    from ..circuits.problems import Problem
 
 
 @dataclass(frozen=True)
@@ -157,6 +163,62 @@ class Process(Summarised):
         basis = matrices.dense(matrices.target_basis(target, size))
         dynamics = Channel(operators, matrices.density_matrix(start, size), basis)
         return Process(dynamics, f"channel on {size:,} dimensions")
+
+    @staticmethod
+    def from_circuit(
+        prepare: "Circuit | None",
+        step: "Circuit",
+        target: "TargetLike",
+        wires: "WireList" = None,
+        *,
+        flip_target: bool = False,
+    ) -> "Process":
+        """The loop that applies a PennyLane circuit until a weak measurement finds the target.
+
+        Besides all that any process gives, `search`, `WeakLoop` and the export run this one gate by gate.
+
+        Args:
+            prepare: makes the start from |0…0⟩: an operator, a list of them, a quantum function without arguments,
+                or None for no gate.
+            step: the unitary body, in the same forms.
+            target: a mapping from wires to the bits that they read on success; a list of bit strings or integers;
+                a circuit for I − 2Π; or a `Problem`, whose wires and target are then used.
+            wires: the order of the bits (default: integer labels sorted, other labels as they are first used).
+            flip_target: begin each step with I − 2Π. One query then serves both that and the measurement.
+
+        Returns:
+            The process. Scoring it takes at most 24 wires, and running or exporting it has the limits of a `Problem`.
+
+        Raises:
+            WeakLoopError: if a circuit measures or is noisy, the target is empty, or `wires` lacks one that is used.
+
+        >>> import pennylane as qp
+        >>> import pl_weakloop as wl
+        >>> turning = wl.Process.from_circuit(None, [qp.RY(0.3, "a"), qp.CNOT(["a", "b"])], target={"a": 1, "b": 1})
+        >>> schedule = turning.with_restart(wl.schedules.constant(0.5))
+        >>> wl.search(turning, schedule, shots=10, seed=0).counts
+        {'11': 10}
+        """
+        from ..circuits.bodies import BodyProblem
+        from .gate_level import CircuitProcess
+
+        return CircuitProcess(BodyProblem.of(prepare, step, target, wires, flip_target))
+
+    @property
+    def problem(self) -> "Problem":
+        """The loop as circuits, which is what `search`, `WeakLoop` and the export take from a process.
+
+        Raises:
+            WeakLoopError: if the process has no circuit, as one that is made of matrices has none.
+
+        >>> import pl_weakloop as wl
+        >>> wl.walks.torus(4, [(0, 0)]).problem.wires
+        (0, 1, 2, 3, 4, 5)
+        """
+        raise WeakLoopError(
+            f"the process {checks.shown(self.name)} has no circuit to run. "
+            "Use Process.from_circuit, where qp.QubitUnitary can hold a matrix."
+        )
 
     @cached_property
     def p(self) -> float:

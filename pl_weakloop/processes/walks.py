@@ -29,6 +29,8 @@ from .tuning import Ensemble, capped_harmonic
 if TYPE_CHECKING:
     import networkx
 
+    from ..circuits.problems import Problem
+
 __all__ = ["Walk", "coined", "hypercube", "lackadaisical", "read_edge_list", "restart", "torus", "universal"]
 
 
@@ -59,6 +61,46 @@ class Walk(Process):
         loops = f", self-loops of weight {self.loop_weight:.3g}" if self.loop_weight else ""
         name = f"{graph.name}, {len(numbered):,} marked{loops}"
         super().__init__(graph.dynamics(self._numbers, self.loop_weight), name)
+
+    @cached_property
+    def problem(self) -> "Problem":
+        """The walk as circuits, for `search`, `WeakLoop` and the export. Its wires hold a vertex, then a direction.
+
+        Raises:
+            WeakLoopError: unless the walk is on a hypercube, or on a torus whose side is a power of 2, and has no
+                added self-loops.
+
+        >>> hypercube(4, [9]).problem.resources.qubits
+        7
+        """
+        if self.loop_weight or (problem := self._graph.circuit(self._numbers)) is None:
+            raise WeakLoopError(
+                f"the walk on the {self.name} has no circuit. Use walks.hypercube, or walks.torus with a side that "
+                "is a power of 2, without self-loops; or write the step yourself, for Process.from_circuit."
+            )
+        return problem
+
+    def vertex(self, bits: str) -> Hashable:
+        """The vertex in a bit string that the walk's circuit gave.
+
+        Args:
+            bits: a key of a search's `counts`.
+
+        Returns:
+            A pair (x, y) on a torus, and an integer on a hypercube.
+
+        Raises:
+            WeakLoopError: if the walk has no circuit, or `bits` does not hold one bit for each of its wires.
+
+        >>> import pl_weakloop as wl
+        >>> walk = torus(4, [(2, 1)])
+        >>> {walk.vertex(bits) for bits in wl.search(walk, universal(12), shots=20, seed=0).counts}
+        {(2, 1)}
+        """
+        width = len(self.problem.wires)
+        if not isinstance(bits, str) or len(bits) != width or bits.strip("01"):
+            raise WeakLoopError(f"bits must be a string of {width} bits, got {checks.shown(bits)}.")
+        return self._graph.label(int(bits[: self._graph.size.bit_length() - 1], 2))
 
     @cached_property
     def stationary_weight(self) -> float:

@@ -1,0 +1,208 @@
+"""A loop whose body is the user's own circuit, in place of the Grover rotation."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, TypeAlias
+
+import numpy as np
+import pennylane as qp
+from numpy.typing import ArrayLike
+from pennylane.operation import Operator
+from pennylane.typing import TensorLike
+
+from .. import checks
+from ..conventions import Booleans, bit_string
+from ..errors import WeakLoopError
+from ..formulas import Predicate
+from ..formulas.strings import as_strings
+from . import arguments, gates
+from .arguments import Circuit, WireList
+from .gates import Gates, Wire, unqueued
+from .problems import Problem, Resources, Target
+from .templates import Oracle, Piece, Round
+from .templates.base import Template
+from .templates.rounds import MarkerRound, OracleRound, round_for
+
+TargetLike: TypeAlias = Mapping[Wire, int] | Iterable[str | int] | Circuit | Problem
+
+
+@dataclass(frozen=True)
+class _BitsRead(Predicate):
+    width: int
+    mask: int
+    values: tuple[int, ...]
+
+    def holds(self, strings: ArrayLike) -> Booleans:
+        return np.isin(as_strings(strings, self.width) & self.mask, self.values)
+
+
+@dataclass(frozen=True)
+class SomeBits(Target):
+    """The strings that match one of some patterns of 0, 1 and -, all of which leave the same bits free."""
+
+    patterns: tuple[str, ...]
+    defined_by_check: ClassVar[bool] = True
+
+    def oracle(self, problem: Problem) -> Gates:
+        return self.controlled_oracle(problem, None)
+
+    def controlled_oracle(self, problem: Problem, control: Wire) -> Gates:
+        return gates.pattern_oracle(self.patterns, problem.wires, control, problem.work_wires)
+
+    @property
+    def check(self) -> Predicate:
+        first, values = self.patterns[0], (int(pattern.replace("-", "0"), 2) for pattern in self.patterns)
+        return _BitsRead(len(first), int(first.replace("0", "1").replace("-", "0"), 2), tuple(values))
+
+    @property
+    def description(self) -> str:
+        return f"the bits read {self.patterns[0]}" if len(self.patterns) == 1 else f"{len(self.patterns):,} patterns"
+
+
+@dataclass(frozen=True, repr=False, init=False)
+class BodyProblem(Problem):
+    """A problem whose rounds end with `step`; after the target's sign flip, if `flips_target`."""
+
+    step: tuple[Operator, ...]
+    flips_target: bool
+
+    def __init__(self, *, step: tuple[Operator, ...], flips_target: bool, **fields: object) -> None:
+        vars(self).update(fields, step=step, flips_target=flips_target)
+
+    @staticmethod
+    def of(
+        prepare: Circuit | None, step: Circuit, target: TargetLike, wires: WireList, flips_target: bool
+    ) -> "BodyProblem":
+        """See `Process.from_circuit`."""
+        preparation = () if prepare is None else arguments.operators(prepare, "prepare")
+        body = arguments.operators(step, "step")
+        plain = _plain_problem(preparation, body, target, wires)
+        if outside := {wire for op in preparation + body for wire in op.wires}.difference(plain.wires):
+            raise WeakLoopError(f"wires must include every wire of prepare and step, but lacks {checks.shown(outside)}.")
+        fields = {field.name: getattr(plain, field.name) for field in dataclasses.fields(Problem)}
+        fields |= {"preparation": preparation, "uniform": False, "p0": None}
+        problem = BodyProblem(step=body, flips_target=bool(flips_target), **fields)
+        if any(isinstance(op, qp.operation.StatePrepBase) for op in body):
+            raise WeakLoopError("step must be unitary, but it holds a state preparation. Move that to prepare.")
+        return problem
+
+    @cached_property
+    def step_gates(self) -> Gates:
+        """The step as small gates, without the sign flip."""
+        return gates.lowered(self.step)
+
+    @cached_property
+    def resources(self) -> Resources:
+        real = self.reversible()
+        one = round_for(real, real.spare_wire("probe"))
+        steps = [*one.coupling(0.0, 0.0), Piece.ADVANCE]
+        size, queries = sum(len(one.gates(step)) for step in steps), int(self.queries_oracle)
+        return Resources(len(real.all_wires) + 1, len(self.preparation_gates), size, 1, queries)
+
+    @property
+    def parameters(self) -> list[TensorLike]:
+        return [*super().parameters, *qp.pytrees.flatten(self.step)[0]]
+
+    @unqueued
+    def with_parameters(self, parameters: Sequence[TensorLike]) -> Problem:
+        own, structure = qp.pytrees.flatten(self.step)
+        split = len(parameters) - len(own)
+        others = super().with_parameters(parameters[:split])
+        return _with_step(others, qp.pytrees.unflatten(parameters[split:], structure)) if own else others
+
+    @unqueued
+    def map_wires(self, wire_map: Mapping[Wire, Wire]) -> Problem:
+        return _with_step(super().map_wires(wire_map), [op.map_wires(wire_map) for op in self.step])
+
+    def _flatten(self) -> tuple[tuple[Operator, ...], tuple[Problem, int]]:
+        """As for a `Problem`, with the step last. The frame keeps the step's length, as so many None."""
+        operators, (frame, split) = super()._flatten()
+        return operators + self.step, (_with_step(frame, [None] * len(self.step)), split)
+
+    @staticmethod
+    def _unflatten(operators: Sequence[Operator], metadata: tuple[Problem, int]) -> Problem:
+        split = len(operators) - len(vars(metadata[0])["step"])
+        return _with_step(Problem._unflatten(operators[:split], metadata), operators[split:])
+
+    @property
+    def description(self) -> str:
+        return f"a step of its own, until {super().description}"
+
+
+qp.pytrees.register_pytree(BodyProblem, BodyProblem._flatten, BodyProblem._unflatten)
+
+
+def _with_step(problem: Problem, step: Iterable[Operator]) -> BodyProblem:
+    assert isinstance(problem, BodyProblem)
+    return dataclasses.replace(problem, step=tuple(step))
+
+
+def _plain_problem(
+    preparation: tuple[Operator, ...], step: tuple[Operator, ...], target: TargetLike, wires: WireList
+) -> Problem:
+    """A Grover problem with the same wires and target."""
+    if isinstance(target, Problem):
+        if wires is not None:
+            raise WeakLoopError("a Problem as the target brings its own wires. Leave wires out.")
+        return target
+    if isinstance(target, Iterable) and not isinstance(target, Mapping | Operator | str):
+        target = list(target)
+    if isinstance(target, Mapping | list) and not target:
+        raise WeakLoopError("target is empty, so the loop could never stop. Give at least one string, wire or gate.")
+    if isinstance(target, Mapping):
+        named = unqueued(qp.Identity)(arguments.labels(list(target), "the target's wires"))
+        labels = arguments.register([*preparation, *step, named], wires)
+        if any(bit not in (0, 1) for bit in target.values()):
+            raise WeakLoopError(f"target must map each wire to 0 or 1, got {checks.shown(target)}.")
+        pattern = "".join(bit_string(int(target[wire]), 1) if wire in target else "-" for wire in labels)
+        return Problem.from_target(SomeBits((pattern,)), labels)
+    labels = arguments.register([*preparation, *step], wires)
+    if callable(target) or isinstance(target[0] if isinstance(target, list) else target, Operator):
+        return Problem.from_phase_oracle(preparation, target, labels)
+    return Problem.from_marked(target, labels)
+
+
+class Step(Template):
+    """The body of a `BodyProblem`; after the target's sign flip, with `flip`."""
+
+    def __init__(self, problem: BodyProblem, *, flip: bool = False) -> None:
+        super().__init__(problem, wires=problem.all_wires, flip=flip)
+
+    def gates(self) -> Gates:
+        problem = self.hyperparameters["problem"]
+        return [*([Oracle(problem)] if self.hyperparameters["flip"] else []), *problem.step_gates]
+
+    def label(self, decimals: int | None = None, base_label: str | None = None, cache: object = None) -> str:
+        return base_label or ("U·O" if self.hyperparameters["flip"] else "U")
+
+
+class _BodyRound(Round):
+    """The probe controls O and only measures, and the whole step follows the reading."""
+
+    rotates_plane: ClassVar[bool] = False
+    problem: BodyProblem
+
+    def _pieces(self) -> dict[Piece, Operator]:
+        whole, marker = Step(self.problem, flip=self.problem.flips_target), self.problem.target.marker(self.probe)
+        contact = Oracle(self.problem, control=self.probe) if marker is None else marker
+        return {Piece.CONTACT: contact, Piece.ADVANCE: whole, Piece.SILENT_ROUND: whole}
+
+
+class _MarkedBodyRound(_BodyRound, MarkerRound):
+    """The same, where the target flips the probe without a query."""
+
+
+class _FlippingBodyRound(_BodyRound, OracleRound):
+    """The measurement's query is the step's sign flip too, so only the rest of the step follows."""
+
+    def _pieces(self) -> dict[Piece, Operator]:
+        return super()._pieces() | {Piece.ADVANCE: Step(self.problem)}
+
+
+@round_for.register
+def _round_for_body(problem: BodyProblem, probe: Wire) -> Round:
+    if not problem.queries_oracle:
+        return _MarkedBodyRound(problem, probe)
+    return (_FlippingBodyRound if problem.flips_target else _BodyRound)(problem, probe)
