@@ -80,7 +80,9 @@ class BodyProblem(Problem):
         body = arguments.operators(step, "step")
         plain = _plain_problem(preparation, body, target, wires)
         if outside := {wire for op in preparation + body for wire in op.wires}.difference(plain.wires):
-            raise WeakLoopError(f"wires must include every wire of prepare and step, but lacks {checks.shown(outside)}.")
+            raise WeakLoopError(
+                f"wires must include every wire of prepare and step, but lacks {checks.shown(outside)}."
+            )
         fields = {field.name: getattr(plain, field.name) for field in dataclasses.fields(Problem)}
         fields |= {"preparation": preparation, "uniform": False, "p0": None}
         problem = BodyProblem(step=body, flips_target=bool(flips_target), **fields)
