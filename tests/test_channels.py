@@ -92,8 +92,9 @@ def probed_loop(rng):
     prepare, contact = Gate(unitary_group.rvs(4, random_state=rng), [0, 1]), Gate(X, [3], [(0, 1), (1, 0)])
     coupling = [random_channel([3], rng, 0.05), Turn(0, 1), contact, random_channel([3, 1], rng, 0.1), Turn(np.pi, -1)]
     rotation = [prepare.adjoint, Gate(Z, [1], [(0, 0)]), prepare, random_channel([2, 0, 3], rng, 0.1)]
-    silence = [Gate(Z, [0], [(1, 0)])]
-    return channels.ProbedLoop(4, 2, np.array([0, 2]), [prepare], coupling, silence, rotation, Readout(0.02, 0.1))
+    coupling.append(Channel(Readout(0.02, 0.1).kraus, [3]))
+    silence = [Gate(Z, [0], [(1, 0)]), *rotation]
+    return channels.ProbedLoop(4, 2, np.array([0, 2]), [prepare], coupling, silence, rotation)
 
 
 def direct_loop(rng):
@@ -167,13 +168,13 @@ def assert_samples_match(simulator, loop, size, kappa=KAPPA):
         before = np.trace(rho).real
         if damping:
             expected[t, 1:] = loop.measure(rho, damping)
+            loop.rotation.evolve(rho)
         else:
             loop.silence.evolve(rho)
         expected[t, 0] = before - np.trace(rho).real - expected[t].sum()
-        loop.rotation.evolve(rho)
     expected[-1, 1:] = loop.solutions(rho.diagonal().real)
     expected[-1, 0] = 1 - expected.sum()
-    sample, rng = simulator.sampler(schedules.from_strengths(kappa), len(kappa)), np.random.default_rng(0)
+    sample, rng = simulator.sampler(schedules.from_strengths(kappa).kappa, len(kappa)), np.random.default_rng(0)
     stop, strings = np.concatenate([sample(1, rng), sample(size - 1, rng)], axis=1)
     assert np.isin(strings, [-1, *loop.marked]).all()
     counts = np.zeros(expected.shape, int)

@@ -2,13 +2,15 @@
 
 from .density import DensityMatrix
 from .global_noise import GlobalNoise
+from .kernels import Array
 from .loops import DirectLoop, NoisyLoop, ProbedLoop, Readout, Turn
 from .operations import Channel, Gate, Operation, Scrambling
 from .pauli import PauliTrajectories
-from .sampling import Sampler
+from .sampling import Sampler, StrengthsAt
 from .trajectories import Trajectories
 
 __all__ = [
+    "Array",
     "Channel",
     "DensityMatrix",
     "DirectLoop",
@@ -21,6 +23,7 @@ __all__ = [
     "Readout",
     "Sampler",
     "Scrambling",
+    "StrengthsAt",
     "Trajectories",
     "Turn",
 ]

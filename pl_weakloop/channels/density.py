@@ -8,10 +8,9 @@ import numpy as np
 from .. import limits
 from ..analysis.attempt import Attempt, PullBack, Totals
 from ..conventions import Floats, Integers
-from ..schedules import Schedule
 from .kernels import Array
 from .loops import NoisyLoop
-from .sampling import NOTHING, OutcomeTable, Sampler, dampings
+from .sampling import NOTHING, OutcomeTable, Sampler, StrengthsAt, dampings
 
 MEMO_BYTES = 2**29
 """What a gradient may keep of the forward pass. A longer attempt is halved, and its first half run again."""
@@ -32,11 +31,10 @@ class DensityMatrix:
 
     def _round(self, rho: Array, damping: float, measured: bool, memo: list[Array] | None = None) -> Floats:
         """Run one round, and return the chance that it stops with each solution."""
-        if measured:
-            found = self.loop.measure(rho, damping, memo)
-        else:
-            found = np.zeros(self.loop.marked.size)
+        if not measured:
             self.loop.silence.evolve(rho)
+            return np.zeros(self.loop.marked.size)
+        found = self.loop.measure(rho, damping, memo)
         self.loop.rotation.evolve(rho)
         return found
 
@@ -86,12 +84,12 @@ class DensityMatrix:
 
         return Totals(*(values[ends] for values in totals)), pull_back
 
-    def sampler(self, schedule: Schedule, rounds: int) -> Sampler:
+    def sampler(self, kappa: StrengthsAt, rounds: int) -> Sampler:
         """Attempts of this many rounds. The matrix is followed once, however many are drawn."""
 
         def rows() -> Iterator[Floats]:
             rho, survival = self._prepared(), 1.0
-            for damping in (value for chunk in dampings(schedule, rounds) for value in chunk):
+            for damping in (value for chunk in dampings(kappa, rounds) for value in chunk):
                 found = self._round(rho, damping, damping > 0)
                 before, survival = survival, np.trace(rho).real
                 yield np.append(found, before - survival - found.sum())[None]
@@ -132,8 +130,8 @@ class _Sweep:
         diagonal = np.einsum("ii->i", observable)
         for t, memo in reversed(list(enumerate(memos, first))):
             diagonal += self.on_survival[t + 1] + self.on_closing[t + 1] * self.matrix._accepted
-            loop.rotation.pull_back(observable)
             if self.measured[t]:
+                loop.rotation.pull_back(observable)
                 self.slopes[t] = loop.pull_back(observable, self.damping[t], memo, self.on_stop[t + 1])
             else:
                 loop.silence.pull_back(observable)

@@ -15,9 +15,8 @@ from .. import limits
 from ..analysis.attempt import Attempt, PullBack, Totals
 from ..analysis.jit import compiled, helper
 from ..conventions import Floats, Integers
-from ..schedules import Schedule
 from .loops import Readout
-from .sampling import NOTHING, OutcomeTable, Sampler, dampings
+from .sampling import NOTHING, OutcomeTable, Sampler, StrengthsAt, dampings
 
 _TRACE = np.array([1.0, 0, 1, 1, 1, 0, 0, 0])
 _MARKED = np.array([0.0, 0, 1, 1, 0, 0, 0, 0])
@@ -175,13 +174,13 @@ class GlobalNoise:
 
         return Totals(*np.einsum("ki,bi->kb", _TOTALS, states)), pull_back
 
-    def sampler(self, schedule: Schedule, rounds: int) -> Sampler:
+    def sampler(self, kappa: StrengthsAt, rounds: int) -> Sampler:
         """Attempts of this many rounds. It keeps three numbers for each round that one of them reaches."""
 
         def rows() -> Iterator[Floats]:
             """The chances of ending in the plane's target state, in another marked state, and in an unmarked one."""
             state, (up, down) = self._start, self.readout
-            for damping in dampings(schedule, rounds):
+            for damping in dampings(kappa, rounds):
                 states, _ = self._states(state, Attempt.of(damping, damping > 0))
                 (xx, _, yy, marked, unmarked), state = states[:-1, :5].T, states[-1]
                 false = up * (damping > 0)

@@ -10,7 +10,7 @@ import numpy as np
 from ..conventions import Floats, Integers, strength_of
 from . import kernels
 from .kernels import Array
-from .operations import Channel, Circuit, Operation, Reflection, pick, weight_of, without_phase
+from .operations import Circuit, Operation, Reflection, pick, weight_of, without_phase
 
 
 class Readout(NamedTuple):
@@ -23,11 +23,16 @@ class Readout(NamedTuple):
         """The chance that a target state reads 1 in a measurement of this strength."""
         return self.up + kappa * (1 - self.up - self.down)
 
+    @property
+    def kraus(self) -> Floats:
+        """The same as a channel on the probe, just before it is read."""
+        return np.sqrt([[[1 - self.up, 0], [0, 1 - self.down]], [[0, 0], [self.up, 0]], [[0, self.down], [0, 0]]])
+
 
 class NoisyLoop(ABC):
     """The parts of a round. States are changed in place, and a density matrix is never renormalised.
 
-    A round is `measure` or `silence`, and then `rotation`. The problem's wires come first.
+    A round is `measure` and then `rotation`, or else `silence`. The problem's wires come first.
 
     Attributes:
         qubits: all simulated wires.
@@ -101,8 +106,8 @@ class DirectLoop(NoisyLoop):
     def __init__(self, prepared: Array, marked: Integers, noise: Sequence[Operation], readout: Readout) -> None:
         self.prepared, self.marked, self.readout = without_phase(prepared), marked, readout
         self.qubits = self.width = len(prepared).bit_length() - 1
-        self.preparation, self.silence = Circuit(), Circuit([_SignFlip(marked, self.width)])
-        self.rotation = Circuit([Reflection(self.prepared), *noise])
+        self.preparation, self.rotation = Circuit(), Circuit([Reflection(self.prepared), *noise])
+        self.silence = Circuit([_SignFlip(marked, self.width), *self.rotation.operations])
         self.is_real = self.rotation.is_real
 
     def start(self) -> Array:
@@ -172,10 +177,9 @@ class ProbedLoop(NoisyLoop):
         width: the problem's wires.
         marked: the sorted solutions.
         preparation: what runs once, on |0…0⟩.
-        coupling: what runs before the probe is read, its turns included.
-        silence: what runs instead in a silent round.
-        rotation: what runs after either.
-        readout: the probe's errors.
+        coupling: what runs before the probe is read, its turns and its readout error included.
+        silence: the whole of a silent round.
+        rotation: what runs after a reading of 0.
     """
 
     least_damping = 1e-13
@@ -189,7 +193,6 @@ class ProbedLoop(NoisyLoop):
         coupling: Iterable[Operation | Turn],
         silence: Iterable[Operation],
         rotation: Iterable[Operation],
-        readout: Readout,
     ) -> None:
         self.qubits, self.width, self.marked = qubits, width, marked
         self.preparation, self.silence, self.rotation = Circuit(preparation), Circuit(silence), Circuit(rotation)
@@ -201,10 +204,6 @@ class ProbedLoop(NoisyLoop):
                 runs.append([])
             else:
                 runs[-1].append(step)
-        up, down = readout
-        if up or down:
-            flips = np.sqrt([[[1 - up, 0], [0, 1 - down]], [[0, 0], [up, 0]], [[0, down], [0, 0]]])
-            runs[-1].append(Channel(flips, [qubits - 1]))
         self._first, *self._after_turns = circuits = [Circuit(run) for run in runs]
         self.is_real = all(part.is_real for part in (self.preparation, self.silence, self.rotation, *circuits))
 

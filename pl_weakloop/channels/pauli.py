@@ -14,11 +14,10 @@ import numpy as np
 
 from ..analysis.jit import compiled, helper
 from ..conventions import Floats, Integers
-from ..schedules import Schedule
 from .kernels import Array
 from .loops import Readout
 from .operations import ROUNDING, Channel, Operation
-from .sampling import NOTHING, Sampler, dampings
+from .sampling import NOTHING, Sampler, StrengthsAt, all_dampings
 
 _Terms = list[tuple[int, float]]  # bit strings, each with a coefficient
 
@@ -231,9 +230,9 @@ class PauliTrajectories:
             masks[row, : each.size], chances[row, : each.size] = paulis, each
         return cls(width, marked, np.cumsum(chances, axis=1), masks, readout)
 
-    def sampler(self, schedule: Schedule, rounds: int) -> Sampler:
+    def sampler(self, kappa: StrengthsAt, rounds: int) -> Sampler:
         """Attempts of this many rounds."""
-        damping = np.concatenate([[], *dampings(schedule, rounds)])
+        damping = all_dampings(kappa, rounds)
         loop = self.width, self.marked, damping, *map(float, self.readout), self.chances, self.masks
 
         def sample(size: int, rng: np.random.Generator) -> tuple[Integers, Integers]:

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..conventions import Floats, Integers, damping_of
-from ..schedules import Schedule
+from ..errors import LimitError
 
 NOTHING = -1
 """In place of a solution, for an attempt that found none."""
@@ -15,13 +15,35 @@ Sampler: TypeAlias = Callable[[int, np.random.Generator], tuple[Integers, Intege
 """Makes that many attempts. For each: the round of its click, or else m + 1; and its solution or `NOTHING`."""
 
 
-def dampings(schedule: Schedule, rounds: int) -> Iterator[Floats]:
+StrengthsAt: TypeAlias = Callable[[Floats], Floats]
+"""κ in each of the given rounds."""
+
+MAX_SAMPLED_ROUNDS = 20_000_000
+"""Rounds that one sampled attempt under noise may reach. A few numbers are kept for each."""
+
+
+def _check_rounds(rounds: int) -> None:
+    if rounds > MAX_SAMPLED_ROUNDS:
+        raise LimitError(
+            f"an attempt under noise may run for at most {MAX_SAMPLED_ROUNDS:,} rounds, and this one is longer. "
+            "Give a smaller restart_after; or use DeviceLoop, which computes its cost without sampling."
+        )
+
+
+def dampings(kappa: StrengthsAt, rounds: int) -> Iterator[Floats]:
     """The damping of each round, in chunks that start small."""
     done = 0
     while done < rounds:
+        _check_rounds(done + 1)
         end = min(done + min(max(done, 256), 2**18), rounds)
-        yield damping_of(schedule.kappa(np.arange(done + 1, end + 1)))
+        yield damping_of(kappa(np.arange(done + 1.0, end + 1)))
         done = end
+
+
+def all_dampings(kappa: StrengthsAt, rounds: int) -> Floats:
+    """The damping of every round."""
+    _check_rounds(rounds)
+    return np.concatenate([[], *dampings(kappa, rounds)])
 
 
 class OutcomeTable:

@@ -3,11 +3,10 @@
 import numpy as np
 
 from ..conventions import Integers
-from ..schedules import Schedule
 from .kernels import Array
 from .loops import NoisyLoop
 from .operations import pick
-from .sampling import NOTHING, Sampler, dampings
+from .sampling import NOTHING, Sampler, StrengthsAt, all_dampings
 
 
 class Trajectories:
@@ -16,9 +15,9 @@ class Trajectories:
     def __init__(self, loop: NoisyLoop) -> None:
         self.loop = loop
 
-    def sampler(self, schedule: Schedule, rounds: int) -> Sampler:
+    def sampler(self, kappa: StrengthsAt, rounds: int) -> Sampler:
         """Attempts of this many rounds."""
-        loop, damping = self.loop, np.concatenate([[], *dampings(schedule, rounds)])
+        loop, damping = self.loop, all_dampings(kappa, rounds)
 
         def attempt(vector: Array, rng: np.random.Generator) -> int:
             loop.preparation.jump(vector, rng)
@@ -27,7 +26,8 @@ class Trajectories:
                     loop.silence.jump(vector, rng)
                 elif loop.clicks(vector, value, rng):
                     return t
-                loop.rotation.jump(vector, rng)
+                else:
+                    loop.rotation.jump(vector, rng)
             return rounds + 1
 
         def sample(size: int, rng: np.random.Generator) -> tuple[Integers, Integers]:

@@ -1,4 +1,4 @@
-"""The loop as a differentiable function of its strengths, computed by a QNode or estimated from shots."""
+"""The loop as a differentiable function of its strengths, computed exactly or estimated from shots."""
 
 from collections.abc import Container
 from dataclasses import dataclass
@@ -10,15 +10,17 @@ from pennylane.devices import Device
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
-from .. import checks, limits
-from ..conventions import Floats, Numbers, calls_for
-from ..errors import WeakLoopError
-from ..summary import summarise
+from .. import channels, checks, limits
+from ..analysis.attempt import Attempt, Simulator, measured_rounds
+from ..conventions import Floats, NumbersLike, Seed, calls_for
+from ..errors import LimitError, WeakLoopError
+from ..summary import Summarised, Summary
 from .abilities import abilities_of, open_device
 from .backends.plane import GroverPlane
 from .backends.stepwise import LoopCircuit, StepwiseBackend, device_for
 from .gates import Gates, lowered, unqueued
-from .noise import NoiseLike, as_noise
+from .noise import Noise, NoiseLike, as_noise
+from .noisy_arrays import MAX_DENSITY_QUBITS, MAX_TRAJECTORY_QUBITS, NoisyArrays
 from .problems import Problem, as_problem
 from .templates import Oracle, Piece, Program, Read
 from .templates.rounds import EDGE, held_within, probe_angle
@@ -31,11 +33,18 @@ _REFUSED_METHODS = {
 
 
 @dataclass(frozen=True, repr=False)
-class ShotGradient:
-    """Calls for each success and its gradient, estimated from shots, with standard errors.
+class ShotGradient(Summarised):
+    """Calls for each success and its gradient, estimated from shots. `DeviceLoop.shot_gradient` returns one.
 
-    `angle_gradient` is in the probe angles φ, with κ = sin²φ. `gradient` is in κ; at κ = 0 and κ = 1 it is
-    finite, but its error is enormous, as turning the probe there barely changes κ.
+    Attributes:
+        angles: the probe angles φ, with κ = sin²φ, one a round.
+        calls_per_success: the estimate, with the standard error `calls_per_success_error`.
+        angle_gradient: its slope in each angle, with the standard errors `angle_gradient_error`.
+        attempts: how many were run in all.
+
+    >>> from pl_weakloop import Problem
+    >>> DeviceLoop(Problem.from_marked("111")).shot_gradient([0.3], shots=100, seed=0).attempts
+    500
     """
 
     angles: Floats
@@ -52,34 +61,77 @@ class ShotGradient:
 
     @property
     def gradient(self) -> Floats:
+        """The slope in each κ: `angle_gradient` ÷ sin 2φ.
+
+        At κ = 0 and κ = 1 it is finite, but its error is enormous, as turning the probe there barely changes κ.
+
+        >>> ShotGradient(np.array([np.pi / 12]), 9.0, 0.1, np.array([3.0]), np.array([0.2]), 500).gradient
+        array([6.])
+        """
         return self.angle_gradient / self._slope
 
     @property
     def gradient_error(self) -> Floats:
+        """The standard error of each entry of `gradient`.
+
+        >>> ShotGradient(np.array([np.pi / 12]), 9.0, 0.1, np.array([3.0]), np.array([0.2]), 500).gradient_error
+        array([0.4])
+        """
         return self.angle_gradient_error / np.abs(self._slope)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> Summary:
         rows = {"calls for each success": f"{self.calls_per_success:.5g} ± {self.calls_per_success_error:.2g}"}
         for t, (slope, error) in enumerate(zip(self.angle_gradient, self.angle_gradient_error, strict=True), 1):
             rows[f"slope in φ({t})"] = f"{slope:.3g} ± {error:.2g}"
-        return summarise(f"Estimates from {self.attempts:,} attempts", rows)
+        return Summary(f"Estimates from {self.attempts:,} attempts", rows)
+
+    __repr__ = Summarised.__str__
+
+
+def _compiled(problem: Problem, noise: Noise | None) -> tuple[Simulator | None, str]:
+    """The exact compiled simulation of this loop, if one is sure to be right, and what it is."""
+    arrays = NoisyArrays(problem, noise or Noise())
+    if (exact := arrays.five_numbers()) is not None or noise is None:
+        return exact, "in five numbers"
+    if arrays.qubits > MAX_DENSITY_QUBITS:
+        raise LimitError(
+            f"this loop needs a density matrix on {arrays.qubits} wires, above the limit of {MAX_DENSITY_QUBITS}. "
+            f"Noise.global_depolarizing has no limit, and search samples this noise on up to {MAX_TRAJECTORY_QUBITS}."
+        )
+    return arrays.loop and channels.DensityMatrix(arrays.loop), "as a compiled density matrix"
 
 
 class DeviceLoop:
-    """The truncated loop for one problem on one device, with or without noise.
+    """The truncated loop for one problem, with or without noise, as a differentiable function of its strengths.
 
-    `learn.device_cost` and `learn.CallsPerSuccess` take it. A success is a stop that a perfect check confirms, so a
-    false click of the probe only wastes the attempt.
+    `learn.device_cost`, `learn.CallsPerSuccess` and `report.compare_under_noise` take it. A success is a stop that a
+    perfect check confirms, so a false click of the probe only wastes the attempt.
 
-    The QNode follows the branch in which every reading was 0, by applying the projector |0⟩⟨0| to the probe, and
-    reads each round's weights from snapshots. That is linear in the rounds, but only analytic backpropagation on
-    default.qubit and default.mixed gets it right; all else is refused.
+    By default it runs on a compiled simulation with its own adjoint: five numbers for global noise and readout
+    errors, at any size, and otherwise a density matrix on up to 12 wires. With a `device`, and for whatever those
+    are not sure of, a QNode follows the branch in which every reading was 0, by applying the projector |0⟩⟨0| to
+    the probe. Only analytic backpropagation gets that right, so all else is refused.
 
     Args:
         problem: what to search for.
-        device: default.qubit or default.mixed, by name or as an instance (default: whichever the noise needs).
+        device: default.qubit or default.mixed, by name or as an instance, to have PennyLane compute it.
         noise: a `Noise`, a `qp.NoiseModel`, or a function of the wires that runs after each rotation.
         diff_method: "backprop".
+
+    Attributes:
+        simulator: the compiled simulation, or None if a QNode computes the loop.
+
+    Raises:
+        WeakLoopError: for a device or a gradient method that would be wrong, and for noise that is trainable or
+            acts on unknown wires.
+        LimitError: if the density matrix would be too large.
+
+    Warns:
+        WeakLoopWarning: if a `NoiseModel` misses the circuit's gates.
+
+    >>> from pl_weakloop import Problem
+    >>> DeviceLoop(Problem.from_marked("101"), noise=Noise.depolarizing(0.01))
+    <DeviceLoop: 1 marked of 2^3 strings, as a compiled density matrix>
     """
 
     def __init__(
@@ -96,30 +148,52 @@ class DeviceLoop:
                 f'diff_method {checks.shown(diff_method)} {cause}. Use "backprop", or shot_gradient for the '
                 "parameter-shift rule on the physical circuit."
             )
-        opened = device_for(open_device(device or ("default.mixed" if noise else "default.qubit")), self.noise)
-        if not abilities_of(opened).backpropagates:
+        opened = open_device(device or ("default.mixed" if self.noise else "default.qubit"))
+        self._device = device_for(opened, self.noise)
+        if not abilities_of(self._device).backpropagates:
             raise WeakLoopError(
                 f"{opened.name} cannot backpropagate through the postselected loop, and its other gradient methods "
                 'are silently wrong there. Use "default.qubit" or "default.mixed".'
             )
-        if opened.shots:
+        if self._device.shots:
             raise WeakLoopError("the device must be analytic, but it has shots. For shots, use shot_gradient.")
-        self._circuit = LoopCircuit(self.problem, opened, self.noise)
+        self.simulator: Simulator | None = None
+        if device is None or abilities_of(opened).follows_plane:
+            self.simulator, self._how = _compiled(self.problem, self.noise)
+        if self.simulator is None:
+            self._how = f"on {self._circuit.device.name}"
 
     def __repr__(self) -> str:
-        return f"<DeviceLoop: {self.problem.description}, on {self._circuit.device.name}>"
+        return f"<DeviceLoop: {self.problem.description}, {self._how}>"
+
+    @cached_property
+    def _circuit(self) -> LoopCircuit:
+        return LoopCircuit(self.problem, self._device, self.noise)
 
     @cached_property
     def p(self) -> float:
-        """The target probability without noise."""
-        plane = GroverPlane.of(self.problem)
+        """The target probability without noise.
+
+        Raises:
+            WeakLoopError: if O is no reflection, so that there is no target.
+
+        >>> from pl_weakloop import Problem
+        >>> DeviceLoop(Problem.from_marked("101")).p
+        0.125
+        """
+        plane = self.simulator if isinstance(self.simulator, channels.GlobalNoise) else GroverPlane.of(self.problem)
         if plane is None:
             raise WeakLoopError("O must be a reflection that leaves its work wires clean, or there is no target.")
         return plane.p
 
     @property
     def probe_is_noisy(self) -> bool:
-        """Whether a measurement can do harm however weak it is, so that a silent round is better off without one."""
+        """Whether a measurement can do harm however weak it is, so that a silent round is better off without one.
+
+        >>> from pl_weakloop import Problem
+        >>> DeviceLoop(Problem.from_marked("101"), noise=Noise(readout=0.01)).probe_is_noisy
+        True
+        """
         return self.noise is not None and (self.noise.model is not None or any(self.noise.readout))
 
     @cached_property
@@ -129,13 +203,37 @@ class DeviceLoop:
         circuit = self._circuit
         return [] if circuit.mixed or self.problem.predicate else circuit.placed(lowered([Oracle(self.problem)]))
 
-    @unqueued
     def curves(self, damping: TensorLike, silent: Container[int] = ()) -> tuple[TensorLike, TensorLike]:
-        """Expected oracle calls and success probability of one attempt, for each budget m = 0 … len(damping).
+        """Evaluate one attempt for each budget m = 0 … len(damping).
 
-        `damping` holds g = 1 − √(1 − κ) for each round, as a numpy array or a torch tensor. The rounds in `silent`
-        leave the probe alone. TensorLike other is measured even at κ = 0, which keeps the curves smooth there.
+        Args:
+            damping: g = 1 − √(1 − κ) for each round. A tensor of torch, JAX or autograd goes through a QNode, and
+                keeps its graph; `learn.device_cost` differentiates far faster, and at any size that the loop takes.
+            silent: the rounds, counted from 1, that leave the probe alone. Any other is measured even at κ = 0,
+                which keeps the curves smooth there.
+
+        Returns:
+            The expected oracle calls, and the chance of a verified success, each with one entry a budget.
+
+        Raises:
+            WeakLoopError: if a damping lies outside [0, 1].
+            LimitError: for more rounds or qubits than can be simulated.
+
+        >>> from pl_weakloop import Problem
+        >>> DeviceLoop(Problem.from_marked("10")).curves(np.array([0.0]))
+        (array([1., 3.]), array([0.25, 1.  ]))
         """
+        if qp.math.get_interface(damping) != "numpy":
+            return self._curves_by_qnode(damping, silent)
+        values = checks.strengths(damping, "damping").ravel()
+        if self.simulator is None:
+            return self._curves_by_qnode(values, silent)
+        checks.count(values.size, "the rounds", 0, self.simulator.max_rounds)
+        totals, _ = self.simulator.follow(Attempt.of(values, measured_rounds(values.size, silent)))
+        return totals.oracle_calls, totals.success
+
+    @unqueued
+    def _curves_by_qnode(self, damping: TensorLike, silent: Container[int]) -> tuple[TensorLike, TensorLike]:
         circuit, rounds = self._circuit, checks.count(len(damping), "the rounds", 0, limits.MAX_CIRCUIT_ROUNDS)
         phi = 2 * qp.math.arcsin(qp.math.sqrt(held_within(damping, EDGE / 10, 1) / 2))
         angles = {t: (phi[t - 1],) * 2 for t in range(1, rounds + 1) if t not in silent}
@@ -183,11 +281,11 @@ class DeviceLoop:
 
     def shot_gradient(
         self,
-        kappa: Numbers | None = None,
+        kappa: NumbersLike | None = None,
         *,
         shots: int,
-        seed: int | np.random.Generator | None = None,
-        angles: Numbers | None = None,
+        seed: Seed = None,
+        angles: NumbersLike | None = None,
     ) -> ShotGradient:
         """Estimate the calls for each success and their gradient from runs of the physical circuit alone.
 
@@ -196,14 +294,29 @@ class DeviceLoop:
         from the sample covariances, to first order.
 
         Args:
-            kappa: one strength a round; or give `angles`, the probe angles φ with κ = sin²φ.
+            kappa: one strength a round.
+            shots: the attempts with each circuit.
+            seed: makes the estimate repeat.
+            angles: in place of `kappa`, the probe angles φ with κ = sin²φ.
+
+        Returns:
+            The estimates, with their standard errors.
+
+        Raises:
+            WeakLoopError: unless exactly one of `kappa` and `angles` is given, or if no attempt succeeds.
+            LimitError: if the circuit is too large for PennyLane's simulator, which runs it.
+
+        >>> from pl_weakloop import Problem
+        >>> estimate = DeviceLoop(Problem.from_marked("111")).shot_gradient([0.3], shots=10_000, seed=0)
+        >>> round(estimate.calls_per_success)
+        4
         """
         if (kappa is None) == (angles is None):
             raise WeakLoopError("give either kappa or angles, with one value a round.")
         phi = np.ravel(probe_angle(checks.strengths(kappa)) if angles is None else checks.floats(angles, "angles"))
         checks.require(phi, np.isfinite(phi), "angles", "be finite")
         shots, rng = checks.count(shots, "shots", 2, limits.MAX_SHOTS), checks.generator(seed)
-        circuit = LoopCircuit(self.problem.detached(), self._circuit.device, self.noise)
+        circuit = LoopCircuit(self.problem.detached(), self._device, self.noise)
         backend, turns = StepwiseBackend(circuit, circuit.device.name), np.repeat(phi[:, None], 2, axis=1)
 
         def measure(turns: Floats) -> tuple[Floats, Floats]:

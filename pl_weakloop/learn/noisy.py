@@ -1,49 +1,114 @@
-"""The objective for a noisy device: oracle calls for each verified success, restarting after m rounds."""
+"""The objective for a noisy device: the cost of each verified success, restarting after m rounds."""
 
 import dataclasses
 import math
-from collections.abc import Callable, Collection, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+import torch
 from torch import Tensor
 
+from .. import schedules
+from ..analysis.attempt import Attempt
+from ..analysis.cutting import octave_edges
+from ..analysis.prices import Prices
 from ..analysis.restarts import LoopModel, Restarts
-from ..conventions import Numbers
-from ..schedules import Schedule, from_strengths
-from .families import Layout, Strengths
+from ..conventions import Booleans, Floats, NumbersLike, damping_of
+from ..schedules import Schedule
+from .adjoint import differentiable_totals
 from .objectives import Objective, Stage
+from .strengths import Layout, PulseTrain, Strengths
+
+
+class _Shape(NamedTuple):
+    """The choices that no gradient makes: an attempt's length, and how many of its strongest blocks measure."""
+
+    rounds: int
+    keep: int | None = None
+
+    def edges(self, block_lengths: Floats) -> Floats:
+        """These blocks, cut off at the restart, and split so that the first 128 rounds stand alone."""
+        return np.union1d(octave_edges(0.0, self.rounds, 64), np.minimum(np.cumsum(block_lengths), float(self.rounds)))
+
+    def kept(self, strengths: Floats) -> Booleans:
+        """Which of these blocks measure."""
+        measured = np.zeros(strengths.size, bool)
+        measured[np.argsort(strengths, kind="stable")[::-1][: self.keep]] = True
+        return measured
+
+    def strengths(self, schedule: Schedule) -> tuple[Floats, Floats]:
+        """A frozen schedule's blocks within the attempt: their lengths, and their κ or 0."""
+        edges = self.edges(schedule.block_lengths)
+        kappa = np.asarray(schedule.kappa(edges[1:]))
+        return np.diff(edges), kappa * self.kept(kappa)
+
+    def finish(self, schedule: Schedule) -> Schedule:
+        """The schedule that an attempt of this shape follows."""
+        if self.keep is not None:
+            lengths, kappa = self.strengths(schedule)
+            schedule = schedules.from_strengths(kappa, lengths, schedules.Constant(0))
+        return dataclasses.replace(schedule, restart_after=self.rounds)
+
+
+def _pulse_attempt(times: Floats, rounds: int) -> tuple[Floats, Floats, Booleans]:
+    """The blocks of an attempt that measures at these whole times: their lengths, pulses, and whether they measure."""
+    edges = np.unique(np.concatenate([[0, rounds], times - 1, times]).clip(0, rounds))
+    order = np.argsort(times, kind="stable")
+    which = np.append(order, 0)[np.searchsorted(times[order], edges[1:])]
+    return np.diff(edges), which, np.isin(edges[1:], times)
 
 
 class CallsPerSuccess(Objective):
-    """Expected oracle calls for each verified success, computed through a device. `fit` chooses m as well.
+    """Expected oracle calls for each verified success on a noisy device. `fit` chooses the restart length m as well.
+
+    An attempt ends at the probe's first click or after m rounds, and its outcome is checked. The figure is
+    Σ wᵢ·Qᵢ/Pᵢ over the loops, where Q is an attempt's expected calls, or its price, and P its chance of success.
 
     Training starts from the best closed form at its best m, and then tries neighbouring lengths for as long as
-    they help. Where the probe itself is noisy, it then tries leaving out the weakest measurements.
+    they help. Where a measurement has a price or the probe is noisy, it then leaves out the weakest measurements
+    for as long as that helps. The result is a local optimum.
 
     Args:
-        loops: a `pl_weakloop.DeviceLoop`, or several.
+        loops: a `pl_weakloop.DeviceLoop`, or several; or any other `LoopModel`.
         weights: how often each one occurs (default: equally often).
         max_rounds: the longest restart length to try (default: about 2/√p for the hardest problem).
+        prices: of a call, a query and a measurement (default: only calls count).
+
+    Raises:
+        WeakLoopError: if a problem has no solution, or the weights do not match the loops.
+        LimitError: if `max_rounds` is more than the loops can simulate.
+
+    >>> from pl_weakloop import DeviceLoop, Noise, Problem, learn
+    >>> loop = DeviceLoop(Problem.from_marked("1011"), noise=Noise.depolarizing(0.002))
+    >>> result = learn.fit(CallsPerSuccess(loop))
+    >>> round(result.figure, 2), result.schedule.restart_after
+    (5.29, 4)
     """
 
     method = "exact simulation of the given problems, which training saw too"
-    planned_steps = 120
+    planned_steps = 180
     _STEPS_EACH = 30
 
     def __init__(
         self,
         loops: LoopModel | Sequence[LoopModel],
-        weights: Numbers | None = None,
+        weights: NumbersLike | None = None,
         max_rounds: int | None = None,
+        *,
+        prices: Prices | None = None,
     ) -> None:
-        self.restarts = Restarts(loops, weights, max_rounds)
-        self.layout = Layout(self.restarts.max_rounds, per_octave=16, finite=True)
+        self.restarts = restarts = Restarts(loops, weights, max_rounds, prices)
+        self._measuring_costs = restarts.prices.measurement > 0 or any(loop.probe_is_noisy for loop in restarts.loops)
+        price = restarts.prices.measurement / (restarts.prices.per_iteration or 1e-9)
+        first = min(max(int(0.3 / math.sqrt(restarts.high)), 1), restarts.max_rounds)
+        self.layout = Layout(restarts.max_rounds, per_octave=16, finite=True, first=first, measurement_price=price)
         self._figures: dict[Schedule, float] = {}
 
     def __repr__(self) -> str:
         count = len(self.restarts.loops)
-        return "oracle calls for each verified success" + (f", averaged over {count} problems" if count > 1 else "")
+        return self.restarts.figure_name + (f", averaged over {count} problems" if count > 1 else "")
 
     @cached_property
     def _closed_forms(self) -> list[Schedule]:
@@ -52,63 +117,115 @@ class CallsPerSuccess(Objective):
         return list(figures)
 
     def closed_forms(self) -> list[Schedule]:
+        """The exact schedule, κ*, κ_b and restart Grover, each with its best restart length."""
         return self._closed_forms
 
     def neutral_start(self) -> Schedule:
+        """The best of the closed forms."""
         return self.best_closed_form[0]
 
     def completed(self, schedule: Schedule) -> Schedule:
+        """`schedule` with its own restart length, or else with the best one."""
         if schedule not in self._figures:
             schedule, figure = self.restarts.with_restart(schedule)
             self._figures[schedule] = figure
         return schedule
 
     def validate(self, schedule: Schedule) -> float:
+        """The exact figure of `completed(schedule)`, which is also its `score`."""
         return self._figures[self.completed(schedule)]
 
     score = validate
 
-    def _stage(self, rounds: int, silent: Collection[int] = ()) -> Stage:
-        """Train an attempt of this length, in which the `silent` rounds leave the probe alone."""
+    def _log_figure(self, rounds: Floats, damping: Tensor, measured: Booleans) -> Tensor:
+        totals = (differentiable_totals(loop, rounds, damping, measured) for loop in self.restarts.loops)
+        return self.restarts.mean(totals)[-1].log()
+
+    def _of_blocks(self, strengths: Strengths, shape: _Shape) -> Tensor:
+        edges, tail = shape.edges(strengths.rounds), strengths.tail
+        block = np.searchsorted(np.cumsum(strengths.rounds) * (1 + 1e-14), edges[1:])
+        if isinstance(tail, Tensor):
+            later = tail.expand(block.size)
+        else:
+            later = torch.from_numpy(damping_of(tail.kappa(edges[1:])))
+        within = block[block < strengths.rounds.size]
+        damping = torch.cat([strengths.damping[within], later[within.size :]])
+        return self._log_figure(np.diff(edges), damping, shape.kept(damping.detach().numpy()))
+
+    def _of_pulses(self, train: PulseTrain, shape: _Shape) -> Tensor:
+        """A noisy probe allows no fraction of a measurement, so each pulse stands in the nearest whole round.
+
+        While the pulses move, each adds the parabola through the figures with it a step earlier and a step later.
+        """
+        whole = (train.times.detach().numpy() + 0.5) // 1
+        live = np.flatnonzero(whole <= shape.rounds)
+        live = live[shape.kept(train.pulse_damping.detach().numpy()[live])]
+        times, damping = whole[live], torch.cat([train.pulse_damping[live], train.pulse_damping.new_zeros(1)])
+        rounds, which, measured = _pulse_attempt(times, shape.rounds)
+        value = self._log_figure(rounds, damping[which], measured)
+        if not train.moving:
+            return value
+
+        def with_pulse_at(index: int, time: float) -> float:
+            rounds, which, measured = _pulse_attempt(
+                np.where(np.arange(times.size) == index, time, times), shape.rounds
+            )
+            attempt = Attempt(rounds, damping.detach().numpy()[which], measured)
+            return math.log(self.restarts.mean(self.restarts.totals(attempt))[-1])
+
+        steps = np.ceil(times * 1e-5)
+        earlier, later = (
+            value.new_tensor([with_pulse_at(index, time) for index, time in enumerate(shifted)]) - value.detach()
+            for shifted in (times - steps, times + steps)
+        )
+        offset = (train.times[live] - torch.from_numpy(times)) / torch.from_numpy(steps)
+        return value + (offset * (later - earlier + offset * (later + earlier))).sum() / 2
+
+    def _train(self, shape: _Shape, current: Callable[[], Schedule]) -> Generator[Stage, None, float]:
+        """One descent for an attempt of this shape. It returns the figure that it reached."""
 
         def loss(strengths: Strengths) -> Tensor:
-            block = np.searchsorted(np.cumsum(strengths.rounds), np.arange(1, rounds + 1))
-            return self.restarts.calls_per_success(strengths.damping[block], silent)[-1].log()
+            if isinstance(strengths, PulseTrain):
+                return self._of_pulses(strengths, shape)
+            return self._of_blocks(strengths, shape)
 
-        def finish(schedule: Schedule) -> Schedule:
-            if silent:
-                t = np.arange(1, max(rounds, schedule.head_rounds) + 1)
-                schedule = from_strengths(np.where(np.isin(t, list(silent)), 0, schedule.kappa(t)), tail=schedule.tail)
-            return dataclasses.replace(schedule, restart_after=rounds)
-
-        return Stage(loss, self._STEPS_EACH, finish)
+        yield Stage(loss, self._STEPS_EACH, shape.finish)
+        return self.validate(shape.finish(current()))
 
     def stages(self, current: Callable[[], Schedule]) -> Iterator[Stage]:
-        rounds = yield from self._find_length(current)
-        if any(loop.probe_is_noisy for loop in self.restarts.loops):
-            yield from self._drop_measurements(current, rounds)
+        """One descent for each length that is tried, and then for each number of measurements."""
+        shape = yield from self._find_length(current)
+        if self._measuring_costs:
+            shape = yield from self._drop_measurements(current, shape)
+        yield from self._settle_length(current, shape)
 
-    def _find_length(self, current: Callable[[], Schedule]) -> Generator[Stage, None, int]:
+    def _find_length(self, current: Callable[[], Schedule]) -> Generator[Stage, None, _Shape]:
         first = max(self.completed(current()).restart_after or 0, 1)
         stride = max(first // 8, 1)
         best = math.inf, first
         # Longer attempts come first: training a shorter one leaves the later rounds as they were.
         for lengths in (range(first, self.restarts.max_rounds + 1, stride), range(first - stride, 0, -stride)):
             for rounds in lengths:
-                yield (stage := self._stage(rounds))
-                figure = self.validate(stage.finish(current()))
+                figure = yield from self._train(_Shape(rounds), current)
                 if figure > best[0] * (1 - 1e-6) and rounds != first + stride:
                     break
                 best = min(best, (figure, rounds))
+        return _Shape(best[1])
+
+    def _drop_measurements(self, current: Callable[[], Schedule], shape: _Shape) -> Generator[Stage, None, _Shape]:
+        """Silence the weakest measurements for as long as that helps: no gradient shows what leaving one out saves."""
+        keep, best = np.count_nonzero(shape.strengths(current())[1]), (math.inf, shape)
+        while keep > 0:
+            figure = yield from self._train(shape := shape._replace(keep=keep), current)
+            if figure >= best[0]:
+                break
+            keep, best = keep - max(keep // 8, 1), (figure, shape)
         return best[1]
 
-    def _drop_measurements(self, current: Callable[[], Schedule], rounds: int) -> Iterator[Stage]:
-        """Silence the weakest measurement for as long as that helps: no gradient shows what leaving one out saves."""
-        kappa, best = current().kappa(np.arange(1, rounds + 1)), math.inf
-        weakest_first = 1 + np.argsort(kappa, kind="stable")
-        for dropped in range(np.count_nonzero(kappa == 0), rounds):
-            yield (stage := self._stage(rounds, weakest_first[:dropped].tolist()))
-            figure = self.validate(stage.finish(current()))
-            if figure >= best:
+    def _settle_length(self, current: Callable[[], Schedule], shape: _Shape) -> Iterator[Stage]:
+        """Move the restart to where the trained strengths have their best, and train again, until it stays."""
+        for _ in range(4):
+            best = self.completed(dataclasses.replace(shape.finish(current()), restart_after=None)).restart_after
+            if not best or best == shape.rounds:
                 return
-            best = figure
+            yield from self._train(shape := shape._replace(rounds=best), current)

@@ -4,7 +4,7 @@ Time is linear in the rounds and nearly independent of the shots, with or withou
 """
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -17,12 +17,12 @@ from pennylane.typing import TensorLike
 from ...conventions import Floats
 from ...errors import WeakLoopError
 from ..abilities import abilities_of
-from ..gates import Gates, unqueued
+from ..gates import Gates, Wire, unqueued
 from ..noise import Noise
+from ..noisy_round import NoisyRound
 from ..problems import Problem
 from ..states import State
-from ..templates import Instruction, Piece, Program, Read, Turn
-from ..templates.rounds import round_for
+from ..templates import Instruction, Piece, Program, Read
 from .base import NOTHING, Attempts, Backend, Request, draw
 from .plane import after_oracle
 
@@ -45,49 +45,51 @@ def _is_fixed_unitary(gate: Operator) -> bool:
     return gate.has_matrix and not any(map(qp.math.requires_grad, gate.data))
 
 
+def _scrambling(rate: float, wires: Sequence[Wire], coin: Wire) -> Gates:
+    """Global depolarising noise from small channels: toss a coin, and if it shows 1, depolarise every wire fully."""
+    units = [np.kron(np.diag([0, 0.5**0.5]), unit.reshape(2, 2)) for unit in np.eye(4)]
+    kraus = [np.diag([1.0, 1, 0, 0]), *units]
+    return [qp.BitFlip(rate, [coin]), *(qp.QubitChannel(kraus, [coin, w]) for w in wires), qp.ResetError(1, 0, [coin])]
+
+
 class LoopCircuit:
     """The pieces of the loop as small gates with their noise, on the wires 0, 1, … or on a device's own.
 
-    The problem's wires come first, then its work wires, then any idle ones; the probe is last.
+    The problem's wires come first, then its work wires, then any idle ones and the coin of global noise; the
+    probe is last.
     """
 
     @unqueued
     def __init__(self, problem: Problem, device: Device, noise: Noise | None) -> None:
         self.device, self.mixed, self.noisy = device, abilities_of(device).state == "matrix", noise is not None
-        self.noise = noise or Noise()
-        self.problem = problem = problem.reversible() if self.noise.model is not None else problem
-        limit = abilities_of(device).qubit_limit
-        problem.check_size(limit, "simulate with noise" if self.mixed else "simulate")
-        needed = len(problem.all_wires) + 1
+        self._noisy_round = NoisyRound(problem, noise or Noise())
+        self.problem, self.round = self._noisy_round.problem, self._noisy_round.round
+        rate, limit = self._noisy_round.noise.global_rate, abilities_of(device).qubit_limit
+        self.problem.check_size(limit - bool(rate), f"simulate on {device.name}" if self.mixed else "simulate")
+        needed = len(self.problem.all_wires) + 1 + bool(rate)
         self.wires = list(range(needed) if device.wires is None else device.wires)
         if not needed <= len(self.wires) <= limit + 1:
+            coin = ", one for the global noise" if rate else ""
             raise WeakLoopError(
-                f"the device must have {needed} wires, the problem's and a probe (at most {limit + 1}), "
+                f"the device must have {needed} wires, the problem's{coin} and a probe (at most {limit + 1}), "
                 f"got {len(self.wires)}. Create it without wires."
             )
-        self.round = round_for(problem, problem.spare_wire("probe"))
-        self._map = {**dict(zip(problem.all_wires, self.wires, strict=False)), self.round.probe: self.wires[-1]}
-        self._pieces = {piece: self._fused(self._with_noise(piece)) for piece in Piece}
-        self._readout = self.placed(self.noise.on_readout(self.round.probe))
+        self._map = {**dict(zip(self.problem.all_wires, self.wires, strict=False)), self.round.probe: self.wires[-1]}
+        scrambling = _scrambling(rate, self.wires[: len(self.problem.wires)], self.wires[-2]) if rate else []
+        self._pieces = {
+            piece: self._fused(gates) + (scrambling if piece.ends_round else [])
+            for piece, gates in self._noisy_round.pieces.items()
+        }
 
-    def _with_noise(self, piece: Piece) -> Gates:
-        after = self.noise.on_rotation(self.problem.wires) if piece.ends_round else []
-        return self.noise.on_gates(self.round.gates(piece)) + after
-
-    @unqueued
     def gates(self, instruction: Instruction) -> Gates:
         """An instruction's gates and their noise. For a reading, that is the error just before it."""
-        if isinstance(instruction, Turn):
-            return self.placed(self.noise.on_gates(self.round.gates(instruction)))
-        return self._readout if isinstance(instruction, Read) else self._pieces[instruction]
+        if isinstance(instruction, Piece):
+            return self._pieces[instruction]
+        return self.placed(self._noisy_round.gates(instruction))
 
+    @unqueued
     def placed(self, gates: Gates) -> Gates:
         """Gates on the problem's labels, moved to the device's wires."""
-        for gate in gates:
-            if not set(gate.wires) <= self._map.keys():
-                raise WeakLoopError(f"noise must act on the problem's wires or the probe, got {gate}.")
-            if isinstance(gate, qp.operation.Channel) and any(map(qp.math.requires_grad, gate.data)):
-                raise WeakLoopError(f"{gate.name} has a trainable parameter, but noise must be fixed. Detach it.")
         return [gate.map_wires(self._map) for gate in gates]
 
     def _fused(self, gates: Gates) -> Gates:

@@ -1,0 +1,185 @@
+"""Translate a problem and its noise into the arrays that `channels` simulates, where that is sure to be faithful."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+
+import numpy as np
+import pennylane as qp
+from pennylane.operation import Operation, Operator, StatePrepBase
+
+from .. import channels, limits
+from ..conventions import Integers
+from ..formulas import Marked
+from .backends.plane import GroverPlane, after_oracle
+from .gates import Wire, lowered, unqueued
+from .noise import Noise
+from .noisy_round import NoisyRound
+from .problems import Problem
+from .templates import Instruction, Piece, Read, Turn
+
+MAX_DENSITY_QUBITS = limits.MAX_MIXED_QUBITS + 1
+"""Wires in a compiled density matrix. Work wires and the probe count only under a `NoiseModel`."""
+
+MAX_TRAJECTORY_QUBITS = 20
+"""The problem's qubits in sampled trajectories. Work wires count only under a `NoiseModel`."""
+
+
+class _Unsure(Exception):
+    """An operator that only PennyLane can be trusted with."""
+
+
+def _as_arrays(gate: Operator, place: Mapping[Wire, int]) -> list[channels.Operation]:
+    if any(qp.math.is_abstract(value) or qp.math.requires_grad(value) for value in gate.data) or gate.batch_size:
+        raise _Unsure
+    if isinstance(gate, qp.operation.Channel):
+        kraus = qp.math.unwrap(gate.kraus_matrices())
+        return [channels.Channel(kraus, (place[wire] for wire in gate.wires))]
+    if isinstance(gate, qp.GlobalPhase | qp.Identity | qp.Barrier):
+        return []
+    if not isinstance(gate, Operation) or isinstance(gate, StatePrepBase | qp.Projector) or not gate.has_matrix:
+        raise _Unsure
+    result: list[channels.Operation] = []
+    for small in lowered([gate]):
+        base, controls = small, []
+        if isinstance(small, qp.ops.Controlled) and small.base.wires:
+            base, controls = small.base, list(zip(small.control_wires, small.control_values, strict=True))
+        if not base.wires:
+            continue
+        matrix = np.asarray(qp.math.unwrap([qp.matrix(base)])[0])
+        if np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max() > 1e-6:
+            raise _Unsure
+        result.append(channels.Gate(matrix, (place[w] for w in base.wires), ((place[w], int(v)) for w, v in controls)))
+    return result
+
+
+class NoisyArrays:
+    """The forms that a problem under noise can take. Each is None where it would not be, or might not be, exact.
+
+    All of them need a target that is a set of basis states, and a problem whose parameters are not being trained.
+    """
+
+    def __init__(self, problem: Problem, noise: Noise) -> None:
+        self.noisy_round = NoisyRound(problem, noise)
+        self.problem, self.noise, self.width = self.noisy_round.problem, noise, len(problem.wires)
+        self.readout = channels.Readout(*noise.readout)
+        wires = (*self.problem.all_wires, self.noisy_round.round.probe)
+        self._place = {wire: index for index, wire in enumerate(wires)}
+
+    @cached_property
+    @unqueued
+    def solutions(self) -> Integers | None:
+        """The sorted basis states whose sign O flips, if it does nothing else."""
+        problem, check = self.problem, self.problem.predicate
+        if any(qp.math.is_abstract(value) or qp.math.requires_grad(value) for value in problem.parameters):
+            return None
+        if check is not None and problem.target.defined_by_check:
+            if isinstance(check, Marked):
+                return np.array(sorted(int(bits, 2) for bits in check.strings), np.int64 if self.width < 64 else object)
+            problem.check_size(work=False)
+            return np.flatnonzero(check.table())
+        problem.check_size()
+        # Only a diagonal of signs maps a state of random phases to itself, up to the sign of each entry.
+        phases = np.exp(2j * np.pi * np.random.default_rng(0).random(2**self.width))
+        signs = after_oracle(problem.detached(), phases)[0] / phases
+        marked = signs.real < 0
+        if np.abs(signs - np.where(marked, -1, 1)).max() > 1e-10 or (
+            check is not None and (check.table() != marked).any()
+        ):
+            return None
+        return np.flatnonzero(marked)
+
+    @cached_property
+    def is_direct(self) -> bool:
+        """Whether each round is the perfect one, followed by noise on the problem's wires alone."""
+        problem = self.problem
+        return (
+            self.noise.model is None
+            and self.noisy_round.round.rotates_plane
+            and problem.target.reflection_wires(problem) == problem.wires
+            and all(set(gate.wires) <= set(problem.wires) for gate in self.noisy_round.after_rotation)
+        )
+
+    @property
+    def qubits(self) -> int:
+        """The wires of `loop`."""
+        return self.width if self.is_direct else len(self._place)
+
+    @cached_property
+    def _prepared(self) -> channels.Array | None:
+        """A|0⟩."""
+        if (plane := GroverPlane.of(self.problem)) is None:
+            return None
+        rest, target = plane.halves()
+        return (1 - plane.p) ** 0.5 * rest + plane.p**0.5 * target
+
+    @unqueued
+    def _operations(self, gates: Iterable[Operator]) -> list[channels.Operation]:
+        return [operation for gate in gates for operation in _as_arrays(gate, self._place)]
+
+    @property
+    def _scrambling(self) -> list[channels.Operation]:
+        return [channels.Scrambling(self.noise.global_rate, self.width)] if self.noise.global_rate else []
+
+    @cached_property
+    def _after_rotation(self) -> list[channels.Operation] | None:
+        """All the noise of a direct loop."""
+        try:
+            return self._operations(self.noisy_round.after_rotation) + self._scrambling if self.is_direct else None
+        except _Unsure:
+            return None
+
+    def five_numbers(self) -> channels.GlobalNoise | None:
+        """The simulation for no other noise than global and readout errors."""
+        if not self.is_direct or self.noisy_round.after_rotation or self.solutions is None:
+            return None
+        weights = None
+        if not self.problem.uniform:
+            if self._prepared is None:
+                return None
+            weights = np.abs(self._prepared[self.solutions]) ** 2
+        return channels.GlobalNoise(self.width, self.solutions, weights, self.noise.global_rate, self.readout)
+
+    def pauli(self) -> channels.PauliTrajectories | None:
+        """The simulation for a uniform start, with Pauli errors after each rotation."""
+        if not self.problem.uniform or self._after_rotation is None or self.solutions is None:
+            return None
+        return channels.PauliTrajectories.of(self.width, self.solutions, self._after_rotation, self.readout)
+
+    @cached_property
+    def loop(self) -> channels.NoisyLoop | None:
+        """The loop for a density matrix or for state vectors. The caller has checked `qubits`."""
+        if self.solutions is None:
+            return None
+        if self._after_rotation is not None and self._prepared is not None:
+            return channels.DirectLoop(self._prepared, self.solutions, self._after_rotation, self.readout)
+        try:
+            return None if self.is_direct else self._probed(self.solutions)
+        except _Unsure:
+            return None
+
+    def _probed(self, solutions: Integers) -> channels.ProbedLoop:
+        noisy, one = self.noisy_round, self.noisy_round.round
+        if not noisy.turns_alike():
+            raise _Unsure
+
+        def fixed(steps: Iterable[Instruction]) -> list[channels.Operation]:
+            result = []
+            for step in steps:
+                if not isinstance(step, Piece):
+                    raise _Unsure
+                result += self._operations(noisy.gates(step)) + (self._scrambling if step.ends_round else [])
+            return result
+
+        # A turn's angle is linear in φ, so two values of φ tell it.
+        at_zero, at_one = (one.measured(1, one.turn(phi), one.turn(phi)) for phi in (0.0, 1.0))
+        reading = next(index for index, step in enumerate(at_zero) if isinstance(step, Read))
+        coupling: list[channels.Operation | channels.Turn] = []
+        for step, moved in zip(at_zero[:reading], at_one, strict=False):
+            if isinstance(step, Turn) and isinstance(moved, Turn):
+                coupling.append(channels.Turn(step.angle, moved.angle - step.angle))
+                coupling += self._operations(noisy.gates(moved)[1:])
+            else:
+                coupling += fixed([step])
+        coupling += self._operations(noisy.gates(at_zero[reading]))
+        parts = fixed([Piece.PREPARE]), coupling, fixed(one.silent()), fixed(at_zero[reading + 1 :])
+        return channels.ProbedLoop(self.qubits, self.width, solutions, *parts)
