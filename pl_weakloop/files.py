@@ -53,12 +53,36 @@ def _as_path(path: PathLike) -> Path:
 
 
 def source_name(path: PathLike) -> str:
-    """How messages refer to an input."""
+    """How messages refer to an input.
+
+    Args:
+        path: a file, or "-".
+
+    Returns:
+        The path as text, or "standard input".
+
+    >>> source_name("-")
+    'standard input'
+    """
     return "standard input" if path == "-" else str(path)
 
 
 def read_text(path: PathLike) -> str:
-    """The text of a file, or of standard input for "-": see `decode` for the forms it may take."""
+    """The text of a file, in any form that `decode` takes.
+
+    Args:
+        path: the file, or "-" for standard input.
+
+    Returns:
+        Its text.
+
+    Raises:
+        WeakLoopError: if it cannot be read or decoded.
+        LimitError: past `limits.MAX_FILE_BYTES`.
+
+    >>> read_text(os.devnull)
+    ''
+    """
     try:
         if path == "-":
             data = sys.stdin.buffer.read(limits.MAX_FILE_BYTES + 1)
@@ -99,7 +123,22 @@ def _encoding(data: bytes) -> str:
 
 
 def decode(data: bytes, source: str) -> str:
-    """Text from UTF-8, UTF-16, UTF-32 or Latin-1, plain or as gzip, bzip2, xz or lzma, with lines ending in "\\n"."""
+    r"""Text from the bytes of a file.
+
+    Args:
+        data: UTF-8, UTF-16, UTF-32 or Latin-1, with or without a byte-order mark; plain, or as gzip, bzip2, xz or lzma.
+        source: what error messages call the file.
+
+    Returns:
+        The text, with every line ending as "\n".
+
+    Raises:
+        WeakLoopError: if the data is damaged, or in another kind of archive.
+        LimitError: past `limits.MAX_FILE_BYTES`, before or after decompression.
+
+    >>> decode(bz2.compress("p cnf\r\n".encode("utf-32-be")), "a file")
+    'p cnf\n'
+    """
     for magic, (kind, start) in _COMPRESSIONS.items():
         if data.startswith(magic) and len(data) <= limits.MAX_FILE_BYTES:
             try:
@@ -131,7 +170,21 @@ def _unwritable(path: PathLike, cause: str | None) -> WeakLoopError:
 
 
 def check_writable(path: PathLike) -> Path:
-    """Refuse an output path before the work starts, rather than after. Returns it with links resolved."""
+    """Refuse an output path before the work starts, rather than after.
+
+    Args:
+        path: the file that will be written.
+
+    Returns:
+        The path, with links resolved.
+
+    Raises:
+        WeakLoopError: if its folder is missing or read-only, or it is itself read-only or no regular file.
+
+    >>> check_writable(os.curdir)
+    Traceback (most recent call last):
+    pl_weakloop.errors.WeakLoopError: cannot write .: it is not a regular file. ...
+    """
     target = Path(os.path.realpath(_as_path(path)))
     try:
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
@@ -145,7 +198,17 @@ def check_writable(path: PathLike) -> Path:
 
 
 def unused_name(name: str) -> str:
-    """`name` if no file has it; else the first free one of `stem-2.suffix`, `stem-3.suffix`, …"""
+    """A name for a new file that overwrites nothing.
+
+    Args:
+        name: the name that is wanted.
+
+    Returns:
+        `name` if no file has it; else the first free one of `stem-2.suffix`, `stem-3.suffix`, …
+
+    >>> unused_name(__file__).endswith("files-2.py")
+    True
+    """
     suffix, number = Path(name).suffix, 1
     stem = name.removesuffix(suffix)
     while os.path.lexists(name):
@@ -155,7 +218,21 @@ def unused_name(name: str) -> str:
 
 
 def write_atomically(path: PathLike, data: bytes) -> None:
-    """Replace `path` with `data` in one step: a failure leaves the old file whole."""
+    """Replace a file in one step, so that a failure leaves the old one whole.
+
+    Args:
+        path: the file. If it exists, it keeps its permissions.
+        data: its new contents.
+
+    Raises:
+        WeakLoopError: if it cannot be written.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_atomically(Path(folder, "note"), b"whole")
+    ...     read_text(Path(folder, "note"))
+    'whole'
+    """
     target = check_writable(path)
     scratch = _scratch_beside(target)
     try:
@@ -173,7 +250,19 @@ def write_atomically(path: PathLike, data: bytes) -> None:
 
 
 def check_distinct(inputs: Iterable[PathLike | None], outputs: Iterable[PathLike | None]) -> None:
-    """Refuse an output that would overwrite an input or another output. None stands for no file."""
+    """Refuse an output that would overwrite an input or another output.
+
+    Args:
+        inputs: the files that a command reads. None stands for no file.
+        outputs: those that it writes.
+
+    Raises:
+        WeakLoopError: naming the first output that clashes.
+
+    >>> check_distinct([None], ["plot.png", "./plot.png"])
+    Traceback (most recent call last):
+    pl_weakloop.errors.WeakLoopError: cannot write ./plot.png: this command uses it for something else. ...
+    """
     taken = {os.path.realpath(path) for path in inputs if path is not None and os.path.lexists(path)}
     for path in filter(None, outputs):
         if os.path.realpath(path) in taken:

@@ -253,6 +253,7 @@ def test_masks_and_lists_of_bits_as_marked_strings():
         warnings.simplefilter("error")
         for marked in (np.arange(8) == 5, list(np.arange(8) == 5), [[1, 0, 1]], [[True, False, True]], [5]):
             assert Marked.of(marked, 3).strings == ("101",)
+        assert Marked.of([True], 1).strings == ("1",)
         assert Marked.of(np.zeros(8, bool), 3).strings == ()
         assert Marked.of([0, 1], 3).strings == Marked.of({0, 1}, 3).strings == ("000", "001")
     for marked in ([1, 0, 1], (1, 0, 1), np.array([1, 0, 1])):

@@ -189,36 +189,29 @@ class Below(Predicate):
         return super()._netlist(limit) if self._comparator is None else self._comparator.netlist(limit)
 
 
-def _is_real(value: object) -> bool:
-    return isinstance(value, numbers.Real | np.bool_) and value == value
+def _all_are(array: np.ndarray, kind: type) -> bool:
+    return all(issubclass(found, kind | np.bool_) for found in set(map(type, array)))
 
 
 def _are_real(array: np.ndarray) -> Table:
-    """Whether each value of a flat array is a real number or ±inf."""
-    if array.dtype.kind in "biufc":
+    """Whether each value of a flat array is a real number or ±inf. NaN alone differs from itself."""
+    if array.dtype.kind in "biufc" or _all_are(array, numbers.Real):
         return array == array.real
-    return np.array([_is_real(value) for value in array], dtype=np.bool_)
+    return np.array([isinstance(value, numbers.Real | np.bool_) for value in array], dtype=np.bool_)
 
 
 def _as_values(given: np.ndarray) -> Values:
     """A flat, checked copy in the type that `Cost.values` returns."""
     array = given.ravel()
     checks.require(array, _are_real(array), "every cost", "be a real number (inf rules a string out)")
-    if array.dtype.kind in "fc":
+    if array.dtype.kind in "fc" or (array.dtype == object and _all_are(array, float)):
         return array.real.astype(np.float64)
-    if array.dtype == object and not all(isinstance(value, numbers.Integral | np.bool_) for value in array):
-        return _as_floats(array)
-    # The least int64 is left out, as it has no opposite.
-    if max(-int(array.min()), int(array.max())) < 2**63:
+    is_whole = array.dtype != object or _all_are(array, numbers.Integral)
+    if is_whole and max(-int(array.min()), int(array.max())) < 2**63:  # the least int64 has no opposite
         return array.astype(np.int64)
-    return np.array([int(value) for value in array], dtype=object)
-
-
-def _as_floats(array: np.ndarray) -> Values:
-    """Numbers of mixed types as float64, unless that would round a whole number among them."""
-    if any(isinstance(value, numbers.Integral) and abs(int(value)) > 2**53 for value in array):
-        return np.array([int(v) if isinstance(v, numbers.Integral) else float(v) for v in array], dtype=object)
-    return array.astype(np.float64)
+    exact = [int(value) if isinstance(value, numbers.Integral) else float(value) for value in array]
+    would_round = any(isinstance(value, int) and abs(value) > 2**53 for value in exact)
+    return np.array(exact, dtype=object if would_round else np.float64)
 
 
 class ArrayCost(Cost):

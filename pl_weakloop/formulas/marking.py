@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import checks, limits
 from ..conventions import bit_string
 from ..errors import LimitError, WeakLoopError, warn
-from .strings import table_width
+from .strings import Table, table_width
 
 Markable: TypeAlias = ArrayLike | Iterable[ArrayLike]
 """Bit strings, integers or rows of bits; one string or integer; or a Boolean mask."""
@@ -17,10 +17,12 @@ Markable: TypeAlias = ArrayLike | Iterable[ArrayLike]
 
 def marked_strings(marked: Markable, width: int | None) -> tuple[tuple[str, ...], int]:
     """The distinct strings in order, and their width."""
+    if isinstance(marked, np.ndarray) and marked.dtype == np.bool_ and marked.ndim == 1 and marked.size > 1:
+        return _true_entries(marked, width)
     plain = _plain(marked)
     items = [plain] if isinstance(plain, str) or not isinstance(plain, Iterable) else list(plain)
-    if items and all(isinstance(_plain(item), bool) for item in items):
-        return _true_entries(items, width)
+    if len(items) > 1 and all(isinstance(_plain(item), bool) for item in items):
+        return _true_entries(np.array(items), width)
     strings = [_as_string(_plain(item), width) for item in items]
     if width is None and not strings:
         raise WeakLoopError("marked is empty, so the number of qubits is unknown: give a string, or the wires.")
@@ -43,15 +45,14 @@ def _plain(value: object) -> object:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _true_entries(mask: list[object], width: int | None) -> tuple[tuple[str, ...], int]:
+def _true_entries(mask: Table, width: int | None) -> tuple[tuple[str, ...], int]:
     if width is not None and len(mask) != 2**width:
         raise WeakLoopError(
             f"a mask on {width} wires must hold 2^{width} Booleans, got {len(mask):,}. "
             "If they are the bits of one string, put them in a list of their own: [[True, False, …]]."
         )
-    table = np.array(mask)
-    width = table_width(table, "a mask")
-    return tuple(bit_string(index, width) for index in np.flatnonzero(table).tolist()), width
+    width = table_width(mask, "a mask")
+    return tuple(bit_string(index, width) for index in np.flatnonzero(mask).tolist()), width
 
 
 def _warn_if_bits(items: list[object], read_as: tuple[str, ...], width: int) -> None:
