@@ -85,7 +85,7 @@ def test_maxcut_over_several_blocks():
     assert values == pytest.approx(sum(w * spins[u] * spins[v] for (u, v), w in edges.items()), abs=1e-13)
     assert cost.table()[strings].tolist() == values.tolist()
     assert (cost.table() == cost.table()[::-1]).all()
-    assert PolynomialCost.of_spins(dict.fromkeys(edges, 0.5), 22).below(0).least_work_wires == len(edges).bit_length()
+    assert PolynomialCost.of_spins(dict.fromkeys(edges, 0.5), 22).below(0).netlist().work == len(edges).bit_length()
 
 
 @pytest.mark.parametrize(

@@ -141,6 +141,7 @@ class Below(Predicate):
     """c(x) < threshold, whatever the cost's constraint; `Cost.below` adds that.
 
     Its circuit is a real comparator for a `PolynomialCost`, and is read off the table for an array or a function.
+    With no limit on work wires, a comparator takes the fewest that it can.
 
     Args:
         cost: c.
@@ -186,7 +187,9 @@ class Below(Predicate):
         return 0 if self._comparator is None else self._comparator.least_work_wires
 
     def _netlist(self, limit: int | None) -> Netlist:
-        return super()._netlist(limit) if self._comparator is None else self._comparator.netlist(limit)
+        if self._comparator is None:
+            return super()._netlist(limit)
+        return self._comparator.netlist(self.least_work_wires if limit is None else limit)
 
 
 def _all_are(array: np.ndarray, kind: type) -> bool:
