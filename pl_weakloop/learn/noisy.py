@@ -18,8 +18,12 @@ from ..analysis.restarts import LoopModel, Restarts
 from ..conventions import Booleans, Floats, NumbersLike, damping_of
 from ..schedules import Schedule
 from .adjoint import differentiable_totals
+from .families import Family
 from .objectives import Objective, Stage
+from .pulses import Pulses
 from .strengths import Layout, PulseTrain, Strengths
+
+_SHORT = 128  # up to this many rounds, training can try the measurements one by one
 
 
 class _Shape(NamedTuple):
@@ -29,8 +33,8 @@ class _Shape(NamedTuple):
     keep: int | None = None
 
     def edges(self, block_lengths: Floats) -> Floats:
-        """These blocks, cut off at the restart, and split so that the first 128 rounds stand alone."""
-        return np.union1d(octave_edges(0.0, self.rounds, 64), np.minimum(np.cumsum(block_lengths), float(self.rounds)))
+        """These blocks, cut off at the restart, and split so that the `_SHORT` first rounds stand alone."""
+        return np.union1d(octave_edges(0.0, self.rounds, _SHORT // 2), np.minimum(np.cumsum(block_lengths), float(self.rounds)))
 
     def kept(self, strengths: Floats) -> Booleans:
         """Which of these blocks measure."""
@@ -67,8 +71,8 @@ class CallsPerSuccess(Objective):
     Σ wᵢ·Qᵢ/Pᵢ over the loops, where Q is an attempt's expected calls, or its price, and P its chance of success.
 
     Training starts from the best closed form at its best m, and then tries neighbouring lengths for as long as
-    they help. Where a measurement has a price or the probe is noisy, it then leaves out the weakest measurements
-    for as long as that helps. The result is a local optimum.
+    they help. Where a measurement has a price or the probe is noisy, it starts from a longer attempt, and also leaves
+    out the weakest measurements for as long as that helps. The result is a local optimum.
 
     Args:
         loops: a `pl_weakloop.DeviceLoop`, or several; or any other `LoopModel`.
@@ -88,8 +92,6 @@ class CallsPerSuccess(Objective):
     """
 
     method = "exact simulation of the given problems, which training saw too"
-    planned_steps = 180
-    _STEPS_EACH = 30
 
     def __init__(
         self,
@@ -104,11 +106,17 @@ class CallsPerSuccess(Objective):
         price = restarts.prices.measurement / (restarts.prices.per_iteration or 1e-9)
         first = min(max(int(0.3 / math.sqrt(restarts.high)), 1), restarts.max_rounds)
         self.layout = Layout(restarts.max_rounds, per_octave=16, finite=True, first=first, measurement_price=price)
+        self._steps_each = 30 if restarts.max_rounds <= _SHORT else 64
         self._figures: dict[Schedule, float] = {}
 
     def __repr__(self) -> str:
         count = len(self.restarts.loops)
         return self.restarts.figure_name + (f", averaged over {count} problems" if count > 1 else "")
+
+    @property
+    def planned_steps(self) -> int:
+        """About how many evaluations all stages take together."""
+        return self._steps_each * (10 if self._measuring_costs else 4)
 
     @cached_property
     def _closed_forms(self) -> list[Schedule]:
@@ -121,8 +129,16 @@ class CallsPerSuccess(Objective):
         return self._closed_forms
 
     def neutral_start(self) -> Schedule:
-        """The best of the closed forms."""
-        return self.best_closed_form[0]
+        """The best of the closed forms; but where measuring costs, the best of those that ever measure.
+
+        Silence would be a trap: the first measurement costs in full before its strength can pay.
+        """
+        forms = [form for form in self._closed_forms if not self._measuring_costs or form.tail != schedules.Constant(0)]
+        return min(forms, key=self.validate)
+
+    def default_family(self) -> Family:
+        """`Pulses` if measurements have a price, or if the probe is noisy and attempts are long; else `FreeForm`."""
+        return Pulses() if self._measuring_costs and self.layout.horizon > _SHORT else super().default_family()
 
     def completed(self, schedule: Schedule) -> Schedule:
         """`schedule` with its own restart length, or else with the best one."""
@@ -189,37 +205,45 @@ class CallsPerSuccess(Objective):
                 return self._of_pulses(strengths, shape)
             return self._of_blocks(strengths, shape)
 
-        yield Stage(loss, self._STEPS_EACH, shape.finish)
+        yield Stage(loss, self._steps_each, shape.finish)
         return self.validate(shape.finish(current()))
 
     def stages(self, current: Callable[[], Schedule]) -> Iterator[Stage]:
-        """One descent for each length that is tried, and then for each number of measurements."""
-        shape = yield from self._find_length(current)
+        """One descent for each length that is tried, and for each number of measurements."""
+        rounds = max(self.completed(current()).restart_after or 0, 1)
         if self._measuring_costs:
+            # An attempt as short as restart Grover's has no use for a measurement, so training would drop them all.
+            unmeasured = self.completed(schedules.constant(0)).restart_after or 0
+            rounds = min(max(rounds, math.ceil(1.6 * unmeasured)), self.restarts.max_rounds)
+            shape = yield from self._drop_measurements(current, _Shape(rounds))
+            shape = yield from self._find_length(current, shape)
             shape = yield from self._drop_measurements(current, shape)
+        else:
+            shape = yield from self._find_length(current, _Shape(rounds))
         yield from self._settle_length(current, shape)
 
-    def _find_length(self, current: Callable[[], Schedule]) -> Generator[Stage, None, _Shape]:
-        first = max(self.completed(current()).restart_after or 0, 1)
-        stride = max(first // 8, 1)
+    def _find_length(self, current: Callable[[], Schedule], shape: _Shape) -> Generator[Stage, None, _Shape]:
+        first, stride = shape.rounds, max(shape.rounds // 8, 1)
         best = math.inf, first
         # Longer attempts come first: training a shorter one leaves the later rounds as they were.
         for lengths in (range(first, self.restarts.max_rounds + 1, stride), range(first - stride, 0, -stride)):
             for rounds in lengths:
-                figure = yield from self._train(_Shape(rounds), current)
+                figure = yield from self._train(shape._replace(rounds=rounds), current)
                 if figure > best[0] * (1 - 1e-6) and rounds != first + stride:
                     break
                 best = min(best, (figure, rounds))
-        return _Shape(best[1])
+        return shape._replace(rounds=best[1])
 
     def _drop_measurements(self, current: Callable[[], Schedule], shape: _Shape) -> Generator[Stage, None, _Shape]:
         """Silence the weakest measurements for as long as that helps: no gradient shows what leaving one out saves."""
-        keep, best = np.count_nonzero(shape.strengths(current())[1]), (math.inf, shape)
+        best = math.inf, shape
+        keep = np.count_nonzero(shape.strengths(current())[1]) or 1
         while keep > 0:
             figure = yield from self._train(shape := shape._replace(keep=keep), current)
             if figure >= best[0]:
                 break
-            keep, best = keep - max(keep // 8, 1), (figure, shape)
+            keep, best = np.count_nonzero(shape.strengths(current())[1]), (figure, shape)
+            keep -= max(keep // 8, 1)
         return best[1]
 
     def _settle_length(self, current: Callable[[], Schedule], shape: _Shape) -> Iterator[Stage]:
