@@ -1,0 +1,182 @@
+"""Run the loop on a Qiskit backend, through a Sampler. Qiskit is imported only once one of its objects turns up."""
+
+import dataclasses
+import weakref
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from ... import checks, limits
+from ...conventions import Integers
+from ...errors import LimitError, WeakLoopError
+from ..export import decode, providers
+from ..export.circuit import joined
+from ..export.standard import Pieces, standard_pieces
+from ..export.transpiling import Transpiled
+from ..gates import unqueued
+from ..problems import Problem
+from ..templates import Program
+from .base import NOTHING, Attempts, Backend, Request
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+    from qiskit.primitives import BaseSamplerV2
+    from qiskit.providers import BackendV2
+
+_LEAST_REORDER = 64  # shots in a job that follows the first
+
+
+@dataclasses.dataclass
+class _Stock:
+    """A program's circuit, how many shots of it have been run, and those not yet handed out: rows of (stop, string)."""
+
+    circuit: "QuantumCircuit"
+    ordered: int = 0
+    spare: Integers = dataclasses.field(default_factory=lambda: np.empty((0, 2), np.int64))
+
+
+class QiskitBackend(Backend):
+    """Runs the real circuit on Aer, a fake IBM backend or hardware, as one dynamic circuit for each attempt.
+
+    `search(problem, device=backend)` makes one of these. Make your own to choose the Sampler or the qubits.
+
+    The pieces of a round are transpiled once for each problem. The first job has one shot for each search. If
+    searches restart, each further job doubles the shots so far, and its spare ones serve later attempts: a thousand
+    attempts take six jobs. A result counts the attempts that were used; `shots_run` counts all.
+
+    Args:
+        backend: a Qiskit backend, "aer", or a name such as "fake_torino".
+        sampler: a Sampler that runs on that backend, for a session or for options of your own. It draws its own
+            random numbers, and is taken to be noisy. The default is Qiskit Runtime's for IBM's hardware, and
+            otherwise `BackendSamplerV2`, seeded by the search.
+        layout: the backend's qubit for each wire, each work wire, and last the probe (default: Qiskit's choice).
+        optimization_level: as for `qiskit.transpile`.
+
+    Attributes:
+        noisy: False only for Aer with no noise and no approximation. Only then does a miss bound hold.
+        jobs: the jobs submitted so far.
+        shots_run: the shots in them.
+
+    Raises:
+        WeakLoopError: if `backend` is not a Qiskit backend, or `sampler` is not a Sampler.
+
+    Example:
+        >>> from pl_weakloop import search
+        >>> device = QiskitBackend("aer")
+        >>> search(Problem.from_marked("101"), device=device, shots=20, seed=0).counts, device.jobs
+        ({'101': 20}, 1)
+    """
+
+    spells_out_rounds = takes_jobs = True
+
+    def __init__(
+        self,
+        backend: "BackendV2 | str",
+        *,
+        sampler: "BaseSamplerV2 | None" = None,
+        layout: Sequence[int] | None = None,
+        optimization_level: int = 2,
+    ) -> None:
+        self.backend, self.sampler = providers.as_backend(backend), sampler
+        if sampler is not None and not callable(getattr(sampler, "run", None)):
+            raise WeakLoopError(f"sampler must be a Qiskit Sampler, got {checks.shown(sampler)}.")
+        self.layout, self.optimization_level = layout, checks.count(optimization_level, "optimization_level", 0, 3)
+        self.name, self.jobs, self.shots_run = self.backend.name, 0, 0
+        self._transpiled: tuple[Pieces, int, Transpiled] | None = None
+        self._stocks: weakref.WeakKeyDictionary[Program, _Stock] = weakref.WeakKeyDictionary()
+
+    @property
+    def noisy(self) -> bool:  # type: ignore[override]
+        """Whether runs can err. It follows the backend's options, should they change."""
+        return self.sampler is not None or not providers.is_exact(self.backend)
+
+    @property
+    def method(self) -> str:  # type: ignore[override]
+        """How the loop runs, and whether that is a simulation."""
+        if not providers.is_simulator(self.backend):
+            return "a dynamic circuit, through Qiskit's Sampler"
+        return f"{'noisy ' * self.noisy}gate-level simulation, through Qiskit's Sampler"
+
+    @classmethod
+    def offer(cls, problem: Problem, request: Request) -> Self | None:
+        """A backend for a request whose device is a Qiskit backend, or else None."""
+        if providers.is_a(request.device, "qiskit.primitives", "BaseSamplerV2"):
+            raise WeakLoopError(
+                "a Sampler does not tell what to transpile for. "
+                "Pass device=QiskitBackend(backend, sampler=sampler), or just the backend."
+            )
+        if not providers.is_backend(request.device):
+            return None
+        if request.noise is not None:
+            raise WeakLoopError(
+                "noise does not reach a Qiskit backend. Use AerSimulator(noise_model=…) or a fake IBM backend."
+            )
+        if request.method == "stepwise":
+            raise WeakLoopError('method "stepwise" does not work on a Qiskit backend. Leave it out.')
+        return cls(request.device)
+
+    @unqueued
+    def run(self, program: Program, shots: int, rng: np.random.Generator) -> Attempts:
+        """Make independent passes through a program, from spare shots if there are enough, or else in a new job.
+
+        Args:
+            program: what to run.
+            shots: how many passes.
+            rng: seeds a simulator.
+
+        Returns:
+            One entry for each pass. Where the problem has a classical check, that decides which found a solution.
+
+        Raises:
+            WeakLoopError: if the backend cannot branch on a measurement.
+            LimitError: if the circuit is too wide or too long for the backend.
+        """
+        if program not in self._stocks:
+            self._stocks[program] = _Stock(self._circuit(program))
+        stock = self._stocks[program]
+        if (lacking := shots - len(stock.spare)) > 0:
+            order = max(lacking, stock.ordered, _LEAST_REORDER) if stock.ordered else lacking
+            most = getattr(self.backend, "max_shots", None) or order
+            jobs = [self._job(program, stock.circuit, min(most, order - done), rng) for done in range(0, order, most)]
+            stock.spare, stock.ordered = np.concatenate([stock.spare, *jobs]), stock.ordered + order
+        taken, stock.spare = stock.spare[:shots], stock.spare[shots:]
+        return Attempts(taken[:, 0], taken[:, 1])
+
+    def _circuit(self, program: Program) -> "QuantumCircuit":
+        checks.count(program.rounds, "max_rounds, for a circuit,", 0, limits.MAX_CIRCUIT_ROUNDS)
+        program.problem.check_size(62, "read back", work=False)
+        self._check_simulated(len(program.wires))
+        key = standard_pieces(program), len(program.wires)
+        if self._transpiled is None or self._transpiled[:2] != key:
+            self._transpiled = *key, Transpiled(*key, self.backend, self.layout, self.optimization_level)
+        blocks = self._transpiled[2]
+        self._check_simulated(len(blocks.active))
+        return joined(program, blocks, self.backend)
+
+    def _check_simulated(self, qubits: int) -> None:
+        """Refuse a state vector past the limit. A matrix product state is as large as its entanglement makes it."""
+        dense = providers.is_simulator(self.backend) and self.backend.options.get("method") != "matrix_product_state"
+        if dense and qubits > limits.MAX_QUBITS + 1:
+            raise LimitError(
+                f"the real circuit takes {qubits} qubits on {self.name}, above the limit of {limits.MAX_QUBITS + 1} "
+                'that we simulate. Use problem.reversible(max_work_wires=…), or device="weakloop.qubit".'
+            )
+
+    def _sampler(self, rng: np.random.Generator) -> "BaseSamplerV2":
+        if self.sampler is not None:
+            return self.sampler
+        if providers.is_a(self.backend, "qiskit_ibm_runtime", "IBMBackend"):
+            return providers.require("qiskit_ibm_runtime").SamplerV2(mode=self.backend)
+        options = {"seed_simulator": int(rng.integers(2**31))}
+        return providers.require("qiskit.primitives").BackendSamplerV2(backend=self.backend, options=options)
+
+    def _job(self, program: Program, circuit: "QuantumCircuit", shots: int, rng: np.random.Generator) -> Integers:
+        """Rows of (stop, string), shuffled, as nothing promises that a Sampler keeps its shots in the order run."""
+        readout = decode(self._sampler(rng).run([circuit], shots=shots).result(), program.problem)
+        self.jobs, self.shots_run = self.jobs + 1, self.shots_run + shots
+        if readout.shots < shots:
+            raise WeakLoopError(f"the Sampler returned {readout.shots:,} of {shots:,} shots. Check its options.")
+        stop = np.where(readout.stop_round > 0, readout.stop_round, program.rounds + 1)
+        string = np.where(readout.found, [int(bits, 2) for bits in readout.strings], NOTHING)
+        return rng.permutation(np.column_stack([stop, string]))

@@ -1,0 +1,101 @@
+"""Write the loop as a Qiskit circuit."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ...errors import LimitError, WeakLoopError
+from ...schedules import ScheduleLike
+from ..gates import unqueued
+from ..problems import Problem
+from ..templates import Piece, Program
+from .dynamic import RESULT, flat_program, real_problem, stretches, warn_past_ibm_limit
+from .providers import as_backend, is_aer, require
+from .standard import standard_pieces
+from .transpiling import Transpiled
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+    from qiskit.providers import BackendV2
+
+MAX_QISKIT_GATES = 20_000_000
+"""Gates in one Qiskit circuit, all rounds together."""
+
+
+def joined(program: Program, blocks: Transpiled, backend: "BackendV2 | None") -> "QuantumCircuit":
+    """A program as one dynamic circuit, made of its transpiled pieces."""
+    qiskit, parts = require("qiskit"), stretches(program.instructions(), program.rounds)
+    if backend is not None and "if_else" not in backend.target and any(part.unless for part in parts):
+        raise WeakLoopError(
+            f"{backend.name} cannot branch on a mid-circuit measurement. Use a backend with dynamic circuits, "
+            "or schedules.constant(0), which measures only at the end."
+        )
+    size = sum(len(blocks.block(step)) for part in parts for step in part.steps if isinstance(step, Piece))
+    if size > MAX_QISKIT_GATES:
+        raise LimitError(
+            f"the circuit would hold {size:,} gates, above the limit of {MAX_QISKIT_GATES:,}. Lower max_rounds, "
+            "or use to_qasm3, which defines each piece of a round once."
+        )
+    if not is_aer(backend):
+        warn_past_ibm_limit(parts)
+    registers = {part.read: qiskit.ClassicalRegister(1, part.read) for part in parts if part.read}
+    result = qiskit.ClassicalRegister(len(program.problem.wires), RESULT)
+    circuit = qiskit.QuantumCircuit(qiskit.QuantumRegister(blocks.width, "q"), *registers.values(), result)
+    for unless, steps, read in parts:
+        body = qiskit.QuantumCircuit(len(blocks.active))
+        for step in steps:
+            body.compose(blocks.block(step), inplace=True, copy=False)
+        if unless:
+            circuit.if_test((registers[unless][0], 0), body, blocks.active, [])
+        else:
+            circuit.compose(body, blocks.active, inplace=True, copy=False)
+        if read:
+            circuit.measure(blocks.layout[-1], registers[read][0])
+    circuit.measure(blocks.layout[: len(result)], result)
+    return circuit
+
+
+@unqueued
+def to_qiskit(
+    problem: Problem,
+    schedule: ScheduleLike | None = None,
+    max_rounds: int | None = None,
+    *,
+    backend: "BackendV2 | str | None" = None,
+    layout: Sequence[int] | None = None,
+    optimization_level: int = 2,
+) -> "QuantumCircuit":
+    """One attempt of the loop as a dynamic Qiskit circuit, for those who submit jobs themselves.
+
+    It is the flat form of `to_qasm3`, with the same registers, except that a silent round has no `c<t>`. Run it with
+    any Sampler, and give the result to `decode`.
+
+    Args:
+        problem: what to search for. A formula's oracle is its real reversible circuit.
+        schedule: the strengths (default: as `WeakLoop` chooses). Of one that restarts, one attempt is written.
+        max_rounds: the budget (default: as `WeakLoop` chooses).
+        backend: a Qiskit backend, "aer", or a name such as "fake_torino". The circuit then comes ready to run on it.
+            Each piece of a round is transpiled once, which is far quicker than transpiling a long circuit whole.
+        layout: the backend's qubit for each wire, each work wire, and last the probe (default: Qiskit's choice).
+        optimization_level: as for `qiskit.transpile`.
+
+    Returns:
+        A `qiskit.QuantumCircuit`. With no backend, its qubits are the wires, the work wires, and last the probe.
+
+    Raises:
+        MissingExtraError: without the extra `qiskit`.
+        WeakLoopError: if the backend cannot branch on a measurement.
+        LimitError: if the backend has too few qubits, or the circuit would be too long.
+
+    Warns:
+        WeakLoopWarning: if the circuit branches more often than IBM's hardware allows, unless it is for Aer.
+
+    Example:
+        >>> from pl_weakloop import schedules
+        >>> circuit = to_qiskit(Problem.from_marked("101"), schedules.from_strengths([0, 0.5, 0]), max_rounds=3)
+        >>> circuit.num_qubits, [register.name for register in circuit.cregs]
+        (4, ['c2', 'found', 'result'])
+    """
+    program = flat_program(real_problem(problem), schedule, max_rounds)
+    opened = None if backend is None else as_backend(backend)
+    blocks = Transpiled(standard_pieces(program), len(program.wires), opened, layout, optimization_level)
+    return joined(program, blocks, opened)

@@ -1,0 +1,147 @@
+"""Read what a Qiskit Sampler returns for an exported loop."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ... import checks
+from ...conventions import Booleans, Integers
+from ...errors import WeakLoopError
+from ...summary import Summarised, Summary
+from ..problems import Problem, as_problem
+from .dynamic import FOUND, RESULT
+from .providers import is_a
+
+if TYPE_CHECKING:
+    from qiskit.primitives import DataBin, PrimitiveResult, SamplerPubResult
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Readout(Summarised):
+    """The shots of an exported loop, as `decode` gives them. Each shot is one attempt.
+
+    Attributes:
+        strings: for each shot, the bits on the problem's wires, first wire leftmost.
+        found: for each shot, whether its string is a solution.
+        stop_round: for each shot, the round in which a weak measurement stopped the loop, or 0 if none did. Noise
+            can set a stopped loop going again; this is then the round in which it stopped for good.
+        verified: whether a classical check decided `found`. If not, the probe did, and under noise it can be wrong.
+
+    Example:
+        >>> print(Readout(("10", "10", "01"), np.array([True, True, False]), np.array([2, 0, 0]), verified=True))
+        Found 1 solution
+          found      10 × 2
+          not found  1 of 3 shots
+    """
+
+    strings: tuple[str, ...]
+    found: Booleans
+    stop_round: Integers
+    verified: bool
+
+    @property
+    def shots(self) -> int:
+        """How many shots there were."""
+        return len(self.strings)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """Bit string → shots that found it, most frequent first."""
+        return dict(Counter(self.strings[shot] for shot in np.flatnonzero(self.found)).most_common())
+
+    @property
+    def not_found(self) -> int:
+        """Shots that found nothing."""
+        return int(np.count_nonzero(~self.found))
+
+    @property
+    def stop_rounds(self) -> dict[int, int]:
+        """Round → shots that a weak measurement stopped there with a solution."""
+        return dict(sorted(Counter(self.stop_round[self.found & (self.stop_round > 0)].tolist()).items()))
+
+    def _summary(self) -> Summary:
+        counts, what = self.counts, "solution" if self.verified else "unverified string"
+        shown = [f"{bits} × {times:,}" for bits, times in list(counts.items())[:8]] + ["…"] * (len(counts) > 8)
+        return Summary(
+            f"Found {len(counts):,} {what}{'s' * (len(counts) != 1)}",
+            {"found": ", ".join(shown) or None, "not found": f"{self.not_found:,} of {self.shots:,} shots"},
+        )
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def _registers(result: object) -> dict[str, Booleans]:
+    """Each classical register's bits, with a row for each shot and bit i in column i."""
+    if is_a(result, "qiskit.primitives", "PrimitiveResult"):
+        pubs = list(result)  # type: ignore[call-overload]
+        if len(pubs) != 1:
+            raise WeakLoopError(f"result holds {len(pubs)} circuits. Decode one at a time: decode(result[0]).")
+        result = pubs[0]
+    data: DataBin = getattr(result, "data", result)
+    if not is_a(data, "qiskit.primitives", "DataBin"):
+        raise WeakLoopError(
+            f"result must be what a Qiskit Sampler's job.result() returns, got a {type(result).__name__}. "
+            "For a plain backend, run BackendSamplerV2(backend=backend).run([circuit]).result()."
+        )
+    if RESULT not in data:
+        raise WeakLoopError(
+            f"result must come from a circuit that to_qiskit or to_qasm3 wrote, but its registers are "
+            f"{checks.shown(list(data))}."
+        )
+    ours = {name: bits for name, bits in data.items() if re.fullmatch(rf"c[0-9]+|{FOUND}|{RESULT}", name)}
+    return {name: bits.to_bool_array(order="little").reshape(-1, bits.num_bits) for name, bits in ours.items()}
+
+
+def decode(result: "PrimitiveResult | SamplerPubResult | DataBin", problem: Problem | None = None) -> Readout:
+    """Read a Qiskit Sampler's result for a circuit from `to_qiskit` or `to_qasm3`.
+
+    Args:
+        result: the result of a job with one circuit, or one entry of a job's result.
+        problem: what was exported. If it has a classical check, that decides which strings are solutions, and a
+            misread probe neither adds nor loses one. Otherwise the closing measurement decides.
+
+    Returns:
+        Each shot's string and stopping round, and their tallies.
+
+    Raises:
+        WeakLoopError: if the result is not a Sampler's, or is not of an exported loop for this problem.
+
+    Example:
+        >>> from qiskit_aer.primitives import SamplerV2
+        >>> from pl_weakloop import schedules
+        >>> from pl_weakloop.circuits.export import to_qiskit
+        >>> problem = Problem.from_marked("10")
+        >>> circuit = to_qiskit(problem, schedules.from_strengths([0, 1]), max_rounds=2, backend="aer")
+        >>> readout = decode(SamplerV2(seed=0).run([circuit], shots=20).result(), problem)
+        >>> readout.counts, readout.stop_rounds
+        ({'10': 20}, {2: 20})
+    """
+    registers = _registers(result)
+    bits = registers.pop(RESULT)
+    strings = tuple(row.tobytes().decode() for row in bits.astype(np.uint8) + ord("0"))
+    # The last reading is the closing one. A silent round's register, if it has one, is 0 in every shot.
+    closing = registers.pop(FOUND, None)
+    rounds = sorted(int(name[1:]) for name, readings in registers.items() if closing is None or readings.any())
+    stopped = np.ones(len(bits), bool) if closing is None else closing[:, 0]
+    stop_round = np.zeros(len(bits), np.int64)
+    for t in reversed(rounds):
+        stopped = stopped & registers[f"c{t}"][:, 0]
+        stop_round[stopped] = t
+    found = stop_round > 0 if closing is None else closing[:, 0]
+    if problem is None:
+        return Readout(strings, found, stop_round, verified=False)
+    problem = as_problem(problem)
+    if len(problem.wires) != bits.shape[1]:
+        raise WeakLoopError(
+            f"problem must be the one that was exported, but it has {len(problem.wires)} wires and the result has "
+            f"{bits.shape[1]} bits."
+        )
+    if problem.predicate is not None:
+        indices = np.array([int(string, 2) for string in strings], np.int64 if bits.shape[1] < 64 else object)
+        distinct, which = np.unique(indices, return_inverse=True)
+        found = problem.predicate.holds(distinct)[which] & (found | problem.target.defined_by_check)
+    return Readout(strings, found, stop_round, verified=problem.predicate is not None)

@@ -1,0 +1,64 @@
+"""The shape of a dynamic circuit, whatever it is written in: stretches of gates between readings of the probe."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ...analysis.planning import plan
+from ...errors import warn
+from ...schedules import ScheduleLike
+from ..problems import Problem, as_problem
+from ..templates import Instruction, Piece, Program, Read, Turn
+
+MAX_IBM_CONDITIONS = 2400
+"""About how many `if` statements on a measured bit IBM's machines accept in a job. More draws a warning."""
+
+FOUND, RESULT = "found", "result"
+"""The registers of the closing measurement and of the problem's wires. That of round t is `c<t>`."""
+
+
+class Stretch(NamedTuple):
+    """Gates that run unless the register `unless` holds 1, and then a reading of the probe into the register `read`.
+
+    IBM allows no measurement under a condition. None is needed, as a probe that has read 1 goes on reading 1.
+    """
+
+    unless: str | None
+    steps: list[Piece | Turn]
+    read: str | None
+
+
+def stretches(instructions: Iterable[Instruction], rounds: int) -> list[Stretch]:
+    """The instructions, cut at each reading. One after round `rounds` goes into `FOUND`."""
+    result: list[Stretch] = []
+    steps: list[Piece | Turn] = []
+    latest = None
+    for step in instructions:
+        if isinstance(step, Read):
+            register = f"c{step.round}" if step.round <= rounds else FOUND
+            result.append(Stretch(latest, steps, register))
+            steps, latest = [], register
+        else:
+            steps.append(step)
+    return [*result, Stretch(latest, steps, None)] if steps else result
+
+
+def warn_past_ibm_limit(parts: Iterable[Stretch]) -> None:
+    """Warn if IBM's machines would refuse these stretches."""
+    conditions = sum(part.unless is not None for part in parts)
+    if conditions > MAX_IBM_CONDITIONS:
+        warn(
+            f"this circuit branches on {conditions:,} measurements, and IBM's hardware accepts about "
+            f"{MAX_IBM_CONDITIONS:,} in a job. Use a schedule that measures rarely, such as schedules.sparse(p0), "
+            "or lower max_rounds."
+        )
+
+
+def real_problem(problem: Problem) -> Problem:
+    """A `problem` argument, checked, with plain parameters and with its real circuit."""
+    return as_problem(problem).detached().reversible()
+
+
+def flat_program(problem: Problem, schedule: ScheduleLike | None, max_rounds: int | None) -> Program:
+    """One attempt on a real problem, with the defaults that suit a circuit that spells out every round."""
+    chosen = plan(problem, schedule, max_rounds, spelled_out=True)
+    return Program(problem, chosen.schedule, len(chosen.strengths()))

@@ -1,0 +1,81 @@
+"""Tell Qiskit's backends apart, and open simulated ones by name. Only `require` and `by_name` import Qiskit."""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from ... import checks
+from ...errors import MissingExtraError, WeakLoopError
+
+if TYPE_CHECKING:
+    from qiskit.providers import BackendV2
+
+
+def require(module: str) -> ModuleType:
+    """A module of the extra `qiskit`."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"this needs {module}, from the extra 'qiskit'. In the project's folder, run: pip install \".[qiskit]\""
+        ) from error
+
+
+def is_a(value: object, module: str, name: str) -> bool:
+    """`isinstance`, without an import: there is no instance of a class whose module has not been loaded."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+def is_backend(value: object) -> bool:
+    """Whether this is a Qiskit backend."""
+    return is_a(value, "qiskit.providers", "BackendV2")
+
+
+def is_aer(backend: object) -> bool:
+    """Whether this is one of Aer's simulators, with or without noise."""
+    return is_a(backend, "qiskit_aer.backends.aerbackend", "AerBackend")
+
+
+def is_simulator(backend: object) -> bool:
+    """Whether this is known to run in this process: Aer, or a fake backend."""
+    return (
+        is_aer(backend)
+        or is_a(backend, "qiskit_ibm_runtime.fake_provider.fake_backend", "FakeBackendV2")
+        or is_a(backend, "qiskit.providers.fake_provider", "GenericBackendV2")
+    )
+
+
+def is_exact(backend: "BackendV2") -> bool:
+    """Whether this is sure to sample the ideal distribution: Aer, with no noise and no approximation."""
+    if not is_aer(backend):
+        return False
+    options = backend.options
+    if options.get("noise_model") is not None and not options.noise_model.is_ideal():
+        return False
+    if options.get("method") == "matrix_product_state":
+        unbounded = options.get("matrix_product_state_max_bond_dimension") is None
+        return unbounded and options.get("matrix_product_state_truncation_threshold", 1) <= 1e-16
+    return options.get("method") in ("automatic", "statevector", "density_matrix")
+
+
+def by_name(name: str) -> "BackendV2 | None":
+    """Aer for "aer", or the fake IBM backend with a name such as "fake_torino". None for any other kind of name."""
+    if name in ("aer", "aer_simulator"):
+        return require("qiskit_aer").AerSimulator()
+    if not name.startswith("fake_"):
+        return None
+    for kind in vars(require("qiskit_ibm_runtime.fake_provider")).values():
+        if getattr(kind, "backend_name", None) == name:
+            return kind()
+    raise WeakLoopError(f'there is no fake IBM backend called {checks.shown(name)}. Try "fake_torino" or "fake_fez".')
+
+
+def as_backend(backend: object) -> "BackendV2":
+    """A `backend` argument, checked, and opened if it is a name."""
+    opened = by_name(backend) if isinstance(backend, str) else backend
+    if not is_backend(opened):
+        raise WeakLoopError(
+            f'backend must be a Qiskit backend, "aer", or a name such as "fake_torino", got {checks.shown(backend)}.'
+        )
+    return opened
