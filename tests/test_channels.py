@@ -136,7 +136,7 @@ def test_global_noise_on_twenty_qubits():
     assert (totals.oracle_calls[-1], totals.success[-1]) == pytest.approx((1272.320466, 0.874934066), rel=1e-9)
 
 
-@pytest.mark.parametrize(("qubits", "rate"), [(30, 1e-5), (60, 1e-9), (60, 0.3), (120, 1e-19)])
+@pytest.mark.parametrize(("qubits", "rate"), [(30, 1e-5), (60, 1e-9), (60, 0.3), (100, 1e-16)])
 def test_global_noise_keeps_its_accuracy_at_any_size(qubits, rate):
     rounds = 3 * 2 ** (qubits // 2 - 2)
     attempt = Attempt.following(schedules.constant(0), rounds)

@@ -9,6 +9,9 @@ from ..conventions import Array, Booleans, Floats, calls_for, damping_of
 from ..schedules import Schedule
 from .cutting import law_blocks, octave_edges
 
+MAX_ATTEMPT_ROUNDS = 2**53
+"""The longest attempt of a noisy loop: up to here, a float tells one round from the next."""
+
 EVERY_ROUND = 2**17
 """The longest attempt that is followed round by round. A longer one is followed in blocks."""
 
@@ -38,8 +41,7 @@ class Attempt(NamedTuple):
         head = float(min(schedule.head_rounds, rounds))
         tail = law_blocks(schedule.tail, head, float(rounds), 512) if head < rounds else (np.empty(0), np.empty(0))
         ends = np.append(np.minimum(np.cumsum(schedule.block_lengths), head), head + np.cumsum(tail[0]))
-        ends[-1] = rounds  # past 2^53, the sum may be rounded
-        edges = np.union1d(octave_edges(0.0, float(rounds), 512), np.minimum(ends, ends[-1]))
+        edges = np.union1d(octave_edges(0.0, float(rounds), 512), ends)
         damping = np.append(damping_of(schedule.block_strengths), tail[1])[np.searchsorted(ends, edges[1:])]
         return cls(np.diff(edges), damping, damping > 0)
 

@@ -7,11 +7,11 @@ from typing import Protocol, cast
 
 import numpy as np
 
-from .. import checks, limits, schedules
+from .. import checks, errors, limits, schedules
 from ..conventions import Array, Floats, NumbersLike
 from ..errors import LimitError, WeakLoopError
 from ..schedules import Schedule
-from .attempt import Attempt, Simulator, Totals
+from .attempt import MAX_ATTEMPT_ROUNDS, Attempt, Simulator, Totals
 from .prices import Prices, as_prices
 
 _NO_SUCCESS = 1e-200  # keeps the cost of an attempt that cannot succeed finite, and its gradient too
@@ -113,8 +113,10 @@ class Restarts:
             raise LimitError(f"p must be at least {limits.MIN_P:g}, the smallest supported, got {self.low:g}.")
         simulators = list(map(simulator_of, self.loops))
         self._limit = min(limits.MAX_CIRCUIT_ROUNDS if s is None else s.max_rounds for s in simulators)
-        longest = math.ceil(2 / math.sqrt(self.low)) + 1 if max_rounds is None else max_rounds
-        self.max_rounds = checks.count(longest, "max_rounds", 1, self._limit)
+        enough = math.ceil(2 / math.sqrt(self.low)) + 1
+        self._cut_short = max_rounds is None and enough > self._limit == MAX_ATTEMPT_ROUNDS
+        default = self._limit if self._cut_short else enough
+        self.max_rounds = checks.count(default if max_rounds is None else max_rounds, "max_rounds", 1, self._limit)
 
     @property
     def figure_name(self) -> str:
@@ -154,6 +156,8 @@ class Restarts:
             return schedule, float(self.by_length(schedule, schedule.restart_after)[1][-1])
         lengths, figures = self.by_length(schedule, self.max_rounds)
         best = np.argmin(figures)
+        if self._cut_short and best == figures.size - 1:
+            errors.warn("the best restart length may lie past 2^53 rounds, the limit. Give max_rounds to accept that.")
         return dataclasses.replace(schedule, restart_after=int(lengths[best])), float(figures[best])
 
     def closed_forms(self) -> dict[str, tuple[Schedule, float]]:

@@ -11,8 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import limits
-from ..analysis.attempt import Attempt, PullBack, Totals
+from ..analysis.attempt import MAX_ATTEMPT_ROUNDS, Attempt, PullBack, Totals
 from ..analysis.jit import compiled, helper
 from ..conventions import Floats, Integers
 from .loops import Readout
@@ -137,7 +136,7 @@ class GlobalNoise:
         readout: the probe's errors.
     """
 
-    max_rounds = limits.MAX_ROUNDS
+    max_rounds = MAX_ATTEMPT_ROUNDS
 
     def __init__(self, width: int, marked: Integers, weights: Floats | None, rate: float, readout: Readout) -> None:
         self.width, self.marked, self.weights, self.rate, self.readout = width, marked, weights, rate, readout

@@ -34,7 +34,7 @@ class _Shape(NamedTuple):
 
     def edges(self, block_lengths: Floats) -> Floats:
         """These blocks, cut off at the restart, and split so that the `_SHORT` first rounds stand alone."""
-        return np.union1d(octave_edges(0.0, self.rounds, _SHORT // 2), np.minimum(np.cumsum(block_lengths), float(self.rounds)))
+        return np.union1d(octave_edges(0.0, float(self.rounds), _SHORT // 2), np.minimum(np.cumsum(block_lengths), float(self.rounds)))
 
     def kept(self, strengths: Floats) -> Booleans:
         """Which of these blocks measure."""
@@ -159,7 +159,7 @@ class CallsPerSuccess(Objective):
 
     def _of_blocks(self, strengths: Strengths, shape: _Shape) -> Tensor:
         edges, tail = shape.edges(strengths.rounds), strengths.tail
-        block = np.searchsorted(np.cumsum(strengths.rounds) * (1 + 1e-14), edges[1:])
+        block = np.searchsorted(np.cumsum(strengths.rounds), edges[1:])
         if isinstance(tail, Tensor):
             later = tail.expand(block.size)
         else:
