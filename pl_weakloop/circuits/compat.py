@@ -2,13 +2,16 @@
 
 import contextlib
 import inspect
-from collections.abc import Callable, Iterator, Sequence
+import itertools
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pennylane as qp
 from pennylane.devices import Device
 from pennylane.operation import Operator
+from pennylane.ops import MeasurementValue, MidMeasure
+from pennylane.ops.functions.equal import _equal_dispatch
 from pennylane.tape import QuantumScript
 from pennylane.typing import Result
 
@@ -62,9 +65,64 @@ def emit(op: Operator) -> Operator:
     return qp.apply(op) if qp.QueuingManager.recording() else op
 
 
+def _recordings() -> list[qp.queuing.AnnotatedQueue]:
+    """Every circuit that is being recorded. PennyLane offers only the innermost."""
+    return qp.QueuingManager._active_contexts
+
+
+def recorded_operators() -> list[Operator]:
+    """The operators that have been recorded so far, in order."""
+    return [op for recording in _recordings() for op in recording.queue if isinstance(op, Operator)]
+
+
+def is_recorded(op: Operator) -> bool:
+    """Whether this very object has been recorded."""
+    return any(op in recording for recording in _recordings())
+
+
+def resource_key(gate: Operator) -> Hashable:
+    """A gate's kind, as graph decomposition counts it."""
+    return qp.resource_rep(type(gate), **gate.resource_params)
+
+
+def compare_through(kind: type[Operator], stand_in: Callable[[Any], Operator]) -> None:
+    """Make `qp.equal` compare operators of a kind through their stand-ins. It has no public way to register one."""
+    plain = _equal_dispatch.dispatch(Operator)
+    _equal_dispatch.register(kind, lambda one, other, **options: plain(stand_in(one), stand_in(other), **options))
+
+
+# A simulator keeps its randomness and its debugger private.
+
+
 def own_generator(device: object) -> np.random.Generator | None:
-    """The random generator of a simulator, which PennyLane keeps private; None if it has none."""
-    return getattr(device, "_rng", None)
+    """A generator that repeats as the simulator does. None if it has no seed to read, as inside `jax.jit`."""
+    key = getattr(device, "_prng_seed", None)
+    if key is None:
+        return getattr(device, "_rng", None)
+    import jax
+
+    return None if qp.math.is_abstract(data := jax.random.key_data(key)) else np.random.default_rng(np.asarray(data))
+
+
+@contextlib.contextmanager
+def fresh_key(device: Device, rng: np.random.Generator) -> Iterator[None]:
+    """A simulator that was seeded with a JAX key draws the same shots in every execution. Vary them from `rng`."""
+    key = getattr(device, "_prng_seed", None)
+    if key is None:
+        yield
+        return
+    import jax
+
+    device._prng_seed = jax.random.fold_in(key, int(rng.integers(2**31)))
+    try:
+        yield
+    finally:
+        device._prng_seed = key
+
+
+def takes_snapshots(device: Device) -> bool:
+    """Whether `qp.snapshots` is watching the simulator."""
+    return bool(getattr(getattr(device, "_debugger", None), "active", False))
 
 
 # PennyLane tells neither a template nor a measurement value how it is being run, and no transform of ours runs on
@@ -86,13 +144,39 @@ def _caller_local(function: str, name: str, depth: int) -> Any:
 
 def executing_device() -> Device | None:
     """The device for which PennyLane is preparing a circuit."""
-    return _caller_local("execute", "device", depth=32)
+    return _caller_local("execute", "device", depth=60)
 
 
 def tree_traversal_cuts_results() -> bool:
     """Whether analytic tree traversal is about to cut a lone measurement of wires down to its first entry."""
     circuit = _caller_local("insert_mcms", "circuit", depth=7)
     return circuit is not None and sum(mp.mv is None for mp in circuit.measurements) == 1
+
+
+def tree_traversal_misweighs_postselection() -> bool:
+    """Whether analytic tree traversal is running a circuit that postselects after it has branched."""
+    circuit = _caller_local("simulate_tree_mcm", "circuit", 12) or _caller_local("mcm_tree_traversal", "circuit", 12)
+    if circuit is None or circuit.shots:
+        return False
+    kept = [op.postselect for op in circuit.operations if isinstance(op, MidMeasure)]
+    return any(bit is not None for bit in itertools.dropwhile(lambda bit: bit is not None, kept))
+
+
+def qubits_after_deferral() -> int:
+    """About how many qubits the circuit that is being deferred will have; 0 if none is."""
+    tape = _caller_local("defer_measurements", "tape", depth=5)
+    read = [] if tape is None else [op.wires[0] for op in tape.operations if isinstance(op, MidMeasure)]
+    return len(tape.wires) + len(read) - len(set(read)) if read else 0
+
+
+def measurement_being_deferred() -> MeasurementValue | list[MeasurementValue] | None:
+    """The value, or the list of them, in the final measurement that `qp.defer_measurements` is rewriting."""
+    return getattr(_caller_local("defer_measurements", "mp", depth=4), "mv", None)
+
+
+def checking_a_list_of_values() -> bool:
+    """Whether `qp.counts` or `qp.probs` is checking its argument. They take no processed value in a list."""
+    return any(_caller_local(function, "op", depth=6) is not None for function in ("counts", "probs"))
 
 
 def padded_for_tree_traversal(tape: QuantumScript) -> tuple[list[QuantumScript], Callable[[Sequence[Result]], Result]]:

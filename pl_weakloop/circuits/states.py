@@ -1,4 +1,4 @@
-"""Apply small gates to a numpy state vector."""
+"""Apply small gates to a state vector."""
 
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -7,34 +7,73 @@ import numpy as np
 import pennylane as qp
 from numpy.typing import NDArray
 from pennylane.devices.qubit import apply_operation
+from pennylane.operation import Operator
+from pennylane.typing import TensorLike
 
 from .gates import Gates, Wire
 
 State: TypeAlias = NDArray[np.complex128]
 
 
-def evolved(gates: Gates, state: State, wires: Sequence[Wire], order: Sequence[Wire]) -> State:
-    """`state` on `wires` after the gates, as a tensor over `order`. It may be overwritten.
+def is_traced(value: object) -> bool:
+    """Whether a gradient or a compiler is following a value, so that it must not become a plain number."""
+    if type(value) in (np.ndarray, float, int) or isinstance(value, np.generic):
+        return False
+    return bool(qp.math.is_abstract(value) or qp.math.requires_grad(value))
+
+
+def evolved(gates: Gates, state: TensorLike, wires: Sequence[Wire], order: Sequence[Wire]) -> TensorLike:
+    """`state` on `wires` after the gates, as a tensor over `order`. A numpy state may be overwritten.
 
     A wire joins in |0⟩ only when a gate first needs it, so a layer of one-qubit gates costs about as much as two.
+    A `StatePrep` must find its wires in |0⟩. The result is a numpy array unless it has a gradient to carry.
     """
     axes = {wire: axis for axis, wire in enumerate(wires)}
 
-    def widened(state: State, needed: Sequence[Wire]) -> State:
+    def widened(state: TensorLike, needed: Sequence[Wire]) -> TensorLike:
         for wire in needed:
             if wire not in axes:
                 axes[wire] = len(axes)
-                state, narrow = np.zeros((*state.shape, 2), complex), state
-                state[..., 0] = narrow
+                state = _with_zero(state)
         return state
 
     for gate in gates:
-        state = widened(state, gate.wires)
-        if isinstance(gate, qp.MultiControlledX):  # swaps two slices, where PennyLane copies the state for each 0
-            index = [slice(None)] * state.ndim
-            for wire, value in zip(gate.control_wires, gate.control_values, strict=True):
-                index[axes[wire]] = slice(int(value), int(value) + 1)
-            state[tuple(index)] = np.flip(state[tuple(index)], axes[gate.wires[-1]]).copy()
+        if isinstance(gate, qp.StatePrep) and axes.keys().isdisjoint(gate.wires):
+            vector = qp.math.reshape(gate.state_vector(), (1, -1))
+            shape = (*qp.math.shape(state), *(2,) * len(gate.wires))
+            state = _settled(qp.math.reshape(outer(state, vector), shape))
+            axes.update((wire, axis) for axis, wire in enumerate(gate.wires, len(axes)))
         else:
-            state = np.asarray(apply_operation(gate.map_wires(axes), state))
-    return widened(state, order).transpose([axes[wire] for wire in order])
+            state = _applied(gate, widened(state, gate.wires), axes)
+    return qp.math.transpose(widened(state, order), [axes[wire] for wire in order]) if order else state
+
+
+def outer(first: TensorLike, second: TensorLike) -> TensorLike:
+    """The product of each entry of one state with each of another, as a matrix. Either may carry a gradient."""
+    like = first if is_traced(first) else second
+    first, second = (qp.math.convert_like(part, like) if part is not like else part for part in (first, second))
+    return qp.math.reshape(first, (-1, 1)) * qp.math.reshape(second, (1, -1))
+
+
+def _settled(state: TensorLike) -> TensorLike:
+    if type(state) is np.ndarray or is_traced(state):
+        return state
+    return np.array(qp.math.unwrap([state])[0], complex)
+
+
+def _with_zero(state: TensorLike) -> TensorLike:
+    if is_traced(state):
+        return qp.math.stack([state, 0 * state], axis=-1)
+    wide = np.zeros((*np.shape(state), 2), complex)
+    wide[..., 0] = state
+    return wide
+
+
+def _applied(gate: Operator, state: TensorLike, axes: dict[Wire, int]) -> TensorLike:
+    if not isinstance(gate, qp.MultiControlledX) or is_traced(state):
+        return _settled(apply_operation(gate.map_wires(axes), state))
+    index = [slice(None)] * state.ndim  # swaps two slices, where PennyLane copies the state for each control on 0
+    for wire, value in zip(gate.control_wires, gate.control_values, strict=True):
+        index[axes[wire]] = slice(int(value), int(value) + 1)
+    state[tuple(index)] = np.flip(state[tuple(index)], axes[gate.wires[-1]]).copy()
+    return state

@@ -5,9 +5,11 @@ from typing import Self
 import numpy as np
 import pennylane as qp
 from pennylane.devices import Device
+from pennylane.ops import MeasurementValue
 
 from ... import checks, limits
 from ...errors import LimitError, WeakLoopError
+from .. import compat
 from ..abilities import abilities_of
 from ..gates import Wire, unqueued
 from ..problems import Problem
@@ -86,9 +88,10 @@ class OneShotBackend(Backend):
             self._check_deferral(program, int(np.count_nonzero(kappa)))
         problem = program.problem.map_wires(placed) if placed else program.problem
         loop = WeakLoop(problem, kappa, probe=placed.get(probe, probe))
-        measured = [qp.sample(wires=problem.wires), *map(qp.sample, loop.probe_readings)]
+        measured = [qp.sample(wires=problem.wires), *(qp.sample(MeasurementValue([one])) for one in loop.readings)]
         tape = qp.tape.QuantumScript(loop.gates(), measured, shots=shots)
-        (samples,) = qp.execute([tape], self.device, diff_method=None, mcm_method="one-shot" if native else None)
+        with compat.fresh_key(self.device, rng):
+            (samples,) = qp.execute([tape], self.device, diff_method=None, mcm_method="one-shot" if native else None)
         bits, *readings = (np.reshape(values, (shots, -1)).astype(np.int64) for values in samples)
         clicks = np.hstack(readings)
         stop = np.where(clicks.any(axis=1), np.array(loop.read_rounds)[clicks.argmax(axis=1)], rounds + 1)

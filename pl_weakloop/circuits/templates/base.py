@@ -1,15 +1,20 @@
 """What makes a template behave like one of PennyLane's own operators."""
 
+import copy
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, ClassVar, Self
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import ClassVar, Self, TypeAlias
 
 import pennylane as qp
-from pennylane.operation import Operation
+from pennylane.operation import Operation, Operator
 from pennylane.ops import Conditional
+from pennylane.typing import TensorLike
 
+from .. import compat
 from ..gates import Gates, Wire, unqueued
 from ..problems import Problem
+
+Metadata: TypeAlias = tuple[qp.pytrees.PyTreeStructure, tuple[tuple[str, Hashable], ...]]
 
 
 class Template(Operation):
@@ -24,79 +29,108 @@ class Template(Operation):
     _wire_options: ClassVar[tuple[str, ...]] = ()
     _own_parameters: ClassVar[int] = 0
 
-    def __init__(self, problem: Problem, *own: Any, wires: Iterable[Wire], **options: Any) -> None:
+    def __init__(self, problem: Problem, *own: TensorLike, wires: Iterable[Wire], **options: Hashable) -> None:
         self._hyperparameters = {"problem": problem, **options}
         super().__init__(*own, *problem.parameters, wires=list(wires))
 
-    def __init_subclass__(cls, **kwargs: Any) -> None:
+    def __init_subclass__(cls, **kwargs: object) -> None:
         super().__init_subclass__(**kwargs)
 
         @qp.register_resources(lambda gate_counts: dict(gate_counts))
-        def by_definition(*data: Any, wires: Any, problem: Problem, **options: Any) -> None:
+        def by_definition(*data: TensorLike, wires: object, problem: Problem, **options: Hashable) -> None:
             cls._rebuilt(problem, data, options).decomposition()
 
         qp.add_decomps(cls, by_definition)
         if cls._primitive is not None:  # program capture, which needs JAX
-
-            @cls._primitive.def_impl
-            def _(*values: Any, frame: Any, **options: Any) -> Any:
-                own, operators = values[: cls._own_parameters], values[cls._own_parameters :]
-                return type.__call__(cls, Problem._unflatten(operators, frame), *own, **options)
+            cls._primitive.def_impl(lambda *leaves, metadata: unqueued(cls._unflatten)(leaves, metadata).queue())
 
     @classmethod
-    def _primitive_bind_call(cls, problem: Problem, *own: Any, **options: Any) -> Any:
-        operators, frame = problem._flatten()
-        return cls._primitive.bind(*own, *operators, frame=frame, **options)
+    def _primitive_bind_call(cls, *args: object, **kwargs: object) -> Operator:
+        leaves, metadata = unqueued(cls)(*args, **kwargs)._flatten()
+        return cls._primitive.bind(*leaves, metadata=metadata)
 
     def gates(self) -> Gates:
         """The decomposition, not queued."""
         raise NotImplementedError
 
     def decomposition(self) -> Gates:
-        gates = unqueued(self.gates)()
-        return [qp.apply(gate) for gate in gates] if qp.QueuingManager.recording() else list(gates)
+        """The gates that the operator stands for. Like any operator's, they are queued if a circuit is recording."""
+        return [compat.emit(gate) for gate in unqueued(self.gates)()]
 
     @property
     def problem(self) -> Problem:
+        """The problem that defines the operator."""
         return self.hyperparameters["problem"]
 
     @property
-    def _options(self) -> dict[str, Any]:
+    def _options(self) -> dict[str, Hashable]:
         return {name: value for name, value in self.hyperparameters.items() if name != "problem"}
 
     @property
-    def resource_params(self) -> dict[str, Any]:
+    def resource_params(self) -> dict[str, object]:
+        """What graph decomposition needs: how often each kind of gate occurs."""
         plain = (gate.base if isinstance(gate, Conditional) else gate for gate in unqueued(self.gates)())
-        return {"gate_counts": tuple(Counter(qp.resource_rep(type(g), **g.resource_params) for g in plain).items())}
+        return {"gate_counts": tuple(Counter(map(compat.resource_key, plain)).items())}
 
     @property
     def hash(self) -> int:
-        return hash((super().hash, self.problem))
+        """Equal for operators that act alike. PennyLane caches results by it."""
+        leaves, metadata = self._flatten()
+        return hash((type(self).__name__, metadata, *map(_value_key, leaves)))
+
+    def __hash__(self) -> int:
+        return self.hash
 
     @classmethod
     @unqueued
-    def _rebuilt(cls, problem: Problem, data: Sequence[Any], options: Mapping[str, Any]) -> Self:
+    def _rebuilt(cls, problem: Problem, data: Sequence[TensorLike], options: Mapping[str, Hashable]) -> Self:
         own = cls._own_parameters
         return cls(problem.with_parameters(data[own:]), *data[:own], **options)
 
-    def _flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-        return (*self.data[: self._own_parameters], self.problem), tuple(self._options.items())
+    # The problem's operators stay out of the leaves. Whoever unflattened them would queue them as gates of the circuit.
+
+    def _flatten(self) -> tuple[tuple[TensorLike, ...], Metadata]:
+        leaves, structure = qp.pytrees.flatten(self.problem)
+        return (*self.data[: self._own_parameters], *leaves), (structure, tuple(self._options.items()))
 
     @classmethod
-    def _unflatten(cls, data: Sequence[Any], metadata: tuple[Any, ...]) -> Self:
-        return cls(data[-1], *data[:-1], **dict(metadata))
+    def _unflatten(cls, leaves: Sequence[TensorLike], metadata: Metadata) -> Self:
+        own, (structure, options) = cls._own_parameters, metadata
+        return cls(unqueued(qp.pytrees.unflatten)(leaves[own:], structure), *leaves[:own], **dict(options))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return self._unflatten, self._flatten()
 
     @unqueued
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
+        leaves, metadata = self._flatten()
+        return self._unflatten(leaves, metadata)
+
+    @unqueued
     def map_wires(self, wire_map: Mapping[Wire, Wire]) -> Self:
-        options: dict[str, Any] = {
-            k: wire_map.get(v, v) if k in self._wire_options else v for k, v in self._options.items()
-        }
+        """The same operator on other wires."""
+        options = {k: wire_map.get(v, v) if k in self._wire_options else v for k, v in self._options.items()}
         return type(self)(self.problem.map_wires(wire_map), *self.data[: self._own_parameters], **options)
 
 
+def _value_key(value: TensorLike) -> Hashable:
+    """All of a parameter's digits. PennyLane hashes its printed form, which leaves out the middle of a long array."""
+    if qp.math.is_abstract(value):
+        return id(value)
+    array = qp.math.asarray(qp.math.unwrap([value])[0])
+    return array.shape, tuple(array.ravel().tolist())
+
+
 @qp.ops.functions.bind_new_parameters.register
-def _bind_template(op: Template, params: Sequence[Any]) -> Template:
+def _bind_template(op: Template, params: Sequence[TensorLike]) -> Template:
     return op._rebuilt(op.problem, params, op._options)
+
+
+def _comparable(op: Template) -> Operator:
+    """A stand-in whose hyperparameters hold no numbers, so that a tolerance reaches all of them."""
+    stand_in = copy.copy(op)
+    stand_in._hyperparameters = {"shapes": [qp.math.shape(value) for value in op.data], "structure": op._flatten()[1]}
+    return stand_in
+
+
+compat.compare_through(Template, _comparable)

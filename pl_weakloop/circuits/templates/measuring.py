@@ -1,33 +1,47 @@
 """The templates that measure: one weak measurement, and the whole loop."""
 
+import bisect
 import copy
-import uuid
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.ops import Conditional, MeasurementValue, MidMeasure
+from pennylane.typing import TensorLike
 
 from ... import checks, limits
-from ...analysis.planning import plan
+from ...analysis.planning import Plan, plan
 from ...conventions import calls_for
-from ...errors import WeakLoopError
-from ...schedules import Schedule
+from ...errors import WeakLoopError, warn
+from ...schedules import Schedule, ScheduleLike
+from .. import compat
 from ..arguments import free_label
 from ..gates import Gates, Wire, unqueued
 from ..problems import Problem, as_problem
+from ..states import is_traced
 from .base import Template
-from .outcomes import Reading, StillRunning, StopStatistic
+from .outcomes import Reading, SilentOutcome, StillRunning, StopStatistic, probe_reading
 from .program import Program
-from .rounds import Piece, Read, Round, probe_angle, round_for
+from .rounds import Piece, Read, Round, Turn, probe_angle, round_for
+from .surroundings import probe_needs_reset, warn_about_inputs
 from .unitary import Oracle, Preparation
 
 
-class _Measuring(Template):
+def _as_strengths(kappa: TensorLike) -> TensorLike:
+    """Checked strengths: a numpy array, unless a gradient or a compiler is following them."""
+    if isinstance(kappa, list | tuple) and any(map(is_traced, kappa)):
+        kappa = qp.math.stack(kappa)
+    if not is_traced(kappa):
+        return checks.strengths(kappa)
+    if not qp.math.is_abstract(kappa):
+        checks.strengths(qp.math.unwrap([kappa])[0])
+    return kappa if qp.math.get_interface(kappa) == "jax" else qp.math.cast(kappa, np.float64)
+
+
+class MeasuringTemplate(Template):
     """A template that puts its gates into the circuit, instead of itself.
 
     PennyLane defers measurements before it decomposes, so it would miss any that an operator still hid.
@@ -35,33 +49,38 @@ class _Measuring(Template):
 
     _wire_options = ("probe",)
     _own_parameters = 1
+    _in_circuit = False
 
-    def __init__(self, problem: Problem, kappa: Any, ndim: int, probe: Wire, **options: Any) -> None:
-        probe = free_label(probe, "probe", as_problem(problem).all_wires)
-        if qp.math.requires_grad(kappa) or qp.math.is_abstract(kappa):
-            if not qp.math.is_abstract(kappa):
-                checks.strengths(qp.math.unwrap([kappa])[0])
-            kappa = qp.math.cast(kappa, np.float64)
-        else:
-            kappa = checks.strengths(kappa)
+    def __init__(self, problem: Problem, kappa: TensorLike, ndim: int, probe: Wire, **options: Hashable) -> None:
+        problem = as_problem(problem)
+        probe, kappa = free_label(probe, "probe", problem.all_wires), _as_strengths(kappa)
         if qp.math.ndim(kappa) != ndim:
             wanted = "hold one strength a round" if ndim else "be a single strength"
             raise WeakLoopError(f"kappa must {wanted}, got shape {tuple(qp.math.shape(kappa))}.")
         super().__init__(problem, kappa, wires=(*problem.all_wires, probe), probe=probe, **options)
 
     @classmethod
-    def _primitive_bind_call(cls, problem: Problem, *own: Any, **options: Any) -> Any:
-        raise WeakLoopError(f"{cls.__name__} does not support program capture. For Catalyst, use CompiledLoop.")
+    def _primitive_bind_call(cls, *args: object, **kwargs: object) -> Operator:
+        raise WeakLoopError(
+            f"{cls.__name__} does not support program capture. Call qp.capture.disable(), or use search; "
+            "for Catalyst, use CompiledLoop."
+        )
+
+    @property
+    def probe(self) -> Wire:
+        """The wire that is measured."""
+        return self.hyperparameters["probe"]
 
     @cached_property
     @unqueued
     def _circuit(self) -> Gates:
-        return self._build(round_for(self.problem, self.hyperparameters["probe"]))
+        return self._build()
 
-    def _build(self, parts: Round) -> Gates:
+    def _build(self) -> Gates:
         raise NotImplementedError
 
     def gates(self) -> Gates:
+        """The gates and measurements, not queued."""
         return self._circuit
 
     @cached_property
@@ -69,40 +88,64 @@ class _Measuring(Template):
         """The measurements of the probe, in order."""
         return [gate for gate in self._circuit if isinstance(gate, MidMeasure)]
 
-    def queue(self, context: Any = qp.QueuingManager) -> Self:
+    def __copy__(self) -> Self:
+        self.gates()  # `qp.apply` queues a copy, and the original's outcomes must be that copy's
+        return super().__copy__()
+
+    def decomposition(self) -> Gates:
+        """The gates and measurements that the template stands for."""
+        if self._in_circuit and compat.executing_device() is not None:
+            warn(
+                f"{self.name} measures, and has put its gates into the circuit already, so it cannot be part of a "
+                "power, a product or another operator. Write it out once for each application."
+            )
+        return super().decomposition()
+
+    def gates_after(self, earlier: Sequence[Operator]) -> Gates:
+        """The gates, for a circuit that holds `earlier` already. A probe that was read before is reset first."""
+        reset = [unqueued(probe_reading)(self.probe, reset=True)] if probe_needs_reset(earlier, self.probe) else []
+        return reset + self._circuit
+
+    def queue(self, context: qp.queuing.AnnotatedQueue = qp.QueuingManager) -> Self:
+        """Put the gates into the circuit that is being recorded. A second application gets measurements of its own."""
         if qp.QueuingManager.recording():
-            for gate in self._circuit:
+            if compat.is_recorded(self._circuit[-1]):
+                for cached in ("_circuit", "readings"):
+                    vars(self).pop(cached, None)
+            for gate in self.gates_after(compat.recorded_operators()):
                 context.append(gate)
+            self._in_circuit = True
         return self
 
 
-def _reading(probe: Wire) -> MidMeasure:
-    return MidMeasure(qp.wires.Wires([probe]), meas_uid=str(uuid.uuid4()))
-
-
-class WeakMeasurement(_Measuring):
+class WeakMeasurement(MeasuringTemplate):
     """Measure the target weakly: M₁ = √κ·Π on reading 1, and M₀ = I − Π + √(1 − κ)·Π on reading 0.
 
     Args:
         problem: what the target is. A phase oracle is queried once.
         kappa: the strength, which may be trainable.
-        probe: a further wire, in |0⟩. It is left in the state that was read.
+        probe: a further wire, in |0⟩. It is left in the state that was read, and reset if another template uses it.
 
-    >>> problem = Problem.from_marked(["11"])
-    >>> @qp.qnode(qp.device("default.qubit"))
-    ... def circuit():
-    ...     Preparation(problem)
-    ...     return qp.expval(WeakMeasurement(problem, 0.5).outcome)
-    >>> round(float(circuit()), 9)
-    0.125
+    Raises:
+        WeakLoopError: if `kappa` is not one number in [0, 1], if the problem uses the wire `probe`, or under
+            program capture.
+
+    Example:
+        >>> problem = Problem.from_marked(["11"])
+        >>> @qp.qnode(qp.device("default.qubit"))
+        ... def circuit():
+        ...     Preparation(problem)
+        ...     return qp.expval(WeakMeasurement(problem, 0.5).outcome)
+        >>> round(float(circuit()), 9)
+        0.125
     """
 
-    def __init__(self, problem: Problem, kappa: Any, probe: Wire = "probe") -> None:
+    def __init__(self, problem: Problem, kappa: TensorLike, probe: Wire = "probe") -> None:
         super().__init__(problem, kappa, 0, probe)
 
-    def _build(self, parts: Round) -> Gates:
-        phi = probe_angle(self.data[0])
-        return [*(copy.copy(parts.operator(step)) for step in parts.coupling(phi, phi)), _reading(parts.probe)]
+    def _build(self) -> Gates:
+        phi, one = probe_angle(self.data[0]), round_for(self.problem, self.probe)
+        return [*(copy.copy(one.operator(step)) for step in one.coupling(phi, phi)), probe_reading(self.probe)]
 
     @property
     def outcome(self) -> MeasurementValue:
@@ -110,108 +153,135 @@ class WeakMeasurement(_Measuring):
         return Reading(self.readings)
 
 
-class WeakLoop(_Measuring):
+class WeakLoop(MeasuringTemplate):
     """Prepare A|0⟩, then measure weakly and rotate until the target is found or the budget ends.
 
-    A projective measurement closes the last round. On success the problem's wires hold the target state, with
-    its amplitudes and phases intact, for whatever follows.
+    Round t applies `WeakMeasurement` at the strength κ(t) and, if that finds nothing, `GroverRotation`. A round with
+    κ = 0 only rotates. A projective measurement closes the last round. On success the problem's wires hold the target
+    state Π·A|0⟩/√p, with its amplitudes and phases intact, for whatever follows.
 
     Args:
         problem: what to search for. Its wires, its work wires and the probe must be in |0⟩.
-        schedule: a `Schedule`, or one strength a round, which may be trainable (default: as `search` chooses).
-        max_rounds: the budget (default: the number of strengths, or as `search` chooses; but with no lower bound
-            on p, 600 rounds and a warning).
-        probe: one further wire. It ends as 1 on success.
+        schedule: a `Schedule`, or one strength a round, which may be trainable (default: `schedules.sparse(p0)`).
+        max_rounds: the budget (default: the number of strengths, or the least that misses with at most 1e-6; but with
+            no lower bound on p, 600 rounds and a warning).
+        probe: one further wire. It ends as 1 on success. It is reset first if an earlier template has read it.
         prepare: False if the circuit has applied A already.
 
-    >>> from pl_weakloop import schedules
-    >>> problem = Problem.from_marked(["101"])
-    >>> @qp.qnode(qp.device("weakloop.qubit"))
-    ... def circuit():
-    ...     loop = WeakLoop(problem, schedules.known(1 / 8), max_rounds=10)
-    ...     return qp.expval(loop.succeeded), qp.probs(wires=problem.wires)
-    >>> success, probabilities = circuit()
-    >>> round(float(success), 4), int(probabilities.argmax())
-    (1.0, 5)
+    Raises:
+        WeakLoopError: for a strength outside [0, 1], a budget that disagrees with the strengths, a probe that the
+            problem uses, or under program capture.
+        LimitError: for more rounds than `limits.MAX_CIRCUIT_ROUNDS`.
+
+    Example:
+        >>> from pl_weakloop import schedules
+        >>> problem = Problem.from_marked(["101"])
+        >>> @qp.qnode(qp.device("weakloop.qubit"))
+        ... def circuit():
+        ...     loop = WeakLoop(problem, schedules.known(1 / 8), max_rounds=10)
+        ...     return qp.expval(loop.succeeded), qp.probs(wires=problem.wires)
+        >>> success, probabilities = circuit()
+        >>> round(float(success), 4), int(probabilities.argmax())
+        (1.0, 5)
     """
+
+    plan: Plan | None = None
+    """The schedule and the budget; `plan.promise` says for which p a miss is how unlikely. None for bare strengths."""
 
     def __init__(
         self,
         problem: Problem,
-        schedule: Any = None,
+        schedule: ScheduleLike | TensorLike | None = None,
         max_rounds: int | None = None,
         probe: Wire = "probe",
         prepare: bool = True,
     ) -> None:
         if schedule is None or isinstance(schedule, Schedule) or callable(schedule):
-            kappa = plan(as_problem(problem), schedule, max_rounds, spelled_out=True).strengths()
+            self.plan = plan(as_problem(problem), schedule, max_rounds, spelled_out=True)
+            kappa = self.plan.strengths()
         else:
-            kappa, given = schedule, qp.math.shape(schedule)[:1]
+            kappa = _as_strengths(schedule) if isinstance(schedule, list | tuple) else schedule
+            given = tuple(qp.math.shape(kappa)[:1])
             checks.count(given or 0, "the number of strengths", 0, limits.MAX_CIRCUIT_ROUNDS)
-            if max_rounds is not None and (checks.count(max_rounds, "max_rounds"),) != tuple(given):
+            if max_rounds is not None and (checks.count(max_rounds, "max_rounds"),) != given:
                 raise WeakLoopError(
-                    f"max_rounds must equal the number of strengths, got {max_rounds} for shape {tuple(given)}. "
+                    f"max_rounds must equal the number of strengths, got {max_rounds} for shape {given}. "
                     "For one strength throughout, pass schedules.constant(kappa)."
                 )
         super().__init__(problem, kappa, 1, probe, prepare=prepare)
 
-    def _build(self, parts: Round) -> Gates:
-        problem, angles = self.problem, probe_angle(self.data[0])
-        gates: Gates = []
-        deferred_qubits = len(self.wires) + self.max_rounds
-        trainable = any(qp.math.requires_grad(value) for value in problem.parameters)
+    @cached_property
+    def read_rounds(self) -> list[int]:
+        """The round of each of `readings`. The closing measurement counts as round `max_rounds` + 1."""
+        kappa = self.data[0]
+        # A trainable strength is measured even where it is 0, as its gradient is not.
+        weak = range(self.max_rounds) if is_traced(kappa) else np.flatnonzero(kappa).tolist()
+        return [index + 1 for index in (*weak, self.max_rounds)]
+
+    @cached_property
+    def program(self) -> Program:
+        """The loop as data."""
+        phi = probe_angle(self.data[0])
+        angles = {t: (phi[t - 1],) * 2 for t in self.read_rounds[:-1]}
+        return Program(
+            self.problem, angles, self.max_rounds, prepares=self.hyperparameters["prepare"], probe=self.probe
+        )
+
+    def _build(self) -> Gates:
+        gates = list(self._conditioned([probe_reading(self.probe) for _ in self.read_rounds], shiftable=True))
+        gates[0].weak_loop = self  # lets weakloop.qubit recognise the gates
+        return gates
+
+    @unqueued
+    def plain_gates(self) -> Gates:
+        """The same loop and readings with every gate under its condition, trainable or not."""
+        return list(self._conditioned(self.readings, shiftable=False))
+
+    def _conditioned(self, readings: Sequence[MidMeasure], shiftable: bool) -> Iterator[Operator]:
+        """The program's gates, each under the condition that the probe last read 0."""
+        one, upcoming = self.program.round, iter(readings)
+        deferred_qubits = len(self.wires) + len(readings) - 1
+        trains_start = shiftable and one.rotates_plane and any(map(is_traced, self.problem.parameters))
         running: StillRunning | None = None
 
         def if_running(op: Operator) -> Operator:
             return copy.copy(op) if running is None else Conditional(running, op)
 
-        measured = {t: (phi, phi) for t, phi in enumerate(angles, 1) if not isinstance(angles, np.ndarray) or phi}
-        program = Program(
-            problem, measured, self.max_rounds, prepares=self.hyperparameters["prepare"], probe=parts.probe
-        )
-        for step in program.instructions():
-            if isinstance(step, Read) or step is Piece.SILENT_ROUND:
-                gates.append(_reading(parts.probe))
-                running = StillRunning(gates[-1], deferred_qubits)
+        for step in self.program.instructions():
             if isinstance(step, Read):
-                continue
-            if step is Piece.ADVANCE and trainable:
-                gates += _trainable_rotation(parts, if_running)
-            elif running is not None and not isinstance(step, Piece) and qp.math.requires_grad(step.angle):
-                gates += _trainable_turn(parts.operator(step), if_running)
+                yield (reading := next(upcoming))
+                running = StillRunning(reading, deferred_qubits, is_first=running is None)
+            elif isinstance(step, Turn) and shiftable and running is not None and is_traced(step.angle):
+                yield from _shiftable_turn(one.operator(step), if_running)
+            elif isinstance(step, Piece) and step.ends_round and trains_start:
+                yield from _shiftable_rotation(one, step, if_running)
             else:
-                gates.append(if_running(parts.operator(step)))
-        gates[0].weak_loop = self  # lets weakloop.qubit recognise the gates
-        return gates
+                yield if_running(one.operator(step))
 
-    def queue(self, context: Any = qp.QueuingManager) -> Self:
-        recorded = qp.QueuingManager.active_context()
-        if recorded is not None and self.hyperparameters["prepare"]:
-            latest = {wire: op for op in recorded.queue if isinstance(op, Operator) for wire in op.wires}
-            if used := [w for w in self.wires if w in latest and not getattr(latest[w], "reset", False)]:
-                warnings.warn(
-                    f"WeakLoop applies A itself and needs its wires in |0⟩, but earlier gates act on {used}. "
-                    "Remove them, or pass prepare=False if they are A.",
-                    stacklevel=2,
-                )
-        return super().queue(context)
+    def gates_after(self, earlier: Sequence[Operator]) -> Gates:
+        """The gates, for a circuit that holds `earlier` already. Warns if those leave the loop a wrong start."""
+        gates = super().gates_after(earlier)
+        if earlier:
+            reset = gates[: len(gates) - len(self._circuit)]
+            warn_about_inputs([*earlier, *reset], self.problem, self.probe, self.hyperparameters["prepare"])
+        return gates
 
     @property
     def max_rounds(self) -> int:
+        """The budget."""
         return int(qp.math.shape(self.data[0])[0])
 
     @property
     def outcomes(self) -> list[MeasurementValue]:
         """For t = 1 … max_rounds, whether the loop had stopped by round t. Its mean is 1 − S_t."""
-        return [Reading([reading]) for reading in self.readings[:-1]]
+        rounds, readings = self.read_rounds, self.readings
 
-    @property
-    def read_rounds(self) -> list[int]:
-        return list(range(1, self.max_rounds + 2))
+        def outcome(t: int) -> MeasurementValue:
+            made = bisect.bisect(rounds, t)
+            latest = readings[max(made - 1, 0)]
+            return Reading([latest]) if made and rounds[made - 1] == t else SilentOutcome(latest, is_past=made > 0)
 
-    @property
-    def probe_readings(self) -> list[MeasurementValue]:
-        return [Reading([reading]) for reading in self.readings]
+        return [outcome(t) for t in range(1, self.max_rounds + 1)]
 
     @property
     def succeeded(self) -> MeasurementValue:
@@ -221,19 +291,23 @@ class WeakLoop(_Measuring):
     @property
     def stop_round(self) -> MeasurementValue:
         """The round in which a weak measurement found the target, or 0 if none did."""
-        return StopStatistic(self.readings, lambda stop: stop * (stop <= self.max_rounds))
+        rounds = self.max_rounds
+        return StopStatistic(self.readings, self.read_rounds, lambda stop: stop * (stop <= rounds))
 
     @property
     def oracle_calls(self) -> MeasurementValue:
         """The calls to A and A† that this run made."""
-        return StopStatistic(self.readings, lambda stop: calls_for(stop - 1 - (stop > self.max_rounds + 1)))
+        rounds = self.max_rounds
+        return StopStatistic(
+            self.readings, self.read_rounds, lambda stop: calls_for(stop - 1 - 1 * (stop > rounds + 1))
+        )
 
 
 # PennyLane differentiates a conditioned gate by finite differences, which shot noise ruins. So the next two
-# functions keep trainable gates outside the condition, in pairs that cancel once the loop has stopped.
+# functions keep trainable gates outside the condition, where they do nothing once the loop has stopped.
 
 
-def _trainable_turn(turn: Operator, if_running: Callable[[Operator], Operator]) -> Gates:
+def _shiftable_turn(turn: Operator, if_running: Callable[[Operator], Operator]) -> Gates:
     """RY as RZ in a conditioned basis, which leaves a stopped probe in exactly |1⟩.
 
     Two opposite RY would leave a rounding error there, and tree traversal would branch on it in every round.
@@ -245,9 +319,13 @@ def _trainable_turn(turn: Operator, if_running: Callable[[Operator], Operator]) 
     ]
 
 
-def _trainable_rotation(parts: Round, if_running: Callable[[Operator], Operator]) -> Gates:
-    """The rotation with only its two sign flips under the condition."""
-    problem = parts.problem
-    sign_flip = [if_running(Oracle(problem))] if not problem.queries_oracle else []
-    reflection = map(if_running, problem.zero_reflection_gates())
-    return [*sign_flip, Preparation(problem, inverse=True), *reflection, Preparation(problem)]
+def _shiftable_rotation(one: Round, piece: Piece, if_running: Callable[[Operator], Operator]) -> Gates:
+    """A rotation or a diffusion with only its sign flips under the condition, so that A† and A cancel otherwise."""
+    gates, pending = [], [one.operator(piece)]
+    while pending:
+        op = pending.pop()
+        if isinstance(op, Template) and not isinstance(op, Preparation | Oracle):
+            pending += op.gates()[::-1]
+        else:
+            gates.append(op if isinstance(op, Preparation) else if_running(op))
+    return gates

@@ -1,67 +1,130 @@
 """Measurement values of a loop, which refuse the ways of running it that are exponential or silently wrong."""
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+import itertools
+import uuid
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Self
 
 import pennylane as qp
+from pennylane.operation import Operator
 from pennylane.ops import MeasurementValue, MidMeasure
+from pennylane.typing import TensorLike
 
 from ... import limits
-from ...errors import LimitError, WeakLoopError
+from ...errors import LimitError, WeakLoopError, warn
 from .. import compat
 from ..abilities import abilities_of
+from ..gates import Wire
+
+_OURS = "weakloop-"  # begins the identifier of our measurements, which transforms leave as it is
 
 
-class Reading(MeasurementValue):
-    """A value that the user may return from a QNode."""
+def probe_reading(probe: Wire, reset: bool = False) -> MidMeasure:
+    """A new measurement of the probe."""
+    return MidMeasure(qp.wires.Wires([probe]), reset=reset, meas_uid=f"{_OURS}{uuid.uuid4()}")
 
-    def concretize(self, measurements: dict[MidMeasure, Any]) -> Any:
-        if compat.tree_traversal_cuts_results():
-            raise WeakLoopError(
-                "analytic tree traversal in PennyLane 0.45 cuts a lone measurement of wires down to its first "
-                "entry when mid-circuit results are returned beside it. Return a second measurement of wires too, "
-                'read success as qp.probs(wires="probe"), or use the device "weakloop.qubit".'
-            )
-        return super().concretize(measurements)
 
-    def map_wires(self, wire_map: Mapping[Any, Any]) -> "Reading":
+def is_probe_reading(op: Operator) -> bool:
+    """Whether `probe_reading` made this operator."""
+    return isinstance(op, MidMeasure) and str(op.meas_uid).startswith(_OURS)
+
+
+class _Value(MeasurementValue):
+    def map_wires(self, wire_map: Mapping[Wire, Wire]) -> Self:
         mapped = copy.copy(self)
         mapped.measurements = super().map_wires(wire_map).measurements
         return mapped
 
 
-class StillRunning(MeasurementValue):
-    """True while the probe last read 0. Deferring it costs a qubit a round, `deferred_qubits` in all."""
+class Reading(_Value):
+    """A value that the user may return from a QNode."""
 
-    def __init__(self, reading: MidMeasure, deferred_qubits: int) -> None:
+    def concretize(self, measurements: Mapping[MidMeasure, TensorLike]) -> TensorLike:
+        if compat.tree_traversal_cuts_results():
+            raise WeakLoopError(
+                "PennyLane's analytic tree traversal cuts a lone measurement of wires down to its first "
+                "entry when mid-circuit results are returned beside it. Return a second measurement of wires too, "
+                'read success as qp.probs(wires="probe"), or use the device "weakloop.qubit".'
+            )
+        return super().concretize(measurements)
+
+
+class SilentOutcome(Reading):
+    """The outcome of a round that reads nothing: the latest reading, or 0 if `reading` is yet to come."""
+
+    def __init__(self, reading: MidMeasure, is_past: bool) -> None:
+        super().__init__([reading], lambda bit: is_past * bit)
+
+    @property
+    def has_processing(self) -> bool:
+        if isinstance(compat.measurement_being_deferred(), list):
+            raise WeakLoopError(
+                "deferred measurement gives a silent round no qubit, so it cannot list that round's outcome beside "
+                'others. Measure each outcome by itself, give the QNode shots, or use the device "weakloop.qubit".'
+            )
+        return not compat.checking_a_list_of_values()
+
+    @property
+    def branches(self) -> dict[tuple[int], int]:
+        return {(0,): 0, (1,): 1}
+
+
+class StillRunning(_Value):
+    """True while the probe last read 0. Deferring it costs a qubit a reading, `deferred_qubits` for the whole loop."""
+
+    def __init__(self, reading: MidMeasure, deferred_qubits: int, is_first: bool) -> None:
         super().__init__([reading], qp.math.logical_not)
-        self.deferred_qubits = deferred_qubits
+        self.deferred_qubits, self.is_first = deferred_qubits, is_first
 
-    def postselected_items(self) -> Iterator[Any]:
+    def concretize(self, measurements: Mapping[MidMeasure, TensorLike]) -> TensorLike:
+        if self.is_first:
+            _warn_if_postselection_is_lost()
+        return super().concretize(measurements)
+
+    def postselected_items(self) -> Iterator[tuple[tuple[int, ...], TensorLike]]:
         # Only `qp.defer_measurements` asks for these.
-        limit = limits.MAX_DEFERRED_QUBITS
         device = compat.executing_device()
-        if self.deferred_qubits > limit // 2 and device is not None and abilities_of(device).state == "matrix":
+        able = None if device is None else abilities_of(device)
+        limit = limits.MAX_DEFERRED_QUBITS // (2 if able and able.state == "matrix" else 1)
+        needed = self.deferred_qubits
+        if needed <= limit:  # then other loops and measurements may still push the circuit past what fits at all
+            needed, limit = compat.qubits_after_deferral(), limit + 3
+        if needed <= limit:
+            return super().postselected_items()
+        if device is not None and able is not None and able.measurements == "deferred":
             raise LimitError(
-                f"{device.name} defers every measurement, whatever mcm_method says, so this loop needs "
-                f"{self.deferred_qubits} qubits; the limit is {limit // 2}. Use pl_weakloop.search or "
-                "pl_weakloop.DeviceLoop, which take time linear in the rounds, or lower max_rounds."
+                f"{device.name} defers every measurement, whatever mcm_method says, so this circuit needs {needed} "
+                f"qubits; the limit is {limit}. Use pl_weakloop.search, which takes default.mixed and Qiskit backends, "
+                "or pl_weakloop.DeviceLoop; or lower max_rounds."
             )
-        if self.deferred_qubits > limit:
-            raise LimitError(
-                f"deferred measurement adds a qubit a round, so this loop needs {self.deferred_qubits}; the limit "
-                f'is {limit}. Give the QNode mcm_method="tree-traversal" or shots, or use the device "weakloop.qubit".'
-            )
-        return super().postselected_items()
+        raise LimitError(
+            f"deferred measurement adds a qubit a measurement, so this circuit needs {needed}; the limit "
+            f'is {limit}. Use the device "weakloop.qubit", or give the QNode shots or mcm_method="tree-traversal".'
+        )
+
+
+def _warn_if_postselection_is_lost() -> None:
+    if compat.tree_traversal_misweighs_postselection():
+        warn(
+            "PennyLane's analytic tree traversal gives wrong weights to a loop's branches when a later measurement "
+            'postselects. Use the device "weakloop.qubit", shots, or mcm_method="deferred".'
+        )
 
 
 class StopStatistic(Reading):
-    """A function of the first reading that gave 1, counted from 1; one past the last reading if none did."""
+    """A function of the round in which the probe first read 1; of one past the last reading's round if it never did.
 
-    def __init__(self, readings: list[MidMeasure], of_stop: Callable[[Any], Any]) -> None:
-        super().__init__(readings, lambda *bits: of_stop(len(bits) + 1 - sum(1 * bit for bit in bits)))
-        self.of_stop = of_stop
+    That round is `never` − Σ gap·bit over the readings, which holds for bits of any array type.
+    """
+
+    def __init__(
+        self, readings: list[MidMeasure], rounds: Sequence[int], of_stop: Callable[[TensorLike], TensorLike]
+    ) -> None:
+        self.never, self.of_stop = rounds[-1] + 1, of_stop
+        self.gaps = [later - earlier for earlier, later in itertools.pairwise([*rounds, self.never])]
+        never, gaps = self.never, self.gaps
+        super().__init__(readings, lambda *bits: of_stop(never - sum(g * b for g, b in zip(gaps, bits, strict=True))))
 
     def _refuse_listing(self) -> None:
         if len(self.measurements) > limits.MAX_DEFERRED_QUBITS:
@@ -70,11 +133,11 @@ class StopStatistic(Reading):
                 'qp.sample with shots, qp.expval of each of loop.outcomes, or the device "weakloop.qubit".'
             )
 
-    def items(self) -> Iterator[Any]:
+    def items(self) -> Iterator[tuple[tuple[int, ...], TensorLike]]:
         self._refuse_listing()
         return super().items()
 
     @property
-    def branches(self) -> Any:
+    def branches(self) -> dict[tuple[int, ...], TensorLike]:
         self._refuse_listing()
         return super().branches

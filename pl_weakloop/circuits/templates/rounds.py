@@ -16,6 +16,7 @@ from pennylane.typing import TensorLike
 
 from ..gates import Gates, Wire, lowered, unqueued
 from ..problems import Problem
+from ..states import is_traced
 from .unitary import Diffusion, GroverRotation, Oracle, Preparation
 
 EDGE = 1e-12
@@ -24,7 +25,7 @@ EDGE = 1e-12
 
 def held_within(values: TensorLike, low: float, high: float) -> TensorLike:
     """`values` clipped, but with their gradient left whole. Untrainable values stay exact."""
-    if not qp.math.requires_grad(values):
+    if not is_traced(values):
         return values
     fixed = qp.math.detach(values)
     return qp.math.clip(fixed, low, high) + (values - fixed)
@@ -32,7 +33,8 @@ def held_within(values: TensorLike, low: float, high: float) -> TensorLike:
 
 def probe_angle(kappa: TensorLike) -> TensorLike:
     """φ = asin √κ, with a finite gradient at κ = 0 and κ = 1."""
-    kappa = held_within(kappa, EDGE, 1 - 2.0**-53)
+    single = is_traced(kappa) and qp.math.get_dtype_name(kappa) == "float32"
+    kappa = held_within(kappa, EDGE, 1 - 2.0 ** (-24 if single else -53))
     return qp.math.arctan2(qp.math.sqrt(kappa), qp.math.sqrt(1 - kappa))
 
 

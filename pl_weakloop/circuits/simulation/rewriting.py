@@ -1,0 +1,146 @@
+"""Rewrite a circuit that holds loops as circuits with no mid-circuit measurement."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+import pennylane as qp
+from pennylane import measurements as kinds
+from pennylane.devices import DefaultQubit, ExecutionConfig, preprocess
+from pennylane.devices.default_qubit import accepted_analytic_measurement, accepted_sample_measurement
+from pennylane.operation import Operator
+from pennylane.ops import Conditional, MidMeasure
+from pennylane.tape import QuantumScript
+from pennylane.typing import Result
+from pennylane.wires import Wires
+
+from ...errors import WeakLoopError
+from .. import compat
+from ..gates import Gates, unqueued
+from ..states import is_traced
+from ..templates.measuring import MeasuringTemplate
+from ..templates.outcomes import is_probe_reading
+from .ensemble import check_room
+from .measuring import Readout, values_of
+from .running import Unsupported, run, steps_of
+
+Transformed: TypeAlias = tuple[list[QuantumScript], Callable[[Sequence[Result]], Result]]
+
+
+def holds_loop(tape: QuantumScript) -> bool:
+    """Whether one of the templates that measure is in the circuit."""
+    return any(is_probe_reading(op) or isinstance(op, MeasuringTemplate) for op in tape.operations)
+
+
+def postselects(tape: QuantumScript) -> bool:
+    """Whether the circuit throws away some outcomes."""
+    return any(isinstance(op, qp.Projector) or getattr(op, "postselect", None) is not None for op in tape.operations)
+
+
+@qp.transform
+@unqueued
+def without_measurements(
+    tape: QuantumScript, device: DefaultQubit, config: ExecutionConfig, rng: np.random.Generator | None
+) -> Transformed:
+    """Simulate a circuit up to its last measurement or condition. default.qubit gets the states, and does the rest."""
+    if not holds_loop(tape):
+        return [tape], lambda results: results[0]
+    if tape.batch_size is not None:
+        tapes, stack = qp.transforms.broadcast_expand(tape)
+        tapes, finish = without_measurements(tapes, device, config, rng)
+        return list(tapes), lambda results: stack(finish(results))
+    tape = tape.copy(operations=_spelled_out(tape.operations), trainable_params=None)
+    try:
+        return _rewritten(tape, device, config, rng)
+    except Unsupported:
+        check_room(len(device.wires or tape.wires), branches=2)
+        return compat.padded_for_tree_traversal(tape)
+
+
+def _spelled_out(operators: Sequence[Operator]) -> Gates:
+    """A hand-made tape may hold the templates themselves."""
+    gates: Gates = []
+    for op in operators:
+        gates += op.gates_after(gates) if isinstance(op, MeasuringTemplate) else [op]
+    return gates
+
+
+def _rewritten(
+    tape: QuantumScript, device: DefaultQubit, config: ExecutionConfig, rng: np.random.Generator | None
+) -> Transformed:
+    end = 1 + max(i for i, op in enumerate(tape.operations) if isinstance(op, MidMeasure | Conditional | qp.Projector))
+    dynamic, later = tape.operations[:end], tape.operations[end:]
+    trains = any(is_traced(value) for op in dynamic for value in op.data)
+    _refuse_the_unsure(tape, dynamic, device, config, rng)
+    if trains and config.gradient_method == "adjoint":
+        raise WeakLoopError('adjoint differentiation cannot pass a measurement. Use "backprop" or "parameter-shift".')
+    if tape.shots:
+        dynamic = [_untraced(op) for op in dynamic] if trains else dynamic
+    measurements = _final_measurements(tape, device)
+    ensemble = run(list(steps_of(dynamic)), [value for mp in measurements for value in values_of(mp)])
+    readout, discards = Readout(ensemble, later, measurements), config.mcm_config.postselect_mode != "fill-shots"
+    if rng is None or not tape.shots:
+        batches = [readout.exact()]
+    else:
+        batches = [readout.sampled(shots, discards and postselects(tape), rng) for shots in tape.shots]
+    tapes = [part for parts, _ in batches for part in parts]
+    for part in tapes:
+        part.trainable_params = qp.math.get_trainable_indices(part.get_parameters(trainable_only=False))
+
+    def finish(results: Sequence[Result]) -> Result:
+        remaining = iter(results)
+        bins = [combine(list(itertools.islice(remaining, len(parts)))) for parts, combine in batches]
+        shaped = [tuple(found) if len(found) != 1 else found[0] for found in bins]
+        return tuple(shaped) if tape.shots.has_partitioned_shots else shaped[0]
+
+    return tapes, finish
+
+
+def _untraced(op: Operator) -> Operator:
+    """Samples have no gradient to follow."""
+    return qp.ops.functions.bind_new_parameters(op, qp.math.unwrap(op.data)) if op.data else op
+
+
+def _refuse_the_unsure(
+    tape: QuantumScript, dynamic: Gates, device: DefaultQubit, config: ExecutionConfig, rng: np.random.Generator | None
+) -> None:
+    """Leave to default.qubit what needs its own machinery: snapshots, allocated wires, and shots inside `jax.jit`."""
+    watched = compat.takes_snapshots(device) and any(isinstance(op, qp.Snapshot) for op in tape.operations)
+    allocates = any(isinstance(op, qp.allocation.Allocate) for op in tape.operations)
+    compiled = rng is None or any(qp.math.is_abstract(value) for op in tape.operations for value in op.data)
+    pads = config.mcm_config.postselect_mode == "pad-invalid-samples" and postselects(tape)
+    snapshots_inside = watched and (bool(tape.shots) or not all(_is_local(op, dynamic) for op in tape.operations))
+    if snapshots_inside or allocates or (tape.shots and (compiled or pads)):
+        raise Unsupported
+
+
+def _is_local(op: Operator, dynamic: Gates) -> bool:
+    """False for a snapshot that the rewritten circuit cannot take: an early one, or one of all the wires."""
+    if not isinstance(op, qp.Snapshot):
+        return True
+    return bool(op.hyperparameters["measurement"].wires) and not any(op is other for other in dynamic)
+
+
+def _final_measurements(tape: QuantumScript, device: DefaultQubit) -> list[kinds.MeasurementProcess]:
+    """The measurements, checked as default.qubit checks them, and with wires for those that name none."""
+    if any(type(mp) is kinds.StateMP for mp in tape.measurements):
+        raise WeakLoopError("a circuit that measures has no one state vector. Use qp.density_matrix(wires) instead.")
+    preprocess.validate_measurements(tape, accepted_analytic_measurement, accepted_sample_measurement, name=device.name)
+    unnamed = any(mp.obs is None and not mp.wires for mp in tape.measurements)
+    wires = device.wires or (_default_order(tape) if unnamed else None)
+    if not device.wires:  # then only the measurements need wires
+        tape = QuantumScript([], tape.measurements)
+    (filled,), _ = preprocess.validate_device_wires(tape, wires, name=device.name)
+    return filled.measurements
+
+
+def _default_order(tape: QuantumScript) -> Wires:
+    """The wires as default.qubit orders them, which depends on the gates that it decomposes the circuit into."""
+    bases = {id(base): base for op in tape.operations for base in [op.base if isinstance(op, Conditional) else op]}
+    gates = [qp.Z(op.wires) if isinstance(op, MidMeasure) else op for op in bases.values()]
+    named = Wires.all_wires([mp.wires for mp in tape.measurements])
+    outline = QuantumScript(gates, [qp.probs(wires=named)])
+    (outline,), _ = DefaultQubit(seed=0).preprocess_transforms()([outline])
+    position = dict(zip(outline.wires, outline.map_to_standard_wires().wires, strict=True))
+    return Wires(sorted(position, key=position.__getitem__))

@@ -1,0 +1,115 @@
+"""Carry an ensemble through a circuit's operators, skipping the loops whose end is certain."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pennylane as qp
+from pennylane.devices.default_qubit import stopping_condition
+from pennylane.operation import Operator
+from pennylane.ops import Conditional, MeasurementValue, MidMeasure
+
+from ..backends.plane import GroverPlane
+from ..gates import Wire
+from ..states import is_traced
+from ..templates import WeakLoop
+from .ensemble import Ensemble, check_room
+from .histories import Ledger
+
+
+class Unsupported(Exception):
+    """The circuit holds something that only default.qubit itself can run, or refuse."""
+
+
+class Shortcut(NamedTuple):
+    """A loop that stays in the Grover plane."""
+
+    loop: WeakLoop
+    plane: GroverPlane
+
+
+def _whole_loop(operators: Sequence[Operator], start: int) -> WeakLoop | None:
+    """The loop whose gates begin here, if no transform has changed, moved or added any."""
+    loop = getattr(operators[start], "weak_loop", None)
+    own = [] if loop is None else loop.gates()
+    here = operators[start : start + len(own)]
+    return loop if len(here) == len(own) and all(a is b for a, b in zip(own, here, strict=True)) else None
+
+
+def _sure_plane(loop: WeakLoop, used: set[Wire]) -> GroverPlane | None:
+    """The short cut is sure of a whole loop that prepares its own start, on wires in |0⟩, with nothing to train."""
+    if not loop.program.prepares or not used.isdisjoint(loop.wires) or any(map(is_traced, loop.data)):
+        return None
+    return GroverPlane.of(loop.problem)
+
+
+def steps_of(operators: Sequence[Operator]) -> Iterator[Operator | Shortcut]:
+    """The operators, with each whole loop as a short cut or in its plainest form."""
+    used: set[Wire] = set()
+    index = 0
+    while index < len(operators):
+        op, loop = operators[index], _whole_loop(operators, index)
+        if loop is not None:
+            plane = _sure_plane(loop, used)
+            yield from loop.plain_gates() if plane is None else [Shortcut(loop, plane)]
+        elif not isinstance(op, qp.Snapshot):
+            yield op
+        used.update(op.wires if loop is None else loop.wires)
+        if isinstance(op, MidMeasure) and op.reset:
+            used.difference_update(op.wires)
+        index += 1 if loop is None else len(loop.gates())
+
+
+def _simple(op: Operator) -> Iterator[Operator]:
+    """The gates that default.qubit would apply for an operator."""
+    if isinstance(op, MidMeasure | Conditional | qp.Snapshot | qp.allocation.Allocate) or op.batch_size is not None:
+        raise Unsupported
+    if stopping_condition(op):
+        yield op
+    elif op.has_decomposition:
+        for part in op.decomposition():
+            yield from _simple(part)
+    else:
+        raise Unsupported
+
+
+def run(steps: Sequence[Operator | Shortcut], recalled: Sequence[MeasurementValue]) -> Ensemble:
+    """The branches after these steps. Their histories can evaluate the values in `recalled`."""
+    measurements: list[MidMeasure] = []
+    looks_back: dict[int, MeasurementValue] = {}
+    wires: dict[Wire, None] = {}
+    for index, step in enumerate(steps):
+        wires |= dict.fromkeys(step.loop.problem.wires if isinstance(step, Shortcut) else step.wires)
+        if isinstance(step, Shortcut | MidMeasure):
+            measurements += step.loop.readings if isinstance(step, Shortcut) else [step]
+        elif isinstance(step, Conditional) and not _is_latest(step.meas_val, measurements):
+            looks_back[index] = step.meas_val
+    probes = {measurement.wires[0] for measurement in measurements}
+    check_room(len(wires.keys() - probes) + 1, branches=2)
+    ensemble, gates = (
+        Ensemble(Ledger(measurements, [*recalled, *looks_back.values()]), [*wires, *probes - wires.keys()]),
+        {},
+    )
+    used: set[Wire] = set()
+    for index, step in enumerate(steps):
+        if isinstance(step, Shortcut):
+            loop, plane = step
+            chances = plane.stop_distribution(loop.program)[np.array([*loop.read_rounds, loop.max_rounds + 2]) - 1]
+            ensemble.skip_loop(loop.readings, chances, loop.problem.wires, *plane.halves())
+        elif isinstance(step, MidMeasure):
+            ensemble.measure(step)
+        elif isinstance(step, qp.StatePrep) and used.isdisjoint(step.wires):
+            ensemble.apply([step])
+        else:
+            base, condition = (step.base, step.meas_val) if isinstance(step, Conditional) else (step, None)
+            if id(base) not in gates:  # a loop uses the same few operators in every round
+                gates[id(base)] = list(_simple(base))
+            ensemble.apply(gates[id(base)], condition, is_latest=index not in looks_back)
+        used.update((step.loop if isinstance(step, Shortcut) else step).wires)
+    return ensemble
+
+
+def _is_latest(value: MeasurementValue, measurements: Sequence[MidMeasure]) -> bool:
+    if len(value.measurements) != 1 or not measurements:
+        return False
+    return value.measurements[0].meas_uid == measurements[-1].meas_uid

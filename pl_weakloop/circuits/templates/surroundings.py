@@ -1,0 +1,59 @@
+"""What the gates that come before a measuring template mean for it."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
+from pennylane.operation import Operator
+from pennylane.ops import MidMeasure, Prod
+
+from ...errors import warn
+from ..gates import Wire
+from ..problems import Problem
+from .outcomes import is_probe_reading
+from .unitary import Preparation
+
+
+def probe_needs_reset(earlier: Sequence[Operator], probe: Wire) -> bool:
+    """Whether an earlier template has read this probe, which may therefore be in |1⟩."""
+    for op in reversed(earlier):
+        if isinstance(op, MidMeasure) and probe in op.wires and (op.reset or is_probe_reading(op)):
+            return not op.reset
+    return False
+
+
+def _used(earlier: Iterable[Operator], wires: Iterable[Wire]) -> list[Wire]:
+    latest = {wire: op for op in earlier for wire in op.wires}
+    return [wire for wire in wires if wire in latest and not getattr(latest[wire], "reset", False)]
+
+
+def _flattened(operators: Iterable[Operator]) -> Iterator[Operator]:
+    for op in operators:
+        if isinstance(op, Prod):
+            yield from _flattened(op.operands[::-1])
+        elif isinstance(op, Preparation) and not op.hyperparameters["inverse"]:
+            yield from op.problem.preparation
+        else:
+            yield op
+
+
+def _before_preparation(earlier: Sequence[Operator], problem: Problem) -> list[Operator]:
+    """The gates that come before A's own, taken in any order; none if A is not there as the problem writes it."""
+    own, wires = Counter(problem.preparation), {wire for op in problem.preparation for wire in op.wires}
+    gates = [op for op in _flattened(earlier) if not wires.isdisjoint(op.wires)]
+    for start, gate in enumerate(gates):
+        if gate in own and Counter(gates[start : start + own.total()]) == own:
+            return gates[:start]
+    return []
+
+
+def warn_about_inputs(earlier: Sequence[Operator], problem: Problem, probe: Wire, prepares: bool) -> None:
+    """Warn if earlier gates leave a wire in another state than the |0⟩ that a loop needs."""
+    zero_wires = problem.target.reflection_wires(problem)
+    mend = "If they prepare an input for A, give the Problem reflection_wires without those wires."
+    if prepares and (used := _used(earlier, [*zero_wires, probe])):
+        warn(
+            f"WeakLoop applies A itself and needs its wires in |0⟩, but earlier gates act on {used}. "
+            f"Remove them, or pass prepare=False if they are A. {mend}"
+        )
+    if not prepares and (used := _used(_before_preparation(earlier, problem), zero_wires)):
+        warn(f"the loop reflects about A|0⟩, but gates before A act on {used}, so it will not keep their state. {mend}")
