@@ -1,4 +1,4 @@
-"""weakloop.qubit gives the same answers as the gates, or falls back to them."""
+"""weakloop.qubit gives the same answers as the gates."""
 
 import subprocess
 import sys
@@ -47,41 +47,36 @@ def on_dirty_wires():
 
 
 def executed(device, body, transform=lambda node: node):
-    """The results, and whether the device got any mid-circuit measurement to run."""
-
     def circuit():
         loop = body()
         history = map(qp.expval, [loop.stop_round, loop.oracle_calls, loop.outcomes[1] & loop.succeeded])
         return qp.probs(wires=[1, "other", 0]), qp.var(qp.Y(1)), *history
 
-    node = transform(qp.QNode(circuit, qp.device(device), mcm_method="tree-traversal"))
-    (tape,), _ = qp.workflow.construct_batch(node, level="device")()
-    return np.hstack(node()), any(isinstance(op, qp.ops.MidMeasure) for op in tape.operations)
+    return np.hstack(transform(qp.QNode(circuit, qp.device(device), mcm_method="tree-traversal"))())
 
 
-@pytest.mark.filterwarnings("ignore:WeakLoop applies A itself")
+@pytest.mark.filterwarnings("ignore::pl_weakloop.WeakLoopWarning")
 @pytest.mark.parametrize(
-    ("body", "falls_back"),
+    "body",
     [
-        (after_the_loop, False),
-        (on_the_history, True),
-        (on_the_probe, True),
-        (on_dirty_wires, True),
-        *((lambda problem=problem: after_the_loop(problem), True) for problem in OFF_THE_PLANE.values()),
+        after_the_loop,
+        on_the_history,
+        on_the_probe,
+        on_dirty_wires,
+        *(lambda problem=problem: after_the_loop(problem) for problem in OFF_THE_PLANE.values()),
     ],
 )
-def test_the_same_answers_as_the_gates(body, falls_back):
-    ours, used_gates = executed("weakloop.qubit", body)
-    assert ours == pytest.approx(executed("default.qubit", body)[0], abs=1e-12)
-    assert used_gates == falls_back
+def test_the_same_answers_as_the_gates(body):
+    assert executed("weakloop.qubit", body) == pytest.approx(executed("default.qubit", body), abs=1e-12)
 
 
 def test_gates_inserted_into_the_loop_are_not_skipped():
     def overrotated(node):
         return qp.add_noise(node, qp.NoiseModel({qp.noise.op_eq(qp.RY): lambda op, **_: qp.RX(0.2, 1)}))
 
-    ours, used_gates = executed("weakloop.qubit", after_the_loop, overrotated)
-    assert used_gates and ours == pytest.approx(executed("default.qubit", after_the_loop, overrotated)[0], abs=1e-12)
+    ours = executed("weakloop.qubit", after_the_loop, overrotated)
+    assert ours == pytest.approx(executed("default.qubit", after_the_loop, overrotated), abs=1e-12)
+    assert ours != pytest.approx(executed("weakloop.qubit", after_the_loop), abs=1e-3)
 
 
 def test_shots_keep_the_round_the_success_and_the_bits_together():

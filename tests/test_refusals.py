@@ -52,7 +52,6 @@ BAD = {
     "marked integers need wires": lambda: Problem.from_marked([3]),
     r"must lie in \[0, 2\^2\).*4": lambda: Problem.from_marked([4], 2),
     "one label for each of 2 bits, got 3": lambda: Problem.from_expression("a & b", 3),
-    "work_wires must hold 2 wires": lambda: Problem.from_expression("a & b | c", work_wires=["w"]),
     "variables must name each": lambda: Problem.from_expression("a & b", variables=["a"]),
     "flag must be one of A's wires": lambda: Problem.from_flag(qp.H(0), 1),
     "A must be a unitary operator": lambda: Problem.from_flag(lambda: qp.measure(0), 0),

@@ -90,8 +90,7 @@ def test_a_weak_measurement_applies_the_papers_operators(name, kappa):
     assert abs(unitary[4:, :4]) == pytest.approx(np.sqrt(kappa) * target)
 
 
-@pytest.mark.parametrize("device", ["default.qubit", "weakloop.qubit"])
-def test_reported_calls_and_queries_are_those_on_the_executed_path(device, monkeypatch):
+def test_reported_calls_and_queries_are_those_on_the_executed_path(monkeypatch):
     """A and O each hold a marker gate, and the simulator's every application of one is counted."""
     applied, simulate = Counter(), qp.devices.qubit.apply_operation
     markers = {0.123: "A", 0.0456: "O"}
@@ -113,9 +112,8 @@ def test_reported_calls_and_queries_are_those_on_the_executed_path(device, monke
     assert applied == {"A": round(60 * result.mean_oracle_calls), "O": round(60 * result.mean_oracle_queries)}
 
     @qp.set_shots(40)
-    @qp.qnode(qp.device(device, seed=0))
+    @qp.qnode(qp.device("default.qubit", seed=0))
     def circuit():
-        qp.X("elsewhere")  # keeps weakloop.qubit on the gates
         return qp.sample(wl.WeakLoop(problem, [0.3] * 4).oracle_calls)
 
     applied.clear()

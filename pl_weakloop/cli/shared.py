@@ -1,5 +1,6 @@
 """Options and output that several commands share."""
 
+import dataclasses
 import json
 import math
 from collections.abc import Callable
@@ -26,6 +27,13 @@ def problem_options(command: Command) -> Command:
 
 
 def noise_options(command: Command) -> Command:
+    def remember(ctx: click.Context, option: click.Parameter, value: str | None) -> None:
+        ctx.meta["global_depolarizing"] = value
+
+    mixing = "The chance that a round leaves the data wires maximally mixed."
+    command = click.option("--global-depolarizing", metavar="P", help=mixing, expose_value=False, callback=remember)(
+        command
+    )
     readout = "The chance that the probe is misread."
     command = click.option("--readout-error", metavar="P", help=readout)(command)
     depolarizing = "Depolarizing noise on every data wire after each rotation."
@@ -51,15 +59,14 @@ def read_problem(path: str | None, expr: str | None, marked: str | None) -> "Pro
 
 
 def read_noise(depolarizing: str | None, readout_error: str | None, has_problem: bool = True) -> "Noise | None":
-    if depolarizing is None and readout_error is None:
+    global_rate = click.get_current_context().meta.get("global_depolarizing")
+    if depolarizing is None and readout_error is None and global_rate is None:
         return None
     if not has_problem:
-        raise WeakLoopError("noise acts on a circuit, so --depolarizing and --readout-error need a problem.")
+        raise WeakLoopError("noise acts on a circuit, so the options for noise need a problem.")
     from ..circuits import Noise
 
-    return Noise.depolarizing(
-        0 if depolarizing is None else depolarizing, 0 if readout_error is None else readout_error
-    )
+    return dataclasses.replace(Noise.depolarizing(depolarizing or 0, readout_error or 0), global_rate=global_rate or 0)
 
 
 def _finite(value: Any) -> Any:

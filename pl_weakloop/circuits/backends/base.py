@@ -14,7 +14,7 @@ from ..templates import Program
 
 NOTHING = -1
 
-Method: TypeAlias = Literal["auto", "stepwise", "one-shot"]
+Method: TypeAlias = Literal["auto", "stepwise", "one-shot", "trajectories"]
 
 
 class Attempts(NamedTuple):
@@ -58,6 +58,7 @@ class Backend(ABC):
         method: what results give as their `method`: how the loop ran, and whether that is a simulation.
         simulates: whether the state is held in this process. The size limit then applies, and the oracle is checked.
             If not, a problem is given its real circuit before it gets here.
+        runs_gates: whether it applies the oracle's gates, rather than a model of them.
         spells_out_rounds: whether every round of the budget costs time or space, even after the loop has stopped.
             Such a backend gets schedules and budgets that suit that.
         takes_jobs: whether a call of `run` has a high fixed cost, so that shots should come in batches.
@@ -77,6 +78,7 @@ class Backend(ABC):
     name: str = "a custom backend"
     method: str = "its own method"
     simulates: bool = False
+    runs_gates: bool = True
     spells_out_rounds: bool = False
     takes_jobs: bool = False
     simulates_noise: bool = False

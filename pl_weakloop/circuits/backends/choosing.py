@@ -8,14 +8,16 @@ from ... import checks
 from ...errors import WeakLoopError
 from .. import compat
 from ..abilities import open_device
+from ..gates import unqueued
 from ..noise import NoiseLike, as_noise
 from ..problems import Problem
 from .base import Backend, Method, Request
+from .noisy import NoiseBackend
 from .one_shot import OneShotBackend
 from .plane import PlaneBackend
 from .stepwise import StepwiseBackend
 
-KINDS: tuple[type[Backend], ...] = (PlaneBackend, StepwiseBackend, OneShotBackend)
+KINDS: tuple[type[Backend], ...] = (NoiseBackend, PlaneBackend, StepwiseBackend, OneShotBackend)
 """Fastest first. Each takes only the requests that it is sure of."""
 
 
@@ -24,12 +26,15 @@ def open_request(
 ) -> tuple[Request, np.random.Generator]:
     """An algorithm's arguments, checked and with the device opened; and the generator for the run."""
     if method not in get_args(Method):
-        raise WeakLoopError(f'method must be "auto", "stepwise" or "one-shot", got {checks.shown(method)}.')
+        raise WeakLoopError(
+            f'method must be "auto", "stepwise", "one-shot" or "trajectories", got {checks.shown(method)}.'
+        )
     # A seeded simulator should repeat by itself.
     rng = (compat.own_generator(device) if seed is None else None) or checks.generator(seed)
     return Request(open_device(device, rng) if isinstance(device, str) else device, method, as_noise(noise)), rng
 
 
+@unqueued
 def choose_backend(problem: Problem, request: Request) -> Backend:
     """The backend that runs programs on this problem: the caller's own, or the first kind that offers to."""
     if isinstance(request.device, Backend):

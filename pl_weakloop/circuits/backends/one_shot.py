@@ -44,8 +44,8 @@ class OneShotBackend(Backend):
             raise WeakLoopError(f"{device.name} has no mid-circuit measurement with feedback. {_INSTEAD}")
         if request.noise is not None:
             raise WeakLoopError(f'noise needs a density matrix, which {device.name} lacks. Use device="default.mixed".')
-        if request.method == "stepwise":
-            raise WeakLoopError(f'method "stepwise" does not work on {device.name}. Use method="one-shot".')
+        if request.method not in ("auto", "one-shot"):
+            raise WeakLoopError(f'method "{request.method}" does not work on {device.name}. Use method="one-shot".')
         if able.state is None:
             problem.check_size(62, "read back", work=False)
         else:

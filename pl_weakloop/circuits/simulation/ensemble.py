@@ -179,7 +179,7 @@ def _by_outcome(group: Group, branches: list[Branch], wire: Wire) -> dict[int, l
 
 
 def _absorbed(branch: Branch, other: Branch) -> bool:
-    """Give `other` the histories of `branch`, if their states are parallel. Differentiable states never are, for sure."""
+    """Give `other` the histories of `branch`, if their states are parallel and carry no gradient."""
     if is_traced(branch.state) or is_traced(other.state):
         return False
     size, own_size = weight(other.state), weight(branch.state)

@@ -46,7 +46,7 @@ class Template(Operation):
 
     @classmethod
     def _primitive_bind_call(cls, *args: object, **kwargs: object) -> Operator:
-        leaves, metadata = unqueued(cls)(*args, **kwargs)._flatten()
+        leaves, metadata = compat.unrecorded()(cls)(*args, **kwargs)._flatten()
         return cls._primitive.bind(*leaves, metadata=metadata)
 
     def gates(self) -> Gates:

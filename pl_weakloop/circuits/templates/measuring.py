@@ -14,7 +14,6 @@ from pennylane.typing import TensorLike
 
 from ... import checks, limits
 from ...analysis.planning import Plan, plan
-from ...conventions import calls_for
 from ...errors import WeakLoopError, warn
 from ...schedules import Schedule, ScheduleLike
 from .. import compat
@@ -297,10 +296,8 @@ class WeakLoop(MeasuringTemplate):
     @property
     def oracle_calls(self) -> MeasurementValue:
         """The calls to A and A† that this run made."""
-        rounds = self.max_rounds
-        return StopStatistic(
-            self.readings, self.read_rounds, lambda stop: calls_for(stop - 1 - 1 * (stop > rounds + 1))
-        )
+        rounds, calls = self.max_rounds, self.program.round.calls
+        return StopStatistic(self.readings, self.read_rounds, lambda stop: calls(stop - 1 - 1 * (stop > rounds + 1)))
 
 
 # PennyLane differentiates a conditioned gate by finite differences, which shot noise ruins. So the next two

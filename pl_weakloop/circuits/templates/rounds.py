@@ -14,6 +14,7 @@ import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
+from ...conventions import calls_for
 from ..gates import Gates, Wire, lowered, unqueued
 from ..problems import Problem
 from ..states import is_traced
@@ -105,6 +106,10 @@ class Round(ABC):
     def turn(self, phi: TensorLike) -> TensorLike:
         """β for a round of strength κ = sin²φ."""
         return phi
+
+    def calls(self, iterations: TensorLike) -> TensorLike:
+        """The oracle calls of an attempt that completes so many rounds."""
+        return calls_for(iterations)
 
     def coupling(self, out: TensorLike, back: TensorLike) -> list[Piece | Turn]:
         """What precedes a reading. With `out` = `back` = φ, reading 0 applies M₀ and reading 1 applies M₁."""
