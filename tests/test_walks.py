@@ -250,6 +250,7 @@ def test_bad_walks_are_refused(make, message):
         'My graph\n"source","target"\n"1","2"\n,\n"2","3"\n',
         "sep=;\r\nu;v;\r\n1.0;02;\r\n2;3;\r\n",
         "1 2 {}\n2 3 {'colour': 'red', 'x': 1}\n",
+        "Id,Source,Target,Type,Weight\n7,1,2,Undirected,1\n8,2,3,Undirected,1\n",
         "c a path\np edge 3 2\ne 1 2\ne 2 3\n",
         "%%MatrixMarket matrix coordinate pattern symmetric\n3 3 2\n2 1\n3 2\n",
     ],
@@ -266,6 +267,7 @@ def test_edge_lists_as_people_write_them(text, tmp_path):
         ("1 2\n3\n", "line 2: an edge must be two vertices"),
         ("0 1 1 0\n1 0 0 1\n", "line 1: an edge must be two vertices"),
         ("a b\nNew York a\n", "line 2: a third column"),
+        ("1;2;1,000\n", "line 1: a third column"),
         ("1 2 5\n2 1 6\n", "line 2: .*same weight"),
     ],
 )

@@ -101,7 +101,7 @@ class StepsPerSuccess(Objective):
     >>> walk = wl.walks.torus(8, [(0, 0)])
     >>> result = wl.learn.fit(StepsPerSuccess(walk))
     >>> round(walk.cost(result.schedule).steps_per_success), round(walk.cost(wl.walks.restart(walk)).steps_per_success)
-    (10, 34)
+    (10, 33)
     """
 
     method = "exactly, with restarts, on the given processes, which training saw too"

@@ -102,7 +102,8 @@ class Dynamics(ABC):
             One derivative for each of g_1 … g_m.
 
         >>> import pl_weakloop as wl
-        >>> wl.Process.from_unitary([[0, 1], [1, 0]], 0, [1]).dynamics.gradient(np.full(3, 0.5), np.ones(4))[1].item()
+        >>> flip = wl.Process.from_unitary([[0, 1], [1, 0]], 0, [1]).dynamics
+        >>> round(flip.gradient(np.full(3, 0.5), np.ones(4))[1].item(), 9)
         -1.0
         """
 

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections import Counter
 from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
@@ -14,11 +15,12 @@ if TYPE_CHECKING:
     import networkx
 
 _WHOLE = re.compile(r"([+-]?[0-9]{1,18})(?:\.0*)?")
-_COMMENT = re.compile(r"^\s*(?:[#%]|//|sep=.$).*|\s#\s.*")
+_COMMENT = re.compile(r"^\s*(?:[#%]|//|```|sep=.$).*|\s#\s.*")
 _ATTRIBUTES = re.compile(r"\s\{.*\}$")  # as networkx writes them
 _WEIGHT = re.compile(r"""['"]weight['"]:\s*(?:np\.\w+\()?([^,})]+)""")
 _HEADING = re.compile(
-    r"source|src|from|start|tail|target|dst|dest|destination|to|end|head|(?:(?:from|to)[ _]?)?(?:node|vertex)[\w ]*",
+    r"(?:source|src|from|target|dst|dest|destination|to)(?:[ _]?(?:node|vertex))?(?:[ _]?id)?"
+    r"|(?:node|vertex)[ _]?[12ab]",
     re.IGNORECASE,
 )
 
@@ -30,7 +32,7 @@ class _Row(NamedTuple):
 
 def vertex_label(text: str) -> int | str:
     """A vertex as it is typed: an integer if it is one, so that 7, 07 and 7.0 are the same vertex."""
-    whole = _WHOLE.fullmatch(text := text.strip().replace("−", "-"))
+    whole = _WHOLE.fullmatch(text := unicodedata.normalize("NFKC", text).strip().replace("−", "-"))
     return int(whole[1]) if whole else text
 
 
@@ -58,16 +60,35 @@ def _is_numbered(row: _Row) -> bool:
     return len(row.cells) > 1 and all(isinstance(vertex_label(cell), int) for cell in row.cells[:2])
 
 
-def _is_heading(row: _Row) -> bool:
-    return len(row.cells) > 1 and all(_HEADING.fullmatch(cell) for cell in row.cells[:2])
+def _named_columns(heading: list[str], rows: list[_Row]) -> list[_Row]:
+    """The two vertices of each row, and its weight: the column of that name, or else a lone further one of numbers."""
+    ends = [index for index, name in enumerate(heading) if _HEADING.fullmatch(name)][:2]
+    others = [index for index in range(len(heading)) if index not in ends]
+    table = [_Row(line, cells + [""] * (len(heading) - len(cells))) for line, cells in rows if cells != heading]
+    weight = [index for index in others if heading[index].lower().startswith("weight")][:1]
+    if not weight and len(others) == 1 and all(math.isfinite(_weight(row.cells[others[0]])) for row in table):
+        weight = others
+    return [
+        _Row(line, [cells[i] for i in ends] + [cells[i] for i in weight if cells[i]] + cells[len(heading) :])
+        for line, cells in table
+    ]
+
+
+def _weight(text: str) -> float:
+    """A number with a decimal point or comma. NaN for anything else, and for 1,000, which could mean two things."""
+    try:
+        return math.nan if re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", text) else float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
 
 
 def _without_heading(rows: list[_Row]) -> list[_Row]:
     """The rows below the heading. Words that never come up again are no vertices if all the others are numbers."""
-    uses = Counter(cell for pair in {tuple(row.cells[:2]) for row in rows} for cell in pair)
+    uses = Counter(cell for cells in {tuple(row.cells) for row in rows} for cell in cells)
     for index, row in enumerate(rows[:10]):
-        if _is_heading(row) and uses[row.cells[0]] == uses[row.cells[1]] == 1:
-            return [other for other in rows[index:] if other.cells != row.cells]
+        names = [cell for cell in row.cells if _HEADING.fullmatch(cell)]
+        if len(names) > 1 and all(uses[name] == 1 for name in names):
+            return _named_columns(row.cells, rows[index:])
     first = next((index for index, row in enumerate(rows) if _is_numbered(row)), 0)
     words = (cell for row in rows[:first] for cell in row.cells[:2])
     if all(map(_is_numbered, rows[first:])) and all(uses[w] == 1 and isinstance(vertex_label(w), str) for w in words):
@@ -87,9 +108,10 @@ def read_edge_list(path: PathLike) -> "networkx.Graph":
     """Read an undirected graph from a text file with one edge a line.
 
     A line holds two vertices and perhaps a weight, separated by spaces, tabs, commas, semicolons or bars. A vertex is
-    an integer or any other text, in double quotes if it holds the separator. Blank lines, comments (#, % or //) and a
-    heading such as `source,target` are skipped. An edge that is listed again, in either direction, counts once. The
-    files of `networkx.write_edgelist`, DIMACS graphs and Matrix Market coordinates are read too.
+    an integer or any other text, in double quotes if it holds the separator. Blank lines and comments (#, % or //) are
+    skipped. Under a heading such as `source,target,type,weight`, columns are found by name. An edge that is listed
+    again, in either direction, counts once. The files of `networkx.write_edgelist`, DIMACS graphs and Matrix Market
+    coordinates are read too.
 
     Args:
         path: the file, or "-" for standard input.
@@ -123,12 +145,9 @@ def read_edge_list(path: PathLike) -> "networkx.Graph":
         if len(row.cells) not in (2, 3) or not all(row.cells):
             refuse(row, "an edge must be two vertices and perhaps a weight (begin any other line with #)")
         u, v = map(vertex_label, row.cells[:2])
-        try:
-            data = {"weight": float(row.cells[2].replace(",", "."))} if row.cells[2:] else {}
-        except ValueError:
-            data = {"weight": math.nan}
+        data = {"weight": _weight(row.cells[2])} if row.cells[2:] else {}
         if not all(map(math.isfinite, data.values())):
-            refuse(row, "a third column must be the edge's weight (put a name with spaces in double quotes)")
+            refuse(row, "a third column must be a weight such as 1250.5 (put a name with spaces in double quotes)")
         if graph.has_edge(u, v) and graph.edges[u, v] != data:
             refuse(row, "an edge that is listed again must have the same weight")
         graph.add_edge(u, v, **data)

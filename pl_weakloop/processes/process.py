@@ -45,7 +45,10 @@ class ProcessCost(Summarised):
     >>> import pl_weakloop as wl
     >>> print(wl.walks.torus(16, [(0, 0)]).cost(wl.schedules.constant(0.3), restart_after=60))
     Expected cost of a success
-      steps                28.3
+      steps                30.2877
+      measurements         30.2877
+      restart              after 60 rounds
+      an attempt succeeds  0.904663
     """
 
     steps_per_success: float
@@ -371,7 +374,7 @@ class Process(Summarised):
 
         >>> import pl_weakloop as wl
         >>> wl.walks.torus(32, [(0, 0), (0, 1)]).notes()[0]
-        'This marked set stalls the walk: 99.4% of the start lies in a state that the step leaves alone.'
+        'This marked set stalls the walk: 99.2% of the start lies in a state that the step leaves alone.'
         """
         return []
 

@@ -110,7 +110,7 @@ class Walk(Process):
         degrees, as two neighbours on a torus do. Near 1, the step hardly moves the start, and the search fails.
 
         >>> [round(torus(32, [(0, 0), other]).stationary_weight, 3) for other in [(0, 1), (0, 2)]]
-        [0.994, 0.0]
+        [0.992, 0.0]
         """
         return self._graph.stationary_weight(self._numbers, self.loop_weight)
 

@@ -1,0 +1,119 @@
+"""Quantum-walk search: steps for each success against the size, with every method at its best tuning."""
+
+import json
+import time
+
+import hiperwalk
+import numpy as np
+from common import Targets, in_a_new_process, save, show, timed
+
+import pl_weakloop as wl
+from pl_weakloop import learn, walks
+from pl_weakloop.report import plots
+
+SIDES = [16, 32, 64, 128, 256, 512, 1024]
+LEARNED = {
+    "torus(16, [(0, 0)])": 22.4,
+    "torus(32, [(0, 0)])": 47.8,
+    "torus(64, [(0, 0)])": 102.1,
+    "hypercube(10, [0])": 32.0,
+}
+METHODS = ["learned", "min(0.9, 20/t)", "best constant", "best b/t", "lackadaisical", "restart", "sampling"]
+SCATTERED = [(0, 0), (5, 9), (20, 3), (14, 22)]
+
+STUDY = """
+import json, time, pl_weakloop as wl
+from pl_weakloop import learn
+rows = []
+for walk in [{}]:
+    start = time.perf_counter()
+    schedule = learn.fit(learn.StepsPerSuccess(walk)).schedule
+    seconds = time.perf_counter() - start
+    entries = wl.compare([schedule, wl.walks.universal()], walk).entries
+    late = walk.cost(wl.walks.universal(10 * entries[1].schedule.restart_after)).steps_per_success
+    rows.append([[entry.steps_per_success for entry in entries], seconds, late, entries[0].measurements])
+print(json.dumps(rows))
+"""
+
+
+def study(names):
+    """For each walk: every method's steps, and more; and the peak memory of them all."""
+    output, memory = in_a_new_process(STUDY.format(", ".join(f"wl.walks.{name}" for name in names)))
+    return dict(zip(names, json.loads(output), strict=True)), memory
+
+
+def beside_hiperwalk(side=256, rounds=1000, at_once=50):
+    """The seconds for one success curve from nothing, and the largest difference between the two."""
+    ours, our_seconds = timed(lambda: walks.torus(side, [(0, 0)]).success(wl.schedules.constant(0), rounds), 5)
+    start = time.perf_counter()
+    grid = hiperwalk.Grid((side, side), periodic=True)
+    walk = hiperwalk.Coined(grid, shift="flipflop", coin="grover", marked={"minus_grover": [0]})
+    state, theirs, built = walk.uniform_state(), [], time.perf_counter()
+    for _ in range(rounds // at_once):  # it keeps every state that it returns
+        states = walk.simulate(range=(1, at_once + 1), state=state)
+        # Its own success_probability would take far longer than the simulation.
+        theirs += list((np.abs(states[:, grid.arcs_with_tail(0)]) ** 2).sum(1))
+        state = states[-1]
+    return our_seconds, built - start, time.perf_counter() - built, np.abs(ours - theirs).max()
+
+
+if __name__ == "__main__":
+    with Targets() as target:
+        single, adjacent = (
+            [f"torus({side}, {marked})" for side in sides]
+            for sides, marked in [(SIDES, [(0, 0)]), (SIDES[:3], [(0, 0), (0, 1)])]
+        )
+        results, memory = study([*single, "hypercube(10, [0])", "hypercube(20, [0])", *adjacent])
+        rows = []
+        for name, (steps, seconds, late, measurements) in results.items():
+            verdict = target(LEARNED[name], steps[0] <= LEARNED[name] and seconds < 30) if name in LEARNED else ""
+            cells = (f"{figure:,.2f}" for figure in [*steps, late, measurements])
+            rows.append((name, *cells, f"{seconds:.1f} s", verdict))
+        headings = "walk", *METHODS, "20/t, restarted 10× late", "learned: measurements", "fit", "target"
+        show("Steps for each success", headings, *rows)
+        show("Memory", (f"{memory:.2f} GB for all of that", target("2 GB", memory < 2)))
+
+        searches = [walks.torus(32, SCATTERED[:count]) for count in range(1, 5)]
+        print("\n32 × 32 torus with 1 to 4 scattered marked vertices, equally likely")
+        print(wl.compare([learn.fit(learn.StepsPerSuccess(searches)).schedule, walks.universal()], searches))
+
+        walk, rows = walks.torus(64, [(0, 0)]), []
+        lazy = walks.lackadaisical(walk)
+        for price in 0, 1, 15:
+            prices = wl.Prices(measurement=price)
+            totals = [learn.fit(learn.StepsPerSuccess(each, prices=prices)).figure for each in (walk, lazy)]
+            totals += [each.cost(walks.restart(each, prices=prices), prices=prices).total for each in (walk, lazy)]
+            rows.append((price, *(f"{total:.1f}" for total in totals)))
+        headings = "price of a measurement", "learned", "learned, lackadaisical", "restart", "restart, lackadaisical"
+        show("64 × 64 torus: steps + price × measurements", headings, *rows)
+
+        ours, building, simulating, difference = beside_hiperwalk()
+        show(
+            "One success curve: side 256, 1,000 steps",
+            ("here", f"{1e3 * ours:.1f} ms"),
+            (f"Hiperwalk {hiperwalk.__version__}", f"{simulating:.1f} s, after {building:.1f} s to build the operator"),
+            ("largest difference", f"{difference:.1e}"),
+            (
+                "faster",
+                f"{simulating / ours:,.0f} times",
+                target("100 times", simulating > 100 * ours and difference < 1e-9),
+            ),
+        )
+
+        figure, (costs, gains) = plots.panels(1, 2)
+        for index, method in enumerate(METHODS):
+            if method not in ("best b/t", "sampling"):
+                steps = np.array([results[name][0][index] for name in single])
+                costs.plot(SIDES, steps / SIDES, "o-", label=method)
+                stalled = np.array([results[name][0][index] for name in adjacent])
+                gains.plot(SIDES[:3], stalled / SIDES[:3], "o-", label=method)
+        for axes, title, sides in (
+            (costs, "One marked vertex", SIDES),
+            (gains, "Two adjacent ones: the walk fails", SIDES[:3]),
+        ):
+            axes.set(title=title, xscale="log", xlabel="side of the torus", ylabel="steps for each success ÷ side")
+            axes.set_xticks(sides, map(str, sides))
+            axes.minorticks_off()
+            axes.set_ylim(bottom=0)
+            plots.legend(axes)
+        save(figure, "walks.png")
