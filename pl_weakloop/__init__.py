@@ -33,8 +33,10 @@ if TYPE_CHECKING:
         GroverRotation,
         Noise,
         Problem,
+        QiskitBackend,
         WeakLoop,
         WeakMeasurement,
+        decode,
         self_stopping,
         to_qasm3,
         to_qiskit,
@@ -55,6 +57,7 @@ __all__ = [
     "Prices",
     "Problem",
     "Process",
+    "QiskitBackend",
     "Schedule",
     "WeakLoop",
     "WeakLoopError",
@@ -66,6 +69,7 @@ __all__ = [
     "baselines",
     "circuits",
     "compare",
+    "decode",
     "expected_cost",
     "failure_probability",
     "find_all",
@@ -95,7 +99,7 @@ _EXPORTS = {
     "analysis": "Prices expected_cost failure_probability survival",
     "baselines": "",
     "circuits": (
-        "CompiledLoop DeviceLoop GroverRotation Noise Problem WeakLoop WeakMeasurement self_stopping to_qasm3 to_qiskit"
+        "CompiledLoop DeviceLoop GroverRotation Noise Problem QiskitBackend WeakLoop WeakMeasurement decode self_stopping to_qasm3 to_qiskit"
     ),
     "formulas": "",
     "inference": "Belief",

@@ -2,11 +2,11 @@
 
 from importlib import import_module
 
-from .backends import Attempts, Backend
+from .backends import Attempts, Backend, QiskitBackend
 from .compiled import CompiledLoop
 from .device import WeakLoopQubit
 from .device_loop import DeviceLoop, ShotGradient
-from .export import to_qasm3
+from .export import Readout, decode, to_qasm3, to_qiskit
 from .noise import Noise
 from .problems import Problem, Resources, Target
 from .results import SearchResult
@@ -36,7 +36,9 @@ __all__ = [
     "Preparation",
     "Problem",
     "Program",
+    "QiskitBackend",
     "Read",
+    "Readout",
     "Resources",
     "SearchResult",
     "ShotGradient",
@@ -45,8 +47,10 @@ __all__ = [
     "WeakLoop",
     "WeakLoopQubit",
     "WeakMeasurement",
+    "decode",
     "search",
     "to_qasm3",
+    "to_qiskit",
 ]
 
 

@@ -2,5 +2,6 @@
 
 from .base import NOTHING, Attempts, Backend, Method
 from .choosing import choose_backend, open_request
+from .qiskit import QiskitBackend
 
-__all__ = ["NOTHING", "Attempts", "Backend", "Method", "choose_backend", "open_request"]
+__all__ = ["NOTHING", "Attempts", "Backend", "Method", "QiskitBackend", "choose_backend", "open_request"]

@@ -8,6 +8,7 @@ from ... import checks
 from ...errors import WeakLoopError
 from .. import compat
 from ..abilities import open_device
+from ..export import providers
 from ..gates import unqueued
 from ..noise import NoiseLike, as_noise
 from ..problems import Problem
@@ -15,9 +16,10 @@ from .base import Backend, Method, Request
 from .noisy import NoiseBackend
 from .one_shot import OneShotBackend
 from .plane import PlaneBackend
+from .qiskit import QiskitBackend
 from .stepwise import StepwiseBackend
 
-KINDS: tuple[type[Backend], ...] = (NoiseBackend, PlaneBackend, StepwiseBackend, OneShotBackend)
+KINDS: tuple[type[Backend], ...] = (QiskitBackend, NoiseBackend, PlaneBackend, StepwiseBackend, OneShotBackend)
 """Fastest first. Each takes only the requests that it is sure of."""
 
 
@@ -30,8 +32,12 @@ def open_request(
             f'method must be "auto", "stepwise", "one-shot" or "trajectories", got {checks.shown(method)}.'
         )
     # A seeded simulator should repeat by itself.
-    rng = (compat.own_generator(device) if seed is None else None) or checks.generator(seed)
-    return Request(open_device(device, rng) if isinstance(device, str) else device, method, as_noise(noise)), rng
+    if seed is None:
+        seed = compat.own_generator(device) or getattr(getattr(device, "options", None), "seed_simulator", None)
+    rng = checks.generator(seed)
+    if isinstance(device, str):
+        device = providers.by_name(device) or open_device(device, rng)
+    return Request(device, method, as_noise(noise)), rng
 
 
 @unqueued
@@ -43,7 +49,7 @@ def choose_backend(problem: Problem, request: Request) -> Backend:
         if (backend := kind.offer(problem.detached(), request)) is not None:
             return backend
     raise WeakLoopError(
-        f"device must be a PennyLane device, its name or a Backend, got {checks.shown(request.device)}."
+        f"device must be a PennyLane device, its name, a Qiskit backend or a Backend, got {checks.shown(request.device)}."
     )
 
 
