@@ -68,20 +68,6 @@ class Plottable:
     panel_count: ClassVar[int] = 1
     draw: ClassVar[Callable[..., None]]
 
-    def figure(self) -> "Figure":
-        """Draw the plot on a new figure.
-
-        Returns:
-            A matplotlib figure that pyplot does not know of.
-
-        >>> from pl_weakloop import schedules
-        >>> schedules.harmonic().figure().axes[0].get_xlabel()
-        'round t'
-        """
-        figure, axes = panels(1, self.panel_count)
-        self.draw(*axes)
-        return figure
-
     def plot(self, path: PathLike | None = None, *, axes: "Axes | Iterable[Axes] | None" = None) -> "Figure":
         """Draw the plot. A notebook shows what this returns.
 
@@ -100,7 +86,7 @@ class Plottable:
         1
         """
         if axes is None:
-            figure = self.figure()
+            figure = self._new_figure()
         else:
             given = list(axes) if isinstance(axes, Iterable) else [axes]
             if len(given) != self.panel_count or not all(hasattr(panel, "plot") for panel in given):
@@ -109,4 +95,9 @@ class Plottable:
             figure = given[0].figure.figure  # the outer figure, also from a subfigure
         if path is not None:
             save_figure(figure, path)
+        return figure
+
+    def _new_figure(self) -> "Figure":
+        figure, axes = panels(1, self.panel_count)
+        self.draw(*axes)
         return figure

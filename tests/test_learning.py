@@ -11,7 +11,7 @@ from reference import extra
 
 import pl_weakloop as wl
 from pl_weakloop import learn, schedules, theory
-from pl_weakloop.analysis.grids import Use
+from pl_weakloop.analysis.grids import Purpose
 
 
 def constants(schedule, low, high):
@@ -61,8 +61,8 @@ def test_a_prior_over_solution_counts():
 
 @pytest.mark.parametrize("objective", [learn.Mean(1e-6, 1e-2), learn.Worst(1e-8, 1), learn.Budget(1e-3, 60)], ids=repr)
 def test_scoring_shares_no_interior_point_with_training(objective):
-    seen = np.union1d(objective.grid(Use.TRAINING), objective.grid(Use.VALIDATION))
-    assert set(np.intersect1d(seen, objective.grid(Use.SCORING))) <= {objective.low, objective.high}
+    seen = np.union1d(objective.grid(Purpose.TRAINING), objective.grid(Purpose.VALIDATION))
+    assert set(np.intersect1d(seen, objective.grid(Purpose.SCORING))) <= {objective.low, objective.high}
 
 
 def test_rediscovers_the_optimal_fixed_strength():

@@ -2,13 +2,15 @@
 
 from ..analysis.restarts import LoopModel
 from .families import Constant, Custom, Family, FreeForm, Harmonic, Network, PowerLaw, Spline
-from .fitting import FitResult, Progress, fit, sweep
+from .fitting import fit, sweep
 from .functional import DeviceCost, device_cost, sampled_cost, truncated_cost
 from .noisy import CallsPerSuccess
 from .objectives import Objective, Stage
 from .over_p import Budget, KnownP, LowerBound, Mean, Prior, Worst
 from .processes import StepsPerSuccess, process_cost
 from .pulses import Pulses
+from .result import FitResult
+from .runner import Progress
 from .scale_free import ScaleFreeResult, search_scale_free
 from .strengths import Layout, PulseTrain, Strengths
 

@@ -147,7 +147,7 @@ class Objective:
     def best_closed_form(self) -> tuple[Schedule, float]:
         """The best of `closed_forms`, and its score."""
         best = min(self.closed_forms(), key=self.validate)
-        return best, self.score(best)
+        return best, float(self.score(best))
 
 
 class FunctionObjective(Objective):

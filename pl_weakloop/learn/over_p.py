@@ -15,8 +15,9 @@ import torch
 from torch import Tensor
 
 from .. import checks, limits, schedules
-from ..analysis import Prices, expected_cost, failure_probability
-from ..analysis.grids import Use, covering, log_uniform
+from ..analysis import Prices, failure_probability
+from ..analysis.grids import Purpose, covering, log_uniform
+from ..analysis.many_p import totals_on_grid
 from ..analysis.prices import CALLS_ONLY, as_prices
 from ..analysis.restarts import normalised_weights
 from ..analysis.tuning import tuned_closed_forms
@@ -52,16 +53,16 @@ class _OverP(Objective):
     def __repr__(self) -> str:
         return self._title
 
-    def grid(self, use: Use) -> Floats:
+    def grid(self, purpose: Purpose) -> Floats:
         """Choose the values of p for training, for validation or for scoring.
 
         Args:
-            use: a member of `analysis.grids.Use`.
+            purpose: a member of `analysis.grids.Use`.
 
         Returns:
             The values.
 
-        >>> Mean(1e-6, 1e-2).grid(Use.SCORING).size
+        >>> Mean(1e-6, 1e-2).grid(Purpose.SCORING).size
         2800
         """
         raise NotImplementedError
@@ -73,7 +74,7 @@ class _OverP(Objective):
         return np.sqrt(p) if self.figure == "constant" else np.ones_like(p)
 
     def _values(self, schedule: Schedule, p: Floats, rtol: float) -> Floats:
-        return self._scale(p) * expected_cost(schedule, p, rtol=rtol, prices=self.prices).total
+        return self._scale(p) * totals_on_grid(schedule, p, self.prices, rtol)
 
     def _trainable(self, p: Floats, blur: float = math.inf) -> Loss:
         totals, scale = Totals(p, self.prices, blur), torch.from_numpy(self._scale(p))
@@ -81,20 +82,23 @@ class _OverP(Objective):
 
     def _affordable(self, steps: int) -> int:
         """`steps`, or fewer where each is dear. It counts work, not time, so that results repeat."""
-        work = self.grid(Use.TRAINING).size * np.log2(2 * np.diff(self.layout.edges())).sum()
-        return int(steps * min(1, max(7e5 / work, 0.1)))
+        blocks = np.diff(self.layout.edges())
+        # A pulse takes a fixed time, at more values of p; a block, a time that grows with the digits of its length.
+        each = 12 * blocks.size if self.layout.measurement_price else np.log2(2 * blocks).sum()
+        work = self.grid(Purpose.TRAINING).size * each
+        return int(steps * min(1, max(7e5 / work, min(2.5e6 / work, 0.1))))
 
     def neutral_start(self) -> Schedule:
         return schedules.harmonic() if self.high > 10 * self.low else schedules.lower_bounded(self.low)
 
     def validate(self, schedule: Schedule) -> float:
-        return self._reduce(self._values(schedule, self.grid(Use.VALIDATION), 1e-6))
+        return self._reduce(self._values(schedule, self.grid(Purpose.VALIDATION), 1e-6))
 
     def score(self, schedule: Schedule) -> float:
-        return self._reduce(self._values(schedule, self.grid(Use.SCORING), 1e-7))
+        return self._reduce(self._values(schedule, self.grid(Purpose.SCORING), 1e-7))
 
     def closed_forms(self) -> list[Schedule]:
-        p = self.grid(Use.TRAINING)
+        p = self.grid(Purpose.TRAINING)
         forms = tuned_closed_forms(lambda form: self._reduce(self._values(form, p, 1e-3)), self.low, self.high)
         return [*forms.values(), *([schedules.sparse(self.low)] if self.prices.measurement else [])]
 
@@ -114,7 +118,7 @@ class _Average(_OverP):
         return lambda strengths: (weights * values(strengths)).sum().log()
 
     def stages(self, current: Callable[[], Schedule]) -> Iterator[Stage]:
-        yield Stage(self._mean_over(self.grid(Use.TRAINING)), self.planned_steps)
+        yield Stage(self._mean_over(self.grid(Purpose.TRAINING)), self.planned_steps)
 
 
 class Mean(_Average):
@@ -142,14 +146,14 @@ class Mean(_Average):
         least, most = checks.probability_range(low, high)
         super().__init__(least, most, figure, f"mean {{figure}} over {least:g} ≤ p ≤ {most:g}", prices)
 
-    def grid(self, use: Use) -> Floats:
-        return log_uniform(self.low, self.high, use)
+    def grid(self, purpose: Purpose) -> Floats:
+        return log_uniform(self.low, self.high, purpose)
 
     def stages(self, current: Callable[[], Schedule]) -> Iterator[Stage]:
         # Pulses make the cost ripple in p, so they train on more points.
         count = int(np.clip(120 * math.log10(self.high / self.low), 400, 3000))
         fine = self.low * (self.high / self.low) ** ((np.arange(count) + 0.5) / count)
-        of_pulses, of_blocks = self._mean_over(fine, BLUR_ANGLE), self._mean_over(self.grid(Use.TRAINING))
+        of_pulses, of_blocks = self._mean_over(fine, BLUR_ANGLE), self._mean_over(self.grid(Purpose.TRAINING))
         yield Stage(lambda s: of_pulses(s) if isinstance(s, PulseTrain) else of_blocks(s), self.planned_steps)
 
 
@@ -217,7 +221,7 @@ class Prior(_Average):
         checks.require(counts, counts <= float(size), "a solution count", f"be at most the size {size}")
         return Prior(counts / float(size), shares, figure, prices=prices)
 
-    def grid(self, use: Use) -> Floats:
+    def grid(self, purpose: Purpose) -> Floats:
         return self.p
 
 
@@ -287,8 +291,8 @@ class Worst(_OverP):
         least, most = checks.probability_range(low, high)
         super().__init__(least, most, figure, self._title_form.format(low=least, high=most), prices)
 
-    def grid(self, use: Use) -> Floats:
-        return covering(self.low, self.high, use)
+    def grid(self, purpose: Purpose) -> Floats:
+        return covering(self.low, self.high, purpose)
 
     def _reduce(self, values: Floats) -> float:
         return float(values.max())
@@ -301,14 +305,14 @@ class Worst(_OverP):
         def soft_maximum(values: Loss, sharpness: float, strengths: Strengths) -> Tensor:
             return torch.logsumexp(sharpness * values(strengths).log(), 0) / sharpness
 
-        p, steps = self.grid(Use.TRAINING), self.planned_steps // len(self._sharpness)
+        p, steps = self.grid(Purpose.TRAINING), self.planned_steps // len(self._sharpness)
         for stage, sharpness in enumerate(self._sharpness):
             if stage:
                 p = np.union1d(p, self._peaks(current(), most=p.size // 5 + 8))
             yield Stage(partial(soft_maximum, self._trainable(p), sharpness), steps)
 
     def _peaks(self, schedule: Schedule, most: int) -> Floats:
-        p = self.grid(Use.VALIDATION)
+        p = self.grid(Purpose.VALIDATION)
         values = self._values(schedule, p, 1e-6)
         peaks = 1 + np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] > values[2:]))
         return p[peaks[np.argsort(-values[peaks], kind="stable")[:most]]]
@@ -369,8 +373,8 @@ class Budget(LowerBound):
         self.layout = Layout(self.rounds, per_octave=64, finite=True)
         self._title = f"worst failure probability after {self.rounds:,} rounds over {self.low:g} ≤ p ≤ {self.high:g}"
 
-    def grid(self, use: Use) -> Floats:
-        return covering(self.low, self.high, use, ripples=self.rounds)
+    def grid(self, purpose: Purpose) -> Floats:
+        return covering(self.low, self.high, purpose, ripples=self.rounds)
 
     def _values(self, schedule: Schedule, p: Floats, rtol: float) -> Floats:
         return np.asarray(failure_probability(schedule, p, self.rounds)) + self._FLOOR

@@ -173,7 +173,7 @@ class Pulses(Family):
     def optimise(self, descend: Callable[[int], float], steps: int) -> None:
         part, left = steps // 16, steps
         guesses, self._untried, self._fixed = self._untried, [], 0
-        if guesses and part >= 24:
+        if guesses and part >= 16:
             self._choose(guesses, descend, part)
             left -= part * (1 + len(guesses))
         last = 2 * part if steps >= 100 else steps // 4

@@ -2,11 +2,14 @@
 
 import csv
 import io
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from ..display import Plottable, plot_format, save_figure
 from ..files import PathLike, write_atomically
 from ..summary import Summary, printable, tabulate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 __all__ = ["Record", "Table", "plot_format", "save_figure"]
 
@@ -36,6 +39,21 @@ class Table(Plottable):
             One dictionary a row, with one entry a column.
         """
         raise NotImplementedError
+
+    def figure(self) -> "Figure":
+        """Draw the plot on a new figure, as `plot()` does.
+
+        Returns:
+            A matplotlib figure that pyplot does not know of.
+
+        >>> from pl_weakloop import compare
+        >>> len(compare([], 0.1, 0.2).figure().axes)
+        2
+        """
+        return super()._new_figure()
+
+    def _new_figure(self) -> "Figure":
+        return self.figure()
 
     def to_csv(self, path: PathLike) -> None:
         """Save the table, with the keys of `records` as its first line.
