@@ -43,6 +43,8 @@ def panels(rows: int = 1, columns: int = 2) -> tuple["Figure", list["Axes"]]:
 def legend(axes: "Axes") -> None:
     """A legend of the labelled lines, in plain text whatever dollar signs or underscores the labels hold."""
     lines = [line for line in axes.get_lines() if not str(line.get_label()).startswith("_child")]
+    if not lines:
+        return
     box = axes.legend(lines, [""] * len(lines), fontsize="small")
     for text, line in zip(box.get_texts(), lines, strict=True):
         text.set(text=textwrap.shorten(printable(str(line.get_label())), 1000)[:60], parse_math=False, usetex=False)

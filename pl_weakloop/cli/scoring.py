@@ -1,9 +1,11 @@
 """`weakloop cost` and `weakloop compare`."""
 
-from typing import Any
+import sys
+from typing import Literal
 
 import click
 
+from .pricing import price_options, read_prices
 from .shared import emit, exactly_one, json_option, noise_options, problem_options, read_noise, read_problem
 
 
@@ -12,19 +14,32 @@ from .shared import emit, exactly_one, json_option, noise_options, problem_optio
 @click.option("--p", required=True, metavar="P", help="The target probability.")
 @click.option("--max-rounds", metavar="M", help="The cost and the failure probability with this budget.")
 @click.option("--proven", is_flag=True, help="Add the paper's proven interval for the unbounded loop.")
+@price_options
 @json_option
-def cost(schedule: str, p: str, max_rounds: Any, proven: bool, as_json: bool) -> None:
-    """Expected oracle calls of a SCHEDULE."""
+def cost(
+    schedule: str,
+    p: str,
+    max_rounds: str | None,
+    proven: bool,
+    call_price: str | None,
+    query_price: str | None,
+    measurement_price: str | None,
+    as_json: bool,
+) -> None:
+    """Expected oracle calls of a SCHEDULE, and its total at any prices."""
     from .. import checks, schedules
 
     chosen, probability = schedules.parse(schedule), checks.probability(p)
     from .. import analysis
 
-    result = analysis.expected_cost(chosen, probability, max_rounds=max_rounds)
+    budget = None if max_rounds is None else checks.count(max_rounds, "max_rounds")
+    prices = read_prices(call_price, query_price, measurement_price)
+    result = analysis.expected_cost(chosen, probability, max_rounds=budget, prices=prices)
     fields = {key: getattr(result, key) for key in ("oracle_calls", "iterations", "error", "constant", "diverges", "p")}
+    fields |= {key: getattr(result, key) for key in ("queries", "measurements", "total")}
     lines = [str(chosen), str(result)]
-    if max_rounds is not None:
-        fields["failure_probability"] = analysis.failure_probability(chosen, probability, max_rounds)
+    if budget is not None:
+        fields["failure_probability"] = analysis.failure_probability(chosen, probability, budget)
         lines.append(f"With that budget it fails with probability {fields['failure_probability']:.6g}.")
     if proven:
         low, high, _ = analysis.proven_interval(chosen, probability)
@@ -47,11 +62,12 @@ def cost(schedule: str, p: str, max_rounds: Any, proven: bool, as_json: bool) ->
 @noise_options
 @click.option("--plot", metavar="FILE", help="Save a plot of the strengths and the cost.")
 @click.option("--csv", "csv_path", metavar="FILE", help="Save the table.")
+@price_options
 @json_option
 def compare(
     schedules: tuple[str, ...],
     p_range: tuple[str, str] | None,
-    objective: Any,
+    objective: Literal["mean", "worst"],
     path: str | None,
     expr: str | None,
     marked: str | None,
@@ -59,6 +75,9 @@ def compare(
     readout_error: str | None,
     plot: str | None,
     csv_path: str | None,
+    call_price: str | None,
+    query_price: str | None,
+    measurement_price: str | None,
     as_json: bool,
 ) -> None:
     """Schedules beside κ*, κ_b and the baselines."""
@@ -74,13 +93,15 @@ def compare(
     if csv_path is not None:
         files.check_writable(csv_path)
     noise = read_noise(depolarizing, readout_error, has_problem=p_range is None)
+    prices = read_prices(call_price, query_price, measurement_price)
     table: Table
     if p_range is not None:
-        table = report.compare(chosen, *p_range, tuned_for=objective)
+        table = report.compare(chosen, *p_range, tuned_for=objective, prices=prices, progress=sys.stderr.isatty())
     else:
         from ..circuits import DeviceLoop
 
-        table = report.compare_under_noise(chosen, DeviceLoop(read_problem(path, expr, marked), noise=noise))
+        loop = DeviceLoop(read_problem(path, expr, marked), noise=noise)
+        table = report.compare_under_noise(chosen, loop, prices=prices)
     emit(as_json, table, {"title": table.title, "rows": table.records()})
     if plot is not None:
         table.plot(plot)

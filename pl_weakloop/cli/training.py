@@ -1,11 +1,13 @@
 """`weakloop learn`."""
 
-from typing import TYPE_CHECKING, Any
+import sys
+from typing import TYPE_CHECKING
 
 import click
 
 from ..errors import WeakLoopError
 from ..summary import printable
+from .pricing import price_options, read_prices
 from .shared import (
     INTERRUPTED,
     emit,
@@ -18,12 +20,15 @@ from .shared import (
 )
 
 if TYPE_CHECKING:
+    from ..analysis import Prices
     from ..learn import FitResult, Objective
+    from ..schedules import Schedule
 
 _DEFAULT_OUT = "learned.json"
 
 _FAMILIES = {
     "free-form": "FreeForm",
+    "pulses": "Pulses",
     "constant": "Constant",
     "harmonic": "Harmonic",
     "power-law": "PowerLaw",
@@ -32,35 +37,42 @@ _FAMILIES = {
 }
 
 
-def _objective_over_p(p: Any, p0: Any, p_range: Any, goal: str | None, budget: Any) -> "Objective":
-    from .. import learn
+def _objective_over_p(
+    p: str | None,
+    p0: str | None,
+    p_range: tuple[str, str] | None,
+    goal: str | None,
+    budget: str | None,
+    prices: "Prices | None",
+) -> "Objective":
+    from .. import checks, learn
 
     if p is not None:
-        return learn.KnownP(p)
+        return learn.KnownP(p, prices=prices)
     if goal == "mean" and (p0 is not None or budget is not None):
         raise WeakLoopError("--p0 and --budget minimise a worst case. For --objective mean, give --p-range alone.")
+    low, high = p_range or (p0 or "", None)
     if budget is not None:
-        return learn.Budget(p0, budget) if p_range is None else learn.Budget(p_range[0], budget, p_range[1])
-    if p0 is not None:
-        return learn.LowerBound(p0)
-    return (learn.Worst if goal == "worst" else learn.Mean)(*p_range)
+        return learn.Budget(low, checks.count(budget, "budget", 1), high)
+    if high is None:
+        return learn.LowerBound(low, prices=prices)
+    return (learn.Worst if goal == "worst" else learn.Mean)(low, high, prices=prices)
 
 
-def _fit_with_bar(objective: "Objective", family: str | None, **options: Any) -> "FitResult":
-    from rich.console import Console
-    from rich.progress import Progress
+def _fit(
+    objective: "Objective", family: str | None, start: "Schedule | None", starts: str, checkpoint: str | None, seed: str
+) -> "FitResult":
+    from .. import checks, learn
 
-    from .. import learn
-
-    module = None if family is None else getattr(learn, _FAMILIES[family])()
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("Learning", total=1)
-
-        def show(progress: learn.Progress) -> None:
-            bar.update(task, completed=progress.fraction, description=f"Learning: {progress.figure:#.5g}")
-
-        return learn.fit(objective, module, callback=show, **options)
+    return learn.fit(
+        objective,
+        None if family is None else getattr(learn, _FAMILIES[family])(),
+        checks.count(seed, "seed"),
+        start=start,
+        starts=checks.count(starts, "starts", 1),
+        checkpoint=checkpoint,
+        progress=sys.stderr.isatty(),
+    )
 
 
 @click.command()
@@ -72,7 +84,12 @@ def _fit_with_bar(objective: "Objective", family: str | None, **options: Any) ->
 @click.option("--budget", metavar="M", help="Minimise the worst failure probability after M rounds instead.")
 @problem_options
 @noise_options
-@click.option("--family", type=click.Choice(list(_FAMILIES)), help="The schedule's shape (default: free-form).")
+@price_options
+@click.option(
+    "--family",
+    type=click.Choice(list(_FAMILIES)),
+    help="The schedule's shape (default: pulses if measurements have a price, else free-form).",
+)
 @click.option("--start", metavar="SCHEDULE", help="Start from this schedule.")
 @click.option("--starts", default="1", metavar="N", help="Keep the best of N runs.")
 @click.option("--checkpoint", metavar="FOLDER", help="Keep finished runs here, so that the same command resumes.")
@@ -90,11 +107,16 @@ def learn(
     marked: str | None,
     depolarizing: str | None,
     readout_error: str | None,
+    call_price: str | None,
+    query_price: str | None,
+    measurement_price: str | None,
     family: str | None,
     start: str | None,
+    starts: str,
+    checkpoint: str | None,
+    seed: str,
     out: str | None,
     as_json: bool,
-    **options: Any,
 ) -> None:
     """Learn a schedule from what you know about p, or through a noisy simulation of a PROBLEM.
 
@@ -114,6 +136,9 @@ def learn(
         raise WeakLoopError("--budget minimises a worst case over p, so it needs --p0 or --p-range.")
     if goal is not None and p0 is None and p_range is None:
         raise WeakLoopError("--objective says how to sum up a range of p, so it needs --p-range. Leave it out here.")
+    prices = read_prices(call_price, query_price, measurement_price)
+    if budget is not None and prices is not None:
+        raise WeakLoopError("--budget minimises a failure probability, which has no price. Leave out one or the other.")
     from .. import files, schedules
 
     files.check_writable(files.unused_name(_DEFAULT_OUT) if out is None else out)
@@ -126,10 +151,10 @@ def learn(
         from ..circuits import DeviceLoop
         from ..learn import CallsPerSuccess
 
-        objective = CallsPerSuccess(DeviceLoop(read_problem(path, expr, marked), noise=noise))
+        objective = CallsPerSuccess(DeviceLoop(read_problem(path, expr, marked), noise=noise), prices=prices)
     else:
-        objective = _objective_over_p(p, p0, p_range, goal, budget)
-    result = _fit_with_bar(objective, family, start=first, **options)
+        objective = _objective_over_p(p, p0, p_range, goal, budget, prices)
+    result = _fit(objective, family, first, starts, checkpoint, seed)
     out = out or files.unused_name(_DEFAULT_OUT)  # only now, since another run may have finished meanwhile
     schedules.save(result.schedule, out)
     fields = {

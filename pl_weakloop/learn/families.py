@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 import torch
-from scipy.interpolate import BSpline
 from torch import Tensor, nn
 
 from .. import checks, schedules
@@ -145,12 +144,18 @@ class Family(nn.Module):
         """
         with torch.no_grad():
             rounds, damping, tail = self()
-        law = schedules.Constant(strength_of(tail)) if isinstance(tail, Tensor) else tail
+        law = schedules.Constant(strength_of(tail).item()) if isinstance(tail, Tensor) else tail
         return schedules.from_strengths(strength_of(damping), rounds, law)
 
 
 class Constant(Family):
-    """One strength for ever."""
+    """One strength for ever. For a known p it finds the paper's κ*.
+
+    >>> from pl_weakloop import learn
+    >>> result = learn.fit(learn.KnownP(0.01), Constant(), start=schedules.constant(0.9))
+    >>> round(result.schedule.kappa(1) / schedules.lower_bounded(0.01).kappa(1), 4)
+    1.0
+    """
 
     def prepare(self, layout: Layout, start: Schedule, generator: torch.Generator) -> None:
         self.edges = np.array([0.0, layout.horizon])
@@ -168,7 +173,13 @@ class Constant(Family):
 
 
 class Harmonic(Family):
-    """The paper's κ_b = min(1/2, b/t). It starts from the start's b, if that has one."""
+    """The paper's κ_b = min(1/2, b/t). It starts from the start's b, if that has one.
+
+    >>> from pl_weakloop import learn
+    >>> result = learn.fit(learn.Mean(1e-8, 1e-7), Harmonic())
+    >>> round(result.schedule.tail.b, 2)
+    5.15
+    """
 
     def prepare(self, layout: Layout, start: Schedule, generator: torch.Generator) -> None:
         # The law goes on falling for ever, so it trains on blocks that reach far past the usual horizon.
@@ -186,7 +197,16 @@ class Harmonic(Family):
 
 
 class PowerLaw(Family):
-    """min(1/2, a·t^−exponent) up to the horizon, and constant after it."""
+    """min(1/2, a·t^−exponent) up to the horizon, and constant after it.
+
+    Attributes:
+        exponent: the learned exponent, once prepared.
+
+    >>> from pl_weakloop import learn
+    >>> result = learn.fit(learn.Mean(1e-4, 1e-2), PowerLaw())
+    >>> 0 < result.family.exponent.item() < 0.9
+    True
+    """
 
     def prepare(self, layout: Layout, start: Schedule, generator: torch.Generator) -> None:
         self.edges = layout.edges()
@@ -203,13 +223,27 @@ class PowerLaw(Family):
 
 
 class Spline(Family):
-    """−t·ln √(1 − κ) as a cubic spline in ln t with `knots` coefficients, none of them negative."""
+    """−t·ln √(1 − κ) as a cubic spline in ln t whose coefficients are not negative.
+
+    Args:
+        knots: the number of coefficients.
+
+    Raises:
+        WeakLoopError: unless `knots` is a whole number from 4 to 1,000.
+
+    >>> from pl_weakloop import learn
+    >>> result = learn.fit(learn.Mean(1e-4, 1e-2), Spline(12), steps=40)
+    >>> round(result.figure, 1)
+    1.6
+    """
 
     def __init__(self, knots: int = 24) -> None:
         super().__init__()
         self.knots = checks.count(knots, "knots", 4, 1000)
 
     def prepare(self, layout: Layout, start: Schedule, generator: torch.Generator) -> None:
+        from scipy.interpolate import BSpline  # slow to import
+
         self.edges = layout.edges()
         t = _middles(self.edges)
         knots = np.pad(np.linspace(0, math.log(t[-1]) + 1e-9, self.knots - 2), 3, mode="edge")
@@ -225,7 +259,19 @@ class Spline(Family):
 
 
 class Network(Family):
-    """A small network of ln t, whose output scales the start's −ln √(1 − κ). It begins as the start."""
+    """A small network of ln t, whose output scales the start's −ln √(1 − κ). It begins as the start.
+
+    Args:
+        width: the units in each of its two hidden layers.
+
+    Raises:
+        WeakLoopError: unless `width` is a whole number from 1 to 1,000.
+
+    >>> from pl_weakloop import learn
+    >>> result = learn.fit(learn.Mean(1e-4, 1e-2), Network(8), steps=40)
+    >>> result.figure < 0.9 * result.start_figure
+    True
+    """
 
     def __init__(self, width: int = 16) -> None:
         super().__init__()
@@ -257,6 +303,14 @@ class FreeForm(Family):
         per_octave: blocks in each doubling of t (default: the objective's choice).
         head_rounds: the rounds that the blocks cover (default: the objective's horizon).
         tail: a fixed law to follow the blocks (default: a learned constant).
+
+    Raises:
+        WeakLoopError: if a count is not a whole number from 1 up, or `tail` is not a law.
+
+    >>> from pl_weakloop import learn
+    >>> result = learn.fit(learn.KnownP(0.01), FreeForm())
+    >>> result.schedule.kappa([1, 2, 3])
+    array([0., 0., 0.])
     """
 
     def __init__(
@@ -292,6 +346,19 @@ class Custom(Family):
 
     The module gets the rounds t as a float64 column, and returns one κ in [0, 1] for each. It is read at the
     middle of each block, in evaluation mode, and starts from its own parameters.
+
+    Args:
+        module: the module.
+
+    Raises:
+        WeakLoopError: if it is not one, or does not return one strength in [0, 1] for each round.
+
+    >>> line = nn.Linear(1, 1)
+    >>> _ = nn.init.zeros_(line.weight), nn.init.constant_(line.bias, 2)
+    >>> from pl_weakloop import learn
+    >>> result = learn.fit(learn.KnownP(0.01), Custom(nn.Sequential(line, nn.Sigmoid())), steps=20)
+    >>> result.figure < result.start_figure
+    True
     """
 
     def __init__(self, module: nn.Module) -> None:

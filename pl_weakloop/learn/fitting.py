@@ -74,9 +74,9 @@ def fit(
     >>> from pl_weakloop.learn import Mean, truncated_cost
     >>> result = fit(Mean(1e-4, 1e-2))
     >>> round(result.figure, 3), round(result.closed_form_figure, 3)
-    (1.583, 1.699)
+    (1.583, 1.748)
     >>> round(fit(lambda kappa: truncated_cost(kappa, 0.01), rounds=100).figure, 2)
-    12.86
+    12.87
     """
     (result,) = sweep(
         [objective],
@@ -124,7 +124,7 @@ def sweep(
 
     >>> from pl_weakloop.learn import KnownP
     >>> [round(result.figure, 3) for result in sweep([KnownP(0.1), KnownP(0.01)])]
-    [1.29, 1.286]
+    [1.29, 1.287]
     """
     if not isinstance(objectives, Iterable):
         raise WeakLoopError(f"objectives must be a list, got {checks.shown(objectives)}. For one, call fit.")

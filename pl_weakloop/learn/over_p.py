@@ -53,11 +53,11 @@ class _OverP(Objective):
     def __repr__(self) -> str:
         return self._title
 
-    def grid(self, purpose: Purpose) -> Floats:
+    def grid(self, use: Purpose) -> Floats:
         """Choose the values of p for training, for validation or for scoring.
 
         Args:
-            purpose: a member of `analysis.grids.Use`.
+            use: a member of `analysis.grids.Use`.
 
         Returns:
             The values.
@@ -146,8 +146,8 @@ class Mean(_Average):
         least, most = checks.probability_range(low, high)
         super().__init__(least, most, figure, f"mean {{figure}} over {least:g} ≤ p ≤ {most:g}", prices)
 
-    def grid(self, purpose: Purpose) -> Floats:
-        return log_uniform(self.low, self.high, purpose)
+    def grid(self, use: Purpose) -> Floats:
+        return log_uniform(self.low, self.high, use)
 
     def stages(self, current: Callable[[], Schedule]) -> Iterator[Stage]:
         # Pulses make the cost ripple in p, so they train on more points.
@@ -221,7 +221,7 @@ class Prior(_Average):
         checks.require(counts, counts <= float(size), "a solution count", f"be at most the size {size}")
         return Prior(counts / float(size), shares, figure, prices=prices)
 
-    def grid(self, purpose: Purpose) -> Floats:
+    def grid(self, use: Purpose) -> Floats:
         return self.p
 
 
@@ -291,8 +291,8 @@ class Worst(_OverP):
         least, most = checks.probability_range(low, high)
         super().__init__(least, most, figure, self._title_form.format(low=least, high=most), prices)
 
-    def grid(self, purpose: Purpose) -> Floats:
-        return covering(self.low, self.high, purpose)
+    def grid(self, use: Purpose) -> Floats:
+        return covering(self.low, self.high, use)
 
     def _reduce(self, values: Floats) -> float:
         return float(values.max())
@@ -373,8 +373,8 @@ class Budget(LowerBound):
         self.layout = Layout(self.rounds, per_octave=64, finite=True)
         self._title = f"worst failure probability after {self.rounds:,} rounds over {self.low:g} ≤ p ≤ {self.high:g}"
 
-    def grid(self, purpose: Purpose) -> Floats:
-        return covering(self.low, self.high, purpose, ripples=self.rounds)
+    def grid(self, use: Purpose) -> Floats:
+        return covering(self.low, self.high, use, ripples=self.rounds)
 
     def _values(self, schedule: Schedule, p: Floats, rtol: float) -> Floats:
         return np.asarray(failure_probability(schedule, p, self.rounds)) + self._FLOOR

@@ -234,7 +234,8 @@ class Pulses(Family):
             for index, change in product(range(min(self._fixed, 8)), (1, -1)):
                 gaps, damping = self._pulses()
                 gaps[index] += change
-                yield self._set(gaps, damping, self._fixed)
+                self._set(gaps, damping, self._fixed)
+                yield
 
         self._improve(descend, steps, moves)
 
@@ -245,6 +246,7 @@ class Pulses(Family):
             for rank in range(min(len(self.damping), 12)):
                 damping = self._pulses()[1]
                 if rank < damping.size - 1:
-                    yield self._keep(np.arange(damping.size) != np.argsort(damping[:-1], kind="stable")[rank])
+                    self._keep(np.arange(damping.size) != np.argsort(damping[:-1], kind="stable")[rank])
+                    yield
 
         self._improve(descend, steps, moves)

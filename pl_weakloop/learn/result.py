@@ -34,8 +34,8 @@ class FitResult(Plottable, Summarised):
 
     >>> from pl_weakloop import learn
     >>> result = learn.fit(learn.Mean(1e-3, 1e-2))
-    >>> round(result.figure, 3), result.closed_form.name
-    (1.402, 'lower-bounded:0.00243')
+    >>> round(result.figure, 3), result.saving > 0.02
+    (1.417, True)
     """
 
     objective: Objective

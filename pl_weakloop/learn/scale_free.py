@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -15,9 +14,11 @@ from .. import checks, theory
 from ..analysis import limit_constant
 from ..conventions import Floats
 from ..errors import WeakLoopError
-from ..summary import summarise
+from ..progress import progress_bar
+from ..summary import Summarised, Summary
 from .descent import Variables, descend
 from .functional import advance
+from .runner import ExecutorLike, as_executor
 
 _THETA = 2.0**-40
 _FIRST, _LAST = 2.0**-6, 2.0**9  # the stretch of τ = t√p that training follows in detail
@@ -25,11 +26,22 @@ _PHASES = 24
 
 
 @dataclass(frozen=True, repr=False)
-class ScaleFreeResult:
+class ScaleFreeResult(Summarised):
     """A profile that repeats whenever t grows by `ratio`, as its levels over equal parts of one period in ln t.
 
-    The limit of √p·Q then oscillates with ln p. `mean` and `worst` come from `limit_constant`, at phases that
-    training did not use.
+    The limit of √p·Q then oscillates with ln p. The figures come from `limit_constant`, at phases that training
+    did not use.
+
+    Attributes:
+        ratio: the factor in t after which the profile repeats.
+        levels: f in κ = f/t, for each part of a period.
+        mean: the limit of √p·Q, averaged over the phase of ln p.
+        worst: its largest value.
+
+    >>> print(ScaleFreeResult(2, (5.0, 5.3), 2.018, 2.019))
+    Scale-free schedule that repeats when t grows by 2
+      mean √p·Q              2.018000
+      ...
     """
 
     ratio: float
@@ -37,14 +49,16 @@ class ScaleFreeResult:
     mean: float
     worst: float
 
-    def __repr__(self) -> str:
+    def _summary(self) -> Summary:
         rows = {
             "mean √p·Q": f"{self.mean:.6f}",
             "worst √p·Q": f"{self.worst:.6f}",
             "best constant profile": f"{theory.harmonic_constant(theory.best_harmonic()):.6f}",
             "levels": f"{min(self.levels):.3f} to {max(self.levels):.3f}",
         }
-        return summarise(f"Scale-free schedule that repeats when t grows by {self.ratio:g}", rows)
+        return Summary(f"Scale-free schedule that repeats when t grows by {self.ratio:g}", rows)
+
+    __repr__ = Summarised.__str__
 
 
 def _constants(ratio: float, bins: int) -> Callable[[Tensor], Tensor]:
@@ -99,18 +113,37 @@ def search_scale_free(
     starts: int = 8,
     steps: int = 150,
     seed: int = 0,
-    executor: Executor | None = None,
+    executor: ExecutorLike | None = None,
+    progress: bool = False,
 ) -> list[ScaleFreeResult]:
-    """Optimise a periodic profile from random and from pulsed starts. Returns every result, the best first.
+    """Optimise a periodic profile from random and from pulsed starts.
 
     Args:
         ratio: the factor in t after which the profile repeats.
         goal: the mean or the worst of √p·Q over the phase of ln p.
         bins: the free levels in one period.
+        starts: how many runs to make. Every other one begins as one or two pulses.
+        steps: the most evaluations in each.
+        seed: for the starts.
+        executor: where they run, as for `fit`.
+        progress: whether to show a bar on standard error.
+
+    Returns:
+        Every run's result, the best first.
+
+    Raises:
+        WeakLoopError: if `ratio` is not above 1.05, `goal` is neither of the two, or a count is out of range.
+
+    >>> round(search_scale_free(2, bins=1, starts=1)[0].levels[0], 2)
+    5.15
     """
     if goal not in ("mean", "worst"):
         raise WeakLoopError(f'goal must be "mean" or "worst", got {checks.shown(goal)}.')
     settings = checks.above(ratio, "ratio", 1.05), checks.count(bins, "bins", 1, 256), goal
     job = partial(_one_start, *settings, checks.count(steps, "steps", 1), checks.count(seed, "seed"))
-    results = (executor.map if executor else map)(job, range(checks.count(starts, "starts", 1, 100_000)))
+    starts, pool, results = checks.count(starts, "starts", 1, 100_000), as_executor(executor), []
+    with progress_bar("Searching", progress, transient=True) as report:
+        for result in (pool.map if pool else map)(job, range(starts)):
+            results.append(result)
+            report(len(results) / starts)
     return sorted(results, key=lambda result: getattr(result, goal))

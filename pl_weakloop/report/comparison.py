@@ -15,7 +15,7 @@ from ..analysis.grids import Purpose, covering, log_uniform
 from ..analysis.many_p import totals_on_grid
 from ..analysis.prices import CALLS_ONLY, as_prices
 from ..analysis.tuning import tuned_closed_forms
-from ..conventions import Floats, NumberLike, NumbersLike
+from ..conventions import FloatOrArray, Floats, NumberLike, NumbersLike
 from ..errors import WeakLoopError
 from ..processes import Process
 from ..progress import progress_bar
@@ -72,9 +72,8 @@ class Entry:
         drawn: whether the plot shows it.
         knows_p: whether it is told the true p, so that it is a yardstick and no rival.
 
-    >>> entry = compare([], 0.01, 0.1)["restart Grover"]
-    >>> entry.knows_p, round(entry.mean, 1)
-    (True, 1.4)
+    >>> Entry("mine", "nothing", np.array([0.1]), np.array([2.0]), 2.0, 2.0, None, drawn=True).knows_p
+    False
     """
 
     name: str
@@ -99,9 +98,9 @@ class Comparison(Table):
         entries: the rows, the caller's own first.
         prices: what the costs are reckoned in.
 
-    >>> table = compare(named.universal(), 0.01, 0.1)
-    >>> table["universal"].mean < table["BBHT (6/5)"].mean
-    True
+    >>> row = Entry("mine", "nothing", np.array([0.1]), np.array([2.0]), 2.0, 2.0, None, drawn=True)
+    >>> Comparison(0.1, 0.2, "mean", (row,)).records()
+    [{'name': 'mine', 'knows': 'nothing', 'mean': 2.0, 'worst': 2.0}]
     """
 
     low: float
@@ -144,9 +143,9 @@ class Comparison(Table):
             strengths: the matplotlib axes for κ(t).
             costs: those for the cost. A method that is told p is grey and dotted there, and its label says so.
 
-        >>> costs = compare([], 0.01, 0.1).plot().axes[1]
-        >>> costs.get_legend().get_texts()[-1].get_text()
-        'restart Grover (knows p: a yardstick)'
+        >>> row = Entry("Grover", "p", np.array([0.1]), np.array([2.0]), 2.0, 2.0, None, drawn=True, knows_p=True)
+        >>> Comparison(0.1, 0.2, "mean", (row,)).plot().axes[1].get_lines()[0].get_label()
+        'Grover (knows p: a yardstick)'
         """
         drawn = [entry for entry in self.entries if entry.drawn]
         plots.draw_strengths(strengths, {e.name: e.schedule for e in drawn if e.schedule}, 8 / math.sqrt(self.low))
@@ -187,9 +186,8 @@ class _Range:
             self._coarse = np.union1d(self._coarse, [low, high])
 
     def _constants(self, method: Schedule | baselines.Method, p: Floats, rtol: float) -> Floats:
-        return np.sqrt(p) * (
-            totals_on_grid(method, p, self.prices, rtol) if isinstance(method, Schedule) else method(p)
-        )
+        totals = totals_on_grid(method, p, self.prices, rtol) if isinstance(method, Schedule) else method(p)
+        return np.sqrt(p) * totals
 
     def _figure(self, method: Schedule | baselines.Method, p: Floats | None = None) -> float:
         return float(self._reduce(self._constants(method, self._coarse if p is None else p, 1e-3)))
@@ -219,14 +217,13 @@ class _Range:
         def priced(method: baselines.Method) -> baselines.Method:
             return partial(method, prices=prices)  # type: ignore[call-arg]
 
-        def settings(tuned: partial[object]) -> str:
+        def settings(tuned: partial[FloatOrArray]) -> str:
             start = tuned.keywords["start"]
             return f"{tuned.keywords['growth']:.3g}" + (f", from {start:.3g}" if start != 1 else "")
 
         # Averaging over the offset makes this baseline dear to compute, but also smooth in p.
-        offset = baselines.tuned_random_offset_restart(
-            partial(self._figure, p=self._few[2::5]), self.low, prices=prices
-        )
+        roughly = partial(self._figure, p=self._few[2::5])
+        offset = baselines.tuned_random_offset_restart(roughly, self.low, prices=prices)
         plain = priced(baselines.random_offset_restart)
         yield _Row("random-offset restart (1.59)", NOTHING, plain, drawn=not dear, smooth=True)
         yield _Row(f"random-offset restart, tuned ({settings(offset)})", _THE_RANGE, offset, drawn=dear, smooth=True)

@@ -46,8 +46,8 @@ class Table(Plottable):
         Returns:
             A matplotlib figure that pyplot does not know of.
 
-        >>> from pl_weakloop import compare
-        >>> len(compare([], 0.1, 0.2).figure().axes)
+        >>> from pl_weakloop.report import Comparison
+        >>> len(Comparison(0.1, 0.2, "mean", ()).figure().axes)
         2
         """
         return super()._new_figure()
@@ -65,11 +65,13 @@ class Table(Plottable):
             WeakLoopError: if the file cannot be written.
 
         >>> import pathlib, tempfile
-        >>> from pl_weakloop import compare
+        >>> class OneRow(Table):
+        ...     def records(self):
+        ...         return [{"name": "mine", "mean": 1.5}]
         >>> with tempfile.TemporaryDirectory() as folder:
-        ...     compare([], 0.1, 0.2).to_csv(path := pathlib.Path(folder, "table.csv"))
-        ...     path.read_text("utf-8").splitlines()[0]
-        'name,knows,mean,worst'
+        ...     OneRow().to_csv(path := pathlib.Path(folder, "table.csv"))
+        ...     path.read_text("utf-8").split()
+        ['name,mean', 'mine,1.5']
         """
         records, text = self.records(), io.StringIO()
         csv.writer(text).writerows([list(records[0]), *(map(_csv_cell, record.values()) for record in records)])

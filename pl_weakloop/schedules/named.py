@@ -8,7 +8,7 @@ from typing import TypeAlias
 from .. import checks, limits, theory
 from ..conventions import NumberLike, NumbersLike, grover_angle
 from ..errors import WeakLoopError
-from .laws import Chebyshev, Constant, Harmonic, Mizel, TailLaw, Wang
+from .laws import Chebyshev, Constant, Harmonic, Mizel, TailLaw, Wang, checked_b
 from .schedule import Schedule
 
 ScheduleLike: TypeAlias = Schedule | Callable[[int], float]
@@ -37,7 +37,7 @@ def constant(kappa: NumberLike) -> Schedule:
     >>> constant(0.25).kappa(1000)
     0.25
     """
-    law = Constant(kappa)
+    law = Constant(checks.strength(kappa))
     return Schedule((), law, provenance={"name": f"constant:{law.strength:g}"})
 
 
@@ -76,7 +76,7 @@ def harmonic(b: NumberLike = 5.2) -> Schedule:
     >>> harmonic(5).kappa([1, 20, 100])
     array([0.5 , 0.25, 0.05])
     """
-    law = Harmonic(b)
+    law = Harmonic(checked_b(b))
     return _law_alone(f"harmonic:{law.b:g}", NOTHING, law)
 
 
@@ -107,7 +107,7 @@ def wang(b: NumberLike = 7.25) -> Schedule:
     >>> wang(8).kappa([8, 9, 16]).round(3)
     array([0.632, 0.393, 0.393])
     """
-    law = Wang(b)
+    law = Wang(checked_b(b))
     return _law_alone(f"wang:{law.b:g}", NOTHING, law)
 
 
@@ -129,7 +129,7 @@ def chebyshev(p0: NumberLike) -> Schedule:
     >>> failure_probability(chebyshev(1e-4), 3e-4, 380) < 1e-6
     True
     """
-    law = Chebyshev(p0)
+    law = Chebyshev(checks.probability(p0, "p0"))
     return _law_alone(f"chebyshev:{law.p0:g}", LOWER_BOUND, law)
 
 

@@ -5,13 +5,13 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks, limits
-from ..conventions import Floats, Numbers, unwrap
+from ..conventions import FloatOrArray, Floats, Integers, NumbersLike, unwrap
 from ..display import Plottable
 from ..errors import LimitError, WeakLoopError
 from ..summary import Summarised, Summary
@@ -20,6 +20,8 @@ from .laws import TailLaw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_Number = TypeVar("_Number", bound=np.generic)
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -33,6 +35,10 @@ class Schedule(Plottable, Summarised):
             starts afresh.
         provenance: informative JSON data, such as a name or how it was learned. Equality ignores it.
 
+    Raises:
+        WeakLoopError: if a block is not a whole number of rounds and a strength in [0, 1], or `tail` is not a law.
+        LimitError: past `limits.MAX_BLOCKS` blocks or `limits.MAX_ROUNDS` rounds.
+
     >>> from pl_weakloop.schedules import Harmonic
     >>> Schedule([(2, 0.0), (1, 0.4)], Harmonic(5.0)).kappa([1, 3, 4, 20])
     array([0.  , 0.4 , 0.5 , 0.25])
@@ -41,7 +47,7 @@ class Schedule(Plottable, Summarised):
     blocks: Sequence[tuple[int, float]]
     tail: TailLaw
     restart_after: int | None = None
-    provenance: Mapping[str, Any] = dataclasses.field(default_factory=dict, compare=False)
+    provenance: Mapping[str, object] = dataclasses.field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.tail, TailLaw):
@@ -55,8 +61,8 @@ class Schedule(Plottable, Summarised):
             object.__setattr__(self, "restart_after", checks.count(self.restart_after, "restart_after"))
 
     @cached_property
-    def block_ends(self) -> NDArray[Any]:
-        """The last round of each block."""
+    def block_ends(self) -> Integers:
+        """The last round of each block: int64 where they fit, and otherwise Python integers."""
         ends = list(accumulate(rounds for rounds, _ in self.blocks))
         return _read_only(checks.counts(ends, "the blocks' total rounds"))
 
@@ -80,8 +86,31 @@ class Schedule(Plottable, Summarised):
         """The name in its provenance, or "schedule"."""
         return str(self.provenance.get("name") or "schedule")
 
-    def kappa(self, t: Numbers) -> Numbers:
-        """The strength in round `t`, an integer or an integer array. Rounds count from 1."""
+    @overload
+    def kappa(self, t: int) -> float: ...
+
+    @overload
+    def kappa(self, t: Floats | Integers | list[int]) -> Floats: ...
+
+    @overload
+    def kappa(self, t: NumbersLike) -> FloatOrArray: ...
+
+    def kappa(self, t: NumbersLike) -> FloatOrArray:
+        """Look up strengths.
+
+        Args:
+            t: a round, or an array of them. Rounds count from 1.
+
+        Returns:
+            κ(t), in the shape of `t`.
+
+        Raises:
+            WeakLoopError: if a round is not a whole number from 1 up.
+
+        >>> from pl_weakloop.schedules import Constant
+        >>> Schedule([(2, 0.5)], Constant(0.1)).kappa(3)
+        0.1
+        """
         rounds = checks.counts(t, "t", low=1)
         values = np.asarray(self.tail.kappa(rounds.astype(np.float64)))
         if self.blocks and rounds.size and rounds.min() <= self.head_rounds:
@@ -137,12 +166,12 @@ class Schedule(Plottable, Summarised):
         return Summary(self.name, fields)
 
 
-def _read_only(values: NDArray[Any]) -> NDArray[Any]:
+def _read_only(values: NDArray[_Number]) -> NDArray[_Number]:
     values.flags.writeable = False
     return values
 
 
-def _checked_blocks(blocks: Any) -> tuple[tuple[int, float], ...]:
+def _checked_blocks(blocks: Sequence[tuple[int, float]]) -> tuple[tuple[int, float], ...]:
     try:
         blocks = blocks if hasattr(blocks, "__len__") else list(blocks)
         if len(blocks) > limits.MAX_BLOCKS:
