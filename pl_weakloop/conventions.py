@@ -17,6 +17,9 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
+Rounds: TypeAlias = NDArray[np.int64 | np.object_]
+"""Whole numbers: int64 where they fit, and otherwise Python's integers."""
+
 Booleans: TypeAlias = NDArray[np.bool_]
 
 NumberLike: TypeAlias = SupportsFloat | str

@@ -135,7 +135,7 @@ def test_stretches_bound_the_norm_and_their_own_error(schedule, sine, start, rou
     p = np.concatenate([p, 1 - p])
     x, y = np.tile([1.0, 0.0], 4), np.tile([0.0, 1.0], 4)
     rough = np.stack([x, y])
-    kernel.advance(stretches.rounds, stretches.damping, *plane.rotation(p), *rough, np.zeros(8), np.empty(0))
+    kernel.advance(stretches.rounds, stretches.damping, *plane.rotation(p), *rough, np.zeros(8), np.empty(0), False)
     cos, sin = np.abs(1 - 2 * p), np.copysign(2 * np.sqrt(p * (1 - p)), 0.5 - p)
     for d in np.sqrt(1 - schedule.kappa(start + np.arange(1, rounds + 1))):
         x, y = cos * x - sin * d * y, sin * x + cos * d * y

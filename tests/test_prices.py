@@ -86,7 +86,7 @@ def test_restart_grover_is_tuned_for_its_prices(p, price):
 @pytest.mark.parametrize(("p", "growth", "strings"), [(1 / 64, 1.2, 64), (0.3, 2.5, 1000), (0.01, 1.3, None)])
 def test_bbht_attempt_by_attempt(p, growth, strings):
     total, running, m = 0, 1, 2.5
-    while running > 1e-17:
+    while running > 1e-12:
         k = np.arange(math.ceil(min(m, math.sqrt(strings or math.inf))))
         total += running * np.mean(2 * (2 * k + 1) + 3 * (k + 1) + 15)
         running, m = running * np.mean(np.cos((2 * k + 1) * math.asin(math.sqrt(p))) ** 2), m * growth

@@ -102,7 +102,7 @@ def _final_states(stretches: Stretches, angles: Floats, mirrored: bool) -> Float
     sine, cosine = np.sin(angles), np.cos(angles)
     turn = -2 * sine * sine, (-2 if mirrored else 2) * sine * cosine
     state = np.stack([sine, cosine] if mirrored else [cosine, sine])
-    kernel.advance(stretches.rounds, stretches.damping, *turn, *state, np.zeros_like(angles), np.empty(0))
+    kernel.advance(stretches.rounds, stretches.damping, *turn, *state, np.zeros_like(angles), np.empty(0), False)
     return state
 
 

@@ -5,15 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .. import checks, limits
-from ..conventions import Floats, Numbers, calls_for, unwrap
+from .. import checks
+from ..conventions import FloatOrArray, Floats, Numbers, NumbersLike, calls_for, unwrap
 from ..errors import WeakLoopError
-from ..schedules import Constant, Schedule, ScheduleLike, as_schedule
+from ..schedules import ScheduleLike, as_schedule
 from ..summary import Summarised, Summary
-from .cutting import head_blocks, run_rounds
-from .plane import PlaneState, stopping_chunks
 from .prices import CALLS_ONLY, Prices, as_prices
-from .tails import HALTED, remainder
+from .runs import attempt_sums, final_amplitudes, success_after
 
 
 @dataclass(frozen=True)
@@ -103,15 +101,9 @@ class Cost(Summarised):
         return Summary(f"Expected cost at p = {self.p:g}", fields)
 
 
-def rounding_error(schedule: Schedule, p: Floats, calls: Floats) -> Floats:
-    """An allowance for float64 rounding, which grows with the blocks and with the turns that the state makes."""
-    turns = np.minimum(np.sqrt(p) * calls, 2.0**30)
-    return 8 * np.finfo(np.float64).eps * (len(schedule.blocks) + 64 + turns) * calls
-
-
 def expected_cost(
     schedule: ScheduleLike,
-    p: Numbers,
+    p: NumbersLike,
     *,
     max_rounds: int | None = None,
     rtol: float = 1e-8,
@@ -119,101 +111,108 @@ def expected_cost(
 ) -> Cost:
     """Q = 1 + 2·Σ S_t: the expected oracle calls until the loop stops, with the whole tail included.
 
-    Time grows with the number of blocks, not of rounds. For a schedule that restarts, this is the expected
-    calls for each success, re-preparations included.
+    Time grows with the number of blocks, not of rounds. For a schedule that restarts, the figures are for each
+    success, re-preparations included. Where float64 would not reach `rtol`, the work is done in higher precision.
+    Before a tail that is too weak to stop the loop, a survival probability below 1e-28 counts as zero.
 
     Args:
         schedule: a `Schedule`; or, with `max_rounds`, a plain function of the round.
         p: the target probability, a number or an array.
         max_rounds: the cost of one run with this budget instead, whether it succeeds or not.
-        rtol: the relative error to aim for where a smooth law is cut into blocks.
+        rtol: the relative error to aim for.
         prices: what `Cost.total` is reckoned in. By default, only calls count.
+
+    Returns:
+        The calls, queries and measurements, their total, and an estimate of the error, each in the shape of `p`.
+
+    Raises:
+        WeakLoopError: if a p is not in (0, 1], or a plain function comes without `max_rounds`.
+        LimitError: if a p, the budget or the tail's strength is past its limit in `pl_weakloop.limits`.
 
     >>> from pl_weakloop import schedules
     >>> round(expected_cost(schedules.harmonic(5.2), 1e-4).oracle_calls, 4)
     203.8454
     """
     budget = None if max_rounds is None else checks.count(max_rounds, "max_rounds")
-    schedule, values, rtol = (
-        as_schedule(schedule, budget),
-        checks.probabilities(p),
-        checks.fraction(rtol, "rtol"),
+    schedule, values, prices = as_schedule(schedule, budget), checks.probabilities(p), as_prices(prices)
+    rounds, rtol = schedule.restart_after if budget is None else budget, checks.fraction(rtol, "rtol")
+    sums = attempt_sums(schedule, values.ravel(), rounds, rtol)
+    iterations, measurements = sums.iterations, sums.measurements
+    calls, queries, error = calls_for(iterations), iterations + 1, 2 * sums.error
+    if budget is None and rounds is not None:
+        chance, chance_error = success_after(schedule, values.ravel(), rounds, rtol, sums)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            calls, queries, measurements = calls / chance, queries / chance, measurements / chance
+            iterations = np.where(chance > 0, iterations / chance, np.inf)
+            error = (error + calls * chance_error) / chance
+
+    def shaped(figure: Floats) -> FloatOrArray:
+        return unwrap(figure.reshape(values.shape))
+
+    error = np.where(calls < np.inf, error, 0)
+    return Cost(
+        unwrap(values), shaped(calls), shaped(iterations), shaped(error), shaped(queries), shaped(measurements), prices
     )
-    prices, rounds = as_prices(prices), schedule.restart_after if budget is None else budget
-    state, measured, attempts = PlaneState.prepared(values.ravel()), np.zeros(values.size), np.ones(values.size)
-    entry = state.after(head_blocks(schedule, 0, rounds), measured)
-    law, start = schedule.tail, schedule.head_rounds
-    tail_measures = law != Constant(0)
-    if rounds is None:
-        rest, error = remainder(law, start, entry, rtol)
-        measured += entry.survival + rest if tail_measures else 0
-    else:
-        fresh = PlaneState(entry.p, entry.x, entry.y, state.total)
-        end, errors = run_rounds(schedule, fresh, start, rounds, rtol, entry.total)
-        rest, error = end.total, errors[2]
-        measured += entry.survival + rest if tail_measures else end.survival
-    iterations = entry.total + rest
-    calls, error = calls_for(iterations), 2 * error
-    if rounds is not None and budget is None:
-        attempts, success_error = _attempts(schedule, rounds, state, end, errors)
-        calls, measured = calls * attempts, measured * attempts
-        with np.errstate(invalid="ignore"):
-            error = attempts * (error + calls * success_error)
-            iterations = np.where(np.isinf(attempts), np.inf, iterations * attempts)
-    error = np.where(np.isinf(calls), 0, error + rounding_error(schedule, state.p, calls))
-    figures = values, calls, iterations, error, iterations + attempts, measured
-    *released, queries, measurements = (unwrap(figure.reshape(values.shape)) for figure in figures)
-    return Cost(released[0], released[1], released[2], released[3], queries, measurements, prices)
 
 
-def _attempts(
-    schedule: Schedule, rounds: int, state: PlaneState, end: PlaneState, errors: Floats
+def amplitudes(
+    schedule: ScheduleLike, p: NumbersLike, rounds: NumbersLike, rtol: float = 1e-8, norm_only: bool = False
 ) -> tuple[Floats, Floats]:
-    success = np.maximum(1 - end.x**2, end.y**2)
-    success_error = 2 * errors[0] + 1e-15
-    # 1 − x² cancels when the success is tiny. Add up its parts instead, unless there are too many.
-    for i in np.flatnonzero((success < 1e-6) & (rounds <= limits.MAX_BLOCKS)):
-        one = np.array([state.x[i], state.y[i], 0])
-        clicks = sum(stopped.sum() for _, stopped in stopping_chunks(schedule.kappa, state.p[i], 0, rounds, one))
-        success[i] = clicks + one[1] ** 2
-        success_error[i] = 1e-15 * (rounds + 1) * (success[i] + np.sqrt(success[i] * state.p[i]))
-    return np.where(success > HALTED * state.p, 1 / np.maximum(success, 1e-300), np.inf), success_error
-
-
-def amplitudes(schedule: ScheduleLike, p: Numbers, rounds: Numbers, rtol: float = 1e-8) -> tuple[Floats, Floats]:
-    """The unnormalised non-target and target amplitudes after `rounds` failed rounds, up to a common sign."""
+    """`runs.final_amplitudes`, for checked arguments that broadcast."""
     values, budgets = checks.probabilities(p), checks.counts(rounds, "rounds")
-    distinct, p_index = np.unique(values, return_inverse=True)
-    stops, stop_index = np.unique(budgets, return_inverse=True)
     try:
-        p_index, stop_index = np.broadcast_arrays(p_index.reshape(values.shape), stop_index.reshape(budgets.shape))
+        values, budgets = np.broadcast_arrays(values, budgets)
     except ValueError as error:
         raise WeakLoopError(
             f"p and rounds must have shapes that broadcast, got {values.shape} and {budgets.shape}."
         ) from error
-    schedule = as_schedule(schedule, int(stops.max(initial=0)))
-    order = np.argsort(stop_index, axis=None, kind="stable")
-    groups = np.split(order, np.searchsorted(stop_index.ravel()[order], np.arange(1, stops.size)))
-    result, lanes = np.empty((2, p_index.size)), p_index.ravel()
-    state, done = PlaneState.prepared(distinct), 0
-    for stop, entries in zip(stops.tolist(), groups, strict=False):
-        state, done = run_rounds(schedule, state, done, stop, rtol)[0], stop
-        result[:, entries] = state.x[lanes[entries]], state.y[lanes[entries]]
-    return result[0].reshape(p_index.shape), result[1].reshape(p_index.shape)
+    schedule = as_schedule(schedule, int(budgets.max(initial=0)))
+    x, y = final_amplitudes(schedule, values.ravel(), budgets.ravel(), rtol, norm_only)
+    return x.reshape(values.shape), y.reshape(values.shape)
 
 
-def survival(schedule: ScheduleLike, p: Numbers, rounds: Numbers) -> Numbers:
+def survival(schedule: ScheduleLike, p: NumbersLike, rounds: NumbersLike) -> FloatOrArray:
     """S_m: the probability that the first `rounds` weak measurements all fail.
 
-    `p` and `rounds` broadcast. Restarts play no part: this describes one attempt.
+    Its square root is good to about 1e-8 of itself, or to 1e-13 if that is more.
+
+    Args:
+        schedule: a `Schedule` or a plain function of the round. Restarts play no part: this describes one attempt.
+        p: the target probability, a number or an array.
+        rounds: m, a whole number or an array of them that broadcasts with `p`.
+
+    Returns:
+        The probability, in the shape that `p` and `rounds` broadcast to.
+
+    Raises:
+        WeakLoopError: if a p is not in (0, 1], a round is not a whole number, or the shapes do not broadcast.
+        LimitError: if a p or a round is past its limit in `pl_weakloop.limits`.
 
     >>> round(survival(lambda t: 0.5, 0.25, 1), 12)
     0.875
     """
-    x, y = amplitudes(schedule, p, rounds)
+    x, y = amplitudes(schedule, p, rounds, norm_only=True)
     return unwrap(np.minimum(x**2 + y**2, 1))
 
 
-def failure_probability(schedule: ScheduleLike, p: Numbers, rounds: Numbers) -> Numbers:
-    """The probability that `rounds` weak measurements fail, and the closing projective measurement too."""
+def failure_probability(schedule: ScheduleLike, p: NumbersLike, rounds: NumbersLike) -> FloatOrArray:
+    """The probability that `rounds` weak measurements fail, and the closing projective measurement too.
+
+    It is as accurate, in absolute terms, as `survival`. `analysis.failure_bound` bounds it over a range of p.
+
+    Args:
+        schedule: a `Schedule` or a plain function of the round. Restarts play no part: this describes one attempt.
+        p: the target probability, a number or an array.
+        rounds: the budget, a whole number or an array of them that broadcasts with `p`.
+
+    Returns:
+        The probability, in the shape that `p` and `rounds` broadcast to.
+
+    Raises:
+        WeakLoopError: if a p is not in (0, 1], a round is not a whole number, or the shapes do not broadcast.
+        LimitError: if a p or a round is past its limit in `pl_weakloop.limits`.
+
+    >>> failure_probability(lambda t: 0, 0.25, [0, 1, 2]).round(12)
+    array([0.75, 0.  , 0.75])
+    """
     return unwrap(np.minimum(amplitudes(schedule, p, rounds)[0] ** 2, 1))

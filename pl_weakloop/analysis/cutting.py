@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from itertools import accumulate, pairwise
-from typing import Any
 
 import numpy as np
 
 from ..conventions import FloatOrArray, Floats, damping_of
 from ..schedules import Constant, Schedule, TailLaw, Wang
-from .plane import Blocks, PlaneState
+from .plane import Blocks, Lanes, PlaneState
 
+ROUND_BY_ROUND = 4096
+"""Up to so many rounds of a smooth law are run one by one, and not cut."""
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
 _COARSEST, _FINEST = 8, 16384  # cuts in each doubling of t
 _EITHER_SIDE = np.array([[-1.0], [1.0]])
 
@@ -22,9 +24,15 @@ def _edges_among(start: float, stop: float, *candidates: Floats) -> Floats:
     return edges[np.concatenate([(True,), edges[1:] > edges[:-1]])]
 
 
-def _octave_cuts(start: float, stop: float, per_octave: int) -> Floats:
-    octaves = np.exp2(np.arange(math.floor(math.log2(max(start, 1))), math.ceil(math.log2(max(stop, 1)))))
-    return np.floor(octaves[:, None] * (np.arange(per_octave, 2 * per_octave) / per_octave)).ravel()
+def _octave_cuts(start: float, stop: float, per_octave: int, even_up_to: float = math.inf) -> Floats:
+    """Cuts at equal distances within each octave: a power of two up to `even_up_to`, and an odd one beyond that."""
+    powers = np.arange(math.floor(math.log2(max(start, 1))), math.ceil(math.log2(max(stop, 1))))
+    octaves = np.exp2(powers)[:, None]
+    lengths = octaves / per_octave
+    if stop > per_octave * even_up_to:
+        stretch = 1 + 0.4 * (_GOLDEN * (powers[:, None] + 100 * math.log2(per_octave)) % 1)
+        lengths = np.where(lengths > max(even_up_to, 2), 2 * np.floor(lengths * stretch / 2) + 1, lengths)
+    return np.minimum(np.floor(octaves + lengths * np.arange(per_octave)), 2 * octaves).ravel()
 
 
 def octave_edges(start: float, stop: float, per_octave: int) -> Floats:
@@ -61,22 +69,18 @@ def is_stepwise(law: TailLaw) -> bool:
     return isinstance(law, Constant | Wang)
 
 
-def law_edges(law: TailLaw, start: float, stop: float, per_octave: int) -> Floats:
+def law_edges(law: TailLaw, start: float, stop: float, per_octave: int, even_up_to: float = math.inf) -> Floats:
     """Whole rounds from `start` to `stop`, between which a smooth law has no kink and changes little."""
-    return _edges_among(start, stop, law.kinks(stop), _octave_cuts(start, min(stop, law.settles_after), per_octave))
+    cuts = _octave_cuts(start, min(stop, law.settles_after), per_octave, even_up_to)
+    return _edges_among(start, stop, law.kinks(stop), cuts)
 
 
-def law_cuts(law: TailLaw, start: float, stop: float, levels: Sequence[int]) -> list[Blocks]:
-    """A law's rounds after `start`, up to and including `stop`, for each number of cuts an octave."""
+def law_blocks(law: TailLaw, start: float, stop: float, per_octave: int = 1, even_up_to: float = math.inf) -> Blocks:
+    """A law's rounds after `start`, up to and including `stop`. A smooth law is cut `per_octave` times an octave."""
     if is_stepwise(law):
         edges = _edges_among(start, stop, law.kinks(stop))
-        return [Blocks(np.diff(edges), damping_of(law.kappa(edges[1:])))] * len(levels)
-    return fourth_order_blocks(law.kappa, [law_edges(law, start, stop, level) for level in levels])
-
-
-def law_blocks(law: TailLaw, start: float, stop: float, per_octave: int = 1) -> Blocks:
-    """One of `law_cuts`."""
-    return law_cuts(law, start, stop, [per_octave])[0]
+        return Blocks(np.diff(edges), damping_of(law.kappa(edges[1:])))
+    return fourth_order_blocks(law.kappa, [law_edges(law, start, stop, per_octave, even_up_to)])[0]
 
 
 def head_blocks(schedule: Schedule, start: int = 0, stop: int | None = None) -> Blocks:
@@ -92,49 +96,85 @@ def head_blocks(schedule: Schedule, start: int = 0, stop: int | None = None) -> 
 
 def refined(
     cut: Callable[[Sequence[int]], list[Blocks]],
-    evaluate: Callable[[Any, Blocks], Floats],
+    evaluate: Callable[[Lanes, Blocks], Floats],
     tolerance: Callable[[Floats], Floats],
+    caution: FloatOrArray = 1.0,
 ) -> tuple[Floats, Floats]:
-    """The limit of `evaluate(entries, blocks)` as the cut gets finer, and an estimate of its error.
+    """The limit of `evaluate(lanes, blocks)` as the cut gets finer, and an estimate of its error.
 
-    Each entry, on the last axis, is refined until it meets its tolerance. The estimate is the last change, or an
-    eighth of the change before, lest two cuts agree by accident.
+    Each lane, on the last axis, is refined until it meets its tolerance. The estimate is `caution` times the last
+    change, or times an eighth of the change before, lest two cuts agree by accident.
     """
     level = 4 * _COARSEST
     first, second, value = (evaluate(slice(None), blocks) for blocks in cut([_COARSEST, 2 * _COARSEST, level]))
     change = np.abs(value - second)
     error = np.maximum(change, np.abs(second - first) / 8)
-    while level < _FINEST and (rough := error > tolerance(value)).any():
+    while level < _FINEST and (rough := caution * error > tolerance(value)).any():
         level, pending = 2 * level, np.flatnonzero(np.atleast_2d(rough).any(axis=0))
         finer = evaluate(pending, cut([level])[0])
         latest = np.abs(finer - value[..., pending])
         error[..., pending] = np.maximum(latest, change[..., pending] / 8)
         value[..., pending], change[..., pending] = finer, latest
-    return value, error
+    return value, caution * error
+
+
+def refined_law(
+    law: TailLaw,
+    start: float,
+    stop: float,
+    p: Floats,
+    evaluate: Callable[[Lanes, Blocks], Floats],
+    tolerance: Callable[[Floats], Floats],
+) -> tuple[Floats, Floats]:
+    """`refined` for a smooth law's rounds after `start`, up to and including `stop`.
+
+    Stretches that last a whole number of the state's turns add up their errors, and if their lengths are powers of
+    two then every cut does so alike, as at p = 1/2. So where they are that long, every second cut has odd lengths.
+    """
+    sine = 2 * np.sqrt(p * (1 - p))
+    turning = sine * min(stop, law.settles_after) > 64
+    radian = 1 / sine.max() if turning.any() else math.inf  # in rounds
+
+    def cut(levels: Sequence[int]) -> list[Blocks]:
+        edges = [law_edges(law, start, stop, n, radian if n.bit_length() % 2 else math.inf) for n in levels]
+        return fourth_order_blocks(law.kappa, edges)
+
+    return refined(cut, evaluate, tolerance, 1.0 + 3 * turning)
 
 
 def run_rounds(
-    schedule: Schedule, state: PlaneState, start: int, stop: int, rtol: float, earlier: FloatOrArray = 0.0
+    schedule: Schedule, state: PlaneState, start: int, stop: int, rtol: float, earlier: Floats | None = None
 ) -> tuple[PlaneState, Floats]:
-    """The state after round `stop`, from the one after round `start`, and the cut's error in (x, y, total)."""
+    """The state after round `stop`, from the one after round `start`, and the cut's error in (x, y, total).
+
+    If `earlier` is given, only the total is refined, to within `rtol` of its sum with `earlier`.
+    """
     state = state.after(head_blocks(schedule, start, stop))
     start, law = max(start, schedule.head_rounds), schedule.tail
     exact = np.zeros((3, state.p.size))
     if start >= stop:
         return state, exact
-    if is_stepwise(law):
-        return state.after(law_blocks(law, float(start), float(stop))), exact
-    if stop - start <= 4096:
+    if isinstance(law, Constant):
+        return state.after(Blocks(np.array([float(stop - start)]), np.array([damping_of(law.strength)]))), exact
+    if stop - start <= (ROUND_BY_ROUND if start > 2**53 or not is_stepwise(law) else 0):
         t = float(start) + np.arange(1.0, stop - start + 1)
         return state.after(Blocks(np.ones_like(t), damping_of(law.kappa(t)))), exact
+    if is_stepwise(law):
+        return state.after(law_blocks(law, float(start), float(stop))), exact
 
-    def evaluate(which: Any, blocks: Blocks) -> Floats:
-        end = state[which].after(blocks)
+    def evaluate(which: Lanes, blocks: Blocks) -> Floats:
+        end = state.among(which).after(blocks)
         return np.stack([end.x, end.y, end.total])
 
     def tolerance(value: Floats) -> Floats:
-        norm = np.maximum(np.hypot(value[0], value[1]), 1e-5)
-        return rtol * np.stack([norm, norm, value[2] + earlier])
+        anything = np.full_like(state.p, np.inf)
+        if state.sums_stops:  # all that matters is the chance of success, however small
+            chance = value[2] + value[1] ** 2
+            return rtol * np.stack([anything, chance / (np.abs(value[1]) + 1e-300), chance])
+        if earlier is not None:
+            return rtol * np.stack([anything, anything, value[2] + earlier])
+        norm = 4 * np.maximum(np.hypot(value[0], value[1]), 1e-5)
+        return rtol * np.stack([norm, norm, value[2]])
 
-    value, error = refined(partial(law_cuts, law, float(start), float(stop)), evaluate, tolerance)
-    return PlaneState(state.p, *value), error
+    (x, y, total), error = refined_law(law, float(start), float(stop), state.p, evaluate, tolerance)
+    return state._replace(x=x, y=y, total=total), error

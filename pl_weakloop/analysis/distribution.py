@@ -1,21 +1,44 @@
 """The distribution of the stopping round T of one attempt. A run that stops in round T makes 2T − 1 calls."""
 
+import decimal
 import math
+from decimal import Decimal
 
 import numpy as np
 
 from .. import checks, limits
-from ..conventions import Floats, Numbers, damping_of, unwrap
+from ..conventions import FloatOrArray, Floats, NumberLike, NumbersLike, unwrap
 from ..schedules import Schedule, ScheduleLike, as_schedule
 from . import kernel
 from .cost import survival
 from .cutting import head_blocks, law_blocks
 from .plane import Blocks, PlaneState, rotation, stopping_chunks
-from .tails import HALTED, closing, decay_exponent, diverges, horizons
+from .precise import DIGITS, precise_run
+from .rounding import UNIT, erased_rounds, longest_stay, probed, total_allowance
+from .runs import success
+from .tails import HALTED, closing, diverges, final_damping, horizons, power_of_decay
+
+_VARIANCE_RTOL = 1e-7
 
 
-def stopping_probabilities(schedule: ScheduleLike, p: Numbers, rounds: int) -> Floats:
-    """P(T = t) for t = 1 … rounds, on the last axis. Each is computed directly, not as a difference."""
+def stopping_probabilities(schedule: ScheduleLike, p: NumbersLike, rounds: int) -> Floats:
+    """P(T = t) = κ(t)·y_t², where y_t is the target amplitude. Each is computed directly, not as a difference.
+
+    Args:
+        schedule: a `Schedule` or a plain function of the round. Restarts play no part.
+        p: the target probability, a number or an array.
+        rounds: the last round t.
+
+    Returns:
+        The probabilities for t = 1 … rounds, on an axis that follows those of `p`.
+
+    Raises:
+        WeakLoopError: if a p is not in (0, 1].
+        LimitError: if `rounds` is above `limits.MAX_BLOCKS`.
+
+    >>> stopping_probabilities(lambda t: 1, 0.25, 3)
+    array([0.25    , 0.5625  , 0.140625])
+    """
     rounds = checks.count(rounds, "rounds", high=limits.MAX_BLOCKS)
     schedule, values = as_schedule(schedule, rounds), checks.probabilities(p)
     result = np.empty((*values.shape, rounds))
@@ -25,52 +48,115 @@ def stopping_probabilities(schedule: ScheduleLike, p: Numbers, rounds: int) -> F
     return result
 
 
-def stopping_quantile(schedule: Schedule, p: Numbers, q: Numbers) -> float:
-    """The first round by which the loop has stopped with probability at least q; infinite if there is none.
+def stopping_quantile(schedule: Schedule, p: NumberLike, q: NumberLike) -> float:
+    """The first round by which the loop has stopped with probability at least q.
+
+    Args:
+        schedule: the schedule. Restarts play no part.
+        p: the target probability.
+        q: the probability, strictly between 0 and 1.
+
+    Returns:
+        The round, as an integer; infinity if there is none up to `limits.MAX_ROUNDS`.
+
+    Raises:
+        WeakLoopError: if `p` or `q` is out of range.
 
     >>> from pl_weakloop import schedules
     >>> stopping_quantile(schedules.lower_bounded(1e-4), 1e-4, 0.5)
     67
     """
-    schedule, p, allowed = as_schedule(schedule), checks.probability(p), 1 - checks.fraction(q, "q")
+    schedule, target, wanted = as_schedule(schedule), np.array([checks.probability(p)]), checks.fraction(q, "q")
+
+    def reached(rounds: int) -> bool:
+        if wanted < 0.01:  # 1 − q would round
+            return bool(success(schedule, target, rounds, 1e-8, closing=False)[0][0] >= wanted)
+        return bool(survival(schedule, target[0], rounds) <= 1 - wanted)
+
     low, high = 0, 1
-    while survival(schedule, p, high) > allowed:
+    while not reached(high):
         if high == limits.MAX_ROUNDS:
             return math.inf
         low, high = high, min(4 * high, limits.MAX_ROUNDS)
     while high - low > max(1, high >> 50):
         middle = (low + high) // 2
-        low, high = (middle, high) if survival(schedule, p, middle) > allowed else (low, middle)
+        low, high = (low, middle) if reached(middle) else (middle, high)
     return high
 
 
-def stopping_variance(schedule: Schedule, p: Numbers) -> Numbers:
-    """The variance of T, tail included; that of the oracle calls is four times as much.
+def stopping_variance(schedule: Schedule, p: NumbersLike) -> FloatOrArray:
+    """The variance of T, 2·Σ t·S_t − Σ S_t − (Σ S_t)², tail included. That of the oracle calls is four times as much.
 
     It is exact for a constant tail and an estimate otherwise. It is infinite for κ_b with b ≤ 4.
+
+    Args:
+        schedule: the schedule. Restarts play no part.
+        p: the target probability, a number or an array.
+
+    Returns:
+        The variance, in the shape of `p`.
+
+    Raises:
+        WeakLoopError: if a p is not in (0, 1].
+
+    >>> from pl_weakloop import schedules
+    >>> round(stopping_variance(schedules.constant(0.5), 1), 9)  # a geometric distribution
+    2.0
     """
     schedule, values = as_schedule(schedule), checks.probabilities(p)
     return unwrap(np.array([_variance(schedule, value) for value in values.flat]).reshape(values.shape))
 
 
-def _variance(schedule: Schedule, p: float) -> float:
-    law, start, one_p = schedule.tail, float(schedule.head_rounds), np.array([p])
-    state = np.sqrt([1 - p, p, 0, 0, 0])
+def _timed(state: PlaneState, *runs: Blocks) -> tuple[PlaneState, float]:
+    """The state of one p after the runs of blocks, and Σ t·S_t with t counted from their start."""
+    carried, (c, s) = np.array([state.x[0], state.y[0], 0, 0, 0]), rotation(state.p, state.detuning)
+    for blocks in runs:
+        kernel.advance_timed(blocks.rounds, state.detuned(blocks.damping), c[0], s[0], carried)
+    return state._replace(x=carried[0:1], y=carried[1:2], total=carried[2:3]), carried[3]
 
-    def run(blocks: Blocks) -> PlaneState:
-        kernel.advance_timed(*blocks, *map(float, rotation(p)), state)
-        return PlaneState(one_p, state[0:1], state[1:2], state[2:3])
 
-    entry, beta = run(head_blocks(schedule)), decay_exponent(law)
+def _tail_moments(schedule: Schedule, entry: PlaneState) -> tuple[float, float]:
+    """Σ S_t and Σ t·S_t over the tail, with t counted from its start."""
+    law, start, p = schedule.tail, float(schedule.head_rounds), entry.p[0]
     if diverges(law, entry, moment=2)[0]:
-        return math.inf
-    if entry.survival[0] > HALTED:
-        ((stop, _),) = horizons(law, start, one_p, turns=1024)
-        end = run(law_blocks(law, start, stop, 4096))
-        if beta == math.inf:  # no mode decays more slowly than at the rates g and sin²2θ/g
-            g = damping_of(law.kappa(np.array([2 * stop + 1])))
-            run(Blocks(np.exp2(np.ceil(np.log2(200 / g + (200 * g / (p * (1 - p)) if p < 1 else 0)))), g))
-        elif p < 1:
-            remainder = end.weigh(closing(law, stop, one_p))[0]
-            state[2:4] += remainder, remainder * stop * (beta - 1) / (beta - 2)
-    return max(float(2 * state[3] - state[2] - state[2] ** 2), 0.0)
+        return 0.0, math.inf
+    power, g = power_of_decay(law), final_damping(law)
+    if power <= 2 and entry.survival[0] <= HALTED:
+        return 0.0, 0.0
+    ((stop, _),) = horizons(law, start, entry.p, turns=1024)
+    per_octave, radian = (4096, 0.5 / math.sqrt(p * (1 - p))) if p < 1 else (128, math.inf)
+    runs = [law_blocks(law, start, stop, per_octave, even_up_to=radian)]
+    if g:  # no mode decays more slowly than at the rates g and sin²2θ/g
+        longest = 200 / g + (200 * g / (p * (1 - p)) if p < 1 else 0)
+        runs.append(Blocks(np.exp2(np.ceil(np.log2([longest]))), np.array([g])))
+    end, timed = _timed(entry, *runs)
+    if g or p == 1:
+        return end.total[0], timed
+    rest = end.weigh(closing(law, stop, entry.p))[0]
+    return end.total[0] + rest, timed + rest * (stop * (power - 1) / (power - 2) - start)
+
+
+def _variance_and_mean(schedule: Schedule, entry: PlaneState, total: Decimal, timed: Decimal) -> Floats:
+    """The variance, and Σ S_t, from the state after the blocks and their two sums."""
+    later, later_timed = map(Decimal, _tail_moments(schedule, entry))
+    with decimal.localcontext(DIGITS):
+        total, timed = total + later, timed + schedule.head_rounds * later + later_timed
+        return np.array([2 * timed - total - total**2, total], dtype=np.float64)
+
+
+def _variance(schedule: Schedule, p: float) -> float:
+    one_p = np.array([p])
+
+    def figures(detuning: float) -> Floats:
+        entry, timed = _timed(PlaneState.prepared(one_p, detuning), head_blocks(schedule))
+        return _variance_and_mean(schedule, entry, Decimal(entry.total[0]), Decimal(timed))
+
+    variance, mean = values = figures(0)
+    stay, allowed = longest_stay(schedule, one_p), _VARIANCE_RTOL * variance
+    if schedule.blocks and 4 * stay * total_allowance(schedule, one_p, mean + 0.5, stay) > allowed:
+        # The variance cancels where T hardly varies, as after a long silence that ends on the target.
+        rounding = probed(figures, values)[0] + 64 * UNIT * mean**2 + stay * erased_rounds(schedule, stay)
+        if rounding > allowed:
+            run = precise_run(schedule, p, schedule.head_rounds)
+            variance = _variance_and_mean(schedule, run.rounded(p), run.total, run.timed)[0]
+    return max(float(variance), 0.0)

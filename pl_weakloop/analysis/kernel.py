@@ -14,7 +14,7 @@ share this file with their helpers because numba's disk cache does not notice a 
 """
 
 import math
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -25,19 +25,25 @@ Pair: TypeAlias = tuple[float, float, float, float, float, float, float]
 Form: TypeAlias = tuple[float, float, float]
 
 LANES = 48
-_SLOPES = 7 * LANES  # where a work array holds the pairs' derivatives in g
+_SLOPES = 7 * LANES  # where a work array holds the pairs' derivatives
+_NO = np.False_  # for the literal False, numba would compile each helper once more
 _DRIFTS_AFTER = 2.0**24  # rounds after which rounding could visibly change a rotation's norm
 
 
 @inlined
-def _one_round(g: float, c: float, s: float) -> Pair:
+def _one_round(g: float, c: float, s: float, stops: bool | np.bool_) -> Pair:
+    """With `stops`, W is diag(0, κ), and so sums the chances of stopping."""
     d = 1.0 - g
-    return c, -s * d, s, c * d - g, 1.0, 0.0, d * d
+    return c, -s * d, s, c * d - g, 0.0 if stops else 1.0, 0.0, g * (2.0 - g) if stops else d * d
 
 
 @inlined
-def _one_round_slope(g: float, c: float, s: float) -> Pair:
-    return 0.0, s, 0.0, -1.0 - c, 0.0, 0.0, -2.0 * (1.0 - g)
+def _one_round_slope(g: float, c: float, s: float, in_angle: bool) -> Pair:
+    """The derivative of `_one_round` in g, or in the angle 2θ."""
+    d = 1.0 - g
+    if in_angle:
+        return -s, -(1.0 + c) * d, 1.0 + c, -s * d, 0.0, 0.0, 0.0
+    return 0.0, s, 0.0, -1.0 - c, 0.0, 0.0, -2.0 * d
 
 
 @inlined
@@ -117,10 +123,13 @@ def _store(work: Floats, i: int, a: Pair) -> None:
 
 
 @inlined
-def _rescaled(a: Pair, shrink: float) -> Pair:
-    """`a` with det M reset to its exact value, 1 + shrink."""
+def _rescaled(a: Pair, shrink: float, radians: float) -> Pair:
+    """`a` with det M reset to its exact value, 1 + shrink.
+
+    Before the state has turned by a radian there is no drift, and the reset's own rounding would swamp a tiny E₀₀.
+    """
     excess = a[0] + a[3] + (a[0] * a[3] - a[1] * a[2])
-    k = 0.5 * (shrink - excess) / (1.0 + excess)
+    k = 0.5 * (shrink - excess) / (1.0 + excess) if abs(radians) > 1.0 else 0.0
     return (
         a[0] + k * (1.0 + a[0]),
         a[1] + k * a[1],
@@ -138,22 +147,24 @@ def _leading_digit(n: float) -> float:
 
 
 @helper
-def _build_block(n: float, g: float, c: Floats, s: Floats, work: Floats, slopes: Literal[True] | None) -> None:
+def _build_block(
+    n: float, g: float, c: Floats, s: Floats, work: Floats, stops: bool | np.bool_, in_angle: bool | None
+) -> None:
     """Fill `work` with each lane's pair for n rounds, reading n's binary digits from the left.
 
-    `slopes` is None rather than False because numba then compiles a version without that code.
+    Unless `in_angle` is None, the pairs' derivatives follow them. For None, numba compiles a version without that code.
     """
     width = min(c.size, LANES)
     for i in range(width):
-        _store(work, i, _one_round(g, c[i], s[i]))
-    if slopes is not None:
+        _store(work, i, _one_round(g, c[i], s[i], stops))
+    if in_angle is not None:
         for i in range(width):
-            _store(work, i + _SLOPES, _one_round_slope(g, c[i], s[i]))
+            _store(work, i + _SLOPES, _one_round_slope(g, c[i], s[i], in_angle))
     digit = _leading_digit(n)
     rest, done = n - digit, 1.0
     while digit > 1.0:
         digit, done = 0.5 * digit, 2.0 * done
-        if slopes is not None:
+        if in_angle is not None:
             for i in range(width):
                 a, da = _load(work, i), _load(work, i + _SLOPES)
                 _store(work, i + _SLOPES, _then_slope(a, da, a, da))
@@ -162,25 +173,34 @@ def _build_block(n: float, g: float, c: Floats, s: Floats, work: Floats, slopes:
             _store(work, i, _then(a, a))
         if rest >= digit:
             rest, done = rest - digit, done + 1.0
-            if slopes is not None:
+            if in_angle is not None:
                 for i in range(width):
-                    b, db = _one_round(g, c[i], s[i]), _one_round_slope(g, c[i], s[i])
+                    b, db = _one_round(g, c[i], s[i], stops), _one_round_slope(g, c[i], s[i], in_angle)
                     _store(work, i + _SLOPES, _then_slope(_load(work, i), _load(work, i + _SLOPES), b, db))
             for i in range(width):
-                _store(work, i, _then(_load(work, i), _one_round(g, c[i], s[i])))
+                _store(work, i, _then(_load(work, i), _one_round(g, c[i], s[i], stops)))
         if done > _DRIFTS_AFTER and done * g < 1.0:
             shrink = math.expm1(done * math.log1p(-g))
             for i in range(width):
-                _store(work, i, _rescaled(_load(work, i), shrink))
+                _store(work, i, _rescaled(_load(work, i), shrink, done * s[i]))
 
 
 @compiled
 def advance(
-    rounds: Floats, damping: Floats, c: Floats, s: Floats, x: Floats, y: Floats, total: Floats, measured: Floats
+    rounds: Floats,
+    damping: Floats,
+    c: Floats,
+    s: Floats,
+    x: Floats,
+    y: Floats,
+    total: Floats,
+    measured: Floats,
+    stops: bool | np.bool_,
 ) -> None:
     """Carry each state (x, y) through the blocks, and add its survival probabilities to `total`.
 
-    The chance of reaching each round with g > 0 is added to `measured`, unless that is empty. A block may be empty.
+    The chance of reaching each round with g > 0 is added to `measured`, unless that is empty. With `stops`,
+    `total` gets the chances of stopping instead. A block may be empty.
     """
     work = np.empty(_SLOPES)
     for low in range(0, c.size, LANES):
@@ -195,11 +215,11 @@ def advance(
                 counts[i] += xs[i] * xs[i] + ys[i] * ys[i]
             if rounds[k] == 1.0:
                 for i in range(cs.size):
-                    a = _one_round(g, cs[i], ss[i])
+                    a = _one_round(g, cs[i], ss[i], stops)
                     sums[i] += _summed(a, xs[i], ys[i])
                     xs[i], ys[i] = _moved(a, xs[i], ys[i])
                 continue
-            _build_block(rounds[k], g, cs, ss, work, slopes=None)
+            _build_block(rounds[k], g, cs, ss, work, stops, None)
             for i in range(cs.size):
                 a = _load(work, i)
                 added = _summed(a, xs[i], ys[i])
@@ -212,7 +232,7 @@ def advance(
 
 @inlined
 def _step_back(a: Pair, da: Pair, x: float, y: float, weight: float, bx: float, by: float) -> Form:
-    """From the cotangent (bx, by) after a block: its slope in g, and the cotangent before it."""
+    """From the cotangent (bx, by) after a block: its part of the derivative, and the cotangent before it."""
     slope = weight * _summed(da, x, y) + bx * (da[0] * x + da[1] * y) + by * (da[2] * x + da[3] * y)
     return (
         slope,
@@ -230,8 +250,11 @@ def pull_back(
     start: Floats,
     cotangent: Floats,
     gradient: Floats,
+    in_angle: bool,
 ) -> None:
     """Add to `gradient` the derivative of Σ cotangent·(x, y, total) in each block's damping.
+
+    With `in_angle`, it is the derivative in each lane's θ instead, for a `start` that is the prepared state.
 
     `start` has the rows x and y, and `cotangent` the rows x, y and total. The states before each block are
     computed afresh, so memory grows with the blocks but not with the values of p.
@@ -256,26 +279,33 @@ def pull_back(
             )
             if rounds[k] == 1.0:
                 for i in range(width):
-                    next_xs[i], next_ys[i] = _moved(_one_round(g, cs[i], ss[i]), xs[i], ys[i])
+                    next_xs[i], next_ys[i] = _moved(_one_round(g, cs[i], ss[i], _NO), xs[i], ys[i])
                 continue
-            _build_block(rounds[k], g, cs, ss, work, slopes=None)
+            _build_block(rounds[k], g, cs, ss, work, _NO, None)
             for i in range(width):
                 next_xs[i], next_ys[i] = _moved(_load(work, i), xs[i], ys[i])
         for k in range(rounds.size - 1, -1, -1):
             g, xs, ys = damping[k], trail[k, 0], trail[k, 1]
             if rounds[k] == 1.0:
                 for i in range(width):
-                    a, da = _one_round(g, cs[i], ss[i]), _one_round_slope(g, cs[i], ss[i])
+                    a, da = _one_round(g, cs[i], ss[i], _NO), _one_round_slope(g, cs[i], ss[i], in_angle)
                     slope[i], bx[i], by[i] = _step_back(a, da, xs[i], ys[i], weight[i], bx[i], by[i])
             else:
-                _build_block(rounds[k], g, cs, ss, work, slopes=True)
+                _build_block(rounds[k], g, cs, ss, work, _NO, in_angle)
                 for i in range(width):
                     a, da = _load(work, i), _load(work, i + _SLOPES)
                     slope[i], bx[i], by[i] = _step_back(a, da, xs[i], ys[i], weight[i], bx[i], by[i])
-            summed = 0.0
+            if in_angle:
+                for i in range(width):
+                    gradient[low + i] += 2.0 * slope[i]
+            else:
+                summed = 0.0
+                for i in range(width):
+                    summed += slope[i]
+                gradient[k] += summed
+        if in_angle:
             for i in range(width):
-                summed += slope[i]
-            gradient[k] += summed
+                gradient[low + i] += by[i] * start[0, low + i] - bx[i] * start[1, low + i]
 
 
 @compiled
@@ -284,7 +314,7 @@ def round_by_round(damping: Floats, c: float, s: float, state: Floats, stopped: 
     x, y, total = state[0], state[1], 0.0
     for t in range(damping.size):
         g = damping[t]
-        a = _one_round(g, c, s)
+        a = _one_round(g, c, s, _NO)
         stopped[t] = g * (2.0 - g) * y * y
         total += _summed(a, x, y)
         x, y = _moved(a, x, y)
@@ -309,7 +339,7 @@ def advance_timed(rounds: Floats, damping: Floats, c: float, s: float, state: Fl
         if rounds[k] == 0.0:
             continue
         g = damping[k]
-        a = one = _one_round(g, c, s)
+        a = one = _one_round(g, c, s, _NO)
         u = first = (one[4], one[5], one[6])
         digit = _leading_digit(rounds[k])
         rest, done = rounds[k] - digit, 1.0
@@ -320,7 +350,7 @@ def advance_timed(rounds: Floats, damping: Floats, c: float, s: float, state: Fl
                 a, u = _then(a, one), _then_timed(a, u, done, one, first)
                 rest, done = rest - digit, done + 1.0
             if done > _DRIFTS_AFTER and done * g < 1.0:
-                a = _rescaled(a, math.expm1(done * math.log1p(-g)))
+                a = _rescaled(a, math.expm1(done * math.log1p(-g)), done * s)
         x, y = state[0], state[1]
         added = _summed(a, x, y)
         state[0], state[1] = _moved(a, x, y)

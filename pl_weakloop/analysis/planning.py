@@ -4,7 +4,7 @@ import dataclasses
 import decimal
 import math
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, singledispatch
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -205,6 +205,7 @@ def _default_schedule(p0: float | None, budget: int | None, spelled_out: bool) -
     return schedules.sparse(p0 or BLIND_CIRCUIT_P0)
 
 
+@singledispatch
 def plan(
     problem: Knowledge,
     schedule: ScheduleLike | None = None,
@@ -220,6 +221,7 @@ def plan(
 
     `spelled_out` says that each round will become gates of one circuit, even if the loop stops before it. `single`
     says that the caller runs one loop, so that no fresh attempts can follow it; by default, a spelled-out loop is so.
+    A kind of problem whose loop leaves the Grover plane registers a planner of its own.
     """
     least = problem.p0 if p0 is None else checks.probability(p0, "p0")
     miss, single = checked_miss(miss_probability), spelled_out if single is None else single

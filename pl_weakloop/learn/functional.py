@@ -33,7 +33,7 @@ class _Advance(torch.autograd.Function):
             )
         gradient, start = np.zeros_like(ctx.blocks.damping), np.stack([ctx.start.x, ctx.start.y])
         weights = np.ascontiguousarray(cotangent.cpu().numpy())
-        kernel.pull_back(*ctx.blocks, *rotation(ctx.start.p), start, weights, gradient)
+        kernel.pull_back(*ctx.blocks, *rotation(ctx.start.p), start, weights, gradient, False)
         return torch.from_numpy(gradient).to(cotangent.device), None, None
 
 
