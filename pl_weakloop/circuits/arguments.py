@@ -2,8 +2,8 @@
 
 import numbers
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from typing import TypeAlias
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Protocol, TypeAlias
 
 import pennylane as qp
 from pennylane.operation import Channel, Operator
@@ -11,38 +11,82 @@ from pennylane.ops import MidMeasure, Prod
 
 from .. import checks, limits
 from ..errors import WeakLoopError
-from .compat import SortableLabel
+from .compat import SortableLabel, uncaptured, unrecorded
+from .from_qiskit import is_qiskit, qiskit_gates
 from .gates import Wire
 
-Circuit: TypeAlias = Operator | Sequence[Operator] | Callable[[], object]
+
+class QiskitCircuit(Protocol):
+    """A `QuantumCircuit` or a `Gate` of Qiskit, which need not be installed."""
+
+    @property
+    def num_qubits(self) -> int: ...
+
+
+Circuit: TypeAlias = Operator | QiskitCircuit | Sequence["Circuit"] | Callable[[], object]
 WireList: TypeAlias = Iterable[Wire] | int | None
 
 
 def operators(circuit: Circuit, name: str) -> tuple[Operator, ...]:
     """The operators of a circuit in order of application, taken out of any circuit that is being recorded."""
-    if callable(circuit) and not isinstance(circuit, Operator):
+    return factors(as_written(circuit, name))
+
+
+def as_written(circuit: Circuit, name: str) -> list[Operator]:
+    """`operators`, with products left whole."""
+    if isinstance(circuit, list | tuple):
+        return [op for part in circuit for op in as_written(part, name)]
+    if is_qiskit(circuit):
+        return qiskit_gates(circuit, name)
+    op = uncaptured(circuit)
+    if callable(op) and not isinstance(op, Operator):
         try:
-            tape = qp.tape.make_qscript(
-                getattr(circuit, "func", circuit) if isinstance(circuit, qp.QNode) else circuit
-            )()
+            with unrecorded():
+                tape = qp.tape.make_qscript(op.func if isinstance(op, qp.QNode) else op)()
         except TypeError as error:
             raise WeakLoopError(f"{name} must run without arguments ({error}). Bind them with a lambda.") from error
-        found = list(tape.operations)
-    else:
-        found = list(circuit) if isinstance(circuit, list | tuple) else [circuit]
-    result: list[Operator] = []
-    for op in found:
-        if not isinstance(op, Operator) or isinstance(op, MidMeasure | Channel):
-            raise WeakLoopError(
-                f"{name} must be a unitary operator, a list of them or a quantum function, got {checks.shown(op)}."
-            )
-        if op.batch_size is not None:
-            raise WeakLoopError(
-                f"{name} must not hold a batch of parameters, as {op.name} does. Make one problem each."
-            )
-        qp.QueuingManager.remove(op)
-        result += operators(op.operands[::-1], name) if isinstance(op, Prod) else [op]
-    return tuple(result)
+        return as_written(tape.operations, name)
+    if not isinstance(op, Operator) or isinstance(op, MidMeasure | Channel):
+        raise WeakLoopError(
+            f"{name} must be a unitary operator, a list of them, a quantum function or a Qiskit circuit, "
+            f"got {checks.shown(op)}."
+        )
+    if op.batch_size is not None:
+        raise WeakLoopError(f"{name} must not hold a batch of parameters, as {op.name} does. Make one problem each.")
+    qp.QueuingManager.remove(op)
+    return [op]
+
+
+def factors(ops: Iterable[Operator]) -> tuple[Operator, ...]:
+    """The operators with each product taken apart, in order of application."""
+    return tuple(part for op in ops for part in (factors(op.operands[::-1]) if isinstance(op, Prod) else [op]))
+
+
+def nested(op: Operator) -> Iterator[Operator]:
+    """An operator, and every operator that it is made of."""
+    yield op
+    for part in [*getattr(op, "operands", ()), *op.hyperparameters.values()]:
+        for item in part if isinstance(part, list | tuple) else [part]:
+            if isinstance(item, Operator):
+                yield from nested(item)
+
+
+def scratch_wires(ops: Iterable[Operator]) -> list[Wire]:
+    """The work wires that operators name. PennyLane leaves most of them out of an operator's `wires`."""
+    options = (part.hyperparameters for op in ops for part in nested(op))
+    named = (option.get(key) for option in options for key in ("work_wires", "work_wire"))
+    return list(dict.fromkeys(wire for wires in named if wires is not None for wire in qp.wires.Wires(wires)))
+
+
+def connected(ops: Sequence[Operator], wires: Iterable[Wire]) -> set[Wire]:
+    """`wires`, and every wire that a chain of the operators joins to one of them."""
+    reached, size = set(wires), -1
+    while len(reached) > size:
+        size = len(reached)
+        for op in ops:
+            if not reached.isdisjoint(op.wires):
+                reached.update(op.wires)
+    return reached
 
 
 def labels(wires: Wire | Iterable[Wire], name: str, count: bool = False) -> tuple[Wire, ...]:
@@ -83,7 +127,7 @@ def free_label(wire: Wire, name: str, taken: Sequence[Wire]) -> Wire:
 
 
 def register(preparation: Sequence[Operator], wires: WireList) -> tuple[Wire, ...]:
-    """The wires of a preparation, in the order of the bit strings."""
+    """The wires of a preparation, in the order of the bit strings: by default integers sorted, or else as written."""
     used = list(dict.fromkeys(wire for op in preparation for wire in op.wires))
     if wires is None:
         wires = sorted(used) if all(isinstance(wire, numbers.Integral) for wire in used) else used
@@ -93,3 +137,30 @@ def register(preparation: Sequence[Operator], wires: WireList) -> tuple[Wire, ..
     if missing := set(used).difference(result):
         raise WeakLoopError(f"wires must include every wire of the preparation, but lacks {checks.shown(missing)}.")
     return result
+
+
+def among(wires: Wire | Iterable[Wire], name: str, register: Sequence[Wire]) -> tuple[Wire, ...]:
+    """At least one label, each of which is in the `register` of the preparation."""
+    result = labels(wires, name)
+    if not result:
+        raise WeakLoopError(f"{name} must name at least one of A's wires {checks.shown(list(register))}.")
+    for wire in result:
+        if wire not in register:
+            raise WeakLoopError(
+                f"{name} names the wire {checks.shown(wire)}, which A lacks: its wires are "
+                f"{checks.shown(list(register))}. Correct the label, or list the wire in wires=."
+            )
+    return result
+
+
+def pattern(bits: Mapping[Wire, int], register: Sequence[Wire]) -> tuple[tuple[Wire, int], ...]:
+    """Wires of the preparation, each with the bit that it must read."""
+    if not isinstance(bits, Mapping):
+        raise WeakLoopError(f'pattern must map wires to bits, as {{"a": 0, "b": 1}} does, got {checks.shown(bits)}.')
+    values = [checks.plain(bit) for bit in bits.values()]
+    for wire, bit in zip(bits, values, strict=True):
+        if qp.math.ndim(bit) or bit not in (0, 1):
+            raise WeakLoopError(
+                f"pattern must give each wire the number 0 or 1, got {checks.shown(bit)} for {checks.shown(wire)}."
+            )
+    return tuple(zip(among(list(bits), "pattern", register), map(int, values), strict=True))

@@ -4,6 +4,7 @@ PennyLane's simulators apply a wide product, `FlipSign` or controlled Z as one d
 memory at about 14 qubits. They apply `MultiControlledX` without one, so everything wide is written with that.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar, cast
@@ -15,7 +16,8 @@ from pennylane.ops import Adjoint, Controlled, Prod, SProd
 
 from .. import limits
 from ..errors import LimitError, WeakLoopError
-from ..formulas import Formula, cubes
+from ..formulas import Netlist, Pattern, cubes
+from . import compat
 
 Gates: TypeAlias = list[Operator]
 Wire: TypeAlias = Hashable
@@ -23,15 +25,16 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def unqueued(function: _Function) -> _Function:
-    """Keep the operators that `function` creates out of the circuit that is being recorded."""
-    return cast(_Function, qp.QueuingManager.stop_recording()(function))
+    """Keep the operators that `function` creates out of the circuit that is being recorded or captured."""
+    return cast(_Function, compat.unrecorded()(function))
 
 
-def _flip(controls: Mapping[Wire, int], target: Wire, borrowed: Sequence[Wire] = ()) -> Operator:
-    """X on `target` where every control has its value."""
+def flip(controls: Mapping[Wire, int], target: Wire, borrowed: Sequence[Wire] = ()) -> Operator:
+    """X on `target` where every control has its value. A decomposition may use the `borrowed` wires, in any state."""
     if not controls:
         return qp.X(target)
-    spare = [wire for wire in borrowed if wire != target and wire not in controls]
+    idle = (wire for wire in borrowed if wire != target and wire not in controls)
+    spare = list(itertools.islice(idle, max(len(controls) - 2, 0)))  # more would save no gate
     values = [bool(value) for value in controls.values()]
     return qp.MultiControlledX([*controls, target], values, work_wires=spare, work_wire_type="borrowed")
 
@@ -43,7 +46,7 @@ def sign_flip(pattern: Mapping[Wire, int], borrowed: Sequence[Wire] = ()) -> Gat
         return [qp.GlobalPhase(math.pi)]
     controls = dict(pattern)
     target, value = controls.popitem()
-    core = [qp.H(target), _flip(controls, target, borrowed), qp.H(target)] if controls else [qp.Z(target)]
+    core = [qp.H(target), flip(controls, target, borrowed), qp.H(target)] if controls else [qp.Z(target)]
     return core if value else [qp.X(target), *core, qp.X(target)]
 
 
@@ -53,28 +56,25 @@ def pattern_oracle(
 ) -> Gates:
     """−1 on the strings that match one of these disjoint patterns of 0, 1 and -."""
     fixed = [{w: int(bit) for w, bit in zip(wires, pattern, strict=True) if bit != "-"} for pattern in patterns]
+    return _sign_flips(fixed, control, borrowed)
+
+
+def _sign_flips(patterns: Iterable[Mapping[Wire, int]], control: Wire | None, borrowed: Sequence[Wire]) -> Gates:
     if control is None:
-        return [gate for pattern in fixed for gate in sign_flip(pattern, borrowed)]
-    return [qp.H(control), *(_flip(pattern, control, borrowed) for pattern in fixed), qp.H(control)]
+        return [gate for pattern in patterns for gate in sign_flip(pattern, borrowed)]
+    return [qp.H(control), *(flip(pattern, control, borrowed) for pattern in patterns), qp.H(control)]
 
 
 @unqueued
-def reversible_oracle(formula: Formula, wires: Sequence[Wire], work: Sequence[Wire], control: Wire | None) -> Gates:
-    """Compute each connective into a work wire, flip the sign on the result, and uncompute."""
-    signals = [None, *wires, *work]
-    compute: Gates = []
-    for gate, target in zip(formula.gates, work, strict=False):
-        if gate.kind == "xor":
-            compute += [_flip({signals[abs(literal)]: literal > 0}, target) for literal in gate.inputs]
-            continue
-        # An "or" is the negated "and" of the negated inputs. A literal beside its negation makes that false.
-        needed = dict.fromkeys(literal if gate.kind == "and" else -literal for literal in gate.inputs)
-        if not any(-literal in needed for literal in needed):
-            compute.append(_flip({signals[abs(literal)]: literal > 0 for literal in needed}, target))
-        if gate.kind == "or":
-            compute.append(qp.X(target))
-    result = {signals[abs(formula.output)]: formula.output > 0} | ({} if control is None else {control: True})
-    return [*compute, *sign_flip(result), *inverted(compute)]
+def netlist_oracle(netlist: Netlist, wires: Sequence[Wire], control: Wire | None) -> Gates:
+    """A netlist's gates, with bit k on `wires[k]`. Only its sign flips get the control."""
+
+    def placed(pattern: Pattern) -> dict[Wire, int]:
+        return {wires[bit]: value for bit, value in pattern}
+
+    idle = wires[::-1]  # work wires first
+    compute = [flip(placed(controls), wires[target], idle) for controls, target in netlist.compute]
+    return [*compute, *_sign_flips(map(placed, netlist.patterns), control, idle), *inverted(compute)]
 
 
 @unqueued
@@ -84,9 +84,16 @@ def inverted(gates: Gates) -> Gates:
 
 
 @unqueued
-def controlled(gates: Gates, control: Wire) -> Gates:
+def controlled(gates: Gates, control: Wire, borrowed: Sequence[Wire] = ()) -> Gates:
     """Lowered gates, each under one more control."""
-    return lowered(qp.ctrl(gate, [control]) for gate in gates)
+    result: Gates = []
+    for gate in gates:
+        if isinstance(gate, qp.Toffoli | qp.MultiControlledX):
+            controls = dict(zip(gate.control_wires, gate.control_values, strict=True))
+            result.append(flip({control: 1, **controls}, gate.wires[-1], borrowed))
+        else:
+            result += _lowered(qp.ctrl(gate, [control]))
+    return result
 
 
 @unqueued
@@ -99,7 +106,11 @@ def _lowered(op: Operator) -> Gates:
     narrow = len(op.wires) <= 3
     if isinstance(op, qp.Barrier | qp.Identity | qp.Snapshot):
         return []
-    if isinstance(op, qp.MultiControlledX | qp.QubitUnitary | qp.ControlledQubitUnitary):
+    if isinstance(op, qp.MultiControlledX | qp.QubitUnitary):
+        return [op]
+    if isinstance(op, Controlled) and op.work_wires:  # only MultiControlledX keeps wires that it does not act on
+        return _lowered(qp.ctrl(op.base, op.control_wires, op.control_values))
+    if isinstance(op, qp.ControlledQubitUnitary):
         return [op]
     if isinstance(op, qp.GlobalPhase):
         return [qp.GlobalPhase(*op.data) if op.wires else op]

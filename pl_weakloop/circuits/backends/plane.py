@@ -6,12 +6,13 @@ from typing import Self
 import numpy as np
 import pennylane as qp
 
-from ...analysis.plane import sweep
+from ...analysis.plane import stopping_chunks
 from ...conventions import Floats, Integers
 from ..abilities import abilities_of
-from ..gates import lowered, unqueued
+from ..gates import unqueued
 from ..problems import Problem
-from ..states import State, evolved
+from ..problems.vectors import Vectors
+from ..states import State
 from ..templates import Program
 from ..templates.rounds import round_for
 from .base import NOTHING, Attempts, Backend, Request, draw
@@ -19,25 +20,10 @@ from .base import NOTHING, Attempts, Backend, Request, draw
 _ROUNDING = 1e-13  # an amplitude this small is what rounding leaves of zero
 
 
-def _prepared(problem: Problem) -> State:
-    """A|0⟩ as a vector."""
-    size = 2 ** len(problem.wires)
-    if problem.uniform:
-        return np.full(size, size**-0.5, complex)
-    first, rest = problem.preparation[:1], problem.preparation[1:]
-    if first and isinstance(first[0], qp.StatePrep):
-        start = np.array(first[0].state_vector(), complex).reshape((2,) * len(first[0].wires))
-        return evolved(lowered(rest), start, first[0].wires, problem.wires).reshape(size)
-    return evolved(problem.preparation_gates, np.ones((), complex), [], problem.wires).reshape(size)
-
-
 def after_oracle(problem: Problem, states: State) -> tuple[State, float]:
-    """O applied to the columns of `states`, where the work wires end clean; and the norm of the rest."""
-    columns = object()
-    wires = [*problem.wires, columns]
-    tensor = states.reshape((2,) * len(problem.wires) + (-1,)).copy()
-    result = evolved(problem.oracle_gates(), tensor, wires, [*wires, *problem.work_wires]).reshape(*states.shape, -1)
-    return result[..., 0], float(np.linalg.norm(result[..., 1:]))
+    """O applied to the columns of `states`, where the work wires end clean; and a bound on the norm of the rest."""
+    result, dirt = Vectors(problem).after_oracle(states)
+    return result, sum(dirt.values())
 
 
 @dataclass(frozen=True)
@@ -52,38 +38,28 @@ class GroverPlane:
     @classmethod
     @unqueued
     def of(cls, problem: Problem) -> "GroverPlane | None":
-        """None if the loop would leave the plane, because O is no reflection or leaves work wires dirty."""
+        """None if the loop would leave the plane: see `check_oracle` for the ways in which it can."""
         problem = problem.detached()
-        about_start = problem.target.reflection_wires(problem) == problem.wires
-        if not (about_start and round_for(problem, problem.spare_wire("probe")).rotates_plane):
+        if not round_for(problem, problem.spare_wire("probe")).rotates_plane:
             return None
-        check = problem.predicate if problem.target.defined_by_check else None
-        problem.check_size(work=check is None)
-        if check is not None:
-            strings = np.flatnonzero(check.table())
-            if problem.uniform:
-                return cls(problem, strings, None, strings.size / 2 ** len(problem.wires))
-            amplitudes = _prepared(problem)[strings]
-        else:
-            target = _prepared(problem)
-            flipped, dirt = after_oracle(problem, target)
-            target -= flipped
-            target /= 2
-            del flipped
-            # If O negates this part, then it keeps the rest of A|0⟩, and so reflects within their plane.
-            residue, more_dirt = after_oracle(problem, target)
-            residue += target
-            if dirt + more_dirt + np.linalg.norm(residue) > 1e-7 * np.linalg.norm(target) + _ROUNDING:
-                return None
-            del residue
-            strings = np.flatnonzero(np.abs(target) > _ROUNDING / target.size**0.5)
-            amplitudes = target[strings]
+        problem.check_size(work=not problem.target.defined_by_check)
+        vectors = Vectors(problem)
+        if problem.uniform and (table := vectors.table()) is not None:
+            strings = np.flatnonzero(table)
+            return cls(problem, strings, None, strings.size / vectors.size)
+        target, residue, dirt = vectors.split(vectors.prepared())
+        if residue + sum(dirt.values()) > 1e-7 * np.linalg.norm(target) + _ROUNDING:
+            return None
+        if problem.reflection_wires != problem.wires and vectors.distortion(vectors.input_state(), target) > 1e-10:
+            return None
+        strings = np.flatnonzero(np.abs(target) > _ROUNDING / target.size**0.5)
+        amplitudes = target[strings]
         p = float(np.vdot(amplitudes, amplitudes).real)
         return cls(problem, strings, amplitudes, 0.0 if p < _ROUNDING**2 else min(p, 1.0))
 
     def halves(self) -> tuple[State, State]:
         """The non-target and the target state, each normalised unless it is empty."""
-        rest = _prepared(self.problem)
+        rest = Vectors(self.problem).prepared()
         target = np.zeros_like(rest)
         target[self.strings] = rest[self.strings] if self.amplitudes is None else self.amplitudes
         rest -= target
@@ -92,13 +68,13 @@ class GroverPlane:
     def stop_distribution(self, program: Program) -> Floats:
         """The chances of stopping in each round, of success at the closing measurement, and of failure."""
         state = np.sqrt([1 - self.p, self.p, 0])
-        chunks = [stopped for _, stopped in sweep(program.kappa, self.p, 0, program.rounds, state)]
+        chunks = [stopped for _, stopped in stopping_chunks(program.kappa, self.p, 0, program.rounds, state)]
         return np.concatenate([*chunks, state[1::-1] ** 2])
 
     def run(self, program: Program, size: int, rng: np.random.Generator) -> Attempts:
         """Independent attempts. The rounds are followed only for as long as one of them is still running."""
         state, stops, running, rounds = np.sqrt([1 - self.p, self.p, 0]), [], size, program.rounds
-        for end, stopped in sweep(program.kappa, self.p, 0, rounds if self.p else 0, state):
+        for end, stopped in stopping_chunks(program.kappa, self.p, 0, rounds if self.p else 0, state):
             weights = np.append(stopped, state[0] ** 2 + state[1] ** 2)
             counts = rng.multinomial(running, weights / weights.sum())
             stops.append(np.repeat(np.arange(end - stopped.size, end) + 1, counts[:-1]))

@@ -1,0 +1,223 @@
+"""Check, by simulation, what a search's guarantee takes for granted about A and O."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, cast
+
+import numpy as np
+import pennylane as qp
+
+from ... import checks, limits
+from ...errors import warn
+from .. import arguments
+from ..gates import Wire, unqueued
+from .constructors import uniform_bound
+from .problem import Problem, as_problem
+from .vectors import Split, Vectors
+
+_REFLECTS = "O is a reflection"
+_CLEAN = "O leaves its work wires clean"
+_DIAGONAL = "O is diagonal"
+_UNITARY = "the block of A is proportional to a unitary"
+_EXACT = "the oblivious diffusion is exact for this input"
+
+_TOLERANCE = 1e-5  # above what single-precision angles give
+
+
+@dataclass(frozen=True)
+class OracleReport:
+    """What is known of the conditions that a miss bound rests on. `check_oracle` makes one.
+
+    Attributes:
+        p0: the lower bound on p that is justified, or None. A uniform start gives none unless O is diagonal.
+        strings: N if p is a multiple of 1/N, or None.
+        verified: the conditions that a simulation confirmed, each as a short clause.
+        assumed: those that nothing checked.
+        faults: what was found wrong.
+        warnings: for each fault or doubt, a message with the cause and the mend.
+
+    >>> check_oracle(Problem.from_phase_oracle(qp.H(0), qp.Z(0)), max_qubits=0)
+    OracleReport(p0=0.5, strings=2, verified=(), assumed=('O is a reflection', 'O is diagonal'), faults=(), warnings=())
+    """
+
+    p0: float | None
+    strings: int | None
+    verified: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()
+    faults: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def bound_holds(self) -> bool:
+        """Whether a miss bound may be given, on the conditions that are `assumed`.
+
+        >>> check_oracle(Problem.from_marked("10")).bound_holds
+        True
+        """
+        return not self.faults
+
+
+class _Finding(NamedTuple):
+    """Whether a condition holds. One that fails may be a `fault`, and may deserve a `warning`."""
+
+    condition: str
+    holds: bool
+    fault: str = ""
+    warning: str = ""
+
+
+def check_oracle(
+    problem: Problem, max_qubits: int = limits.MAX_QUBITS, *, unknown_input: Iterable[Wire] = ()
+) -> OracleReport:
+    """Check that a problem's circuits are what the loop takes them for. `search` calls this on simulators.
+
+    O must act on A|0⟩ as a reflection I − 2Π, and return its work wires clean. A uniform start bounds p only if O is
+    diagonal. An oblivious loop needs the block Π·A·|0⟩⟨0| to be proportional to a unitary. The checks cost at most a
+    few applications of A and O, and none where the package built O and reflects about every wire. Their result is
+    kept, and tells nothing of p.
+
+    Args:
+        problem: what to check. Trainable parameters are read by value; what depends on traced ones is assumed.
+        max_qubits: the most wires to simulate. For a larger problem, every condition is assumed.
+        unknown_input: those of `problem.input_wires` that earlier gates of a QNode have prepared.
+
+    Returns:
+        What was verified, what is assumed, and what is wrong.
+
+    Warns:
+        WeakLoopWarning: for each fault, and if O seems to have the other sign.
+
+    >>> import warnings
+    >>> problem = Problem.from_phase_oracle(qp.H(0) @ qp.H(1), qp.CZ([0, 1]))
+    >>> check_oracle(problem).verified
+    ('O is a reflection', 'O is diagonal')
+    >>> with warnings.catch_warnings(action="ignore"):
+    ...     check_oracle(Problem.from_phase_oracle(qp.H(0) @ qp.H(1), qp.CRZ(np.pi, [0, 1]))).faults
+    ('O is no reflection',)
+    """
+    problem = as_problem(problem)
+    report = OracleReport(problem.p0, problem.strings, assumed=_conditions(problem))
+    simulated = problem.wires if problem.target.defined_by_check else problem.all_wires
+    if not report.assumed or len(simulated) > min(max_qubits, limits.MAX_QUBITS):
+        return report
+    if not any(map(qp.math.is_abstract, problem.parameters)):
+        plain, given = problem.detached(), set(unknown_input)
+        unknown = tuple(wire for wire in problem.input_wires if wire in given)
+        if (key := (OracleReport, unknown)) not in plain._findings:
+            plain._findings[key] = _completed(report, plain, unknown)
+        report = cast(OracleReport, plain._findings[key])
+    for message in report.warnings:
+        warn(message)
+    return report
+
+
+def _conditions(problem: Problem) -> tuple[str, ...]:
+    """What must hold for this problem, and is not so by construction."""
+    by_circuit = not problem.target.defined_by_check
+    needed = {
+        _REFLECTS: by_circuit,
+        _CLEAN: by_circuit and bool(problem.work_wires),
+        _DIAGONAL: by_circuit and problem.uniform,
+        _UNITARY: problem.reflection_wires != problem.wires,
+    }
+    return tuple(condition for condition, is_needed in needed.items() if is_needed)
+
+
+@unqueued
+def _completed(report: OracleReport, problem: Problem, unknown: tuple[Wire, ...]) -> OracleReport:
+    """A report in which everything is assumed, with what a simulation finds."""
+    findings = list(_findings(problem, unknown))
+    faults = tuple(finding.fault for finding in findings if finding.fault)
+    decided = {_UNITARY if finding.condition == _EXACT else finding.condition for finding in findings}
+    if any(finding.condition == _DIAGONAL and not finding.holds for finding in findings) and problem.uniform:
+        own = problem.p0 != uniform_bound(len(problem.wires))
+        report = dataclasses.replace(report, p0=problem.p0 if own else None, strings=None)
+    return dataclasses.replace(
+        report,
+        verified=tuple(f.condition for f in findings if f.holds and f.condition in (*report.assumed, _EXACT)),
+        assumed=() if faults else tuple(condition for condition in report.assumed if condition not in decided),
+        faults=faults,
+        warnings=tuple(finding.warning for finding in findings if finding.warning),
+    )
+
+
+def _findings(problem: Problem, unknown: tuple[Wire, ...]) -> Iterator[_Finding]:
+    keys = [wire for wire in unknown if wire in problem.work_wires]
+    vectors, oblivious = Vectors(problem, keys), problem.reflection_wires != problem.wires
+    # Input wires that A keeps apart from the rest are like keys: the block need not be the same for all their values.
+    coupled = arguments.connected(problem.preparation, problem.reflection_wires).intersection(problem.input_wires)
+
+    def prepared() -> np.ndarray:
+        return vectors.prepared(vectors.random_input([*coupled, *unknown]) if oblivious or keys else None)
+
+    if not problem.target.defined_by_check:
+        diagonal = vectors.table(_TOLERANCE / 10) is not None
+        split = None if diagonal else vectors.split(prepared())
+        reflection = _reflection_findings(split)
+        yield from reflection
+        if not all(finding.holds for finding in reflection):
+            return
+        if diagonal or not keys:  # with a |−⟩ to kick back from, O may be diagonal on the other wires
+            is_idle = split is not None and problem.uniform and np.linalg.norm(split.part) < 1e-13
+            yield _Finding(_DIAGONAL, diagonal, warning=_IDLE if is_idle else "")
+        del split
+        may_be_negated = not problem.target.sign_is_certain and vectors.share() > 0.5 + 1e-9
+        if may_be_negated and np.linalg.norm(vectors.split(prepared()).part) ** 2 > 0.5:
+            yield _Finding("O has the right sign", False, warning=_NEGATED)
+    if oblivious:
+        yield from _block_findings(vectors, [wire for wire in problem.wires if wire in coupled], bool(unknown))
+
+
+_IDLE = (
+    "O leaves the uniform start as it is, so nothing can be found, and yet it is not diagonal. If it is a bit-flip "
+    "oracle, leave its output wire out of U, and put that in |−⟩ with problem.with_input([qp.X(w), qp.H(w)])."
+)
+_NEGATED = (
+    "O flips the sign of most states, so it may have the other sign: 2Π − I, as qp.Reflection has. The search would "
+    "then find everything but the target. Pass oracle_sign=-1 to from_phase_oracle, or oracle_sign=1 if O is right."
+)
+
+
+def _reflection_findings(split: Split | None) -> list[_Finding]:
+    """Whether O is a clean reflection. None stands for a diagonal one."""
+    limit = 0 if split is None else _TOLERANCE * np.linalg.norm(split.part) + 1e-10
+    if split is not None and (dirty := [wire for wire, dirt in split.dirt.items() if dirt > limit]):
+        fault = f"O leaves the work wire{'s' * (len(dirty) > 1)} {', '.join(map(checks.shown, dirty))} dirty"
+        warning = (
+            f"{fault}, so results may be no solutions and no miss bound holds. Uncompute what O computes there. For a "
+            "bit-flip oracle F that writes on the wire w, O is [F, qp.Z(w), qp.adjoint(F)]. A key in superposition "
+            "belongs in wires=, and not in reflection_wires."
+        )
+        return [_Finding(_CLEAN, False, fault, warning)]
+    if split is not None and split.residue > limit:
+        warning = (
+            f"O is no reflection: applied twice, it moves the prepared state by {2 * split.residue:.2g}. So results "
+            "may be no solutions and no miss bound holds. O must be I − 2Π, global phase included: a controlled "
+            "RZ(π), for one, gives ±i where a controlled Z gives ±1."
+        )
+        return [_Finding(_REFLECTS, False, "O is no reflection", warning)]
+    return [_Finding(_REFLECTS, True), _Finding(_CLEAN, True)]
+
+
+def _block_findings(vectors: Vectors, coupled: list[Wire], input_is_unknown: bool) -> Iterator[_Finding]:
+    """Whether an oblivious loop stays in a plane: for the problem's own input, and for a random one."""
+
+    def distortion(start: np.ndarray) -> float:
+        return vectors.distortion(start, vectors.split(vectors.prepared(start)).part)
+
+    has_own = bool(vectors.problem.input_preparation) and not input_is_unknown
+    own = None if input_is_unknown else distortion(vectors.input_state())
+    is_exact = own is not None and own <= _TOLERANCE
+    if has_own and is_exact:
+        yield _Finding(_EXACT, True)
+    elif (error := max(own or 0, distortion(vectors.random_input(coupled)))) <= _TOLERANCE:
+        yield _Finding(_UNITARY, True)
+    else:
+        fault = "the block of A is not proportional to a unitary"
+        warning = (
+            f"{fault}: the chance of success depends on the input, by about {error:.2g} of itself. Oblivious "
+            "amplification then distorts the state, and no miss bound holds. Make the input's preparation part of A, "
+            "and leave out reflection_wires."
+        )
+        yield _Finding(_UNITARY, False, "" if is_exact else fault, warning)

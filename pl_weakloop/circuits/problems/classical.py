@@ -1,0 +1,134 @@
+"""Targets that are a set of bit strings, so that results can be checked classically."""
+
+import dataclasses
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar, Self
+
+import pennylane as qp
+from pennylane.operation import Operator
+
+from ...formulas import Formula, Gate, Marked, Netlist, Predicate
+from .. import gates
+from ..gates import Gates, Wire
+from .target import Target
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+
+class _Classical(Target):
+    """Its gates compute, flip a sign and uncompute, so only the flip needs a control."""
+
+    defined_by_check: ClassVar[bool] = True
+
+    @property
+    @abstractmethod
+    def check(self) -> Predicate: ...
+
+    def oracle(self, problem: "Problem") -> Gates:
+        return self.controlled_oracle(problem, None)
+
+
+@dataclass(frozen=True)
+class Satisfying(_Classical):
+    """The strings on which a predicate holds.
+
+    Its gates are the predicate's netlist under the limit `max_work_wires`. If the problem has no work wires and that
+    netlist needs some, they are read off the truth table.
+    """
+
+    predicate: Predicate
+    max_work_wires: int | None = None
+
+    @cached_property
+    def _netlist(self) -> Netlist:
+        return self.predicate.netlist(self.max_work_wires)
+
+    def tabulated(self, problem: "Problem") -> bool:
+        return self.predicate.tabulated or (not problem.work_wires and self._netlist.work > 0)
+
+    def controlled_oracle(self, problem: "Problem", control: Wire) -> Gates:
+        room = len(problem.work_wires)
+        if self.predicate.tabulated:
+            problem.check_size(what="tabulate", work=False)
+        if not room and self.tabulated(problem):
+            problem.check_size(what="tabulate without work wires (problem.reversible() adds them)")
+            netlist = Netlist.of_table(self.predicate.table())
+        else:
+            netlist = self._netlist if self._netlist.work <= room else self.predicate.netlist(room)
+        return gates.netlist_oracle(netlist, problem.all_wires, control)
+
+    def reversible(self, problem: "Problem", max_work_wires: int | None = None) -> "Problem":
+        if max_work_wires is None and (problem.work_wires or self.max_work_wires is not None):
+            return problem
+        if self.predicate.tabulated and not self.predicate.least_work_wires and not problem.work_wires:
+            return problem  # there is no other circuit, so the table need not be made to find that out
+        target = self if max_work_wires == self.max_work_wires else Satisfying(self.predicate, max_work_wires)
+        kept = problem.work_wires[:max_work_wires]
+        work = kept + problem.new_work_wires(target._netlist.work - len(kept))
+        return dataclasses.replace(problem, target=target, work_wires=work)
+
+    def excluding(self, problem: "Problem", strings: Marked) -> "Problem":
+        target = Satisfying(self.predicate.excluding(strings.strings), self.max_work_wires)
+        return dataclasses.replace(problem, target=target)
+
+    @property
+    def check(self) -> Predicate:
+        return self.predicate
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.predicate.variables
+
+    @property
+    def description(self) -> str:
+        return repr(self.predicate)
+
+
+@dataclass(frozen=True)
+class Postselected(_Classical):
+    """The part of A|0⟩ in which some of the problem's `wires` read given bits. It takes no query to tell."""
+
+    pattern: tuple[tuple[Wire, int], ...]
+    wires: tuple[Wire, ...]
+
+    def controlled_oracle(self, problem: "Problem", control: Wire) -> Gates:
+        return gates.sign_flip(dict(self.pattern) | ({} if control is None else {control: 1}), problem.all_wires)
+
+    def marker(self, probe: Wire) -> Operator:
+        if self.flag is not None:
+            return qp.CNOT([self.flag, probe])
+        return gates.flip(dict(self.pattern), probe)
+
+    @property
+    def flag(self) -> Wire | None:
+        """The one wire that must read 1, if that is the whole pattern."""
+        (wire, bit), *others = self.pattern
+        return wire if bit and not others else None
+
+    @cached_property
+    def check(self) -> Predicate:
+        names = tuple(map(str, self.wires))
+        literals = tuple((self.wires.index(wire) + 1) * (1 if bit else -1) for wire, bit in self.pattern)
+        if len(literals) == 1:
+            return Formula(names, (), literals[0])
+        return Formula(names, (Gate("and", literals),), len(names) + 1)
+
+    def excluding(self, problem: "Problem", strings: Marked) -> "Problem":
+        return Satisfying(self.check, 0).excluding(problem, strings)
+
+    def widened(self, wires: tuple[Wire, ...]) -> Self:
+        return dataclasses.replace(self, wires=wires)
+
+    @property
+    def description(self) -> str:
+        if self.flag is not None:
+            return f"flag wire {self.flag} reads 1"
+        return "post-selection on " + ", ".join(f"{wire} = {bit}" for wire, bit in self.pattern)
+
+    def map_wires(self, wire_map: Mapping[Wire, Wire]) -> Self:
+        pattern = tuple((wire_map.get(wire, wire), bit) for wire, bit in self.pattern)
+        return dataclasses.replace(self, pattern=pattern, wires=tuple(wire_map.get(wire, wire) for wire in self.wires))

@@ -1,0 +1,471 @@
+"""The ways to make a `Problem`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Literal, Self
+
+import pennylane as qp
+from numpy.typing import ArrayLike
+from pennylane.operation import Operator
+
+from ... import checks, limits
+from ...conventions import NumberLike
+from ...errors import WeakLoopError, warn
+from ...files import PathLike
+from ...formulas import FunctionPredicate, Marked, Mask, Predicate, parse_expression, read_dimacs
+from ...formulas.marking import Markable
+from .. import arguments
+from ..arguments import Circuit, WireList
+from ..gates import Wire, unqueued
+from .classical import Postselected, Satisfying
+from .oracles import PhaseOracle, is_written_negated
+from .target import Target
+
+
+class Constructors:
+    """The `from_…` methods of `Problem`. Each checks its arguments, and simulates nothing."""
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **fields: object) -> None: ...
+
+    @classmethod
+    def from_marked(
+        cls,
+        marked: Markable,
+        wires: WireList = None,
+        work_wires: WireList = None,
+        *,
+        start: Circuit | None = None,
+        p0: NumberLike | None = None,
+    ) -> Self:
+        """Find one of the `marked` bit strings.
+
+        Args:
+            marked: bit strings with the first wire leftmost; integers, together with `wires`; or a Boolean mask.
+            wires: labels, or how many (default: 0, 1, …).
+            work_wires: further wires that a decomposition of the multi-controlled gates may borrow.
+            start: the preparation A (default: the uniform superposition).
+            p0: a lower bound on p (default: 2^−n for a uniform start).
+
+        Returns:
+            A problem whose oracle has one sign flip for each string.
+
+        Raises:
+            WeakLoopError: if the strings differ in length or do not fit the wires, or if labels clash.
+
+        Warns:
+            WeakLoopWarning: for a list such as [1, 0, 1] on 3 wires. It is read as integers, but looks like one string.
+
+        >>> from pl_weakloop import Problem, search
+        >>> search(Problem.from_marked([5], wires=3), seed=0).counts
+        {'101': 1}
+        """
+        labels = None if wires is None else arguments.labels(wires, "wires", count=True)
+        predicate = Marked.of(marked, None if labels is None else len(labels))
+        return cls.from_predicate(predicate, labels, work_wires, start=start, p0=p0)
+
+    @classmethod
+    def from_mask(
+        cls,
+        mask: ArrayLike,
+        wires: WireList = None,
+        work_wires: WireList = None,
+        *,
+        start: Circuit | None = None,
+        p0: NumberLike | None = None,
+    ) -> Self:
+        """Find an index at which a mask is true.
+
+        Args:
+            mask: 2^n Booleans. Entry k stands for k in binary, with the first wire most significant.
+            wires: n labels (default: 0, 1, …).
+            work_wires: further wires that a decomposition may borrow.
+            start: the preparation A (default: the uniform superposition).
+            p0: a lower bound on p (default: 2^−n for a uniform start).
+
+        Returns:
+            A problem whose oracle is read off the mask: see `tabulated`.
+
+        Raises:
+            WeakLoopError: if the length is not 2^n, or an entry is no truth value.
+
+        >>> import numpy as np
+        >>> from pl_weakloop import Problem, search
+        >>> search(Problem.from_mask(np.arange(16) ** 2 == 81), seed=0).counts
+        {'1001': 1}
+        """
+        predicate = Mask.of(mask)
+        labels = None if wires is None else arguments.labels(wires, "wires", count=True)
+        if labels is not None and len(labels) != predicate.width:
+            raise WeakLoopError(
+                f"a mask on {len(labels)} wires must hold 2^{len(labels)} Booleans, got {2**predicate.width:,}. "
+                f"Give it that length, or give {predicate.width} wires."
+            )
+        return cls.from_predicate(predicate, labels, work_wires, start=start, p0=p0)
+
+    @classmethod
+    def from_predicate(
+        cls,
+        f: Callable[..., object] | Predicate,
+        wires: WireList = None,
+        work_wires: WireList = None,
+        *,
+        vectorized: bool = False,
+        start: Circuit | None = None,
+        p0: NumberLike | None = None,
+    ) -> Self:
+        """Find a bit string on which `f` is true.
+
+        A function is first called when the problem is used, and once on each of the 2^n strings. Its oracle is read
+        off that table, so a search tells what the quantum algorithm would cost, and saves nothing itself.
+
+        Args:
+            f: a function from a tuple of bits, first wire first, to a Boolean; or a `formulas.Predicate`.
+            wires: labels, or how many. A function needs them.
+            work_wires: further wires, in |0⟩. Given any, a `Predicate` gets a real circuit that fits on them.
+            vectorized: whether `f` takes an (m, n) array of bits instead, and returns m Booleans.
+            start: the preparation A (default: the uniform superposition).
+            p0: a lower bound on p (default: 2^−n for a uniform start).
+
+        Returns:
+            A problem whose results `f` checks.
+
+        Raises:
+            WeakLoopError: if the wires are missing or do not fit, or if there are too few work wires. On use, if `f`
+                raises or returns no Boolean.
+
+        >>> from pl_weakloop import Problem, search
+        >>> search(Problem.from_predicate(lambda bits: bits[0] > bits[1] + bits[2], wires=3), seed=0).counts
+        {'100': 1}
+        >>> weighs_nine = Problem.from_predicate(lambda bits: bits @ [2, 3, 7] == 9, wires=3, vectorized=True)
+        >>> search(weighs_nine, seed=0).counts
+        {'101': 1}
+        """
+        if not isinstance(f, Predicate):
+            if wires is None:
+                raise WeakLoopError("a function needs wires, to fix the number of bits: give their labels or count.")
+            wires = arguments.labels(wires, "wires", count=True)
+            f = FunctionPredicate(f, len(wires), bool(vectorized))
+        work = _work(work_wires, ())
+        if work and len(work) < f.least_work_wires:
+            raise WeakLoopError(
+                f"too few work wires: work_wires must hold at least {f.least_work_wires}, got {len(work)}. "
+                "Give none to simulate, or let problem.reversible() name them."
+            )
+        return cls.from_target(Satisfying(f), f.width if wires is None else wires, work, start=start, p0=p0)
+
+    @classmethod
+    def from_expression(
+        cls,
+        text: str,
+        wires: WireList = None,
+        work_wires: WireList = None,
+        *,
+        variables: Sequence[str] | None = None,
+        start: Circuit | None = None,
+        p0: NumberLike | None = None,
+    ) -> Self:
+        """Satisfy an expression in bits, such as `a & (b | ~c)` or `3*a - 2*b + 5*c >= 4`.
+
+        Args:
+            text: Boolean connectives, and comparisons of integer sums and products. It is parsed, never evaluated.
+            wires: one label for each variable (default: 0, 1, …).
+            work_wires: further wires, in |0⟩. Given any, the oracle is a real circuit that fits on them; given none,
+                it is a form for simulators that is read off the truth table. See `reversible`.
+            variables: the order of the bits (default: natural order, so x2 comes before x10).
+            start: the preparation A (default: the uniform superposition).
+            p0: a lower bound on p (default: 2^−n for a uniform start).
+
+        Returns:
+            A problem whose results the expression checks.
+
+        Raises:
+            WeakLoopError: if the text is malformed, the wires do not fit, or there are too few work wires.
+
+        >>> from pl_weakloop import Problem, search
+        >>> search(Problem.from_expression("3*a - 2*b + 5*c == 6"), seed=0).counts
+        {'111': 1}
+        """
+        return cls.from_predicate(parse_expression(text, variables), wires, work_wires, start=start, p0=p0)
+
+    @classmethod
+    def from_dimacs(
+        cls,
+        path: PathLike,
+        wires: WireList = None,
+        work_wires: WireList = None,
+        *,
+        start: Circuit | None = None,
+        p0: NumberLike | None = None,
+    ) -> Self:
+        """Satisfy the CNF formula in a DIMACS file.
+
+        Args:
+            path: the file, which may be compressed; or "-" for standard input.
+            wires: one label for each variable (default: 0, 1, …).
+            work_wires: further wires, in |0⟩, as for `from_expression`.
+            start: the preparation A (default: the uniform superposition).
+            p0: a lower bound on p (default: 2^−n for a uniform start).
+
+        Returns:
+            A problem whose bit strings have variable 1 leftmost.
+
+        Raises:
+            WeakLoopError: if the file cannot be read or is malformed, the wires do not fit, or there are too few
+                work wires.
+
+        >>> import pathlib, tempfile
+        >>> from pl_weakloop import Problem, search
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = (path := pathlib.Path(folder, "f.cnf")).write_text("p cnf 2 2\\n1 0\\n-2 0\\n")
+        ...     search(Problem.from_dimacs(path), seed=0).counts
+        {'10': 1}
+        """
+        return cls.from_predicate(read_dimacs(path), wires, work_wires, start=start, p0=p0)
+
+    @classmethod
+    def from_postselection(
+        cls,
+        A: Circuit,
+        pattern: Mapping[Wire, int],
+        reflection_wires: WireList = None,
+        p0: NumberLike | None = None,
+        *,
+        wires: WireList = None,
+        work_wires: WireList = None,
+    ) -> Self:
+        """Amplify a post-selection: the target is the part of A|0⟩ in which some wires read given bits.
+
+        The loop ends in the state Π·A|0⟩/√p that post-selection would give, in O(1/√p) calls to A instead of 1/p.
+        It makes no oracle query.
+
+        Args:
+            A: an operator, a quantum function without arguments, a Qiskit circuit, or a list of these.
+            pattern: the bit that each post-selected wire must read. These wires appear in the bit strings too.
+            reflection_wires: the wires that start in |0⟩ (default: all). The others may carry an input that the loop
+                does not know. That is exact only if every input succeeds equally often: the block of A must be
+                proportional to a unitary.
+            p0: a lower bound on p, if you know one.
+            wires: the order of the bits (default: integer labels sorted, other labels as in `A.wires`).
+            work_wires: further wires that a decomposition may borrow.
+
+        Returns:
+            A problem whose results the pattern checks.
+
+        Raises:
+            WeakLoopError: if A is not unitary, a wire named is not one of A's, or a bit is neither 0 nor 1.
+
+        >>> import pennylane as qp
+        >>> from pl_weakloop import Problem, search
+        >>> lcu = qp.PrepSelPrep(qp.X("s") + 0.9 * qp.Z("s") @ qp.X("s"), control=["a"])
+        >>> search(Problem.from_postselection(lcu, {"a": 0}), shots=5, seed=0).counts
+        {'01': 5}
+        """
+        preparation, labels = _register(A, "A", wires)
+        return cls(
+            preparation=preparation,
+            target=Postselected(arguments.pattern(pattern, labels), labels),
+            wires=labels,
+            work_wires=_work(work_wires, labels, arguments.scratch_wires(preparation)),
+            uniform=False,
+            p0=_bound(p0),
+            open_wires=_unreflected(reflection_wires, labels),
+        )
+
+    @classmethod
+    def from_flag(
+        cls,
+        A: Circuit,
+        flag: Wire,
+        wires: WireList = None,
+        work_wires: WireList = None,
+        *,
+        p0: NumberLike | None = None,
+        reflection_wires: WireList = None,
+    ) -> Self:
+        """The paper's form: the target is the part of A|0⟩ in which the wire `flag` is 1.
+
+        Args:
+            A: an operator, a quantum function without arguments, a Qiskit circuit, or a list of these.
+            flag: one of A's wires. It appears in the bit strings like any other.
+            wires: the order of the bits (default: integer labels sorted, other labels as in `A.wires`).
+            work_wires: further wires that a decomposition may borrow.
+            p0: a lower bound on p, if you know one.
+            reflection_wires: the wires that start in |0⟩ (default: all), as for `from_postselection`.
+
+        Returns:
+            The post-selection on `{flag: 1}`.
+
+        Raises:
+            WeakLoopError: if A is not unitary, or a wire named is not one of A's.
+
+        >>> import pennylane as qp
+        >>> from pl_weakloop import Problem, search
+        >>> search(Problem.from_flag([qp.H("x"), qp.CRY(0.3, ["x", "f"])], flag="f"), seed=0).counts
+        {'11': 1}
+        """
+        preparation, labels = _register(A, "A", wires)
+        named = arguments.labels(flag, "flag")
+        if len(named) != 1 or named[0] not in labels:
+            raise WeakLoopError(
+                f"flag must be one of A's wires {checks.shown(list(labels))}, got {checks.shown(flag)}."
+            )
+        pattern = {named[0]: 1}
+        return cls.from_postselection(preparation, pattern, reflection_wires, p0, wires=labels, work_wires=work_wires)
+
+    @classmethod
+    def from_phase_oracle(
+        cls,
+        U: Circuit,
+        O: Circuit,  # noqa: E741 (PennyLane's name for it)
+        wires: WireList = None,
+        work_wires: WireList = None,
+        *,
+        p0: NumberLike | None = None,
+        reflection_wires: WireList = None,
+        oracle_sign: Literal[1, -1] | None = None,
+    ) -> Self:
+        """The pair that `qp.AmplitudeAmplification` takes: U prepares, and O = I − 2Π flips the target's sign.
+
+        The loop controls O, so its global phase matters: −O marks everything else. Where O computes, flips and
+        uncomputes, only the flip is controlled. Simulators check O: see `circuits.check_oracle`.
+
+        Args:
+            U: an operator, a quantum function without arguments, a Qiskit circuit, or a list of these.
+            O: the same. Wires that only it uses are work wires, and not in the bit strings, unless `wires` lists them.
+                They start in |0⟩ unless you prepare them, as with a key that O reads: see `with_input`.
+            wires: the order of the bits (default: integer labels sorted, other labels as in `U.wires`).
+            work_wires: further wires, in |0⟩, that O or a decomposition may use.
+            p0: a lower bound on p (default: 2^−n if U is a Hadamard on each wire, which presumes a diagonal O).
+            reflection_wires: the wires that start in |0⟩ (default: all of U's), as for `from_postselection`.
+            oracle_sign: −1 if O is 2Π − I, as `qp.Reflection` is; 1 to vouch that it is I − 2Π. None counts as 1, with
+                a warning if O looks like the other.
+
+        Returns:
+            A problem with no classical check.
+
+        Raises:
+            WeakLoopError: if U or O is not unitary, a reflection wire is not one of U's, or labels clash.
+
+        Warns:
+            WeakLoopWarning: if O is built on `qp.Reflection` and `oracle_sign` is not given.
+
+        >>> import pennylane as qp
+        >>> from pl_weakloop import Problem, search
+        >>> U = qp.H("a") @ qp.H("b") @ qp.H("c")
+        >>> search(Problem.from_phase_oracle(U, qp.FlipSign([1, 0, 0], U.wires)), seed=0).counts
+        {'100': 1}
+        >>> about_101 = qp.Reflection(qp.X("a") @ qp.I("b") @ qp.X("c"))
+        >>> search(Problem.from_phase_oracle(U, about_101, oracle_sign=-1), seed=0).counts
+        {'101': 1}
+        """
+        (preparation, labels), oracle = _register(U, "U", wires), arguments.operators(O, "O")
+        if isinstance(oracle_sign, bool) or oracle_sign not in (1, -1, None):
+            raise WeakLoopError(
+                f"oracle_sign must be 1 for O = I − 2Π or −1 for O = 2Π − I, got {checks.shown(oracle_sign)}."
+            )
+        if oracle_sign is None and is_written_negated(oracle):
+            warn(
+                "O is built on a reflection of PennyLane's, which has the other sign: it is 2Π − I, so the search "
+                "would find everything but its state. Pass oracle_sign=-1, or oracle_sign=1 if you mean that."
+            )
+        scratch = _work(work_wires, labels, arguments.scratch_wires(preparation + oracle))
+        work = _work(work_wires, labels, [*(wire for op in oracle for wire in op.wires), *scratch])
+        unreflected = _unreflected(reflection_wires, labels)
+        uniform = not unreflected and _is_uniform(preparation, labels)
+        return cls(
+            preparation=preparation,
+            target=PhaseOracle(oracle, oracle_sign),
+            wires=labels,
+            work_wires=work,
+            uniform=uniform,
+            p0=_bound(p0, len(labels) if uniform else 0),
+            open_wires=unreflected + tuple(wire for wire in work if wire not in scratch),
+        )
+
+    @classmethod
+    def from_target(
+        cls,
+        target: Target,
+        wires: WireList,
+        work_wires: WireList = None,
+        *,
+        start: Circuit | None = None,
+        p0: NumberLike | None = None,
+        reflection_wires: WireList = None,
+    ) -> Self:
+        """Search for a kind of target of your own.
+
+        Args:
+            target: an instance of a subclass of `circuits.Target`.
+            wires: labels, or how many.
+            work_wires: further wires, in |0⟩, that its oracle may use.
+            start: the preparation A (default: the uniform superposition).
+            p0: a lower bound on p (default: 2^−n for a uniform start, which presumes a diagonal O).
+            reflection_wires: the wires that start in |0⟩ (default: all), as for `from_postselection`.
+
+        Returns:
+            The problem.
+
+        Raises:
+            WeakLoopError: if `target` is no `Target`, the wires do not fit its check or the start, or labels clash.
+
+        >>> from pl_weakloop import Problem
+        >>> Problem.from_target(Problem.from_marked("10").target, wires=["a", "b"])
+        <Problem: 1 marked of 2^2 strings, on 2 wires>
+        """
+        if not isinstance(target, Target):
+            raise WeakLoopError(f"target must be an instance of a subclass of Target, got {checks.shown(target)}.")
+        labels = arguments.labels(wires, "wires", count=True)
+        if target.check is not None and len(labels) != target.check.width:
+            raise WeakLoopError(f"wires must hold one label for each of {target.check.width} bits, got {len(labels)}.")
+        preparation, _ = _register(_hadamards(labels) if start is None else start, "start", labels)
+        unreflected = _unreflected(reflection_wires, labels)
+        uniform = start is None and not unreflected
+        return cls(
+            preparation=preparation,
+            target=target,
+            wires=labels,
+            work_wires=_work(work_wires, labels, arguments.scratch_wires(preparation)),
+            uniform=uniform,
+            p0=_bound(p0, len(labels) if uniform else 0),
+            open_wires=unreflected,
+        )
+
+
+@unqueued
+def _hadamards(wires: Sequence[Wire]) -> tuple[Operator, ...]:
+    return tuple(qp.H([wire]) for wire in wires)
+
+
+def _is_uniform(preparation: Sequence[Operator], wires: Sequence[Wire]) -> bool:
+    acting = [op for op in preparation if not isinstance(op, qp.Barrier | qp.Identity)]
+    return len(acting) == len(wires) and {op.wires[0] for op in acting if isinstance(op, qp.H)} == set(wires)
+
+
+def _register(circuit: Circuit, name: str, wires: WireList) -> tuple[tuple[Operator, ...], tuple[Wire, ...]]:
+    """A preparation's operators, and its wires in the order of the bit strings."""
+    written = arguments.as_written(circuit, name)
+    return arguments.factors(written), arguments.register(written, wires)
+
+
+def _work(work_wires: WireList, wires: Sequence[Wire], used: Sequence[Wire] = ()) -> tuple[Wire, ...]:
+    """The work wires that the user named, and then those `used` outside `wires`."""
+    named = () if work_wires is None else arguments.free_labels(work_wires, "work_wires", wires)
+    return tuple(dict.fromkeys([*named, *(wire for wire in used if wire not in wires)]))
+
+
+def _unreflected(reflection_wires: WireList, wires: Sequence[Wire]) -> tuple[Wire, ...]:
+    if reflection_wires is None:
+        return ()
+    reflected = arguments.among(reflection_wires, "reflection_wires", wires)
+    return tuple(wire for wire in wires if wire not in reflected)
+
+
+def _bound(p0: NumberLike | None, uniform_bits: int = 0) -> float | None:
+    return uniform_bound(uniform_bits) if p0 is None else checks.probability(p0, "p0")
+
+
+def uniform_bound(bits: int) -> float | None:
+    """The lower bound on p that a uniform start over so many bits gives, if it is a supported one."""
+    return 2.0**-bits if bits and 2.0**-bits >= limits.MIN_P else None
