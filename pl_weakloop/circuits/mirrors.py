@@ -102,7 +102,9 @@ def _mirrored_stretch(shapes: Sequence[_Shape], places: Sequence[int]) -> int:
             steps += 1
         return steps
 
-    ends = [end for end in range(1, min(len(places), _REACH)) if shapes[places[end]].action == shapes[places[0]].inverse]
+    ends = [
+        end for end in range(1, min(len(places), _REACH)) if shapes[places[end]].action == shapes[places[0]].inverse
+    ]
     return 1 + max(ends, key=depth, default=0)
 
 

@@ -95,6 +95,7 @@ class PlaneBackend(Backend):
 
     method = "simulation in the Grover plane"
     simulates = True
+    runs_gates = False
 
     def __init__(self, plane: GroverPlane, name: str) -> None:
         self.plane, self.name = plane, name

@@ -50,16 +50,23 @@ class Satisfying(_Classical):
     def tabulated(self, problem: "Problem") -> bool:
         return self.predicate.tabulated or (not problem.work_wires and self._netlist.work > 0)
 
-    def controlled_oracle(self, problem: "Problem", control: Wire) -> Gates:
+    def _netlist_for(self, problem: "Problem") -> Netlist:
         room = len(problem.work_wires)
         if self.predicate.tabulated:
             problem.check_size(what="tabulate", work=False)
-        if not room and self.tabulated(problem):
-            problem.check_size(what="tabulate without work wires (problem.reversible() adds them)")
-            netlist = Netlist.of_table(self.predicate.table())
-        else:
-            netlist = self._netlist if self._netlist.work <= room else self.predicate.netlist(room)
-        return gates.netlist_oracle(netlist, problem.all_wires, control)
+        if self._netlist.work <= room:
+            return self._netlist
+        if room:
+            return self.predicate.netlist(room)
+        problem.check_size(what="tabulate without work wires (problem.reversible() adds them)")
+        return Netlist.of_table(self.predicate.table())
+
+    def controlled_oracle(self, problem: "Problem", control: Wire) -> Gates:
+        return gates.netlist_oracle(self._netlist_for(problem), problem.all_wires, control)
+
+    def query_size(self, problem: "Problem") -> int:
+        netlist = self._netlist_for(problem)
+        return 2 * len(netlist.compute) + len(netlist.patterns) + 2
 
     def reversible(self, problem: "Problem", max_work_wires: int | None = None) -> "Problem":
         if max_work_wires is None and (problem.work_wires or self.max_work_wires is not None):

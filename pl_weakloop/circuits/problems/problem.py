@@ -461,7 +461,7 @@ class Problem(Constructors, Summarised):
         4
         """
         real = self.reversible()
-        coupling = 2 + len(real.oracle_gates(real.spare_wire("probe"))) if self.queries_oracle else 4
+        coupling = 2 + real.target.query_size(real) if self.queries_oracle else 4
         sign_flip = 0 if self.queries_oracle else len(self.oracle_gates())
         prepare, reflect = len(self.preparation_gates), len(self.zero_reflection_gates()) - 1
         size = coupling + sign_flip + 2 * prepare + reflect
@@ -504,7 +504,9 @@ class Problem(Constructors, Summarised):
         """
         old, structure = qp.pytrees.flatten(self._operators) if self._has_data else ([], None)
         if len(parameters) != len(old):
-            raise WeakLoopError(f"parameters must hold {len(old)} values, as problem.parameters does, got {len(parameters)}.")
+            raise WeakLoopError(
+                f"parameters must hold {len(old)} values, as problem.parameters does, got {len(parameters)}."
+            )
         if not old:
             return self
         return Problem._unflatten(qp.pytrees.unflatten(parameters, structure), Problem._flatten(self)[1])

@@ -72,6 +72,22 @@ class Target(ABC):
         """
         return controlled_sparingly(gates.lowered(self.oracle(problem)), control, problem.all_wires)
 
+    def query_size(self, problem: "Problem") -> int:
+        """How many small gates the controlled O has. Override it if they can be counted faster than built.
+
+        Args:
+            problem: the problem that holds this target.
+
+        Returns:
+            The length of `problem.oracle_gates(control)`.
+
+        >>> from pl_weakloop import Problem
+        >>> problem = Problem.from_marked(["01", "10"])
+        >>> problem.target.query_size(problem)
+        4
+        """
+        return len(problem.oracle_gates(problem.spare_wire("probe")))
+
     def marker(self, probe: Wire) -> Operator | None:
         """A way to tell the target without a query.
 
