@@ -13,10 +13,12 @@ from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
 from .. import checks
-from ..conventions import Booleans, bit_string
-from ..errors import WeakLoopError
+from ..analysis.planning import BLIND_CIRCUIT_ROUNDS, Guarantee, Plan, plan
+from ..conventions import Booleans, NumberLike, bit_string
+from ..errors import WeakLoopError, warn
 from ..formulas import Predicate
 from ..formulas.strings import as_strings
+from ..schedules import ScheduleLike, as_schedule, harmonic
 from . import arguments, gates
 from .arguments import Circuit, WireList
 from .gates import Gates, Wire, unqueued
@@ -26,6 +28,9 @@ from .templates.base import Template
 from .templates.rounds import MarkerRound, OracleRound, round_for
 
 TargetLike: TypeAlias = Mapping[Wire, int] | Iterable[str | int] | Circuit | Problem
+
+_DEFAULT_B = 20  # a state that is seldom at the target needs a larger b in b/t than Grover's does
+_SHORTER_ATTEMPTS, _BLIND_ROUNDS = (100, 1000), 10_000
 
 
 @dataclass(frozen=True)
@@ -78,6 +83,7 @@ class BodyProblem(Problem):
         """See `Process.from_circuit`."""
         preparation = () if prepare is None else arguments.operators(prepare, "prepare")
         body = arguments.operators(step, "step")
+        _check_unitary(body)
         plain = _plain_problem(preparation, body, target, wires)
         if outside := {wire for op in preparation + body for wire in op.wires}.difference(plain.wires):
             raise WeakLoopError(
@@ -85,10 +91,7 @@ class BodyProblem(Problem):
             )
         fields = {field.name: getattr(plain, field.name) for field in dataclasses.fields(Problem)}
         fields |= {"preparation": preparation, "uniform": False, "p0": None}
-        problem = BodyProblem(step=body, flips_target=bool(flips_target), **fields)
-        if any(isinstance(op, qp.operation.StatePrepBase) for op in body):
-            raise WeakLoopError("step must be unitary, but it holds a state preparation. Move that to prepare.")
-        return problem
+        return BodyProblem(step=body, flips_target=bool(flips_target), **fields)
 
     @cached_property
     def step_gates(self) -> Gates:
@@ -134,6 +137,17 @@ class BodyProblem(Problem):
 
 
 qp.pytrees.register_pytree(BodyProblem, BodyProblem._flatten, BodyProblem._unflatten)
+
+
+def _check_unitary(step: Sequence[Operator]) -> None:
+    """Refuse the two kinds of operator that PennyLane applies although they are not unitary."""
+    for op in step:
+        if isinstance(op, qp.operation.StatePrepBase):
+            raise WeakLoopError(f"step must be unitary, but {op.name} prepares a state. Move that to prepare.")
+        if isinstance(op, qp.QubitUnitary | qp.ControlledQubitUnitary) and not qp.math.is_abstract(op.data[0]):
+            matrix = np.asarray(qp.math.unwrap(op.data)[0])
+            if not np.allclose(matrix @ matrix.conj().T, np.eye(len(matrix)), atol=1e-6):
+                raise WeakLoopError(f"step must be unitary, but its {op.name} is not. See Process.from_channel.")
 
 
 def _with_step(problem: Problem, step: Iterable[Operator]) -> BodyProblem:
@@ -191,6 +205,10 @@ class _BodyRound(Round):
         contact = Oracle(self.problem, control=self.probe) if marker is None else marker
         return {Piece.CONTACT: contact, Piece.ADVANCE: whole, Piece.SILENT_ROUND: whole}
 
+    def calls(self, iterations: TensorLike) -> TensorLike:
+        """The preparation and each step count as one call."""
+        return iterations + 1
+
 
 class _MarkedBodyRound(_BodyRound, MarkerRound):
     """The same, where the target flips the probe without a query."""
@@ -208,3 +226,45 @@ def _round_for_body(problem: BodyProblem, probe: Wire) -> Round:
     if not problem.queries_oracle:
         return _MarkedBodyRound(problem, probe)
     return (_FlippingBodyRound if problem.flips_target else _BodyRound)(problem, probe)
+
+
+@dataclass(frozen=True)
+class _BodyPlan(Plan):
+    """Nothing is proven about a step of the user's own. `earlier` attempts, of these lengths, come first."""
+
+    earlier: tuple[int, ...] = ()
+
+    @property
+    def stages(self) -> list[tuple[int, int]]:
+        return [*((rounds, 1) for rounds in self.earlier), (self.rounds, self.attempts)]
+
+    @property
+    def guarantees(self) -> tuple[Guarantee, ...]:
+        return ()
+
+
+@plan.register
+def _plan_for_body(
+    problem: BodyProblem,
+    schedule: ScheduleLike | None = None,
+    max_rounds: int | None = None,
+    *,
+    p0: NumberLike | None = None,
+    miss_probability: NumberLike = 1e-6,
+    restart_after: int | None = None,
+    spelled_out: bool = False,
+    single: bool | None = None,
+) -> Plan:
+    """Follow the caller's schedule and restarts. With neither, lengthen the attempts, as the state may linger."""
+    chosen = harmonic(_DEFAULT_B) if schedule is None else as_schedule(schedule, max_rounds)
+    earlier: tuple[int, ...] = ()
+    if max_rounds is None and restart_after is None and chosen.restart_after is None:
+        if spelled_out:
+            max_rounds = BLIND_CIRCUIT_ROUNDS
+            warn(f"nothing says how long this loop runs, so the circuit gets {max_rounds} rounds. Pass max_rounds.")
+        else:
+            max_rounds, earlier = _BLIND_ROUNDS, () if schedule is not None or single else _SHORTER_ATTEMPTS
+    blind = plan.dispatch(object)(
+        problem, chosen, max_rounds, miss_probability=miss_probability, restart_after=restart_after
+    )
+    return _BodyPlan(chosen, blind.rounds, blind.attempts, None, None, blind.miss, earlier=earlier)

@@ -10,6 +10,7 @@ from ..circuits.gates import Gates, inverted, unqueued
 from ..circuits.problems import Problem
 from ..circuits.states import evolved
 from ..errors import WeakLoopError
+from ..summary import Summary
 from . import matrices
 from .dynamics import Dynamics
 from .matrices import MAX_DENSE_DIMENSION, MAX_DIMENSION, TOLERANCE, Amplitudes, Matrix
@@ -63,6 +64,10 @@ class CircuitProcess(Process):
     @property
     def problem(self) -> BodyProblem:
         return self._problem
+
+    def _summary(self) -> Summary:
+        wires = ", ".join(map(str, self._problem.wires))
+        return Summary(self.name, fields={"wires": wires, "target": self._problem.target.description})
 
     @cached_property
     def dynamics(self) -> Dynamics:  # type: ignore[override]
