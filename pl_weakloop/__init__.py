@@ -99,7 +99,8 @@ _EXPORTS = {
     "analysis": "Prices expected_cost failure_probability survival",
     "baselines": "",
     "circuits": (
-        "CompiledLoop DeviceLoop GroverRotation Noise Problem QiskitBackend WeakLoop WeakMeasurement decode self_stopping to_qasm3 to_qiskit"
+        "CompiledLoop DeviceLoop GroverRotation Noise Problem QiskitBackend WeakLoop WeakMeasurement "
+        "decode self_stopping to_qasm3 to_qiskit"
     ),
     "formulas": "",
     "inference": "Belief",

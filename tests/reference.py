@@ -48,10 +48,10 @@ def observed_outcomes(result, rounds):
     return [*stops, result.shots - result.not_found - sum(stops), result.not_found]
 
 
-def assert_sampled_from(counts, probabilities):
-    """Each count is within its exact binomial range at the level 1e-5, and nothing impossible happened."""
+def assert_sampled_from(counts, probabilities, level=1e-5):
+    """Each count is within its exact binomial range at this level, and nothing impossible happened."""
     counts, probabilities = np.asarray(counts), np.clip(probabilities, 0, 1)
-    low, high = stats.binom.interval(1 - 1e-5, counts.sum(), probabilities)
+    low, high = stats.binom.interval(1 - level, counts.sum(), probabilities)
     assert np.all((low <= counts) & (counts <= high)), (counts, counts.sum() * probabilities)
 
 

@@ -150,7 +150,10 @@ class Readout:
 
 
 def _from_wires(mp: MeasurementProcess, result: Result) -> Result:
-    return mp.process_density_matrix(result, mp.wires) if isinstance(mp, _OF_A_DENSITY_MATRIX) else result
+    if not isinstance(mp, _OF_A_DENSITY_MATRIX):
+        return result
+    numbered = mp.map_wires({wire: index for index, wire in enumerate(mp.wires)})
+    return numbered.process_density_matrix(result, numbered.wires)
 
 
 def _cells(bits: NDArray[np.number]) -> tuple[Integers, int]:
