@@ -1,0 +1,289 @@
+"""What the real circuit takes after decomposition: gates, depth and time, for each kind of round and for a search."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import pennylane as qp
+from pennylane.operation import Operator
+
+from .. import checks, schedules
+from ..analysis import expected_cost
+from ..conventions import NumberLike
+from ..errors import WeakLoopError
+from ..schedules import ScheduleLike
+from ..summary import Summarised, Summary
+from .export.dynamic import real_problem, stretches
+from .export.providers import as_backend
+from .export.standard import simpler, standard_pieces
+from .export.transpiling import Transpiled
+from .gates import Wire, unqueued
+from .problems import Problem
+from .templates import Instruction, Piece, Program, Turn
+
+if TYPE_CHECKING:
+    from qiskit.providers import BackendV2
+
+_ANGLE = 0.7  # stands for any turn of the probe
+
+
+class GateCount(NamedTuple):
+    """The size of a part of the loop. For a search, each figure is an expected value.
+
+    Attributes:
+        two_qubit_gates: CNOTs, or a backend's own two-qubit gates with those that routing adds.
+        gates: one-qubit and two-qubit gates together.
+        depth: layers of gates and measurements. Gates that wait for a reading start a new layer, as does a new round.
+        measurements: readings of the probe.
+        microseconds: the time of the longest path, by a backend's stated durations. None without a backend.
+
+    Example:
+        >>> gate_costs(Problem.from_marked("11")).silent_round.two_qubit_gates
+        2
+    """
+
+    two_qubit_gates: float
+    gates: float
+    depth: float
+    measurements: float
+    microseconds: float | None
+
+
+def _added(parts: Sequence[tuple[float, GateCount]]) -> GateCount:
+    """So many times each part, one after another."""
+    columns = zip(*(count for _, count in parts), strict=True)
+    totals = [
+        None if None in column else sum(times * one for (times, _), one in zip(parts, column, strict=True) if one)
+        for column in columns
+    ]
+    return GateCount._make(totals)
+
+
+@dataclass(frozen=True, repr=False)
+class GateCosts(Summarised):
+    """The real circuit's parts after decomposition, as `gate_costs` gives them.
+
+    Attributes:
+        preparation: what starts an attempt.
+        silent_round: a round with κ = 0. It uses neither the probe nor a controlled oracle.
+        measured_round: a round with κ > 0 after which the loop goes on.
+        last_round: the round that ends an attempt, by a reading of 1 or as the closing measurement.
+        readout: one reading of the probe, by itself. It is part of the last two.
+        qubits: wires, work wires and the probe; on a backend, also the qubits that routing passes through.
+        gate_set: what the gates were decomposed into.
+        rotates_plane: whether a round is the Grover rotation, so that p alone fixes the cost of a search.
+
+    Example:
+        >>> print(gate_costs(Problem.from_marked("101")))
+        4 qubits, in CNOT and one-qubit gates
+                        two-qubit gates  gates  depth  measurements
+        preparation     0                3      1      0
+        silent round    12               ...
+        measured round  30               ...
+        last round      24               ...
+    """
+
+    preparation: GateCount
+    silent_round: GateCount
+    measured_round: GateCount
+    last_round: GateCount
+    readout: GateCount
+    qubits: int
+    gate_set: str
+    rotates_plane: bool = True
+
+    def search(self, schedule: ScheduleLike, p: NumberLike, max_rounds: int | None = None) -> GateCount:
+        """What a noiseless search runs until it stops, on average.
+
+        With a attempts, k rotations and m measurements, all expected values from `expected_cost`, that is
+        a·(preparation + last round) + (m − a)·measured round + (k − m + a)·silent round.
+
+        Args:
+            schedule: the strengths. For one that restarts, the figures are those of one success.
+            p: the target probability.
+            max_rounds: the budget of a single attempt, whether it succeeds or not.
+
+        Returns:
+            The expected counts; infinite ones if the loop may never stop. A flat circuit goes on reading the probe
+            after it has stopped, and those readings are not counted.
+
+        Raises:
+            WeakLoopError: for a loop with a body of its own, whose cost p does not fix.
+
+        Example:
+            >>> costs = gate_costs(Problem.from_marked("101"))
+            >>> costs.search(schedules.constant(0), 1 / 8, max_rounds=2).two_qubit_gates  # 2 × 12 + 24
+            48.0
+        """
+        if not self.rotates_plane:
+            raise WeakLoopError(
+                "p does not fix the cost of a loop with a body of its own. "
+                "Use process.cost(schedule, prices=Prices.of(process.problem))."
+            )
+        cost = expected_cost(schedule, checks.probability(p), max_rounds=max_rounds)
+        rotations, readings = float(cost.iterations), float(cost.measurements)
+        if math.isinf(rotations) or math.isinf(readings):
+            return _added([(math.inf, self.measured_round)])
+        attempts = max(float(cost.queries) - rotations, 1.0)
+        return _added(
+            [
+                (attempts, self.preparation),
+                (attempts, self.last_round),
+                (readings - attempts, self.measured_round),
+                (rotations - readings + attempts, self.silent_round),
+            ]
+        )
+
+    def _summary(self) -> Summary:
+        parts = {
+            "preparation": self.preparation,
+            "silent round": self.silent_round,
+            "measured round": self.measured_round,
+            "last round": self.last_round,
+        }
+        timed = self.readout.microseconds is not None
+        headings = ["", "two-qubit gates", "gates", "depth", "measurements", *["µs"] * timed]
+        rows = [
+            [name, *(f"{figure:,}" for figure in count[:-1]), *([f"{count.microseconds:,.2f}"] if timed else [])]
+            for name, count in parts.items()
+        ]
+        return Summary(f"{self.qubits:,} qubits, in {self.gate_set}", table=[headings, *rows])
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+class _Event(NamedTuple):
+    """A gate or a measurement, as far as counting goes."""
+
+    qubits: tuple[Wire, ...]
+    microseconds: float = 0.0
+
+
+class _Decomposed:
+    """A program's instructions as CNOTs and one-qubit gates, by PennyLane's decompositions."""
+
+    timed, gate_set = False, "CNOT and one-qubit gates"
+
+    def __init__(self, program: Program) -> None:
+        self.program, self.qubits, self.reading = program, len(program.wires), _Event(program.wires[-1:])
+
+    def events(self, step: Piece | Turn) -> Iterator[_Event]:
+        return (_Event(wires) for op in self.program.gates(step) for wires in _elementary(op))
+
+
+def _elementary(op: Operator) -> Iterator[tuple[Wire, ...]]:
+    """The wires of each CNOT and one-qubit gate that an operator decomposes into."""
+    if isinstance(op, qp.GlobalPhase):
+        return
+    if len(op.wires) == 1 or isinstance(op, qp.CNOT):
+        yield tuple(op.wires)
+    elif isinstance(op, qp.MultiControlledX | qp.Toffoli):
+        work = op.work_wires[: len(op.wires)]
+        wires = [*op.wires, *work]
+        flips = [(wire,) for wire, value in zip(op.control_wires, op.control_values, strict=True) if not value]
+        shape = _controlled_x(len(op.wires), len(work), op.work_wire_type)
+        yield from (*flips, *(tuple(wires[i] for i in gate) for gate in shape), *flips)
+    else:
+        for part in simpler(op):
+            yield from _elementary(part)
+
+
+@cache
+def _controlled_x(wires: int, work: int, kind: str) -> tuple[tuple[int, ...], ...]:
+    """`_elementary` for a multi-controlled X on numbered wires. An oracle has many of these, and few shapes."""
+    whole = qp.MultiControlledX(range(wires), work_wires=range(wires, wires + work), work_wire_type=kind)
+    parts = qp.Toffoli(range(3)).decomposition() if wires == 3 else whole.decomposition()
+    return tuple(gate for part in parts for gate in _elementary(part))  # type: ignore[misc]
+
+
+class _Native:
+    """A program's instructions as a Qiskit backend's own gates, with their durations."""
+
+    timed = True
+
+    def __init__(self, program: Program, backend: "BackendV2") -> None:
+        self.backend, self.gate_set = backend, f"the gates of {backend.name}"
+        self.blocks = Transpiled(standard_pieces(program), len(program.wires), backend)
+        self.qubits, self.reading = len(self.blocks.active), self._event("measure", (self.blocks.layout[-1],))
+
+    def _event(self, name: str, qubits: tuple[int, ...]) -> _Event:
+        seconds = getattr(self.backend.target[name].get(qubits), "duration", None)
+        if seconds is None:
+            raise WeakLoopError(
+                f'{self.backend.name} states no duration for {name}. Use a backend that does, such as "fake_torino", '
+                "or leave it out to count CNOTs."
+            )
+        return _Event(qubits, 1e6 * seconds)
+
+    def events(self, step: Piece | Turn) -> Iterator[_Event]:
+        block = self.blocks.block(step)
+        physical = dict(zip(block.qubits, self.blocks.active, strict=True))
+        return (self._event(gate.name, tuple(physical[qubit] for qubit in gate.qubits)) for gate in block.data)
+
+
+def _stretch(gates: Iterable[_Event], reading: _Event | None, timed: bool) -> GateCount:
+    """The count of some gates and then, perhaps, a reading; each as early as its qubits allow."""
+    events = [*gates, reading] if reading else list(gates)
+    layer: defaultdict[Wire, int] = defaultdict(int)
+    clock: defaultdict[Wire, float] = defaultdict(float)
+    for qubits, microseconds in events:
+        depth, time = 1 + max(layer[qubit] for qubit in qubits), microseconds + max(clock[qubit] for qubit in qubits)
+        for qubit in qubits:
+            layer[qubit], clock[qubit] = depth, time
+    readings, pairs = int(reading is not None), sum(len(event.qubits) == 2 for event in events)
+    longest = max(clock.values(), default=0.0) if timed else None
+    return GateCount(pairs, len(events) - readings, max(layer.values(), default=0), readings, longest)
+
+
+@unqueued
+def gate_costs(problem: Problem, backend: "BackendV2 | str | None" = None) -> GateCosts:
+    """Two-qubit gates and depth of the real circuit after decomposition, for each kind of round.
+
+    `problem.resources` counts a multi-controlled X as one gate. This counts what a machine would run.
+
+    Args:
+        problem: what to search for. A formula's oracle is its real reversible circuit.
+        backend: a Qiskit backend that states its durations, or a name such as "fake_torino". The gates are then those
+            that `search` and `to_qiskit` send to it, routing included. By default they are PennyLane's
+            decompositions into CNOT and one-qubit gates, with any pair of qubits coupled.
+
+    Returns:
+        The count of each part. Its `search` method gives those of a whole search.
+
+    Raises:
+        WeakLoopError: if a gate has no decomposition, or the backend states no durations.
+        LimitError: if the backend has too few qubits.
+
+    Example:
+        >>> costs = gate_costs(Problem.from_marked("101"))
+        >>> costs.silent_round.two_qubit_gates, costs.measured_round.two_qubit_gates
+        (12, 30)
+        >>> round(costs.search(schedules.known(1 / 8), p=1 / 8).two_qubit_gates)
+        46
+    """
+    program = Program(real_problem(problem), schedules.constant(0), 0)
+    form = _Decomposed(program) if backend is None else _Native(program, as_backend(backend))
+
+    @cache
+    def stretch(steps: tuple[Piece | Turn, ...], reads: bool) -> GateCount:
+        gates = (event for step in steps for event in form.events(step))
+        return _stretch(gates, form.reading if reads else None, form.timed)
+
+    def count(instructions: list[Instruction]) -> GateCount:
+        return _added([(1, stretch(tuple(part.steps), bool(part.read))) for part in stretches(instructions, 1)])
+
+    one = program.round
+    return GateCosts(
+        preparation=count([Piece.PREPARE]),
+        silent_round=count(one.silent()),
+        measured_round=count(one.measured(1, _ANGLE, _ANGLE)),
+        last_round=count(one.closing(1)),
+        readout=stretch((), True),
+        qubits=form.qubits,
+        gate_set=form.gate_set,
+        rotates_plane=one.rotates_plane,
+    )
