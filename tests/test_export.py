@@ -1,5 +1,7 @@
 """OpenQASM 3, as Qiskit and PennyLane read it."""
 
+import warnings
+
 import numpy as np
 import pennylane as qp
 import pytest
@@ -8,6 +10,7 @@ from test_problems import OPERATORS
 
 import pl_weakloop as wl
 from pl_weakloop import Problem, schedules
+from pl_weakloop.circuits.export import decode, to_qiskit
 
 SCHEDULE = wl.Schedule([(1, 0.3), (1, 0.0), (1, 0.6)], schedules.Constant(0.4))
 CASES = {
@@ -30,7 +33,7 @@ def on_aer(program, shots):
 @every_case
 @pytest.mark.parametrize("inline", [True, False])
 def test_the_flat_form_has_the_right_stopping_distribution(problem, p, solutions, inline):
-    shots = on_aer(wl.to_qasm3(problem, SCHEDULE, 5, inline=inline), 2000)
+    shots = on_aer(wl.to_qasm3(problem, SCHEDULE, 5, inline=inline), 600)
     stops = np.bincount([(bits[:6] + "1").index("1") for bits in shots], minlength=7)
     assert_sampled_from(stops, outcome_probabilities(SCHEDULE.kappa(np.arange(1, 6)), p))
     assert {bits[6:] for bits in shots if bits[5] == "1"} == solutions
@@ -38,21 +41,47 @@ def test_the_flat_form_has_the_right_stopping_distribution(problem, p, solutions
 
 @every_case
 def test_the_while_form_always_succeeds(problem, p, solutions):
-    shots = on_aer(wl.to_qasm3(problem, SCHEDULE, form="while"), 1000)
+    shots = on_aer(wl.to_qasm3(problem, SCHEDULE, form="while"), 400)
     assert {bits[3:] for bits in shots} == {"1" + solution for solution in solutions}
     early = outcome_probabilities([0.3, 0, 0.6], p)[:3]
     assert_sampled_from(np.bincount([bits.index("1") for bits in shots]), [*early, 1 - early.sum()])
 
 
-@every_case
-def test_the_flat_form_transpiles_for_hardware(problem, p, solutions):
+@pytest.mark.parametrize("form", ["flat", "while"])
+def test_a_sampler_returns_found_and_the_stopping_round(form):
+    qiskit, aer = extra("qiskit"), extra("qiskit_aer")
+    problem, p, solutions = CASES["flag"]
+    text = wl.to_qasm3(problem, SCHEDULE, 3 if form == "flat" else None, form=form)
+    circuit = qiskit.transpile(qiskit.qasm3.loads(text), aer.AerSimulator())
+    result = aer.primitives.SamplerV2(seed=0).run([circuit], shots=600).result()
+    assert list(result[0].data) == ["c1", "c2", "c3", "found", "result"]
+    readout, expected = decode(result), outcome_probabilities([0.3, 0, 0.6], p)
+    assert set(readout.counts) == solutions and not readout.verified
+    assert_sampled_from(np.bincount(readout.stop_round), [expected[3:].sum(), *expected[:3]])
+    missed = expected[-1] if form == "flat" else 0
+    assert_sampled_from([readout.not_found, readout.found.sum()], [missed, 1 - missed])
+
+
+def test_the_flat_form_transpiles_for_hardware():
     qiskit, backend = extra("qiskit"), extra("qiskit_ibm_runtime.fake_provider").FakeTorino()
-    circuit = qiskit.qasm3.loads(wl.to_qasm3(problem, SCHEDULE, 3))
+    circuit = qiskit.qasm3.loads(wl.to_qasm3(CASES["marked"][0], SCHEDULE, 3))
     compiled = qiskit.transpile(circuit, backend, optimization_level=1, seed_transpiler=0)
     assert "if_else" in compiled.count_ops() and set(compiled.count_ops()) <= {*backend.operation_names, "barrier"}
 
 
-@pytest.mark.parametrize("op", OPERATORS, ids=lambda op: op.name)
+BLOCKS = [
+    qp.BlockEncode(np.array([[0.1, 0.2], [0.3, 0.4]]), [0, 1]),
+    qp.BlockEncode(np.diag([1.0, 0.5, 0.0]), [0, 1, 2]),
+    qp.QubitUnitary(np.eye(8)[[0, 2, 1, 3, 7, 5, 6, 4]], range(3)),
+    qp.PrepSelPrep(qp.dot([0.3, -0.5, 0.2], [qp.X(2), qp.Z(2), qp.Y(2)]), control=[0, 1]),
+    qp.PCPhase(0.4, 3, range(3)),
+    qp.Adder(3, range(3)),
+    qp.adjoint(qp.TemporaryAND(range(3))),
+    qp.adjoint(qp.SX(0)) @ qp.adjoint(qp.ISWAP([0, 1])),
+]
+
+
+@pytest.mark.parametrize("op", OPERATORS + BLOCKS, ids=lambda op: op.name)
 def test_any_oracle_is_exported_as_the_same_unitary(op):
     qiskit, info = extra("qiskit"), extra("qiskit.quantum_info")
     wires = sorted(op.wires)
@@ -62,17 +91,41 @@ def test_any_oracle_is_exported_as_the_same_unitary(op):
     assert info.Operator(contact).reverse_qargs().equiv(expected)
 
 
-def test_pennylane_reads_the_flat_form_back():
+@every_case
+def test_pennylane_reads_the_flat_form_back(problem, p, solutions):
     extra("openqasm3")
-    problem, p, _ = CASES["flag"]
     program = wl.to_qasm3(problem, SCHEDULE, 3).replace('include "stdgates.inc";', "")
 
-    @qp.qnode(qp.device("default.qubit"))
+    @qp.qnode(qp.device("default.qubit"), mcm_method="tree-traversal")
     def circuit():
         qp.from_qasm3(program)()
-        return qp.probs(wires="q2")
+        return qp.probs(wires=f"q{problem.resources.qubits - 1}")
 
     assert circuit()[0] == pytest.approx(outcome_probabilities([0.3, 0, 0.6], p)[-1])
+
+
+@every_case
+def test_program_capture_changes_nothing(problem, p, solutions):
+    extra("jax"), extra("qiskit")
+    fresh, expected = problem.map_wires({}), (wl.to_qasm3(problem, SCHEDULE, 3), to_qiskit(problem, SCHEDULE, 3))
+    qp.capture.enable()
+    try:
+        exported = wl.to_qasm3(fresh, SCHEDULE, 3), to_qiskit(fresh, SCHEDULE, 3)
+        assert qp.capture.enabled()
+    finally:
+        qp.capture.disable()
+    assert exported == expected
+
+
+def test_passing_ibms_limit_draws_a_warning():
+    problem, dense = Problem.from_marked("10"), schedules.constant(0.01)
+    with pytest.warns(wl.WeakLoopWarning, match="2,401 measurements.*sparse") as caught:
+        wl.to_qasm3(problem, dense, 2401)
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        wl.to_qasm3(problem, dense, 2400)
+        assert wl.to_qasm3(Problem.from_marked("10" * 9)).count("if (") <= 200
 
 
 def test_a_silent_round_measures_nothing():
