@@ -1,5 +1,8 @@
 """Learning and searching through a noisy device."""
 
+import dataclasses
+import tracemalloc
+
 import numpy as np
 import pennylane as qp
 import pytest
@@ -9,6 +12,7 @@ from test_templates import PROBLEMS
 
 import pl_weakloop as wl
 from pl_weakloop import DeviceLoop, Noise, Problem, learn, schedules
+from pl_weakloop.analysis.restarts import normalised_weights
 
 KAPPA = np.array([0.2, 0.05, 0.6, 0.3])
 SMALL = Problem.from_marked([5], 3)
@@ -18,11 +22,22 @@ def trainable(values):
     return torch.tensor(values, dtype=torch.float64, requires_grad=True)
 
 
+def strengths_of(schedule):
+    return schedule.kappa(np.arange(1, schedule.restart_after + 1))
+
+
+def assert_stationary(function, kappa):
+    """No measured round gains from a slightly different strength."""
+    assert kappa.any()
+    for change in 0.02 * np.vstack([np.diag(kappa), -np.diag(kappa)]):
+        assert function(np.minimum(kappa + change, 1)) >= function(kappa) * (1 - 1e-6)
+
+
 def calls_per_success(kappa, *args, **options):
     return np.divide(*noisy_attempt(kappa, *args, **options))
 
 
-@pytest.mark.parametrize("device", ["default.qubit", "default.mixed"])
+@pytest.mark.parametrize("device", [None, "default.qubit", "default.mixed"])
 @pytest.mark.parametrize("problem", PROBLEMS.values(), ids=PROBLEMS)
 @pytest.mark.parametrize("strengths", [KAPPA, [0.0, 0.4, 1.0, 0.0, 0.3]], ids=["inside", "at 0 and 1"])
 def test_without_noise_the_device_matches_the_kernel(device, problem, strengths):
@@ -41,9 +56,10 @@ def test_without_noise_the_device_matches_the_kernel(device, problem, strengths)
     ids=["marked", "phase oracle"],
 )
 @pytest.mark.parametrize(("depolarizing", "readout"), [(0.02, (0, 0)), (0, (0.03, 0.1)), (0.01, (0.02, 0.02))])
-def test_with_noise_it_matches_a_plain_density_matrix(problem, depolarizing, readout):
+@pytest.mark.parametrize("device", [None, "default.mixed"])
+def test_with_noise_it_matches_a_plain_density_matrix(problem, depolarizing, readout, device):
     kappa = trainable(KAPPA)
-    cost = learn.device_cost(DeviceLoop(problem, noise=Noise.depolarizing(depolarizing, readout)), kappa)
+    cost = learn.device_cost(DeviceLoop(problem, device, Noise.depolarizing(depolarizing, readout)), kappa)
     assert [value.item() for value in cost] == pytest.approx(noisy_attempt(KAPPA, 3, [5], depolarizing, readout))
     cost.calls_per_success.backward()
     expected = central_differences(lambda k: calls_per_success(k, 3, [5], depolarizing, readout), KAPPA)
@@ -117,18 +133,26 @@ def test_the_six_qubit_case():
     saved = schedules.loads(schedules.dumps(result.schedule))
     assert calls_per_success(saved.kappa([1, 2, 3, 4]), 6, [0b101100], 0.01) == pytest.approx(result.figure)
     found = wl.search(problem, saved, noise=noise, shots=200_000, seed=0)
-    assert found.counts == {"101100": 200_000} and "default.mixed" in found.method
+    assert found.counts == {"101100": 200_000} and "density matrix" in found.method
     assert found.mean_oracle_calls == pytest.approx(result.figure, abs=4 * found.standard_error)
 
 
 def test_a_weighted_set_of_problems():
     noise, sets = Noise.depolarizing(0.004, readout=0.01), ([3], [3, 8, 9])
+
+    def plain(kappa):
+        return np.average([calls_per_success(kappa, 4, m, 0.004, (0.01, 0.01)) for m in sets], weights=[3, 1])
+
     loops = [DeviceLoop(Problem.from_marked(marked, 4), noise=noise) for marked in sets]
     result = learn.fit(learn.CallsPerSuccess(loops, weights=[3, 1], max_rounds=4))
-    kappa = result.schedule.kappa(np.arange(1, result.schedule.restart_after + 1))
-    each = [calls_per_success(kappa, 4, marked, 0.004, (0.01, 0.01)) for marked in sets]
-    assert result.figure == pytest.approx(np.average(each, weights=[3, 1]))
-    assert result.figure <= result.closed_form_figure
+    kappa = strengths_of(result.schedule)
+    assert result.figure == pytest.approx(plain(kappa)) and result.figure < 0.99 * result.closed_form_figure
+    assert_stationary(plain, kappa)
+
+
+def test_huge_weights_count_like_any_others():
+    assert normalised_weights([1e308, 1.5e308, 0], 3) == pytest.approx([0.4, 0.6, 0])
+    assert normalised_weights([5e-324, 5e-324], 2) == pytest.approx([0.5, 0.5])
 
 
 def test_restart_grover_pays_nothing_for_a_noisy_probe():
@@ -144,9 +168,69 @@ def test_training_leaves_out_measurements_that_a_noisy_probe_makes_too_dear():
         result = learn.fit(learn.CallsPerSuccess(loop, max_rounds=4), learn.FreeForm(), start=schedules.constant(0.3))
         kappa = result.schedule.kappa(np.arange(1, result.schedule.restart_after + 1))
         assert result.figure == pytest.approx(calls_per_success(kappa, 5, [9], 0, (readout, readout)))
+        assert result.figure < result.closed_form_figure
+        assert_stationary(lambda k: calls_per_success(k, 5, [9], 0, (readout, readout)), kappa)
         return np.count_nonzero(kappa)
 
-    assert learned(0.3) < learned(0)
+    assert learned(0.05) < learned(0)
+
+
+@pytest.mark.parametrize("device", [None, "default.qubit"])
+def test_without_noise_prices_are_those_of_expected_cost(device):
+    prices, schedule = wl.Prices(2, 3, 7), dataclasses.replace(schedules.from_strengths([0, 0.3, 0, 0.6]), restart_after=5)
+    loop, cost = DeviceLoop(Problem.from_marked([9], 5), device), wl.expected_cost(schedule, 1 / 32, prices=prices)
+    table = wl.report.compare_under_noise(schedule, loop, prices=prices)
+    ours, *_, grover = table.records()
+    figures = [ours[f"{key}_per_success"] for key in ("calls", "measurements", "price")]
+    assert figures == pytest.approx([cost.oracle_calls, cost.measurements, cost.total])
+    assert grover["price_per_success"] == pytest.approx(wl.baselines.restart_grover(1 / 32, prices=prices))
+    assert "7 a measurement" in table._repr_html_() and "price" in table.plot().axes[1].get_ylabel()
+
+
+def test_a_price_on_measurements_finds_the_best_single_pulse():
+    def plain(time, kappa, rounds):
+        strengths = np.where(np.arange(1, rounds + 1) == time, kappa, 0)
+        calls, success = noisy_attempt(strengths, 5, [9])
+        return (calls + 0.5 * (1 + plain_loop(strengths, 1 / 32)[0][-1])) / success
+
+    best = min(plain(t, k, m) for m in (4, 5, 6) for t in (2, 3, 4) for k in np.linspace(0.3, 1, 8))
+    result = learn.fit(learn.CallsPerSuccess(DeviceLoop(Problem.from_marked([9], 5)), prices=wl.Prices(measurement=0.5)))
+    assert isinstance(result.family, learn.Pulses) and result.figure <= best < result.closed_form_figure
+
+
+def test_pulses_beat_restart_grover_where_every_dense_schedule_drowns_in_false_clicks():
+    problem, noise = Problem.from_marked([5], 24), Noise.global_depolarizing(1e-5, readout=0.01)
+    result = learn.fit(learn.CallsPerSuccess(DeviceLoop(problem, noise=noise)))
+    assert result.closed_form.name == "restart Grover" and result.saving > 0.03
+    assert 0 < np.count_nonzero(strengths_of(result.schedule)) < 20
+    found = wl.search(problem, result.schedule, noise=noise, shots=100_000, seed=0)
+    assert found.mean_oracle_calls == pytest.approx(result.figure, abs=4 * found.standard_error)
+
+
+def test_pulses_learn_when_to_measure():
+    loop = DeviceLoop(Problem.from_marked([5], 16), noise=Noise.global_depolarizing(1e-4, readout=0.02))
+    objective, start = learn.CallsPerSuccess(loop), schedules.from_strengths([0, 0.5, 0], [79, 1, 500], schedules.Constant(0))
+    result = learn.fit(objective, learn.Pulses(), start=start)
+    assert np.flatnonzero(strengths_of(result.schedule))[0] > 100 and result.saving > 0.01
+
+
+def test_thirty_qubits_under_global_noise():
+    problem, noise = Problem.from_marked("10" * 15), Noise.global_depolarizing(1e-6)
+    tracemalloc.start()
+    loop = DeviceLoop(problem, noise=noise)
+    found = wl.search(problem, noise=noise, shots=10, seed=0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**27 and found.counts == {"10" * 15: 10} and "five numbers" in found.method
+    result = learn.fit(learn.CallsPerSuccess(loop))
+    assert result.saving > 5e-4
+    cost = learn.device_cost(loop, strengths_of(result.schedule))
+    assert cost.calls_per_success.item() == pytest.approx(result.figure)
+
+
+def test_a_best_restart_past_the_limit_is_not_passed_over():
+    with pytest.warns(wl.errors.WeakLoopWarning, match="past 2\\^53"):
+        wl.report.compare_under_noise([], DeviceLoop(Problem.from_marked([5], 128)))
 
 
 @pytest.mark.parametrize("kappa", [KAPPA, [0, 0.3, 0, 0.5]])
