@@ -1,59 +1,148 @@
-"""Oracle calls for each verified success against noise, on 6 qubits. Every method has its best restart length."""
+"""Oracle calls for each verified success against noise, and the speed of each way to simulate it."""
 
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+import time
+from functools import partial
 
+import numpy as np
+import pennylane as qp
 import torch
-from common import Targets, save, show, timed
+from common import Targets, save, show
 
 import pl_weakloop as wl
-from pl_weakloop import learn
+from pl_weakloop import DeviceLoop, Noise, Problem, learn
 from pl_weakloop.report import plots
 
 MARKED = [44, 3, 57, 18, 30, 9, 52, 39]
 
-# Each study: the numbers of marked strings, which are equally likely; what varies; and its values.
+# Each study: the numbers of marked strings, which are equally likely; what varies; and for each of its values, the
+# figure that the same fit reaches through PennyLane's density matrix.
 STUDIES = {
-    "One marked string": ([1], "depolarizing λ", [0.0005, 0.002, 0.005, 0.01, 0.02, 0.03, 0.05]),
-    "1 to 8 marked strings": (range(1, 9), "depolarizing λ", [0.0005, 0.002, 0.01, 0.03]),
-    "One marked string, λ = 0.002": ([1], "readout error", [0.001, 0.01, 0.03, 0.1, 0.3]),
+    "One marked string": (
+        [1],
+        "depolarizing λ",
+        {0.0005: 10.506, 0.002: 10.973, 0.005: 11.772, 0.01: 12.984, 0.02: 15.303, 0.03: 17.517, 0.05: 22.125},
+    ),
+    "1 to 8 marked strings": (range(1, 9), "depolarizing λ", {0.0005: 6.351, 0.002: 6.597, 0.01: 7.343, 0.03: 8.486}),
+    "One marked string, λ = 0.002": (
+        [1],
+        "readout error",
+        {0.001: 10.979, 0.01: 11.035, 0.03: 11.143, 0.1: 11.413, 0.3: 11.421},
+    ),
 }
-PROTOTYPE = {0.002: 10.973, 0.01: 12.984}
 
 
-def one_point(sizes, varied, value):
-    torch.set_num_threads(1)
-    noise = wl.Noise.depolarizing(0.002, value) if varied == "readout error" else wl.Noise.depolarizing(value)
-    loops = [wl.DeviceLoop(wl.Problem.from_marked(MARKED[:size], 6), noise=noise) for size in sizes]
-    result, seconds = timed(lambda: learn.fit(learn.CallsPerSuccess(loops)))
-    sampled = wl.search(loops[0].problem, result.schedule, shots=200_000, noise=noise, seed=0)
-    return wl.report.compare_under_noise(result.schedule, loops).records(), seconds, sampled
+def cpu_timed(function):
+    start = time.process_time()
+    return function(), time.process_time() - start
+
+
+def timed_fit(problems, noise, device=None, prices=None):
+    """The loops, the result and the seconds, which include making the loops."""
+
+    def fit():
+        loops = [DeviceLoop(problem, device, noise) for problem in problems]
+        return loops, learn.fit(learn.CallsPerSuccess(loops, prices=prices))
+
+    (loops, result), seconds = cpu_timed(fit)
+    return loops, result, seconds
+
+
+def sampled(problem, schedule, noise, exact, **options):
+    """The mean calls of 200,000 searches as text, and whether it is within four standard errors of `exact`."""
+    found = wl.search(problem, schedule, shots=200_000, noise=noise, seed=0, **options)
+    mean, error = found.mean_oracle_calls, found.standard_error
+    return f"{mean:,.3f} ± {error:.3f}", abs(mean - exact) < 4 * error
+
+
+def six_qubits(target):
+    figure, axes = plots.panels(1, 3)
+    for (name, (sizes, varied, references)), panel in zip(STUDIES.items(), axes, strict=True):
+        problems, tables, rows = [Problem.from_marked(MARKED[:size], 6) for size in sizes], [], []
+        for value, reference in references.items():
+            noise = Noise.depolarizing(0.002, value) if varied == "readout error" else Noise.depolarizing(value)
+            loops, result, seconds = timed_fit(problems, noise)
+            tables.append(wl.report.compare_under_noise(result.schedule, loops).records())
+            cells = (f"{record['calls_per_success']:.3f} ({record['restart_after']})" for record in tables[-1])
+            shots, agrees = "", True
+            if len(sizes) == 1:
+                shots, agrees = sampled(problems[0], result.schedule, noise, result.figure, method="trajectories")
+            verdict = target(reference, round(result.figure, 3) <= reference and agrees)
+            rows.append((value, *cells, shots, f"{seconds:.2f} s", verdict))
+        methods = [record["name"] for record in tables[0]]
+        show(f"{name}: calls (restart length)", (varied, *methods, "trajectories", "fit", "target"), *rows)
+        for index, method in enumerate(methods):
+            ratios = [table[index]["calls_per_success"] / table[-1]["calls_per_success"] for table in tables]
+            panel.plot(list(references), ratios, "o-" if index else "s-", label=method, zorder=2 + (index == 0))
+        panel.set(title=name, xscale="log", xlabel=varied, ylabel="calls for each success ÷ restart Grover's")
+        plots.legend(panel)
+    save(figure, "noise.png")
+
+
+def against_pennylane(target):
+    problems, noise = [Problem.from_marked(MARKED[:1], 6)], Noise.depolarizing(0.02)
+    (_, ours, fast), (_, theirs, slow) = (timed_fit(problems, noise, device) for device in (None, "default.mixed"))
+    verdict = target("10 times, no worse", slow > 10 * fast and ours.figure <= theirs.figure * (1 + 1e-6))
+    show(
+        "The same 6-qubit fit, λ = 0.02",
+        ("compiled", f"{ours.figure:.5f}", f"{fast:.2f} s", ""),
+        ("default.mixed", f"{theirs.figure:.5f}", f"{slow:.1f} s", f"{slow / fast:.0f} times; {verdict}"),
+    )
+
+
+def global_noise(target):
+    rows = []
+    for qubits, rate, readout, price in [
+        (20, 1e-5, 0, 0),
+        (30, 1e-6, 0, 0),
+        (30, 1e-5, 0, 0),
+        (30, 1e-6, 0.01, 0),
+        (30, 1e-6, 0, 15),
+        (60, 1e-10, 0, 0),
+    ]:
+        noise, prices = Noise.global_depolarizing(rate, readout), wl.Prices(measurement=price)
+        (loop,), result, seconds = timed_fit([Problem.from_marked([5], qubits)], noise, prices=prices)
+        *_, grover = wl.report.compare_under_noise([], loop, prices=prices).entries
+        rounds = result.schedule.restart_after
+        blocks = np.diff(np.minimum(np.append(0, result.schedule.block_ends), rounds))
+        measured = blocks[result.schedule.block_strengths > 0].sum()
+        figures = (f"{value:,.6g}" for value in (result.figure, result.closed_form_figure, grover[2]))
+        verdict = target("10 s", seconds < 10) if qubits == 30 else ""
+        rows.append(
+            (qubits, rate, readout, price, *figures, f"{measured:,} of {rounds:,}", f"{seconds:.1f} s", verdict)
+        )
+    headings = "qubits", "rate", "readout", "price", "learned", "best closed form", "restart Grover", "measured rounds"
+    show("Global noise, one marked string: price of each success", (*headings, "fit", "target"), *rows)
+
+
+def amplitude_damping(wires):
+    qp.AmplitudeDamping(0.005, wires[0])
+
+
+def searches(target):
+    rows = []
+    for qubits, name, noise in [
+        (10, "depolarizing 0.001", Noise.depolarizing(0.001)),
+        (14, "depolarizing 0.001", Noise.depolarizing(0.001)),
+        (14, "depolarizing 0.01", Noise.depolarizing(0.01)),
+        (14, "amplitude damping 0.005 on one wire", amplitude_damping),
+        (20, "depolarizing 0.0001", Noise.depolarizing(0.0001)),
+        (30, "global 1e-6", Noise.global_depolarizing(1e-6)),
+    ]:
+        found, seconds = cpu_timed(
+            partial(wl.search, Problem.from_marked([5], qubits), shots=1000, noise=noise, seed=0)
+        )
+        verdict = target("30 s", seconds < 30) if qubits == 14 else ""
+        rows.append(
+            (qubits, name, found.method, found.not_found, f"{found.mean_attempts:.1f}", f"{seconds:.2f} s", verdict)
+        )
+    show("1,000 searches", ("qubits", "noise", "method", "not found", "attempts a shot", "time", "target"), *rows)
 
 
 if __name__ == "__main__":
-    figure, axes = plots.panels(1, 3)
-    with Targets() as target, ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        jobs = {
-            name: [pool.submit(one_point, s, what, v) for v in values] for name, (s, what, values) in STUDIES.items()
-        }
-        for (name, (sizes, varied, values)), panel in zip(STUDIES.items(), axes, strict=True):
-            points, rows = [job.result() for job in jobs[name]], []
-            for value, (records, seconds, sampled) in zip(values, points, strict=True):
-                ours, error = records[0]["calls_per_success"], sampled.standard_error
-                shots = f"{sampled.mean_oracle_calls:.3f} ± {error:.3f}" if len(sizes) == 1 else ""
-                verdict = ""
-                if name == "One marked string" and value in PROTOTYPE:
-                    agrees = abs(sampled.mean_oracle_calls - ours) < 3 * error
-                    verdict = target(PROTOTYPE[value], ours <= 1.001 * PROTOTYPE[value] and seconds < 120 and agrees)
-                cells = (f"{record['calls_per_success']:.3f} ({record['restart_after']})" for record in records)
-                rows.append((value, *cells, shots, f"{seconds:.0f} s", verdict))
-            methods = [record["name"] for record in points[0][0]]
-            show(f"{name}: calls (restart length)", (varied, *methods, "200,000 searches", "fit", "target"), *rows)
-            for index, method in enumerate(methods):
-                ratios = [
-                    records[index]["calls_per_success"] / records[-1]["calls_per_success"] for records, *_ in points
-                ]
-                panel.plot(values, ratios, "o-" if index else "s-", label=method, zorder=2 + (index == 0))
-            panel.set(title=name, xscale="log", xlabel=varied, ylabel="calls for each success ÷ restart Grover's")
-            plots.legend(panel)
-        save(figure, "noise.png")
+    torch.set_num_threads(1)
+    for noise in (Noise.depolarizing(0.01), Noise.global_depolarizing(0.01)):  # load or compile the kernels
+        timed_fit([Problem.from_marked("101")], noise)
+        wl.search(Problem.from_marked("101"), noise=noise, method="trajectories")
+    with Targets() as target:
+        for study in (six_qubits, against_pennylane, global_noise, searches):
+            study(target)

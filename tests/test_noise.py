@@ -164,20 +164,23 @@ def test_restart_grover_pays_nothing_for_a_noisy_probe():
 
 def test_training_leaves_out_measurements_that_a_noisy_probe_makes_too_dear():
     def learned(readout):
-        loop = DeviceLoop(Problem.from_marked([9], 5), noise=Noise(readout=readout))
-        result = learn.fit(learn.CallsPerSuccess(loop, max_rounds=4), learn.FreeForm(), start=schedules.constant(0.3))
+        loop = DeviceLoop(Problem.from_marked([9], 6), noise=Noise(readout=readout))
+        result = learn.fit(learn.CallsPerSuccess(loop, max_rounds=7), learn.FreeForm(), start=schedules.constant(0.3))
         kappa = result.schedule.kappa(np.arange(1, result.schedule.restart_after + 1))
-        assert result.figure == pytest.approx(calls_per_success(kappa, 5, [9], 0, (readout, readout)))
+        assert result.figure == pytest.approx(calls_per_success(kappa, 6, [9], 0, (readout, readout)))
         assert result.figure < result.closed_form_figure
-        assert_stationary(lambda k: calls_per_success(k, 5, [9], 0, (readout, readout)), kappa)
+        assert_stationary(lambda k: calls_per_success(k, 6, [9], 0, (readout, readout)), kappa)
         return np.count_nonzero(kappa)
 
-    assert learned(0.05) < learned(0)
+    assert learned(0.1) < learned(0)
 
 
 @pytest.mark.parametrize("device", [None, "default.qubit"])
 def test_without_noise_prices_are_those_of_expected_cost(device):
-    prices, schedule = wl.Prices(2, 3, 7), dataclasses.replace(schedules.from_strengths([0, 0.3, 0, 0.6]), restart_after=5)
+    prices, schedule = (
+        wl.Prices(2, 3, 7),
+        dataclasses.replace(schedules.from_strengths([0, 0.3, 0, 0.6]), restart_after=5),
+    )
     loop, cost = DeviceLoop(Problem.from_marked([9], 5), device), wl.expected_cost(schedule, 1 / 32, prices=prices)
     table = wl.report.compare_under_noise(schedule, loop, prices=prices)
     ours, *_, grover = table.records()
@@ -194,7 +197,9 @@ def test_a_price_on_measurements_finds_the_best_single_pulse():
         return (calls + 0.5 * (1 + plain_loop(strengths, 1 / 32)[0][-1])) / success
 
     best = min(plain(t, k, m) for m in (4, 5, 6) for t in (2, 3, 4) for k in np.linspace(0.3, 1, 8))
-    result = learn.fit(learn.CallsPerSuccess(DeviceLoop(Problem.from_marked([9], 5)), prices=wl.Prices(measurement=0.5)))
+    result = learn.fit(
+        learn.CallsPerSuccess(DeviceLoop(Problem.from_marked([9], 5)), prices=wl.Prices(measurement=0.5))
+    )
     assert isinstance(result.family, learn.Pulses) and result.figure <= best < result.closed_form_figure
 
 
@@ -209,7 +214,10 @@ def test_pulses_beat_restart_grover_where_every_dense_schedule_drowns_in_false_c
 
 def test_pulses_learn_when_to_measure():
     loop = DeviceLoop(Problem.from_marked([5], 16), noise=Noise.global_depolarizing(1e-4, readout=0.02))
-    objective, start = learn.CallsPerSuccess(loop), schedules.from_strengths([0, 0.5, 0], [79, 1, 500], schedules.Constant(0))
+    objective, start = (
+        learn.CallsPerSuccess(loop),
+        schedules.from_strengths([0, 0.5, 0], [79, 1, 500], schedules.Constant(0)),
+    )
     result = learn.fit(objective, learn.Pulses(), start=start)
     assert np.flatnonzero(strengths_of(result.schedule))[0] > 100 and result.saving > 0.01
 

@@ -108,7 +108,7 @@ UNSURE = {
 def test_what_the_compiled_path_is_not_sure_of_goes_to_pennylane(problem, noise):
     assert "on default.mixed" in repr(DeviceLoop(problem, noise=noise))
     assert "on default.mixed" in wl.search(problem, SCHEDULE, noise=noise, restart_after=1, seed=0).method
-    with pytest.raises(wl.WeakLoopError, match="trajectories.*basis states.*angle"):
+    with pytest.raises(wl.WeakLoopError, match=r"trajectories.*basis states.*angle"):
         wl.search(problem, noise=noise, method="trajectories")
 
 
@@ -157,11 +157,11 @@ def test_larger_searches_find_their_solution_and_say_what_ran(qubits, noise, nam
 
 def test_sizes_past_the_limits_are_refused():
     noise = Noise.depolarizing(0.01)
-    with pytest.raises(LimitError, match="21 qubits.*20.*global_depolarizing"):
+    with pytest.raises(LimitError, match=r"21 qubits.*20.*global_depolarizing"):
         wl.search(Problem.from_marked([5], 21), noise=noise)
-    with pytest.raises(LimitError, match="13 wires.*12.*global_depolarizing"):
+    with pytest.raises(LimitError, match=r"13 wires.*12.*global_depolarizing"):
         DeviceLoop(Problem.from_marked([5], 13), noise=noise)
-    with pytest.raises(LimitError, match="20,000,000 rounds.*restart_after"):
+    with pytest.raises(LimitError, match=r"20,000,000 rounds.*restart_after"):
         wl.search(Problem.from_marked([5], 14), noise=noise, max_rounds=10**9)
 
 

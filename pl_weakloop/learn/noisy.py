@@ -34,7 +34,9 @@ class _Shape(NamedTuple):
 
     def edges(self, block_lengths: Floats) -> Floats:
         """These blocks, cut off at the restart, and split so that the `_SHORT` first rounds stand alone."""
-        return np.union1d(octave_edges(0.0, float(self.rounds), _SHORT // 2), np.minimum(np.cumsum(block_lengths), float(self.rounds)))
+        return np.union1d(
+            octave_edges(0.0, float(self.rounds), _SHORT // 2), np.minimum(np.cumsum(block_lengths), float(self.rounds))
+        )
 
     def kept(self, strengths: Floats) -> Booleans:
         """Which of these blocks measure."""
