@@ -87,7 +87,8 @@ def to_qiskit(
         LimitError: if the backend has too few qubits, or the circuit would be too long.
 
     Warns:
-        WeakLoopWarning: if the circuit branches more often than IBM's hardware allows, unless it is for Aer.
+        WeakLoopWarning: if the circuit branches more often than IBM's hardware allows, unless it is for Aer; or
+            if `check_oracle` finds a fault in a problem of up to 16 qubits.
 
     Example:
         >>> from pl_weakloop import schedules

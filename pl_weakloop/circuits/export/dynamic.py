@@ -3,14 +3,16 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ...analysis.planning import plan
+from ...analysis.planning import Plan, plan
 from ...errors import warn
 from ...schedules import ScheduleLike
-from ..problems import Problem, as_problem
+from ..problems import Problem, as_problem, check_oracle
 from ..templates import Instruction, Piece, Program, Read, Turn
 
 MAX_IBM_CONDITIONS = 2400
 """About how many `if` statements on a measured bit IBM's machines accept in a job. More draws a warning."""
+
+_CHECKED_QUBITS = 16
 
 FOUND, RESULT = "found", "result"
 """The registers of the closing measurement and of the problem's wires. That of round t is `c<t>`."""
@@ -58,7 +60,14 @@ def real_problem(problem: Problem) -> Problem:
     return as_problem(problem).detached().reversible()
 
 
+def checked_plan(problem: Problem, schedule: ScheduleLike | None, max_rounds: int | None) -> Plan:
+    """The defaults for a circuit that spells out every round. A small oracle is checked first, as runs are dear."""
+    report = check_oracle(problem, _CHECKED_QUBITS)
+    unchanged = (report.p0, report.strings) == (problem.p0, problem.strings)  # a kind of problem may plan for itself
+    return plan(problem if unchanged else report, schedule, max_rounds, spelled_out=True)
+
+
 def flat_program(problem: Problem, schedule: ScheduleLike | None, max_rounds: int | None) -> Program:
-    """One attempt on a real problem, with the defaults that suit a circuit that spells out every round."""
-    chosen = plan(problem, schedule, max_rounds, spelled_out=True)
+    """One attempt on a real problem."""
+    chosen = checked_plan(problem, schedule, max_rounds)
     return Program(problem, chosen.schedule, len(chosen.strengths()))

@@ -12,14 +12,13 @@ from typing import cast
 import numpy as np
 
 from ... import checks, limits
-from ...analysis.planning import plan
 from ...errors import WeakLoopError
 from ...schedules import Schedule, ScheduleLike
 from ..gates import unqueued
 from ..problems import Problem
 from ..templates import Piece, Program, Read, Turn
 from ..templates.rounds import probe_angle
-from .dynamic import FOUND, RESULT, Stretch, flat_program, real_problem, stretches, warn_past_ibm_limit
+from .dynamic import FOUND, RESULT, Stretch, checked_plan, flat_program, real_problem, stretches, warn_past_ibm_limit
 from .standard import Gate, standard_pieces
 
 _INLINE_GATES = 20_000
@@ -87,7 +86,7 @@ def _for_ever(writer: _Writer, program: Program) -> list[str]:
 
 def _before_constant(problem: Problem, schedule: ScheduleLike | None, max_rounds: int | None) -> Program:
     """The rounds that come before the schedule's constant tail."""
-    chosen = plan(problem, schedule, 0, spelled_out=True).schedule
+    chosen = checked_plan(problem, schedule, 0).schedule
     law = chosen.tail
     if max_rounds is not None or chosen.restart_after is not None:
         raise WeakLoopError("a while loop has no budget and does not restart: leave those out, or use the flat form.")
@@ -134,7 +133,8 @@ def to_qasm3(
         LimitError: past `limits.MAX_CIRCUIT_ROUNDS`.
 
     Warns:
-        WeakLoopWarning: if the flat form branches more often than IBM's hardware allows.
+        WeakLoopWarning: if the flat form branches more often than IBM's hardware allows, or `check_oracle`
+            finds a fault in a problem of up to 16 qubits.
 
     Example:
         >>> from pl_weakloop import schedules

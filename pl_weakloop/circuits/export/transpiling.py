@@ -135,8 +135,9 @@ def _layouts(blocks: list["QuantumCircuit"], target: "Target", level: int) -> li
         sample.compose(block, inplace=True)
     sample.measure_all()
     seeds = range(_LAYOUT_TRIALS if len(sample) <= _SMALL_ROUND else 1)
-    layouts = (_transpile(sample, target, level, seed).layout for seed in seeds)
-    return [list(one) for one in dict.fromkeys(tuple(layout.final_index_layout()) for layout in layouts)]
+    chosen = [_transpile(sample, target, level, seed).layout for seed in seeds]
+    ends = (end for one in chosen for end in (one.initial_index_layout(filter_ancillas=True), one.final_index_layout()))
+    return [list(layout) for layout in dict.fromkeys(map(tuple, ends))]
 
 
 def _routed(blocks: list["QuantumCircuit"], target: "Target", level: int, layout: list[int]) -> list[_Placed]:
