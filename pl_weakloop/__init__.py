@@ -37,6 +37,7 @@ if TYPE_CHECKING:
         WeakLoop,
         WeakMeasurement,
         decode,
+        gate_costs,
         self_stopping,
         to_qasm3,
         to_qiskit,
@@ -74,6 +75,7 @@ __all__ = [
     "failure_probability",
     "find_all",
     "formulas",
+    "gate_costs",
     "inference",
     "learn",
     "limits",
@@ -100,7 +102,7 @@ _EXPORTS = {
     "baselines": "",
     "circuits": (
         "CompiledLoop DeviceLoop GroverRotation Noise Problem QiskitBackend WeakLoop WeakMeasurement "
-        "decode self_stopping to_qasm3 to_qiskit"
+        "decode gate_costs self_stopping to_qasm3 to_qiskit"
     ),
     "formulas": "",
     "inference": "Belief",

@@ -1,9 +1,10 @@
 """The errors and warnings that this package raises on purpose."""
 
 import inspect
+import re
 import warnings
 
-_LIBRARIES = ("pl_weakloop", "pennylane", "catalyst", "autograd", "jax", "torch", "click", "contextlib", "functools")
+_LIBRARIES = re.compile(r"(pl_weakloop|pennylane\w*|catalyst|autograd|jax|torch|click|contextlib|functools)($|\.)")
 
 
 class WeakLoopError(ValueError):
@@ -47,7 +48,7 @@ def warn(message: str) -> None:
     """Issue a `WeakLoopWarning` that points at the user's own line, however deep in a library it arises."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_back is not None:
-        if str(frame.f_globals.get("__name__")).partition(".")[0] not in _LIBRARIES:
+        if not _LIBRARIES.match(str(frame.f_globals.get("__name__"))):
             break
         frame, level = frame.f_back, level + 1
     warnings.warn(message, WeakLoopWarning, stacklevel=level)

@@ -19,6 +19,7 @@ EXAMPLES = {
     "switch_from_amplitude_amplification": (r"0\.9966.*overshot.*WeakLoop: +1\.0000", None),
     "repeat_until_success": (r"\{'11': 500\}.*100%", None),
     "learn_under_noise": ("restart after.*restart Grover.*1011 × 20,000", None),
+    "walk_search": (r"learned.*restart.*found \(5, 2\)", None),
     "catalyst_loop": (r"(\{'10110010': 300\}.*){3}", "catalyst"),
     "export_to_qiskit": (r"^\{'1010': \d+, '1100': \d+\}$", "qiskit_aer"),
 }

@@ -2,13 +2,15 @@
 
 from importlib import import_module
 
+from . import estimating  # noqa: F401 (registers the templates with qp.estimator)
 from .backends import Attempts, Backend, QiskitBackend
 from .compiled import CompiledLoop
 from .device import WeakLoopQubit
 from .device_loop import DeviceLoop, ShotGradient
 from .export import Readout, decode, to_qasm3, to_qiskit
 from .noise import Noise
-from .problems import Problem, Resources, Target
+from .problems import OracleReport, Problem, Resources, Target, check_oracle
+from .resources import GateCosts, GateCount, gate_costs
 from .results import SearchResult
 from .templates import (
     Diffusion,
@@ -29,9 +31,12 @@ __all__ = [
     "CompiledLoop",
     "DeviceLoop",
     "Diffusion",
+    "GateCosts",
+    "GateCount",
     "GroverRotation",
     "Noise",
     "Oracle",
+    "OracleReport",
     "Piece",
     "Preparation",
     "Problem",
@@ -47,7 +52,9 @@ __all__ = [
     "WeakLoop",
     "WeakLoopQubit",
     "WeakMeasurement",
+    "check_oracle",
     "decode",
+    "gate_costs",
     "search",
     "to_qasm3",
     "to_qiskit",

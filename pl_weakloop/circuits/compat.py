@@ -1,6 +1,7 @@
 """Every workaround for a PennyLane version. tests/test_compat.py holds, for each, a test that fails once it can go."""
 
 import contextlib
+import copy
 import inspect
 import itertools
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -89,6 +90,16 @@ def compare_through(kind: type[Operator], stand_in: Callable[[Any], Operator]) -
     """Make `qp.equal` compare operators of a kind through their stand-ins. It has no public way to register one."""
     plain = _equal_dispatch.dispatch(Operator)
     _equal_dispatch.register(kind, lambda one, other, **options: plain(stand_in(one), stand_in(other), **options))
+
+
+def on_standard_wires(tape: QuantumScript, label: Callable[[int], int]) -> QuantumScript:
+    """The circuit on the wires 0, 1, …. When default.qubit does that, it forgets the observable of `shadow_expval`."""
+    position = {wire: label(index) for index, wire in enumerate(tape.wires)}
+    measurements = [copy.copy(mp).map_wires(position) for mp in tape.measurements]
+    for mp in measurements:
+        if isinstance(mp, qp.measurements.ShadowExpvalMP):
+            mp.H = mp.H.map_wires(position) if isinstance(mp.H, Operator) else [h.map_wires(position) for h in mp.H]
+    return tape.copy(operations=[op.map_wires(position) for op in tape.operations], measurements=measurements)
 
 
 # A simulator keeps its randomness and its debugger private.

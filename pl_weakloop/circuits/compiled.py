@@ -7,7 +7,7 @@ from ..analysis.planning import Plan
 from ..errors import WeakLoopError
 from ..schedules import Schedule, as_schedule
 from .backends.catalyst import CatalystBackend
-from .problems import Problem, as_problem
+from .problems import Problem, as_problem, check_oracle
 from .results import SearchResult, collect
 
 _FOR_EVER = 2**62
@@ -28,6 +28,7 @@ class CompiledLoop:
     def __init__(self, problem: Problem, shots: int = 1, *, max_blocks: int = 1024, seed: int | None = None) -> None:
         self.problem = as_problem(problem).detached()
         self.problem.check_size()
+        self._known = check_oracle(self.problem)
         self.shots = checks.count(shots, "shots", 1, limits.MAX_SHOTS)
         self.max_blocks = checks.count(max_blocks, "max_blocks", 1, limits.MAX_BLOCKS)
         seed = None if seed is None else checks.count(seed, "seed", 0, 2**32 - 1)
@@ -35,10 +36,10 @@ class CompiledLoop:
 
     def run(self, schedule: Schedule | None = None, max_rounds: int | None = None) -> SearchResult:
         """Run the shots with this schedule (default: `universal(problem.p0)`). The first call compiles."""
-        schedule = schedules.universal(self.problem.p0) if schedule is None else as_schedule(schedule)
+        schedule = schedules.universal(self._known.p0) if schedule is None else as_schedule(schedule)
         rounds = _FOR_EVER if max_rounds is None else checks.count(max_rounds, "max_rounds", 0, _FOR_EVER // 2)
         if schedule.restart_after is not None:
             raise WeakLoopError("the compiled loop does not restart, but this schedule does. Use search.")
-        plan = Plan(schedule, rounds, 1, self.problem.p0, self.problem.strings, 1e-6)
+        plan = Plan(schedule, rounds, 1, self._known.p0, self._known.strings, 1e-6)
         unused = np.random.default_rng(0)  # Catalyst draws its own randomness
         return collect(self.problem, plan, self._backend, self.shots, unused, bounded=max_rounds is not None)

@@ -10,7 +10,7 @@ from pennylane.wires import Wires
 from . import compat
 from .abilities import Abilities
 from .simulation import without_measurements
-from .simulation.measuring import BranchWire
+from .simulation.measuring import InternalWire
 from .simulation.rewriting import Transformed, holds_loop, postselects
 
 
@@ -85,6 +85,6 @@ class WeakLoopQubit(DefaultQubit):
 @qp.transform
 def _validate_wires(tape: QuantumScript, wires: Wires | None, name: str) -> Transformed:
     """PennyLane's check of the wires, except for a circuit that passed it before it was rewritten."""
-    if any(isinstance(wire, BranchWire) for wire in tape.wires):
+    if any(isinstance(wire, InternalWire) for wire in tape.wires):
         return [tape], lambda results: results[0]
     return preprocess.validate_device_wires(tape, wires, name=name)

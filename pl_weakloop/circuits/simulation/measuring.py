@@ -17,6 +17,7 @@ from pennylane.typing import Result, TensorLike
 from ... import limits
 from ...conventions import Integers
 from ...errors import LimitError
+from .. import compat
 from ..gates import Gates, Wire
 from ..states import evolved
 from ..templates.outcomes import StopStatistic
@@ -29,8 +30,16 @@ _OF_A_SHOT = kinds.SampleMP | kinds.CountsMP | kinds.ExpectationMP | kinds.Varia
 _OF_A_DENSITY_MATRIX = kinds.PurityMP | kinds.VnEntropyMP | kinds.MutualInfoMP
 
 
-class BranchWire(str):
-    """The label of a wire that holds a bit of a branch's number. It is no wire of the user's device."""
+class InternalWire:
+    """Marks a label that a rewritten circuit uses for itself. It is no wire of the user's device."""
+
+
+class _BranchBit(InternalWire, str):
+    pass
+
+
+class _Position(InternalWire, int):
+    pass
 
 
 def values_of(mp: MeasurementProcess) -> list[MeasurementValue]:
@@ -61,7 +70,7 @@ class Readout:
     def _purification(self) -> tuple[Gates, list[Wire]]:
         """Gates that prepare Σ |branch⟩|its number⟩ and go on with the circuit; and the wires of the number."""
         wires = list(dict.fromkeys(w for g, _ in self.branches for w in (*g.wires, *(g.ones & self.touched))))
-        number: list[Wire] = [BranchWire(f"branch {k}") for k in range(max(len(self.branches) - 1, 1).bit_length())]
+        number: list[Wire] = [_BranchBit(f"branch {k}") for k in range(max(len(self.branches) - 1, 1).bit_length())]
         check_room(len(self.touched.union(wires)), 2 ** len(number))
         total, columns = sum(self.chances), []
         for (group, (state, _)), scale in zip(self.branches, self.scales, strict=True):
@@ -128,6 +137,7 @@ class Readout:
             for branch, size in zip(drawn.tolist() * bool(asked), sizes.tolist(), strict=False)
         ]
         whole = [QuantumScript(self._purification()[0], others, shots=int(kept))] if others else []
+        whole = [compat.on_standard_wires(tape, _Position) for tape in whole]
 
         def finish(results: Sequence[Result]) -> list[Result]:
             by_branch = zip(*map(_listed, results, tapes), strict=True)

@@ -140,7 +140,7 @@ def _default_order(tape: QuantumScript) -> Wires:
     bases = {id(base): base for op in tape.operations for base in [op.base if isinstance(op, Conditional) else op]}
     gates = [qp.Z(op.wires) if isinstance(op, MidMeasure) else op for op in bases.values()]
     named = Wires.all_wires([mp.wires for mp in tape.measurements])
-    outline = QuantumScript(gates, [qp.probs(wires=named)])
+    outline = QuantumScript(gates, [qp.probs(wires=named or None)])
     (outline,), _ = DefaultQubit(seed=0).preprocess_transforms()([outline])
     position = dict(zip(outline.wires, outline.map_to_standard_wires().wires, strict=True))
     return Wires(sorted(position, key=position.__getitem__))

@@ -11,6 +11,7 @@ from pennylane.ops import Conditional, MeasurementValue, MidMeasure
 
 from ..backends.plane import GroverPlane
 from ..gates import Wire
+from ..problems import check_oracle
 from ..states import is_traced
 from ..templates import WeakLoop
 from .ensemble import Ensemble, check_room
@@ -40,7 +41,7 @@ def _sure_plane(loop: WeakLoop, used: set[Wire]) -> GroverPlane | None:
     """The short cut is sure of a whole loop that prepares its own start, on wires in |0⟩, with nothing to train."""
     if not loop.program.prepares or not used.isdisjoint(loop.wires) or any(map(is_traced, loop.data)):
         return None
-    return GroverPlane.of(loop.problem)
+    return None if loop.problem.input_preparation else GroverPlane.of(loop.problem)
 
 
 def steps_of(operators: Sequence[Operator]) -> Iterator[Operator | Shortcut]:
@@ -50,6 +51,7 @@ def steps_of(operators: Sequence[Operator]) -> Iterator[Operator | Shortcut]:
     while index < len(operators):
         op, loop = operators[index], _whole_loop(operators, index)
         if loop is not None:
+            check_oracle(loop.problem, unknown_input=used)
             plane = _sure_plane(loop, used)
             yield from loop.plain_gates() if plane is None else [Shortcut(loop, plane)]
         elif not isinstance(op, qp.Snapshot):

@@ -25,7 +25,7 @@ from .base import Template
 from .outcomes import Reading, SilentOutcome, StillRunning, StopStatistic, probe_reading
 from .program import Program
 from .rounds import Piece, Read, Round, Turn, probe_angle, round_for
-from .surroundings import probe_needs_reset, warn_about_inputs
+from .surroundings import oracle_report, probe_needs_reset, warn_about_inputs
 from .unitary import Oracle, Preparation
 
 
@@ -49,6 +49,9 @@ class MeasuringTemplate(Template):
     _wire_options = ("probe",)
     _own_parameters = 1
     _in_circuit = False
+
+    plan: Plan | None = None
+    """The schedule and the budget; `plan.promise` says for which p a miss is how unlikely. None for bare strengths."""
 
     def __init__(self, problem: Problem, kappa: TensorLike, ndim: int, probe: Wire, **options: Hashable) -> None:
         problem = as_problem(problem)
@@ -102,6 +105,8 @@ class MeasuringTemplate(Template):
 
     def gates_after(self, earlier: Sequence[Operator]) -> Gates:
         """The gates, for a circuit that holds `earlier` already. A probe that was read before is reset first."""
+        if self.plan is None:  # or planning has checked it
+            oracle_report(earlier, self.problem)
         reset = [unqueued(probe_reading)(self.probe, reset=True)] if probe_needs_reset(earlier, self.probe) else []
         return reset + self._circuit
 
@@ -184,9 +189,6 @@ class WeakLoop(MeasuringTemplate):
         (1.0, 5)
     """
 
-    plan: Plan | None = None
-    """The schedule and the budget; `plan.promise` says for which p a miss is how unlikely. None for bare strengths."""
-
     def __init__(
         self,
         problem: Problem,
@@ -196,7 +198,8 @@ class WeakLoop(MeasuringTemplate):
         prepare: bool = True,
     ) -> None:
         if schedule is None or isinstance(schedule, Schedule) or callable(schedule):
-            self.plan = plan(as_problem(problem), schedule, max_rounds, spelled_out=True)
+            known = oracle_report(compat.recorded_operators(), as_problem(problem))
+            self.plan = plan(known, schedule, max_rounds, spelled_out=True)
             kappa = self.plan.strengths()
         else:
             kappa = _as_strengths(schedule) if isinstance(schedule, list | tuple) else schedule

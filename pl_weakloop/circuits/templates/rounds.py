@@ -48,7 +48,7 @@ class Piece(Enum):
     """
 
     PREPARE = "prepare"
-    """The preparation A."""
+    """The preparation A, after that of the problem's input if it has one."""
     CONTACT = "contact"
     """What couples the probe to the target."""
     ADVANCE = "advance"
@@ -96,7 +96,7 @@ class Round(ABC):
     @unqueued
     def __init__(self, problem: Problem, probe: Wire) -> None:
         self.problem, self.probe = problem, probe
-        self.pieces = {Piece.PREPARE: Preparation(problem), **self._pieces()}
+        self.pieces = {Piece.PREPARE: Preparation(problem, with_input=True), **self._pieces()}
         self._small_gates: dict[Piece, Gates] = {}
 
     @abstractmethod

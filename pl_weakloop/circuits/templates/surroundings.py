@@ -8,9 +8,11 @@ from pennylane.ops import MidMeasure, Prod
 
 from ...errors import warn
 from ..gates import Wire
-from ..problems import Problem
+from ..problems import OracleReport, Problem, check_oracle
 from .outcomes import is_probe_reading
 from .unitary import Preparation
+
+_QUICK_QUBITS = 16
 
 
 def probe_needs_reset(earlier: Sequence[Operator], probe: Wire) -> bool:
@@ -24,6 +26,11 @@ def probe_needs_reset(earlier: Sequence[Operator], probe: Wire) -> bool:
 def _used(earlier: Iterable[Operator], wires: Iterable[Wire]) -> list[Wire]:
     latest = {wire: op for op in earlier for wire in op.wires}
     return [wire for wire in wires if wire in latest and not getattr(latest[wire], "reset", False)]
+
+
+def oracle_report(earlier: Iterable[Operator], problem: Problem) -> OracleReport:
+    """Check a user's oracle if that is quick, and warn of its faults. The device is not known yet."""
+    return check_oracle(problem, _QUICK_QUBITS, unknown_input=_used(earlier, problem.input_wires))
 
 
 def _flattened(operators: Iterable[Operator]) -> Iterator[Operator]:
@@ -48,12 +55,11 @@ def _before_preparation(earlier: Sequence[Operator], problem: Problem) -> list[O
 
 def warn_about_inputs(earlier: Sequence[Operator], problem: Problem, probe: Wire, prepares: bool) -> None:
     """Warn if earlier gates leave a wire in another state than the |0⟩ that a loop needs."""
-    zero_wires = problem.target.reflection_wires(problem)
     mend = "If they prepare an input for A, give the Problem reflection_wires without those wires."
-    if prepares and (used := _used(earlier, [*zero_wires, probe])):
+    if prepares and (used := _used(earlier, [*problem.zero_wires, probe])):
         warn(
             f"WeakLoop applies A itself and needs its wires in |0⟩, but earlier gates act on {used}. "
             f"Remove them, or pass prepare=False if they are A. {mend}"
         )
-    if not prepares and (used := _used(_before_preparation(earlier, problem), zero_wires)):
+    if not prepares and (used := _used(_before_preparation(earlier, problem), problem.reflection_wires)):
         warn(f"the loop reflects about A|0⟩, but gates before A act on {used}, so it will not keep their state. {mend}")

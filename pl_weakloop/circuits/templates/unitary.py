@@ -7,65 +7,123 @@ from .base import Template
 
 
 class Preparation(Template):
-    """A, or A† with `inverse`. Each application is one oracle call."""
+    """The problem's preparation A, or its inverse A†. Each application is one oracle call.
 
-    def __init__(self, problem: Problem, *, inverse: bool = False) -> None:
-        super().__init__(problem, wires=as_problem(problem).wires, inverse=inverse)
+    Args:
+        problem: whose A it is.
+        inverse: apply A† instead.
+        with_input: first prepare the input that `Problem.with_input` gave, as the start of an attempt does.
+
+    Raises:
+        WeakLoopError: if `problem` is no `Problem`.
+
+    Example:
+        >>> Preparation(Problem.from_marked("10")).decomposition()
+        [H(0), H(1)]
+    """
+
+    def __init__(self, problem: Problem, *, inverse: bool = False, with_input: bool = False) -> None:
+        problem = as_problem(problem)
+        with_input = with_input and bool(problem.input_preparation)
+        wires = problem.all_wires if with_input else problem.wires
+        super().__init__(problem, wires=wires, inverse=inverse, with_input=with_input)
 
     def gates(self) -> Gates:
-        forward = self.problem.preparation_gates
+        """The decomposition into small gates, not queued."""
+        first = self.problem.input_gates if self.hyperparameters["with_input"] else []
+        forward = first + self.problem.preparation_gates
         return inverted(forward) if self.hyperparameters["inverse"] else forward
 
     def label(self, decimals: int | None = None, base_label: str | None = None, cache: object = None) -> str:
+        """The name in drawings: A or A†."""
         return base_label or ("A†" if self.hyperparameters["inverse"] else "A")
 
 
 class Oracle(Template):
-    """O = I − 2Π, acting only where the wire `control` is 1 if that is given. Each application is one query."""
+    """O = I − 2Π, which flips the sign of the target. Each application is one query.
+
+    Args:
+        problem: what the target is.
+        control: a further wire; O then acts only where it is 1. That can take far fewer gates than `qp.ctrl`.
+
+    Raises:
+        WeakLoopError: if the problem uses the wire `control`.
+
+    Example:
+        >>> import pennylane as qp
+        >>> qp.matrix(Oracle(Problem.from_marked("10"))).diagonal().real.round(9)
+        array([ 1.,  1., -1.,  1.])
+    """
 
     _wire_options = ("control",)
 
     def __init__(self, problem: Problem, *, control: Wire | None = None) -> None:
-        wires = as_problem(problem).all_wires
+        problem = as_problem(problem)
+        wires = problem.all_wires
         if control is not None:
             control = free_label(control, "control", wires)
             wires = (*wires, control)
         super().__init__(problem, wires=wires, control=control)
 
     def gates(self) -> Gates:
+        """The decomposition into small gates, not queued."""
         return self.problem.oracle_gates(self.hyperparameters["control"])
 
     def label(self, decimals: int | None = None, base_label: str | None = None, cache: object = None) -> str:
+        """The name in drawings: O, or cO with a control."""
         return base_label or ("O" if self.hyperparameters["control"] is None else "cO")
 
 
 class Diffusion(Template):
-    """−A·S₀·A†, the reflection about A|0⟩. It makes two oracle calls."""
+    """−A·S₀·A† = 2·A|0⟩⟨0|A† − I, the reflection about the start. It makes two oracle calls.
+
+    Args:
+        problem: whose A it is. S₀ flips the sign of |0…0⟩ on its `reflection_wires`.
+
+    Raises:
+        WeakLoopError: if `problem` is no `Problem`.
+
+    Example:
+        >>> import pennylane as qp
+        >>> qp.matrix(Diffusion(Problem.from_marked("10")))[0].real.round(9)
+        array([-0.5,  0.5,  0.5,  0.5])
+    """
 
     def __init__(self, problem: Problem) -> None:
-        super().__init__(problem, wires=as_problem(problem).all_wires)
+        problem = as_problem(problem)
+        super().__init__(problem, wires=problem.all_wires)
 
     def gates(self) -> Gates:
+        """A†, the sign flip and A, not queued."""
         problem = self.problem
         return [Preparation(problem, inverse=True), *problem.zero_reflection_gates(), Preparation(problem)]
 
 
 class GroverRotation(Template):
-    """G = −A·S₀·A†·O, which turns the Grover plane by 2θ. It makes two oracle calls and one query to O.
+    """G = −A·S₀·A†·O, which turns the Grover plane by 2θ, with p = sin²θ. It makes two oracle calls and one query.
 
-    >>> import pennylane as qp
-    >>> problem = Problem.from_marked(["11"])
-    >>> @qp.qnode(qp.device("default.qubit"))
-    ... def circuit():
-    ...     Preparation(problem)
-    ...     GroverRotation(problem)
-    ...     return qp.probs()
-    >>> circuit().round(6)
-    array([0., 0., 0., 1.])
+    Args:
+        problem: its A and its target.
+
+    Raises:
+        WeakLoopError: if `problem` is no `Problem`.
+
+    Example:
+        >>> import pennylane as qp
+        >>> problem = Problem.from_marked(["11"])
+        >>> @qp.qnode(qp.device("default.qubit"))
+        ... def circuit():
+        ...     Preparation(problem)
+        ...     GroverRotation(problem)
+        ...     return qp.probs()
+        >>> circuit().round(6)
+        array([0., 0., 0., 1.])
     """
 
     def __init__(self, problem: Problem) -> None:
-        super().__init__(problem, wires=as_problem(problem).all_wires)
+        problem = as_problem(problem)
+        super().__init__(problem, wires=problem.all_wires)
 
     def gates(self) -> Gates:
+        """The oracle and the diffusion, not queued."""
         return [Oracle(self.problem), Diffusion(self.problem)]
