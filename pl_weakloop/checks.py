@@ -4,13 +4,12 @@ import math
 import numbers
 import re
 import reprlib
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from . import limits
-from .conventions import Floats
+from .conventions import Floats, Rounds, Seed
 from .errors import LimitError, WeakLoopError
 
 _DECIMAL = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
@@ -40,12 +39,12 @@ def parse_number(text: str, name: str) -> float:
     raise WeakLoopError(f"{name} must be a number such as 1e-6, 1/1024 or 2^-20, got {shown(text)}.")
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> object:
     """A torch tensor's numbers, without importing torch; anything else as it is."""
     return value.detach().cpu().tolist() if hasattr(value, "detach") else value
 
 
-def floats(value: Any, name: str) -> Floats:
+def floats(value: object, name: str) -> Floats:
     """Real numbers of any kind and shape, as float64."""
     if isinstance(value, str):
         value = parse_number(value, name)
@@ -58,7 +57,7 @@ def floats(value: Any, name: str) -> Floats:
     raise WeakLoopError(f"{name} must be a real number or an array of them, got {shown(value)}.")
 
 
-def require(values: NDArray[Any], allowed: Any, name: str, rule: str) -> None:
+def require(values: NDArray[np.generic], allowed: ArrayLike, name: str, rule: str) -> None:
     """Refuse the first of `values` that is not `allowed`."""
     allowed = np.asarray(allowed)
     if not allowed.all():
@@ -72,14 +71,14 @@ def scalar(values: Floats, name: str) -> float:
     return float(values.item())
 
 
-def above(value: Any, name: str, low: float, reason: str = "") -> float:
+def above(value: object, name: str, low: float, reason: str = "") -> float:
     """One finite number greater than `low`."""
     values = floats(value, name)
     require(values, (values > low) & np.isfinite(values), name, f"be finite and above {low:g}{reason}")
     return scalar(values, name)
 
 
-def probabilities(value: Any, name: str = "p") -> Floats:
+def probabilities(value: object, name: str = "p") -> Floats:
     """Target probabilities, in (0, 1]."""
     p = floats(value, name)
     require(p, (p > 0) & (p <= 1), name, "lie in (0, 1]")
@@ -88,19 +87,19 @@ def probabilities(value: Any, name: str = "p") -> Floats:
     return p
 
 
-def probability(value: Any, name: str = "p") -> float:
+def probability(value: object, name: str = "p") -> float:
     """One target probability."""
     return scalar(probabilities(value, name), name)
 
 
-def below_half(value: Any, name: str = "p") -> Floats:
+def below_half(value: object, name: str = "p") -> Floats:
     """Target probabilities in (0, 1/2), where the paper's theorems hold."""
     p = probabilities(value, name)
     require(p, p < 0.5, name, "be below 1/2 for this formula (expected_cost takes any p)")
     return p
 
 
-def probability_range(low: Any, high: Any) -> tuple[float, float]:
+def probability_range(low: object, high: object) -> tuple[float, float]:
     """The ends of a range of p that is neither empty nor reversed."""
     low, high = probability(low, "the low end of the range"), probability(high, "the high end of the range")
     if low >= high:
@@ -109,26 +108,26 @@ def probability_range(low: Any, high: Any) -> tuple[float, float]:
     return low, high
 
 
-def fraction(value: Any, name: str) -> float:
+def fraction(value: object, name: str) -> float:
     """One number strictly between 0 and 1, such as a tolerance or an allowed failure probability."""
     values = floats(value, name)
     require(values, (values > 0) & (values < 1), name, "lie in (0, 1)")
     return scalar(values, name)
 
 
-def strengths(value: Any, name: str = "kappa") -> Floats:
+def strengths(value: object, name: str = "kappa") -> Floats:
     """Measurement strengths, or anything else that lies in [0, 1]."""
     kappa = floats(value, name)
     require(kappa, (kappa >= 0) & (kappa <= 1), name, "lie in [0, 1]")
     return kappa
 
 
-def strength(value: Any, name: str = "kappa") -> float:
+def strength(value: object, name: str = "kappa") -> float:
     """One number in [0, 1]."""
     return scalar(strengths(value, name), name)
 
 
-def counts(value: Any, name: str, low: int = 0, high: int = limits.MAX_ROUNDS) -> NDArray[Any]:
+def counts(value: object, name: str, low: int = 0, high: int = limits.MAX_ROUNDS) -> Rounds:
     """Whole numbers from `low` to `high`: int64 where they fit, otherwise Python integers."""
     values = floats(value, name)
     whole = np.isfinite(values) & (values == np.floor(values)) & (values >= low)
@@ -142,7 +141,7 @@ def counts(value: Any, name: str, low: int = 0, high: int = limits.MAX_ROUNDS) -
     return np.array([int(item) for item in exact.flat], dtype=object).reshape(exact.shape)
 
 
-def count(value: Any, name: str, low: int = 0, high: int = limits.MAX_ROUNDS) -> int:
+def count(value: object, name: str, low: int = 0, high: int = limits.MAX_ROUNDS) -> int:
     """One whole number from `low` to `high`."""
     values = counts(value, name, low, high)
     if values.size != 1:
@@ -150,7 +149,7 @@ def count(value: Any, name: str, low: int = 0, high: int = limits.MAX_ROUNDS) ->
     return int(values.item())
 
 
-def generator(seed: Any) -> np.random.Generator:
+def generator(seed: Seed) -> np.random.Generator:
     """A random generator from a whole number, from a generator, or fresh for None."""
     if seed is None or isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed)

@@ -5,13 +5,44 @@ Functions of p take a number or an array, and refuse values outside their theore
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from . import checks
-from .conventions import Floats, Numbers, calls_for, damping_of, grover_angle, unwrap
+from .conventions import FloatOrArray, Floats, NumberLike, NumbersLike, calls_for, damping_of, grover_angle, unwrap
 from .errors import WeakLoopError
+
+__all__ = [
+    "GROVER_LIMIT",
+    "KNOWN_LIMIT",
+    "KNOWN_P_MAX",
+    "angles",
+    "best_harmonic",
+    "chebyshev_failure_bound",
+    "chebyshev_rate",
+    "chebyshev_rounds",
+    "checkpoint_angle",
+    "checkpoint_strength",
+    "critical_strength",
+    "fixed_calls",
+    "harmonic_constant",
+    "known_calls",
+    "known_calls_bound",
+    "known_silence",
+    "known_strength",
+    "lower_bounded_calls",
+    "lower_bounded_calls_bound",
+    "lyapunov_matrix",
+    "optimal_strength",
+    "strength_for_drop",
+    "success_growth",
+    "success_probability",
+    "survival_bounds",
+    "survival_product",
+    "truncated_failure",
+    "truncated_failure_bound",
+    "truncated_rounds",
+]
 
 KNOWN_P_MAX = math.sin(math.pi / 8) ** 2
 """The largest p that the paper's exact schedule covers."""
@@ -23,14 +54,42 @@ GROVER_LIMIT = math.pi / 2
 """√p·Q of standard Grover search as p → 0."""
 
 
-def success_probability(p: Numbers, iterations: Numbers) -> Numbers:
-    """P(x) = sin²((2x + 1)θ): the target probability after x plain rotations. x may be fractional."""
+def success_probability(p: NumbersLike, iterations: NumbersLike) -> FloatOrArray:
+    """P(x) = sin²((2x + 1)θ): the target probability after x plain rotations. x may be fractional.
+
+    Args:
+        p: the target probability sin²θ, a number or an array.
+        iterations: x, a number or an array.
+
+    Returns:
+        The probability, in the shape that the arguments broadcast to.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> round(success_probability(0.25, 1), 12)
+    1.0
+    """
     theta = grover_angle(checks.probabilities(p))
     return unwrap(np.sin(calls_for(checks.floats(iterations, "iterations")) * theta) ** 2)
 
 
-def success_growth(p: Numbers, iterations: Numbers) -> Numbers:
-    """P′(x) = 2θ·sin(2(2x + 1)θ), which peaks at the angle π/4."""
+def success_growth(p: NumbersLike, iterations: NumbersLike) -> FloatOrArray:
+    """P′(x) = 2θ·sin(2(2x + 1)θ), which peaks at the angle π/4.
+
+    Args:
+        p: the target probability sin²θ, a number or an array.
+        iterations: x, a number or an array.
+
+    Returns:
+        The slope, in the shape that the arguments broadcast to.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> round(success_growth(0.5, 0), 6)
+    1.570796
+    """
     theta = grover_angle(checks.probabilities(p))
     return unwrap(2 * theta * np.sin(2 * calls_for(checks.floats(iterations, "iterations")) * theta))
 
@@ -38,20 +97,41 @@ def success_growth(p: Numbers, iterations: Numbers) -> Numbers:
 # Known p
 
 
-def _checkpoint_angles(alpha: Numbers, beta: Numbers) -> tuple[Floats, Floats]:
+def _checkpoint_angles(alpha: NumbersLike, beta: NumbersLike) -> tuple[Floats, Floats]:
     a, b = np.broadcast_arrays(checks.floats(alpha, "alpha"), checks.floats(beta, "beta"))
     checks.require(a, (a > 0) & (a <= math.pi / 2), "alpha", "lie in (0, π/2]")
     checks.require(b, (b >= 0) & (b < a), "beta", "lie in [0, alpha)")
     return a, b
 
 
-def strength_for_drop(alpha: Numbers, drop: Numbers) -> Numbers:
-    """κ(α, α − drop), unchecked. Given the drop itself, it stays accurate when the drop is tiny."""
+def strength_for_drop(alpha: FloatOrArray, drop: FloatOrArray) -> FloatOrArray:
+    """κ(α, α − drop), unchecked. Given the drop itself, it stays accurate when the drop is tiny.
+
+    Args:
+        alpha: the angle α at which the loop measures.
+        drop: how far a failed measurement takes it back.
+
+    Returns:
+        The strength, in the shape that the arguments broadcast to.
+
+    >>> round(float(strength_for_drop(math.pi / 4, 1e-30)) / 1e-30, 9)
+    4.0
+    """
     return np.minimum(np.sin(2 * alpha - drop) * np.sin(drop) / (np.sin(alpha) * np.cos(alpha - drop)) ** 2, 1)
 
 
-def checkpoint_strength(alpha: Numbers, beta: Numbers) -> Numbers:
+def checkpoint_strength(alpha: NumbersLike, beta: NumbersLike) -> FloatOrArray:
     """κ(α, β) = 1 − tan²β / tan²α: the strength whose failure takes the angle α back to β.
+
+    Args:
+        alpha: the angle α at which the loop measures, in (0, π/2].
+        beta: the angle β that it falls back to, in [0, α).
+
+    Returns:
+        The strength, in the shape that the arguments broadcast to.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
 
     >>> round(checkpoint_strength(math.pi / 3, math.pi / 4), 12)
     0.666666666667
@@ -60,39 +140,105 @@ def checkpoint_strength(alpha: Numbers, beta: Numbers) -> Numbers:
     return unwrap(strength_for_drop(a, a - b))
 
 
-def checkpoint_angle(alpha: Numbers, beta: Numbers) -> Numbers:
-    """E(α, β) = α + (α − β)·cos²α / (cos²β − cos²α): the expected rotation of that checkpoint loop."""
+def checkpoint_angle(alpha: NumbersLike, beta: NumbersLike) -> FloatOrArray:
+    """E(α, β) = α + (α − β)·cos²α / (cos²β − cos²α): the expected rotation of that checkpoint loop.
+
+    Args:
+        alpha: the angle α at which the loop measures, in (0, π/2].
+        beta: the angle β that it falls back to, in [0, α).
+
+    Returns:
+        The expected angle, in the shape that the arguments broadcast to.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> round(checkpoint_angle(math.pi / 3, math.pi / 4), 6)
+    1.308997
+    """
     a, b = _checkpoint_angles(alpha, beta)
     return unwrap(a + (a - b) * np.cos(a) ** 2 / (np.sin(a + b) * np.sin(a - b)))
 
 
-def _known_angle(p: Numbers) -> Floats:
+def _known_angle(p: NumbersLike) -> Floats:
     values = checks.probabilities(p)
     rule = "be at most sin²(π/8) ≈ 0.1464 for this theorem (schedules.known takes any p)"
     checks.require(values, values <= KNOWN_P_MAX, "p", rule)
     return grover_angle(values)
 
 
-def known_silence(p: Numbers) -> Numbers:
-    """K = ⌈π/(8θ) − 1/2⌉: the rotations that the exact schedule makes before it first measures."""
+def known_silence(p: NumbersLike) -> FloatOrArray:
+    """K = ⌈π/(8θ) − 1/2⌉: the rotations that the exact schedule makes before it first measures.
+
+    Args:
+        p: the target probability sin²θ, at most `KNOWN_P_MAX`: a number or an array.
+
+    Returns:
+        K, as a float, in the shape of `p`.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> known_silence(1e-4)
+    39.0
+    """
     return unwrap(np.maximum(np.ceil(math.pi / (8 * _known_angle(p)) - 0.5), 1))
 
 
-def known_strength(p: Numbers) -> Numbers:
-    """κ((2K + 1)θ, (2K − 1)θ): the exact schedule's strength after its silence."""
+def known_strength(p: NumbersLike) -> FloatOrArray:
+    """κ((2K + 1)θ, (2K − 1)θ): the exact schedule's strength after its silence.
+
+    Args:
+        p: the target probability sin²θ, at most `KNOWN_P_MAX`: a number or an array.
+
+    Returns:
+        The strength, in the shape of `p`.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> round(known_strength(0.01), 6)
+    0.553884
+    """
     theta = _known_angle(p)
     return unwrap(strength_for_drop(calls_for(known_silence(p)) * theta, 2 * theta))
 
 
-def known_calls(p: Numbers) -> Numbers:
-    """1 + 2K + 2cos²((2K + 1)θ) / (sin 4Kθ · sin 2θ): the exact schedule's expected oracle calls."""
+def known_calls(p: NumbersLike) -> FloatOrArray:
+    """1 + 2K + 2cos²((2K + 1)θ) / (sin 4Kθ · sin 2θ): the exact schedule's expected oracle calls.
+
+    Args:
+        p: the target probability sin²θ, at most `KNOWN_P_MAX`: a number or an array.
+
+    Returns:
+        The expected calls, in the shape of `p`.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> round(known_calls(1e-4), 3)
+    128.544
+    """
     theta, k = _known_angle(p), known_silence(p)
     retries = np.cos(calls_for(k) * theta) ** 2 / (np.sin(4 * k * theta) * np.sin(2 * theta))
     return unwrap(calls_for(k + retries))
 
 
-def known_calls_bound(p: Numbers) -> Numbers:
-    """(π/4 + 2θ/sin 4θ + θ)/θ: the theorem's upper bound on `known_calls`."""
+def known_calls_bound(p: NumbersLike) -> FloatOrArray:
+    """(π/4 + 2θ/sin 4θ + θ)/θ: the theorem's upper bound on `known_calls`.
+
+    Args:
+        p: the target probability sin²θ, at most `KNOWN_P_MAX`: a number or an array.
+
+    Returns:
+        The bound, in the shape of `p`.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> round(known_calls_bound(1e-4), 3)
+    129.551
+    """
     theta = _known_angle(p)
     return unwrap((math.pi / 4 + 2 * theta / np.sin(4 * theta) + theta) / theta)
 
@@ -100,15 +246,30 @@ def known_calls_bound(p: Numbers) -> Numbers:
 # Fixed strength
 
 
-def _fixed(p: Numbers, kappa: Numbers) -> tuple[Floats, Floats]:
+def _fixed(p: NumbersLike, kappa: NumbersLike) -> tuple[Floats, Floats]:
     k = checks.strengths(kappa)
     checks.require(k, k > 0, "kappa", "be above 0, or the loop never stops")
     values, k = np.broadcast_arrays(checks.below_half(p), k)
     return values, k
 
 
-def lyapunov_matrix(p: Numbers, kappa: Numbers) -> Floats:
-    """The solution of Q − AᵀQA = I for A = diag(1, √(1 − κ))·R(2θ), on the last two axes."""
+def lyapunov_matrix(p: NumbersLike, kappa: NumbersLike) -> Floats:
+    """The solution of Q − AᵀQA = I for A = diag(1, √(1 − κ))·R(2θ), on the last two axes.
+
+    Args:
+        p: the target probability, below 1/2: a number or an array.
+        kappa: the strength, in (0, 1]: a number or an array.
+
+    Returns:
+        The matrices, whose first axes are those that the arguments broadcast to.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> lyapunov_matrix(0.25, 1).round(3)
+    array([[ 1.333, -0.577],
+           [-0.577,  2.   ]])
+    """
     p, kappa = _fixed(p, kappa)
     d, sine = np.sqrt(1 - kappa), 2 * np.sqrt(p * (1 - p))
     first = 2 * d / kappa + kappa / ((1 + d) * sine) ** 2
@@ -116,19 +277,42 @@ def lyapunov_matrix(p: Numbers, kappa: Numbers) -> Floats:
     return np.stack([np.stack([first, cross], -1), np.stack([cross, 2 / kappa], -1)], -2)
 
 
-def fixed_calls(p: Numbers, kappa: Numbers) -> Numbers:
-    """Q(p, κ) = 1/x + x/(2p), with x = κ/(1 + √(1 − κ))²: expected oracle calls at one strength."""
+def fixed_calls(p: NumbersLike, kappa: NumbersLike) -> FloatOrArray:
+    """Q(p, κ) = 1/x + x/(2p), with x = κ/(1 + √(1 − κ))²: expected oracle calls at one strength.
+
+    Args:
+        p: the target probability, below 1/2: a number or an array.
+        kappa: the strength, in (0, 1]: a number or an array.
+
+    Returns:
+        The expected calls, in the shape that the arguments broadcast to.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> fixed_calls(0.25, 1)
+    3.0
+    """
     p, kappa = _fixed(p, kappa)
     x = damping_of(kappa) ** 2 / kappa
     return unwrap(1 / x + x / (2 * p))
 
 
-def _strength_from(x: Floats) -> Numbers:
+def _strength_from(x: Floats) -> FloatOrArray:
     return unwrap(np.minimum(4 * x / (1 + x) ** 2, 1))
 
 
-def optimal_strength(p0: Numbers) -> Numbers:
+def optimal_strength(p0: NumbersLike) -> FloatOrArray:
     """κ* = 4√(2p₀)/(1 + √(2p₀))²: the fixed strength with the fewest expected calls at p₀.
+
+    Args:
+        p0: the lower bound on p, below 1/2: a number or an array.
+
+    Returns:
+        The strength, in the shape of `p0`.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
 
     >>> round(fixed_calls(1e-4, optimal_strength(1e-4)), 3)
     141.421
@@ -136,26 +320,67 @@ def optimal_strength(p0: Numbers) -> Numbers:
     return _strength_from(np.sqrt(2 * checks.below_half(p0, "p0")))
 
 
-def critical_strength(p: Numbers) -> Numbers:
-    """4·sin 2θ/(1 + sin 2θ)²: critical damping, which decays fastest but needs more calls than κ*."""
+def critical_strength(p: NumbersLike) -> FloatOrArray:
+    """4·sin 2θ/(1 + sin 2θ)²: critical damping, which decays fastest but needs more calls than κ*.
+
+    Args:
+        p: the target probability, below 1/2: a number or an array.
+
+    Returns:
+        The strength, in the shape of `p`.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> round(critical_strength(1e-4), 4), round(optimal_strength(1e-4), 4)
+    (0.0769, 0.055)
+    """
     p = checks.below_half(p)
     return _strength_from(2 * np.sqrt(p * (1 - p)))
 
 
-def _promised(p: Numbers, p0: Numbers) -> tuple[Floats, Floats]:
+def _promised(p: NumbersLike, p0: NumbersLike) -> tuple[Floats, Floats]:
     p, p0 = np.broadcast_arrays(checks.below_half(p), checks.below_half(p0, "p0"))
     checks.require(p, p >= p0, "p", "be at least p0 for this theorem (fixed_calls takes a smaller p)")
     return p, p0
 
 
-def lower_bounded_calls(p: Numbers, p0: Numbers) -> Numbers:
-    """1/√(2p₀) + √p₀/(√2·p): expected oracle calls of κ*(p₀) at p ≥ p₀."""
+def lower_bounded_calls(p: NumbersLike, p0: NumbersLike) -> FloatOrArray:
+    """1/√(2p₀) + √p₀/(√2·p): expected oracle calls of κ*(p₀) at p ≥ p₀.
+
+    Args:
+        p: the target probability, from `p0` to below 1/2: a number or an array.
+        p0: the lower bound on p, below 1/2: a number or an array.
+
+    Returns:
+        The expected calls, in the shape that the arguments broadcast to.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> round(lower_bounded_calls(0.1, 0.02), 9)
+    6.0
+    """
     p, p0 = _promised(p, p0)
     return unwrap(1 / np.sqrt(2 * p0) + np.sqrt(p0 / 2) / p)
 
 
-def lower_bounded_calls_bound(p: Numbers, p0: Numbers) -> Numbers:
-    """(1/√p₀ + 1/√p)/√2: the theorem's upper bound on `lower_bounded_calls`."""
+def lower_bounded_calls_bound(p: NumbersLike, p0: NumbersLike) -> FloatOrArray:
+    """(1/√p₀ + 1/√p)/√2: the theorem's upper bound on `lower_bounded_calls`.
+
+    Args:
+        p: the target probability, from `p0` to below 1/2: a number or an array.
+        p0: the lower bound on p, below 1/2: a number or an array.
+
+    Returns:
+        The bound, in the shape that the arguments broadcast to.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> round(lower_bounded_calls_bound(0.1, 0.02), 3)
+    7.236
+    """
     p, p0 = _promised(p, p0)
     return unwrap(1 / np.sqrt(2 * p0) + 1 / np.sqrt(2 * p))
 
@@ -164,12 +389,27 @@ def _decay(p0: Floats, rounds: Floats) -> Floats:
     return np.exp(-2 * rounds * np.arctanh(np.sqrt(2 * p0)))
 
 
-def _rounds(rounds: Numbers) -> Floats:
+def _rounds(rounds: NumbersLike) -> Floats:
     return checks.counts(rounds, "rounds").astype(np.float64)
 
 
-def truncated_failure(p: Numbers, p0: Numbers, rounds: Numbers) -> Numbers:
-    """The exact failure probability of κ*(p₀) with a budget of `rounds`, at p ≥ p₀."""
+def truncated_failure(p: NumbersLike, p0: NumbersLike, rounds: NumbersLike) -> FloatOrArray:
+    """The exact failure probability of κ*(p₀) with a budget of `rounds`, at p ≥ p₀.
+
+    Args:
+        p: the target probability, from `p0` to below 1/2: a number or an array.
+        p0: the lower bound on p, below 1/2: a number or an array.
+        rounds: the budget m, a whole number or an array of them.
+
+    Returns:
+        The failure probability, in the shape that the arguments broadcast to.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> round(truncated_failure(0.02, 0.02, 10), 6)
+    0.001626
+    """
     (p, p0), m = _promised(p, p0), _rounds(rounds)
     root = np.sqrt(4 * p * (1 - p) - 2 * p0)
     phase = m * np.arctan2(root, 1 - 2 * p)
@@ -177,13 +417,41 @@ def truncated_failure(p: Numbers, p0: Numbers, rounds: Numbers) -> Numbers:
     return unwrap(_decay(p0, m) * (1 - p) * swing**2)
 
 
-def truncated_failure_bound(p0: Numbers, rounds: Numbers) -> Numbers:
-    """2·((1 − √(2p₀))/(1 + √(2p₀)))^m: the theorem's bound on that failure, for all p in [p₀, 1/2)."""
+def truncated_failure_bound(p0: NumbersLike, rounds: NumbersLike) -> FloatOrArray:
+    """2·((1 − √(2p₀))/(1 + √(2p₀)))^m: the theorem's bound on that failure, for all p in [p₀, 1/2).
+
+    Args:
+        p0: the lower bound on p, below 1/2: a number or an array.
+        rounds: the budget m, a whole number or an array of them.
+
+    Returns:
+        The bound, in the shape that the arguments broadcast to.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> round(truncated_failure_bound(0.02, 10), 6)
+    0.034683
+    """
     return unwrap(2 * _decay(checks.below_half(p0, "p0"), _rounds(rounds)))
 
 
-def truncated_rounds(p0: Numbers, epsilon: Numbers) -> int:
-    """⌈ln(2/ε)/(2√(2p₀))⌉: a budget with which κ*(p₀) fails with probability at most ε."""
+def truncated_rounds(p0: NumberLike, epsilon: NumberLike) -> int:
+    """⌈ln(2/ε)/(2√(2p₀))⌉: a budget with which κ*(p₀) fails with probability at most ε.
+
+    Args:
+        p0: the lower bound on p, below 1/2.
+        epsilon: the allowed failure probability ε.
+
+    Returns:
+        The budget in rounds.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> truncated_rounds(1e-4, 1e-6)
+    513
+    """
     p0 = checks.scalar(checks.below_half(p0, "p0"), "p0")
     return math.ceil(math.log(2 / checks.fraction(epsilon, "epsilon")) / (2 * math.sqrt(2 * p0)))
 
@@ -191,17 +459,30 @@ def truncated_rounds(p0: Numbers, epsilon: Numbers) -> int:
 # Unknown p
 
 
-def _per_round(kappa: Numbers) -> Floats:
+def _per_round(kappa: NumbersLike) -> Floats:
     values = checks.strengths(kappa)
     if values.ndim != 1:
         raise WeakLoopError(f"kappa must hold one strength for each round, got shape {values.shape}.")
     return values
 
 
-def angles(p: Numbers, kappa: Numbers) -> Floats:
+def angles(p: NumberLike, kappa: NumbersLike) -> Floats:
     """α₁ = θ and α_{t+1} = atan(√(1 − κ(t))·tan α_t) + 2θ: the angle before each measurement.
 
-    `kappa` holds κ(1), κ(2), …. The arctangent's branch follows α continuously.
+    The arctangent's branch follows α continuously.
+
+    Args:
+        p: one target probability.
+        kappa: κ(1), κ(2), ….
+
+    Returns:
+        One angle for each round.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> (angles(0.25, [0, 0, 0]) / math.pi * 6).round(9)
+    array([1., 3., 5.])
     """
     kappa = _per_round(kappa)
     alpha = theta = float(grover_angle(checks.probability(p)))
@@ -213,24 +494,61 @@ def angles(p: Numbers, kappa: Numbers) -> Floats:
     return result
 
 
-def _hazards(p: Numbers, kappa: Numbers) -> Floats:
+def _hazards(p: NumberLike, kappa: NumbersLike) -> Floats:
     return _per_round(kappa) * np.sin(angles(p, kappa)) ** 2
 
 
-def survival_product(p: Numbers, kappa: Numbers) -> Floats:
-    """S_m = Π(1 − κ(t)·sin²α_t), for m = 1, 2, …."""
+def survival_product(p: NumberLike, kappa: NumbersLike) -> Floats:
+    """S_m = Π(1 − κ(t)·sin²α_t), for m = 1, 2, ….
+
+    Args:
+        p: one target probability.
+        kappa: κ(1), κ(2), ….
+
+    Returns:
+        One survival probability for each round.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> survival_product(0.25, [1, 1]).round(9)
+    array([0.75  , 0.1875])
+    """
     return np.cumprod(1 - _hazards(p, kappa), dtype=np.float64)
 
 
-def survival_bounds(p: Numbers, kappa: Numbers) -> tuple[Floats, Floats]:
-    """exp(−Σ h/(1 − h)) ≤ S_m ≤ exp(−Σ h), with h = κ(t)·sin²α_t, for m = 1, 2, …."""
+def survival_bounds(p: NumberLike, kappa: NumbersLike) -> tuple[Floats, Floats]:
+    """exp(−Σ h/(1 − h)) ≤ S_m ≤ exp(−Σ h), with h = κ(t)·sin²α_t, for m = 1, 2, ….
+
+    Args:
+        p: one target probability.
+        kappa: κ(1), κ(2), ….
+
+    Returns:
+        The lower bounds and the upper bounds, each with one entry a round.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> np.round(survival_bounds(0.25, [0.2]), 4).ravel()  # around S₁ = 0.95
+    array([0.9487, 0.9512])
+    """
     hazards = _hazards(p, kappa)
     with np.errstate(divide="ignore"):
         return np.exp(-np.cumsum(hazards / (1 - hazards))), np.exp(-np.cumsum(hazards))
 
 
-def harmonic_constant(b: Numbers) -> Numbers:
+def harmonic_constant(b: NumbersLike) -> FloatOrArray:
     """C(b) = b√π·Γ((b+2)/4)²·Γ((b−2)/2) / ((b−1)·Γ(b/4)²·Γ((b−1)/2)): √p·Q of κ_b as p → 0.
+
+    Args:
+        b: the law's parameter, above 2: a number or an array.
+
+    Returns:
+        The constant, in the shape of `b`.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
 
     >>> round(2 * harmonic_constant(5.2) / math.pi, 8)
     1.28467878
@@ -245,15 +563,18 @@ def harmonic_constant(b: Numbers) -> Numbers:
 def best_harmonic() -> float:
     """The b that minimises C(b): the root of its logarithmic derivative.
 
+    Returns:
+        That b.
+
     >>> round(best_harmonic(), 4)
     5.1509
     """
     from scipy.optimize import brentq
     from scipy.special import digamma
 
-    def slope(b: float) -> Any:
+    def slope(b: float) -> float:
         psi = digamma((b + 2) / 4) - digamma(b / 4) + digamma((b - 2) / 2) - digamma((b - 1) / 2)
-        return 1 / b - 1 / (b - 1) + psi / 2
+        return 1 / b - 1 / (b - 1) + float(psi) / 2
 
     return float(brentq(slope, 3, 10, xtol=1e-13))
 
@@ -261,21 +582,58 @@ def best_harmonic() -> float:
 # The Chebyshev schedule, which is not in the paper: docs/mathematics.md derives it.
 
 
-def chebyshev_rate(p0: Numbers) -> float:
-    """η, with cosh η = 1/(1 − 2p₀)."""
+def chebyshev_rate(p0: NumberLike) -> float:
+    """η, with cosh η = 1/(1 − 2p₀).
+
+    Args:
+        p0: the lower bound on p, below 1/2.
+
+    Returns:
+        The rate η, which is about 2√p₀.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> round(chebyshev_rate(1e-4), 5)
+    0.02
+    """
     p0 = checks.scalar(checks.below_half(p0, "p0"), "p0")
     return 2 * math.asinh(math.sqrt(p0 / (1 - 2 * p0)))
 
 
-def chebyshev_failure_bound(p0: Numbers, rounds: Numbers) -> Numbers:
-    """cosh²(η/2)/cosh²((m + 1/2)η): the Chebyshev schedule's failure bound, for all p in [p₀, 1/2]."""
+def chebyshev_failure_bound(p0: NumberLike, rounds: NumbersLike) -> FloatOrArray:
+    """cosh²(η/2)/cosh²((m + 1/2)η): the Chebyshev schedule's failure bound, for all p in [p₀, 1/2].
+
+    Args:
+        p0: the lower bound on p, below 1/2.
+        rounds: the budget m, a whole number or an array of them.
+
+    Returns:
+        The bound, in the shape of `rounds`.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
+
+    >>> f"{chebyshev_failure_bound(1e-4, 380):.2e}"
+    '9.81e-07'
+    """
     eta = chebyshev_rate(p0)
     fading = np.exp(-(_rounds(rounds) + 0.5) * eta)
     return unwrap((2 * math.cosh(eta / 2) * fading / (1 + fading**2)) ** 2)
 
 
-def chebyshev_rounds(p0: Numbers, epsilon: Numbers) -> int:
+def chebyshev_rounds(p0: NumberLike, epsilon: NumberLike) -> int:
     """The smallest budget whose Chebyshev bound is at most ε.
+
+    Args:
+        p0: the lower bound on p, below 1/2.
+        epsilon: the allowed failure probability ε.
+
+    Returns:
+        The budget in rounds.
+
+    Raises:
+        WeakLoopError: if an argument is outside its range.
 
     >>> 2 * chebyshev_rounds(1e-4, 1e-6) + 1
     761

@@ -1,4 +1,4 @@
-"""The cost engine: expected oracle calls, the stopping distribution, proven bounds and the p → 0 limit."""
+"""The cost engine: expected oracle calls, the stopping distribution, prices, proven bounds and the p → 0 limit."""
 
 from .bounds import certified_rounds, failure_bound
 from .cost import Cost, expected_cost, failure_probability, survival
@@ -6,6 +6,7 @@ from .distribution import stopping_probabilities, stopping_quantile, stopping_va
 from .limit import Limit, limit_constant
 from .prices import Prices
 from .proven import Interval, proven_interval
+from .truncated import truncated_cost
 
 __all__ = [
     "Cost",
@@ -22,4 +23,5 @@ __all__ = [
     "stopping_quantile",
     "stopping_variance",
     "survival",
+    "truncated_cost",
 ]

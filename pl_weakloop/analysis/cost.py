@@ -2,20 +2,25 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
 
 from .. import checks
-from ..conventions import FloatOrArray, Floats, Numbers, NumbersLike, calls_for, unwrap
+from ..conventions import Booleans, FloatOrArray, Floats, NumbersLike, calls_for, unwrap
 from ..errors import WeakLoopError
 from ..schedules import ScheduleLike, as_schedule
 from ..summary import Summarised, Summary
 from .prices import CALLS_ONLY, Prices, as_prices
 from .runs import attempt_sums, final_amplitudes, success_after
 
+Figure = TypeVar("Figure", float, Floats)
+
+_UNKNOWN: Any = math.nan  # for a figure that whoever built the Cost left out
+
 
 @dataclass(frozen=True)
-class Cost(Summarised):
+class Cost(Summarised, Generic[Figure]):
     """Expected cost at `p`. Every figure is a float for one p, and an array for many.
 
     Attributes:
@@ -40,32 +45,49 @@ class Cost(Summarised):
       total         515.12... at 1 a call, 0 a query, 15 a measurement
     """
 
-    p: Numbers
-    oracle_calls: Numbers
-    iterations: Numbers
-    error: Numbers
-    queries: Numbers = field(default=math.nan, compare=False)
-    measurements: Numbers = field(default=math.nan, compare=False)
+    p: Figure
+    oracle_calls: Figure
+    iterations: Figure
+    error: Figure
+    queries: Figure = field(default=_UNKNOWN, compare=False)
+    measurements: Figure = field(default=_UNKNOWN, compare=False)
     prices: Prices = CALLS_ONLY
 
     @property
-    def total(self) -> Numbers:
-        """The calls, queries and measurements at their prices. By default, that is the oracle calls."""
+    def total(self) -> Figure:
+        """The calls, queries and measurements at their prices. By default, that is the oracle calls.
+
+        >>> Cost(0.01, 15.0, 7.0, 0.0, 8.0, 3.0, Prices(measurement=2)).total
+        21.0
+        """
         return self.prices.total(self.oracle_calls, self.queries, self.measurements)
 
     @property
-    def constant(self) -> Numbers:
-        """√p × oracle calls."""
+    def constant(self) -> Figure:
+        """√p × oracle calls.
+
+        >>> Cost(0.25, 3.0, 1.0, 0.0).constant
+        1.5
+        """
         return self.p**0.5 * self.oracle_calls
 
     @property
-    def priced_constant(self) -> Numbers:
-        """√p × total."""
+    def priced_constant(self) -> Figure:
+        """√p × total.
+
+        >>> Cost(0.25, 3.0, 1.0, 0.0, 2.0, 1.0, Prices(measurement=2)).priced_constant
+        2.5
+        """
         return self.p**0.5 * self.total
 
     @property
-    def diverges(self) -> Numbers:
-        """Whether the expected cost is infinite."""
+    def diverges(self) -> bool | Booleans:
+        """Whether the expected cost is infinite.
+
+        >>> from pl_weakloop import schedules
+        >>> expected_cost(schedules.constant(0), 0.1).diverges
+        True
+        """
         return self.oracle_calls == np.inf
 
     def _summary(self) -> Summary:
@@ -101,6 +123,28 @@ class Cost(Summarised):
         return Summary(f"Expected cost at p = {self.p:g}", fields)
 
 
+@overload
+def expected_cost(
+    schedule: ScheduleLike,
+    p: Floats | list[float],
+    *,
+    max_rounds: int | None = ...,
+    rtol: float = ...,
+    prices: Prices | None = ...,
+) -> Cost[Floats]: ...
+@overload
+def expected_cost(
+    schedule: ScheduleLike, p: float, *, max_rounds: int | None = ..., rtol: float = ..., prices: Prices | None = ...
+) -> Cost[float]: ...
+@overload
+def expected_cost(
+    schedule: ScheduleLike,
+    p: NumbersLike,
+    *,
+    max_rounds: int | None = ...,
+    rtol: float = ...,
+    prices: Prices | None = ...,
+) -> Cost[Any]: ...
 def expected_cost(
     schedule: ScheduleLike,
     p: NumbersLike,
@@ -108,7 +152,7 @@ def expected_cost(
     max_rounds: int | None = None,
     rtol: float = 1e-8,
     prices: Prices | None = None,
-) -> Cost:
+) -> Cost[Any]:
     """Q = 1 + 2·Σ S_t: the expected oracle calls until the loop stops, with the whole tail included.
 
     Time grows with the number of blocks, not of rounds. For a schedule that restarts, the figures are for each
@@ -146,12 +190,12 @@ def expected_cost(
             iterations = np.where(chance > 0, iterations / chance, np.inf)
             error = (error + calls * chance_error) / chance
 
-    def shaped(figure: Floats) -> FloatOrArray:
+    def shaped(figure: Floats) -> Any:
         return unwrap(figure.reshape(values.shape))
 
     error = np.where(calls < np.inf, error, 0)
     return Cost(
-        unwrap(values), shaped(calls), shaped(iterations), shaped(error), shaped(queries), shaped(measurements), prices
+        shaped(values), shaped(calls), shaped(iterations), shaped(error), shaped(queries), shaped(measurements), prices
     )
 
 

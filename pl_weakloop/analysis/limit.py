@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import checks
-from ..conventions import Floats, Numbers
+from ..conventions import Floats, NumbersLike
 from .cutting import fourth_order_blocks, octave_edges, refined
 from .plane import Blocks, PlaneState
 
@@ -16,13 +16,21 @@ _FIRST, _LAST = 2.0**-14 / _THETA, 2.0**13 / _THETA  # the rounds between which 
 
 
 class Limit(NamedTuple):
-    """√p·Q as p → 0, and an estimate of its error."""
+    """√p·Q as p → 0, and an estimate of its error.
+
+    Attributes:
+        constant: the limit, which may be infinite.
+        error: an estimate of its absolute error.
+
+    >>> limit_constant(lambda s: 2.0)
+    Limit(constant=inf, error=0.0)
+    """
 
     constant: float
     error: float
 
 
-def limit_constant(profile: Callable[[Floats], Numbers], *, rtol: float = 1e-6) -> Limit:
+def limit_constant(profile: Callable[[Floats], NumbersLike], *, rtol: float = 1e-6) -> Limit:
     """2∫|z|²dτ for z′ = [[0, −2], [2, −f(ln τ)/2τ]]·z and z(0) = (1, 0), with τ = t√p.
 
     This is the paper's limiting equation, with its constant b replaced by `profile`: a bounded f ≥ 0 that
@@ -30,6 +38,16 @@ def limit_constant(profile: Callable[[Floats], Numbers], *, rtol: float = 1e-6) 
     to see the other phases. The result is infinite when f averages 2 or less.
 
     Far out, the state turns much faster than f changes, so its norm follows the averaged equation.
+
+    Args:
+        profile: f, as a function of ln τ.
+        rtol: the relative error to aim for.
+
+    Returns:
+        The limit of √p·Q, and an estimate of its error.
+
+    Raises:
+        WeakLoopError: if the profile gives a value that is not in [0, 1e9).
 
     >>> round(limit_constant(lambda s: 4.0).constant * 3 / (2 * math.pi), 5)  # C(4) = 2π/3
     1.0

@@ -1,40 +1,61 @@
 """Differentiable costs: on the compiled kernel, and through a PennyLane device."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from .. import checks, limits
-from ..analysis import kernel
+from .. import checks
+from ..analysis import kernel, truncated
 from ..analysis.plane import Blocks, PlaneState, rotation
 from ..analysis.restarts import LoopModel
-from ..conventions import Floats, Numbers, calls_for, damping_of
-from ..errors import LimitError, WeakLoopError
+from ..analysis.truncated import ALMOST_ONE, TruncatedCost, check_shape, library_of, refuse_second_derivative
+from ..conventions import Floats, NumbersLike, Seed, damping_of
+from ..errors import WeakLoopError
+from .adjoint import differentiable_curves
 
-_ALMOST_ONE = 1 - 2.0**-53
+
+def _as_numpy(tensor: Tensor) -> Floats:
+    return tensor.detach().cpu().numpy().copy()
+
+
+def _first_derivative_only() -> None:
+    if torch.is_grad_enabled():  # torch's once_differentiable would let a Hessian through, without our part
+        refuse_second_derivative()
 
 
 class _Advance(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, damping: Tensor, rounds: Floats, p: Floats) -> Tensor:
-        ctx.blocks, ctx.start = Blocks(rounds, damping.detach().cpu().numpy().copy()), PlaneState.prepared(p)
+        ctx.blocks, ctx.start = Blocks(rounds, _as_numpy(damping)), PlaneState.prepared(p)
         end = ctx.start.after(ctx.blocks)
         return torch.from_numpy(np.stack([end.x, end.y, end.total])).to(damping.device)
 
     @staticmethod
     def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor, None, None]:
-        if torch.is_grad_enabled():  # torch's once_differentiable would let a Hessian through, without our part
-            raise WeakLoopError(
-                "the compiled kernel has first derivatives only, but create_graph=True asks for more. "
-                "For a Hessian, take finite differences of the gradient."
-            )
+        _first_derivative_only()
         gradient, start = np.zeros_like(ctx.blocks.damping), np.stack([ctx.start.x, ctx.start.y])
-        weights = np.ascontiguousarray(cotangent.cpu().numpy())
-        kernel.pull_back(*ctx.blocks, *rotation(ctx.start.p), start, weights, gradient, False)
+        kernel.pull_back(*ctx.blocks, *rotation(ctx.start.p), start, _as_numpy(cotangent), gradient, False)
         return torch.from_numpy(gradient).to(cotangent.device), None, None
+
+
+class _Truncated(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, kappa: Tensor, p: Tensor, cost: TruncatedCost) -> Tensor:
+        ctx.cost, ctx.arguments, ctx.devices = cost, (_as_numpy(kappa), _as_numpy(p)), (kappa.device, p.device)
+        return torch.from_numpy(cost.value(*ctx.arguments)).to(kappa.device)
+
+    @staticmethod
+    def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor | None, ...]:
+        _first_derivative_only()
+        wanted = zip((ctx.cost.kappa_gradient, ctx.cost.p_gradient), ctx.devices, ctx.needs_input_grad, strict=False)
+        gradients = (
+            torch.from_numpy(gradient(*ctx.arguments, _as_numpy(cotangent))).to(device) if needed else None
+            for gradient, device, needed in wanted
+        )
+        return *gradients, None
 
 
 def advance(damping: Tensor, rounds: Floats, p: Floats) -> Tensor:
@@ -42,17 +63,22 @@ def advance(damping: Tensor, rounds: Floats, p: Floats) -> Tensor:
     return _Advance.apply(damping, rounds, p)
 
 
-def strength_tensor(kappa: Numbers) -> Tensor:
+def _real_tensor(value: NumbersLike, name: str) -> Tensor:
+    """`value` as a float64 tensor that keeps its graph."""
+    if not isinstance(value, Tensor):
+        return torch.from_numpy(checks.floats(value, name))
+    if value.is_complex():
+        raise WeakLoopError(f"{name} must be real, got a tensor of {value.dtype}: take its real part.")
+    return value.to(torch.float64)
+
+
+def strength_tensor(kappa: NumbersLike) -> Tensor:
     """One checked strength a block, as a float64 tensor that keeps its graph."""
-    if not isinstance(kappa, Tensor):
-        kappa = torch.from_numpy(checks.floats(kappa, "kappa"))
-    if kappa.ndim != 1 or kappa.is_complex():
-        raise WeakLoopError(f"kappa must be real and one-dimensional, got shape {tuple(kappa.shape)}: flatten it.")
-    if len(kappa) > limits.MAX_BLOCKS:
-        raise LimitError(f"kappa must hold at most {limits.MAX_BLOCKS:,} blocks, got {len(kappa):,}.")
-    kappa = kappa.to(torch.float64)
-    checks.strengths(kappa.detach().cpu().numpy())
-    return kappa
+    strengths = kappa if isinstance(kappa, Tensor) else torch.from_numpy(checks.floats(kappa, "kappa"))
+    check_shape(tuple(strengths.shape))
+    strengths = _real_tensor(strengths, "kappa")
+    checks.strengths(_as_numpy(strengths))
+    return strengths
 
 
 def through_damping(function: Callable[[Tensor], Tensor], kappa: Tensor) -> Tensor:
@@ -63,44 +89,53 @@ def through_damping(function: Callable[[Tensor], Tensor], kappa: Tensor) -> Tens
     """
     if not (kappa.requires_grad and bool((kappa == 1).any())):
         return function(damping_of(kappa))
-    nudged = function(damping_of(kappa + (kappa.clamp(max=_ALMOST_ONE) - kappa).detach()))
+    nudged = function(damping_of(kappa + (kappa.clamp(max=ALMOST_ONE) - kappa).detach()))
     return function(damping_of(kappa.detach())) + (nudged - nudged.detach())
 
 
-def truncated_cost(kappa: Numbers, p: Numbers, rounds: Numbers | None = None) -> Tensor:
-    """1 + 2·Σ S_t over the given rounds: expected oracle calls with that budget, one value for each p.
+def truncated_cost(kappa: NumbersLike, p: NumbersLike, rounds: NumbersLike | None = None) -> Any:
+    """1 + 2·Σ S_t over the given rounds: the expected oracle calls with that budget, one value for each p.
 
-    Differentiable once in `kappa`, and float64 whatever the input. The sum ignores all that happens after its
-    horizon, so score a trained schedule with `expected_cost`.
+    It is differentiable once, in both `kappa` and `p`, by torch, autograd (`qp.grad`) and JAX, all on one compiled
+    kernel. `analysis.truncated_cost` does the same for the last two without importing torch. The sum ignores all that
+    happens after its horizon, so score a trained schedule with `expected_cost`.
 
     Args:
-        kappa: one strength a block.
-        p: a number or an array.
+        kappa: one strength a block. At κ = 1 the slope is usually infinite, so that of the float below 1 is given.
+        p: the target probability, a number or an array.
         rounds: the blocks' lengths (default: all 1).
 
-    >>> kappa = torch.tensor([0.5], requires_grad=True)
-    >>> calls = truncated_cost(kappa, 0.25)
+    Returns:
+        The calls in the shape of `p`: a float64 tensor, unless the arguments are arrays of JAX or `pennylane.numpy`,
+        in which case it is one of theirs.
+
+    Raises:
+        WeakLoopError: if a value is out of range, or the shapes do not match.
+        LimitError: if there are more than `limits.MAX_BLOCKS` blocks.
+
+    >>> kappa, p = torch.tensor([0.5], requires_grad=True), torch.tensor(0.25, requires_grad=True)
+    >>> calls = truncated_cost(kappa, p)
     >>> calls.backward()
-    >>> round(calls.item(), 9), round(kappa.grad.item(), 6)
-    (2.75, -0.5)
+    >>> round(calls.item(), 9), round(kappa.grad.item(), 6), round(p.grad.item(), 6)
+    (2.75, -0.5, -1.0)
     """
-    if isinstance(p, Tensor) and p.requires_grad and torch.is_grad_enabled():
-        raise WeakLoopError(
-            "p requires a gradient, but truncated_cost has one in kappa only. Pass p.detach(), "
-            "or use WeakLoop in a QNode for gradients in the preparation."
-        )
-    strengths, values = strength_tensor(kappa), checks.probabilities(p)
-    lengths = np.ones(len(strengths)) if rounds is None else checks.counts(rounds, "rounds", 1).astype(np.float64)
-    if lengths.shape != tuple(strengths.shape):
-        raise WeakLoopError(
-            f"rounds must hold one length for each of kappa's {len(strengths)} blocks, got shape {lengths.shape}."
-        )
-    iterations = through_damping(lambda damping: advance(damping, lengths, values.ravel())[2], strengths)
-    return calls_for(iterations).reshape(values.shape)
+    libraries = {library_of(kappa), library_of(p)} - {None}
+    if libraries and "torch" not in libraries:
+        return truncated.truncated_cost(kappa, p, rounds)
+    strengths = strength_tensor(kappa)
+    return _Truncated.apply(strengths, _real_tensor(p, "p"), TruncatedCost.of(tuple(strengths.shape), rounds))
 
 
 class DeviceCost(NamedTuple):
-    """One attempt on a device: its expected oracle calls, and the probability of a verified success."""
+    """One attempt on a device.
+
+    Attributes:
+        oracle_calls: its expected calls to A or A†.
+        success: the probability that it ends with a verified success.
+
+    >>> DeviceCost(torch.tensor(6.0), torch.tensor(0.75)).calls_per_success
+    tensor(8.)
+    """
 
     oracle_calls: Tensor
     success: Tensor
@@ -111,25 +146,69 @@ class DeviceCost(NamedTuple):
         return self.oracle_calls / self.success
 
 
-def device_cost(loop: LoopModel, kappa: Numbers) -> DeviceCost:
-    """`truncated_cost` and the success probability as a QNode computes them, differentiable in `kappa`.
+def device_cost(loop: LoopModel, kappa: NumbersLike) -> DeviceCost:
+    """`truncated_cost` and the success probability of a loop on a device, noise included, differentiable in `kappa`.
 
     Args:
         loop: a `pl_weakloop.DeviceLoop`, which holds the problem, the device and the noise.
         kappa: one strength a round. A projective measurement follows the last round.
+
+    Returns:
+        The expected calls and the success probability of one attempt, as tensors.
+
+    Raises:
+        WeakLoopError: if `kappa` is not a one-dimensional array of numbers in [0, 1].
+
+    >>> from pl_weakloop import DeviceLoop, Problem
+    >>> cost = device_cost(DeviceLoop(Problem.from_marked("10")), [0.0])  # one rotation finds one string in four
+    >>> round(cost.calls_per_success.item(), 6)
+    3.0
     """
 
     def at_the_end(damping: Tensor) -> Tensor:
-        return torch.stack([torch.as_tensor(curve[-1]) for curve in loop.curves(damping)])
+        return torch.stack([torch.as_tensor(curve[-1]) for curve in differentiable_curves(loop, damping)])
 
     return DeviceCost(*through_damping(at_the_end, strength_tensor(kappa)))
 
 
-def sampled_cost(loop: Any, angles: Tensor, *, shots: int, seed: Any = None) -> Tensor:
+class ShotEstimate(Protocol):
+    """What `sampled_cost` reads of an estimate from shots."""
+
+    @property
+    def calls_per_success(self) -> float: ...
+
+    @property
+    def angle_gradient(self) -> Floats: ...
+
+
+class SampledLoop(Protocol):
+    """A loop that can be run for shots, such as `pl_weakloop.DeviceLoop`."""
+
+    def shot_gradient(self, *, angles: Tensor, shots: int, seed: Seed) -> ShotEstimate: ...
+
+
+def sampled_cost(loop: SampledLoop, angles: Tensor, *, shots: int, seed: Seed = None) -> Tensor:
     """Calls for each success as estimated from shots, with the parameter-shift estimate as its gradient.
 
-    It takes the probe angles φ, with κ = sin²φ: they are what hardware would turn, and any real value is valid.
-    `loop.shot_gradient` gives the standard errors.
+    Args:
+        loop: a `pl_weakloop.DeviceLoop`. Its `shot_gradient` gives the standard errors.
+        angles: the probe angle φ of each round, with κ = sin²φ. They are what hardware would turn, and any real value
+            is valid.
+        shots: the shots for each circuit.
+        seed: a whole number or a numpy generator, to repeat the estimate.
+
+    Returns:
+        The estimate, as a tensor whose backward pass gives the estimated gradient in `angles`.
+
+    Raises:
+        WeakLoopError: if `angles` or `shots` cannot be used.
+
+    >>> from pl_weakloop import DeviceLoop, Problem
+    >>> angles = torch.tensor([0.3], requires_grad=True)
+    >>> calls = sampled_cost(DeviceLoop(Problem.from_marked("10")), angles, shots=200, seed=0)
+    >>> calls.backward()
+    >>> 2.5 < calls.item() < 3.5, angles.grad.shape
+    (True, torch.Size([1]))
     """
     estimate = loop.shot_gradient(angles=angles, shots=shots, seed=seed)
     slope = torch.from_numpy(estimate.angle_gradient)
