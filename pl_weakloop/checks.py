@@ -4,6 +4,7 @@ import math
 import numbers
 import re
 import reprlib
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -39,7 +40,7 @@ def parse_number(text: str, name: str) -> float:
     raise WeakLoopError(f"{name} must be a number such as 1e-6, 1/1024 or 2^-20, got {shown(text)}.")
 
 
-def plain(value: object) -> object:
+def plain(value: object) -> Any:
     """A torch tensor's numbers, without importing torch; anything else as it is."""
     return value.detach().cpu().tolist() if hasattr(value, "detach") else value
 

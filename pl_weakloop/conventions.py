@@ -84,6 +84,6 @@ def bit_string(index: int, width: int) -> str:
     return format(index, f"0{width}b")
 
 
-def unwrap(values: Floats) -> FloatOrArray:
+def unwrap(values: FloatOrArray) -> FloatOrArray:
     """A Python number for a 0-d array, so that a scalar argument gets a scalar result."""
-    return values.item() if values.ndim == 0 else values
+    return values.item() if isinstance(values, np.ndarray | np.generic) and values.ndim == 0 else values

@@ -101,9 +101,9 @@ class Cost(Summarised, Generic[Figure]):
             }
             if priced:
                 columns |= {"measurements": (self.measurements, ".6g"), "total": (self.total, ".9g")}
-            size = np.size(self.p)
+            size: int = np.size(self.p)
             shown = range(size) if size <= 20 else [*range(10), None, *range(size - 10, size)]
-            rows = [
+            rows: list[list[str]] = [
                 ["…" if i is None else format(np.ravel(values)[i], style) for values, style in columns.values()]
                 for i in shown
             ]
