@@ -48,11 +48,12 @@ def beside_hiperwalk(side=256, rounds=1000, at_once=50):
     start = time.perf_counter()
     grid = hiperwalk.Grid((side, side), periodic=True)
     walk = hiperwalk.Coined(grid, shift="flipflop", coin="grover", marked={"minus_grover": [0]})
+    marked = np.flatnonzero(sum(walk.ket((0, int(head))) for head in grid.neighbors(0)))
     state, theirs, built = walk.uniform_state(), [], time.perf_counter()
     for _ in range(rounds // at_once):  # it keeps every state that it returns
         states = walk.simulate(range=(1, at_once + 1), state=state)
         # Its own success_probability would take far longer than the simulation.
-        theirs += list((np.abs(states[:, grid.arcs_with_tail(0)]) ** 2).sum(1))
+        theirs += list((np.abs(states[:, marked]) ** 2).sum(1))
         state = states[-1]
     return our_seconds, built - start, time.perf_counter() - built, np.abs(ours - theirs).max()
 

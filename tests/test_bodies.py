@@ -8,6 +8,7 @@ import numpy as np
 import pennylane as qp
 import pytest
 import torch
+from reference import extra
 
 import pl_weakloop as wl
 from pl_weakloop import schedules, walks
@@ -150,11 +151,11 @@ def test_the_step_survives_mapping_copying_and_rebinding():
 
 
 def test_an_export_runs_the_users_step():
-    qasm3, aer = pytest.importorskip("qiskit.qasm3"), pytest.importorskip("qiskit_aer")
+    qasm3, aer = extra("qiskit.qasm3"), extra("qiskit_aer")
     walk = walks.hypercube(3, [5])
     circuit = qasm3.loads(wl.to_qasm3(walk, SCHEDULE, max_rounds=2))
     simulator = aer.AerSimulator(seed_simulator=0)
-    compiled = pytest.importorskip("qiskit").transpile(circuit, simulator, optimization_level=0)
+    compiled = extra("qiskit").transpile(circuit, simulator, optimization_level=0)
     counts = simulator.run(compiled, shots=400).result().get_counts()
     found = sum(times for bits, times in counts.items() if bits.split()[0][::-1].startswith("101"))
     assert found / 400 == pytest.approx(walk.success(SCHEDULE, 2)[-1], abs=0.09)

@@ -112,7 +112,7 @@ def test_grover_equals_the_plane_kernel(schedule, size, marked):
 
 @pytest.mark.parametrize(("size", "rank", "operators"), [(6, 2, 1), (110, 55, 1), (4, 1, 2)])
 def test_the_cost_without_restarts_equals_a_long_sum(size, rank, operators):
-    process, parts = random_loop(size, rank, operators, seed=3)
+    process, _ = random_loop(size, rank, operators, seed=3)
     schedule = schedules.from_strengths([0, 1, 0.1, 0.6])
     survival = np.append(1, process.survival(schedule, 3000))
     assert survival[-1] < 1e-13
@@ -141,7 +141,7 @@ def test_a_channel_that_leaks_into_a_trap():
     kraus = [np.diag([0.7**0.5, 1, 1]), 0.2**0.5 * np.outer(e[1], e[0]), 0.1**0.5 * np.outer(e[2], e[0])]
     process = wl.Process.from_channel(kraus, np.diag([1.0, 0, 0]), [1])
     assert process.never_stops(schedules.constant(0.3)) == pytest.approx(1 / 3)
-    with pytest.raises(wl.LimitError, match="ends up constant.*restart_after"):
+    with pytest.raises(wl.LimitError, match=r"ends up constant.*restart_after"):
         process.cost(schedules.harmonic())
 
 

@@ -14,7 +14,7 @@ from pennylane.typing import TensorLike
 
 from .. import checks
 from ..analysis.planning import BLIND_CIRCUIT_ROUNDS, Guarantee, Plan, plan
-from ..conventions import Booleans, NumberLike, bit_string
+from ..conventions import Booleans, NumberLike
 from ..errors import WeakLoopError, warn
 from ..formulas import Predicate
 from ..formulas.strings import as_strings
@@ -23,6 +23,7 @@ from . import arguments, gates
 from .arguments import Circuit, WireList
 from .gates import Gates, Wire, unqueued
 from .problems import Problem, Resources, Target
+from .problems.problem import Frame
 from .templates import Oracle, Piece, Round
 from .templates.base import Template
 from .templates.rounds import MarkerRound, OracleRound, round_for
@@ -63,7 +64,7 @@ class SomeBits(Target):
 
     @property
     def description(self) -> str:
-        return f"the bits read {self.patterns[0]}" if len(self.patterns) == 1 else f"{len(self.patterns):,} patterns"
+        return f"the bits match {checks.shown(list(self.patterns))}"
 
 
 @dataclass(frozen=True, repr=False, init=False)
@@ -121,13 +122,13 @@ class BodyProblem(Problem):
     def map_wires(self, wire_map: Mapping[Wire, Wire]) -> Problem:
         return _with_step(super().map_wires(wire_map), [op.map_wires(wire_map) for op in self.step])
 
-    def _flatten(self) -> tuple[tuple[Operator, ...], tuple[Problem, int]]:
+    def _flatten(self) -> tuple[tuple[Operator, ...], Frame]:
         """As for a `Problem`, with the step last. The frame keeps the step's length, as so many None."""
         operators, (frame, split) = super()._flatten()
         return operators + self.step, (_with_step(frame, [None] * len(self.step)), split)
 
     @staticmethod
-    def _unflatten(operators: Sequence[Operator], metadata: tuple[Problem, int]) -> Problem:
+    def _unflatten(operators: Sequence[Operator], metadata: Frame) -> Problem:
         split = len(operators) - len(vars(metadata[0])["step"])
         return _with_step(Problem._unflatten(operators[:split], metadata), operators[split:])
 
@@ -162,6 +163,8 @@ def _plain_problem(
     if isinstance(target, Problem):
         if wires is not None:
             raise WeakLoopError("a Problem as the target brings its own wires. Leave wires out.")
+        if target.input_preparation:
+            raise WeakLoopError("a Problem as the target must have no input of its own. Move those gates to prepare.")
         return target
     if isinstance(target, Iterable) and not isinstance(target, Mapping | Operator | str):
         target = list(target)
@@ -169,14 +172,10 @@ def _plain_problem(
         raise WeakLoopError("target is empty, so the loop could never stop. Give at least one string, wire or gate.")
     if isinstance(target, Mapping):
         named = unqueued(qp.Identity)(arguments.labels(list(target), "the target's wires"))
-        labels = arguments.register([*preparation, *step, named], wires)
-        if any(bit not in (0, 1) for bit in target.values()):
-            raise WeakLoopError(f"target must map each wire to 0 or 1, got {checks.shown(target)}.")
-        pattern = "".join(bit_string(int(target[wire]), 1) if wire in target else "-" for wire in labels)
-        return Problem.from_target(SomeBits((pattern,)), labels)
+        return Problem.from_postselection([*preparation, *step, named], target, wires=wires)
     labels = arguments.register([*preparation, *step], wires)
     if callable(target) or isinstance(target[0] if isinstance(target, list) else target, Operator):
-        return Problem.from_phase_oracle(preparation, target, labels)
+        return Problem.from_phase_oracle([*preparation, *step], target, labels, oracle_sign=1)
     return Problem.from_marked(target, labels)
 
 
@@ -241,6 +240,14 @@ class _BodyPlan(Plan):
     @property
     def guarantees(self) -> tuple[Guarantee, ...]:
         return ()
+
+    @property
+    def guarantee(self) -> tuple[float, float]:
+        return 1.0, 0.0
+
+    @property
+    def promise(self) -> str:
+        return "that is not known for a loop with a step of its own"
 
 
 @plan.register
