@@ -6,6 +6,8 @@ import numpy as np
 import pennylane as qp
 from pennylane.devices import Device
 from pennylane.ops import MeasurementValue
+from pennylane.tape import QuantumScript
+from pennylane.typing import Result
 
 from ... import checks, limits
 from ...errors import LimitError, WeakLoopError
@@ -16,6 +18,7 @@ from ..problems import Problem
 from ..templates import Program, WeakLoop
 from .base import NOTHING, Attempts, Backend, Request
 
+_COMMON_GATES = {"RX", "RY", "RZ", "Hadamard", "PauliX", "PauliZ", "CNOT", "Toffoli", "GlobalPhase"}
 _INSTEAD = 'Use "weakloop.qubit" or "lightning.qubit" to simulate; for hardware, pass a Qiskit backend or use to_qasm3.'
 
 
@@ -79,6 +82,19 @@ class OneShotBackend(Backend):
                 f"for {room}. Lower max_rounds, or measure in fewer rounds. {_INSTEAD}"
             )
 
+    def _natively(self, tape: QuantumScript) -> Result:
+        return qp.execute([tape], self.device, diff_method=None, mcm_method="one-shot")[0]
+
+    def _deferred(self, tape: QuantumScript) -> Result:
+        """With the measurements deferred, and in gates that every plugin translates."""
+        (plain,), _ = qp.defer_measurements(tape)
+        (plain,), _ = qp.transforms.decompose(plain, gate_set=_COMMON_GATES)
+        gates = [gate for gate in plain.operations if not isinstance(gate, qp.GlobalPhase)]
+        try:
+            return qp.execute([plain.copy(operations=gates)], self.device, diff_method=None)[0]
+        except (qp.exceptions.DeviceError, qp.exceptions.WireError) as error:
+            raise WeakLoopError(f"{self.name} cannot run the loop: {error} {_INSTEAD}") from error
+
     @unqueued
     def run(self, program: Program, shots: int, rng: np.random.Generator) -> Attempts:
         rounds = checks.count(program.rounds, "max_rounds, for a circuit,", 0, limits.MAX_CIRCUIT_ROUNDS)
@@ -89,9 +105,9 @@ class OneShotBackend(Backend):
         problem = program.problem.map_wires(placed) if placed else program.problem
         loop = WeakLoop(problem, kappa, probe=placed.get(probe, probe))
         measured = [qp.sample(wires=problem.wires), *(qp.sample(MeasurementValue([one])) for one in loop.readings)]
-        tape = qp.tape.QuantumScript(loop.gates(), measured, shots=shots)
+        tape = QuantumScript(loop.gates(), measured, shots=shots)
         with compat.fresh_key(self.device, rng):
-            (samples,) = qp.execute([tape], self.device, diff_method=None, mcm_method="one-shot" if native else None)
+            samples = self._natively(tape) if native else self._deferred(tape)
         bits, *readings = (np.reshape(values, (shots, -1)).astype(np.int64) for values in samples)
         clicks = np.hstack(readings)
         stop = np.where(clicks.any(axis=1), np.array(loop.read_rounds)[clicks.argmax(axis=1)], rounds + 1)
