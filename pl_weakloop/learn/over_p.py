@@ -7,7 +7,7 @@ third. The tail is attached throughout.
 import dataclasses
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from functools import cache, cached_property, partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -17,7 +17,7 @@ from torch import Tensor
 from .. import checks, limits, schedules
 from ..analysis import Prices, failure_probability
 from ..analysis.grids import Purpose, covering, log_uniform
-from ..analysis.many_p import totals_on_grid
+from ..analysis.many_p import DEEP, totals_on_grid
 from ..analysis.prices import CALLS_ONLY, as_prices
 from ..analysis.restarts import normalised_weights
 from ..analysis.tuning import tuned_closed_forms
@@ -32,6 +32,10 @@ from .totals import Totals
 
 Figure: TypeAlias = Literal["constant", "oracle_calls"]
 Loss: TypeAlias = Callable[[Strengths], Tensor]
+
+
+def _span(low: float, high: float) -> str:
+    return f"{low:g} ≤ p ≤ {high:g}" if f"{low:g}" != f"{high:g}" else f"{low!r} ≤ p ≤ {high!r}"
 
 
 class _OverP(Objective):
@@ -97,10 +101,29 @@ class _OverP(Objective):
     def score(self, schedule: Schedule) -> float:
         return self._reduce(self._values(schedule, self.grid(Purpose.SCORING), 1e-7))
 
-    def closed_forms(self) -> list[Schedule]:
+    def _rough_figure(self, schedule: Schedule, enough: float = math.inf) -> float:
+        """The figure on the training grid; or a lower bound above `enough`, if the cheap values of p show one."""
         p = self.grid(Purpose.TRAINING)
-        forms = tuned_closed_forms(lambda form: self._reduce(self._values(form, p, 1e-3)), self.low, self.high)
-        return [*forms.values(), *([schedules.sparse(self.low)] if self.prices.measurement else [])]
+        values = np.zeros(p.size)
+        for part in (p >= DEEP, p < DEEP):
+            if part.any() and self._reduce(values) <= enough:
+                values[part] = self._values(schedule, p[part], 1e-3)
+        return self._reduce(values)
+
+    def _tuned(self, figure: Callable[[Schedule], float]) -> list[Schedule]:
+        forms = tuned_closed_forms(figure, self.low, self.high).values()
+        return [*forms, *([schedules.sparse(self.low)] if self.prices.measurement else [])]
+
+    def closed_forms(self) -> list[Schedule]:
+        return self._tuned(self._rough_figure)
+
+    @cached_property
+    def best_closed_form(self) -> tuple[Schedule, float]:
+        figure = cache(partial(self._rough_figure, enough=2 * self._rough_figure(self.neutral_start())))
+        forms = self._tuned(figure)
+        close = [form for form in forms if figure(form) <= 1.5 * min(map(figure, forms))]
+        best = min(close, key=self.validate)
+        return best, self.score(best)
 
 
 class _Average(_OverP):
@@ -144,7 +167,7 @@ class Mean(_Average):
         self, low: NumberLike, high: NumberLike, figure: Figure = "constant", *, prices: Prices | None = None
     ) -> None:
         least, most = checks.probability_range(low, high)
-        super().__init__(least, most, figure, f"mean {{figure}} over {least:g} ≤ p ≤ {most:g}", prices)
+        super().__init__(least, most, figure, f"mean {{figure}} over {_span(least, most)}", prices)
 
     def grid(self, use: Purpose) -> Floats:
         return log_uniform(self.low, self.high, use)
@@ -283,13 +306,13 @@ class Worst(_OverP):
 
     method = "untruncated, on a dense grid of p that shares only its ends with training"
     _sharpness: tuple[float, ...] = (50, 350, 1200, 3000, 6000)
-    _title_form = "worst {{figure}} over {low:g} ≤ p ≤ {high:g}"
+    _title_form = "worst {{figure}} over {span}"
 
     def __init__(
         self, low: NumberLike, high: NumberLike, figure: Figure = "constant", *, prices: Prices | None = None
     ) -> None:
         least, most = checks.probability_range(low, high)
-        super().__init__(least, most, figure, self._title_form.format(low=least, high=most), prices)
+        super().__init__(least, most, figure, self._title_form.format(span=_span(least, most)), prices)
 
     def grid(self, use: Purpose) -> Floats:
         return covering(self.low, self.high, use)
@@ -334,7 +357,7 @@ class LowerBound(Worst):
     1.4142
     """
 
-    _title_form = "worst √p0·{{cost}} over p0 = {low:g} ≤ p ≤ {high:g}"
+    _title_form = "worst √p0·{{cost}} over p0 = {span}"
 
     def __init__(self, p0: NumberLike, high: NumberLike | None = None, *, prices: Prices | None = None) -> None:
         least = checks.probability(p0, "p0")
@@ -371,7 +394,7 @@ class Budget(LowerBound):
         super().__init__(p0, high)
         self.rounds = checks.count(rounds, "budget", 1, limits.MAX_ROUNDS)
         self.layout = Layout(self.rounds, per_octave=64, finite=True)
-        self._title = f"worst failure probability after {self.rounds:,} rounds over {self.low:g} ≤ p ≤ {self.high:g}"
+        self._title = f"worst failure probability after {self.rounds:,} rounds over {_span(self.low, self.high)}"
 
     def grid(self, use: Purpose) -> Floats:
         return covering(self.low, self.high, use, ripples=self.rounds)

@@ -20,21 +20,22 @@ from .strengths import Layout, PulseTrain
 _FREE_SPACING = 0.11  # the least gap, as a fraction of t, where no price keeps pulses apart
 _CLOSEST, _WIDEST = 0.1, 0.6  # the first guess's gaps, likewise
 _SHORT_GAP = 8  # below which a round more or less can matter
-_MOST_PULSES = 5000
+_MOST_PULSES, _MOST_DENSE = 5000, 1000
 
 
 class _Guess(NamedTuple):
     """A way to lay out pulses. Descent cannot add one or carry one past another, so the guess decides the optimum."""
 
     width: float
-    """Gaps are this times t·∛(price/t): a gap's measurement then costs about as much as its delay wastes."""
+    """Gaps are this times t·∛(price/t): a gap's measurement then costs about as much as its delay wastes.
+    With 0, every round measures."""
     delay: float = 1.0
     """When the first pulse comes, in units of `Layout.first`."""
     least_gap: float = 0.0
     """In the same unit. No p that the objective allows is worth measuring for more often."""
 
 
-_EARLY = _Guess(0.42)
+_EARLY, _DENSE = _Guess(0.42), _Guess(0)
 _GUESSES = _Guess(0.42, 2.5, 3), _Guess(0.27, 2.5, 3), _Guess(0.6, 2.5, 3), _Guess(0.27, 1.8, 1.5), _EARLY
 
 
@@ -90,9 +91,8 @@ class Pulses(Family):
         self._level = max(layout.horizon / (2 if layout.finite else 8), layout.first)
         least_p = min(max(self._level**-2, limits.MIN_P), 0.4)
         self._tail = schedules.Constant(0 if layout.finite else schedules.lower_bounded(least_p).kappa(1))
-        first, *others = [_EARLY] if layout.finite or _own_pulses(start) else _GUESSES
-        self._untried = others
-        self._lay_out(first)
+        self._fresh = not _own_pulses(start)  # whether other guesses are yet to be tried
+        self._lay_out(_GUESSES[0] if self._fresh and not layout.finite else _EARLY)
 
     def _lay_out(self, guess: _Guess) -> None:
         layout, level = self._layout, self._level
@@ -101,7 +101,7 @@ class Pulses(Family):
         def gap(t: float) -> float:
             t = min(max(t, 1), level)
             share = max(min(guess.width * (layout.measurement_price / t) ** (1 / 3), _WIDEST), closest)
-            return max(share * t, min(guess.least_gap * layout.first, 0.15 * level), 1)
+            return max(share * t, min(guess.least_gap * layout.first, 0.15 * level), 1) if guess.width else 1
 
         stop = float(layout.horizon)
         if not layout.finite:  # go on until the tail's measurements, one a round, no longer count
@@ -164,26 +164,41 @@ class Pulses(Family):
         gaps, damping = self._pulses()
         factors = rng.lognormal(0, 0.2) * rng.lognormal(0, 0.2, gaps.size)
         self._set(gaps * factors, damping, fixed=gaps.size)
-        self._untried = []
+        self._fresh = False
 
     def restore(self, point: Floats) -> None:
         log_gaps, damping = np.split(point, 2)
         self._set(np.exp(log_gaps), damping, fixed=damping.size)
 
     def optimise(self, descend: Callable[[int], float], steps: int) -> None:
-        part, left = steps // 16, steps
-        guesses, self._untried, self._fixed = self._untried, [], 0
-        if guesses and part >= 16:
-            self._choose(guesses, descend, part)
-            left -= part * (1 + len(guesses))
-        last = 2 * part if steps >= 100 else steps // 4
-        descend(left - 4 * part - last)
+        part, fresh, self._fresh = steps // 16, self._fresh, False
+        last, results = 2 * part if steps >= 100 else steps // 4, []
+        left, start = steps - last - part, self._pulses()
+        if self._layout.finite and part >= 8:
+            # Such objectives go round by round, where a pulse shared by two can seem better than any whole one is.
+            dense = fresh and not self._spacing and self._layout.horizon <= _MOST_DENSE
+            for guess in (None, _DENSE) if dense else (None,):
+                if guess:
+                    self._lay_out(guess)
+                descend(2 * part - 1)
+                self._keep(self._pulses()[1] > 0)
+                results.append((descend(1), self._pulses()))
+                left -= 2 * part
+            self._set(*start, fixed=0)
+        self._fixed = 0
+        if fresh and not self._layout.finite and part >= 16:
+            self._choose(descend, part)
+            left -= part * len(_GUESSES)
+        descend(left - 3 * part - bool(results))
         # Rounding matters most where gaps are short, so those go first, while later pulses can still move.
         for short in (_SHORT_GAP, 4 * _SHORT_GAP):
             if self._fix(short):
                 self._shuffle(descend, part // 2)
                 descend(part)
         self._fix(math.inf)
+        if results:
+            gaps, damping = min([(descend(1), self._pulses()), *results], key=lambda result: result[0])[1]
+            self._set(gaps, damping, fixed=gaps.size)
         self._thin_out(descend, part)
         descend(last)
 
@@ -197,13 +212,12 @@ class Pulses(Family):
         self._keep(damping > 0)
         return True
 
-    def _choose(self, guesses: list[_Guess], descend: Callable[[int], float], steps: int) -> None:
-        """Descend a little from the current pulses and from each guess, and keep the best."""
+    def _choose(self, descend: Callable[[int], float], steps: int) -> None:
+        """Descend a little from each guess, and keep the best."""
         results = [(math.inf, self._pulses(), 0)]
         try:
-            for guess in (None, *guesses):
-                if guess:
-                    self._lay_out(guess)
+            for guess in _GUESSES:
+                self._lay_out(guess)
                 self._fixed = 0
                 descend(steps // 2)
                 if self._fix(_SHORT_GAP):
