@@ -1,0 +1,7 @@
+"""Beliefs about p: the exact likelihood of a search's outcomes, the schedule that suits a belief, and estimates."""
+
+from .belief import Belief
+from .estimate import Estimate
+from .evidence import Attempt, Evidence, Outcomes
+
+__all__ = ["Attempt", "Belief", "Estimate", "Evidence", "Outcomes"]

@@ -1,0 +1,185 @@
+"""When a search may give up: a bound on the chance that its attempts all failed although there is a target.
+
+Nothing here depends on a belief. The attempts of a search fail together with the product of their own chances, however
+they were chosen. So it keeps a bound on that product for every possible p, and goes on until all are small enough.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import schedules
+from ..analysis.cutting import head_blocks
+from ..analysis.plane import PlaneState
+from ..conventions import Floats, grover_angle
+from .evidence import Attempt
+
+SAMPLE = Attempt(schedules.constant(0).with_provenance(name="plain sample"), 0)
+
+_COUNTS = 1024  # the least solution counts, which are followed one by one
+_FLOORS = np.array([1, 1.1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 2.75, 3, 3.5, 4, 5])  # Chebyshev floors to try, over p0
+_ROUNDING = 1e-13  # allowed for in an amplitude that the kernel computes
+
+
+class Scope(NamedTuple):
+    """What is certain: p is 0 or at least `p0`; and, if `strings` is set, a multiple of 1/strings."""
+
+    p0: float
+    strings: int | None = None
+
+    @property
+    def least_count(self) -> int:
+        """The fewest solutions that there can be, if there are any, for a start that is uniform over `strings`."""
+        assert self.strings is not None
+        return max(math.ceil(self.p0 * self.strings * (1 - 1e-12)), 1)
+
+
+class _Cases(NamedTuple):
+    """The possible p: single `points`, and above them the ranges from each of `edges` to the next."""
+
+    points: Floats
+    edges: Floats
+
+
+@lru_cache(16)
+def _cases(scope: Scope) -> _Cases:
+    points, first = np.empty(0), scope.p0
+    if scope.strings is not None and scope.least_count <= 16:  # later counts lie too close together to gain from
+        points = np.arange(scope.least_count, min(_COUNTS, scope.strings) + 1) / float(scope.strings)
+        first = min(_COUNTS / scope.strings, 1)
+    upper = 1 - np.exp2(-np.arange(2, 100) / 2)
+    return _Cases(points, np.concatenate([[first], upper[upper > first], [1.0]]))
+
+
+def _rate(floor: Floats | float) -> Floats:
+    """η, with cosh η = 1/(1 − 2·floor)."""
+    return 2 * np.arcsinh(np.sqrt(floor / (1 - 2 * floor)))
+
+
+def _log_cosh(x: Floats) -> Floats:
+    return np.logaddexp(x, -x) - math.log(2)
+
+
+def _chebyshev_terms(floor: Floats | float, p: Floats) -> tuple[Floats, Floats]:
+    """(ψ, f) such that `chebyshev(floor)` fails in m rounds with at most f·cosh²((m + ½)ψ)/cosh²((m + ½)η).
+
+    This needs p < 1 − floor. From p = floor on ψ is 0, as the polynomial oscillates there, and f rises with p.
+    """
+    psi = 2 * np.arcsinh(np.sqrt(np.maximum(floor - p, 0) / (1 - 2 * floor)))
+    return psi, (1 - p) * (1 - floor) / (1 - floor - p)
+
+
+def _chebyshev_bound(floor: float, rounds: int, p: Floats) -> Floats:
+    bound, covered = np.ones_like(p), p < 1 - floor
+    psi, factor = _chebyshev_terms(floor, p[covered])
+    bound[covered] = factor * np.exp(2 * (_log_cosh((rounds + 0.5) * psi) - _log_cosh((rounds + 0.5) * _rate(floor))))
+    return np.minimum(bound, 1)
+
+
+def _chebyshev_rounds(floors: Floats, p: Floats, excess: Floats) -> Floats:
+    """For each floor, about the least budget that fails with at most 1/`excess` at each of `p`. Never too few."""
+    (psi, factor), eta = _chebyshev_terms(floors[:, None], p), _rate(floors[:, None])
+    # cosh a/cosh b ≤ (1 + e^−2a)·e^(a − b). The bracket gets the a that would do without it, which is smaller.
+    needed = np.log(excess * factor) / 2
+    half_calls = (needed + np.log1p(np.exp(-2 * psi * needed / (eta - psi)))) / (eta - psi)
+    return np.ceil(half_calls.max(axis=1) - 0.5).clip(1)
+
+
+def _grover(p: float) -> Attempt:
+    """Plain Grover search, which leaves next to nothing outside the target at this p."""
+    return Attempt(SAMPLE.schedule.with_provenance(name="Grover"), round(math.pi / (4 * grover_angle(p)) - 0.5))
+
+
+def _for_counts(points: Floats, excess: Floats, lookahead: int = 2) -> tuple[float, Attempt, float | None]:
+    """The cheapest way to divide the chance of failure at each of `points`, up to 1/2, by `excess`.
+
+    A Chebyshev attempt serves all counts from its floor on, for rounds in proportion to 1/√floor. So it can pay to
+    rule out the least counts first, each with a Grover search of its own.
+
+    Returns the rounds in all, the first attempt, and its floor if it is a Chebyshev attempt.
+    """
+    points, excess = points[excess > 1], excess[excess > 1]
+    if not points.size:
+        return 0, SAMPLE, None
+    floors = np.minimum(points[0] * _FLOORS, 0.4)
+    budgets = _chebyshev_rounds(floors, points, excess)
+    floor, rounds = float(floors[budgets.argmin()]), int(budgets.min())
+    if lookahead and (grover := _grover(float(points[0]))).rounds < rounds:
+        left = excess * np.cos((2 * grover.rounds + 1) * grover_angle(points)) ** 2
+        if (total := grover.rounds + 0.5 + _for_counts(points, left, lookahead - 1)[0]) < rounds + 0.5:
+            return total, grover, None
+    return rounds + 0.5, Attempt(schedules.chebyshev(floor), rounds), floor
+
+
+def closing_attempts(scope: Scope, miss: float, failed: Sequence[Attempt] = ()) -> Iterator[Attempt]:
+    """Attempts after which a search may give up: with those that `failed`, all fail with at most `miss` at any p > 0.
+
+    At the least solution counts, every attempt is credited with its exact chance of failure. On the ranges of p above
+    them only closed forms count: the Chebyshev schedule's bound, and 1 − p for a plain sample.
+    """
+    points, edges = _cases(scope)
+    lower = points <= 0.5
+    # The bounds, in units of `miss`.
+    at_points, on_ranges = np.full(points.size, 1 / miss), np.full(edges.size - 1, 1 / miss)
+
+    def credit(attempt: Attempt, floor: float | None = None) -> None:
+        if floor is not None:
+            at_points[:] *= _chebyshev_bound(floor, attempt.rounds, points)
+            at_edges = _chebyshev_bound(floor, attempt.rounds, edges)
+            on_ranges[:] *= np.where(edges[:-1] >= floor, at_edges[1:], 1)
+        else:
+            at_points[:] *= (np.sqrt(attempt.failure(points)) + _ROUNDING) ** 2
+            on_ranges[:] *= 1 if attempt.rounds else 1 - edges[:-1]
+        on_ranges[edges[:-1] == 1] = 0  # nothing fails at p = 1
+
+    for attempt in failed:
+        credit(attempt)
+    while True:
+        floor = None
+        if (at_points[lower] > 1).any():
+            _, attempt, floor = _for_counts(points[lower], at_points[lower])
+        elif on_ranges[0] > 1 and edges[0] < 0.5:
+            floor = min(float(edges[0]), 0.2)
+            rounds = _chebyshev_rounds(np.array([floor]), edges[1:2], on_ranges[:1])
+            attempt = Attempt(schedules.chebyshev(floor), int(rounds[0]))
+        elif (at_points > 1).any() or (on_ranges > 1).any():
+            attempt = SAMPLE
+        else:
+            return
+        yield attempt
+        credit(attempt, floor)
+
+
+def landed(attempt: Attempt, p: float) -> Attempt:
+    """An attempt made of blocks, with its last silence changed to turn the state at this p onto the target.
+
+    If it fails, that p is all but ruled out, and the closing attempts can start from the next solution count.
+    """
+    blocks = list(attempt.schedule.blocks)
+    while blocks and blocks[-1][1] == 0:
+        blocks.pop()
+    schedule = schedules.Schedule(blocks, schedules.Constant(0.0), provenance=attempt.schedule.provenance)
+    state = PlaneState.prepared(np.array([p])).after(head_blocks(schedule))
+    left_to_turn = math.atan2(state.x[0], state.y[0]) % math.pi
+    return Attempt(schedule, schedule.head_rounds + round(left_to_turn / (2 * grover_angle(p))))
+
+
+def total_rounds(attempts: Sequence[Attempt]) -> int:
+    """Their budgets together."""
+    return sum(attempt.rounds for attempt in attempts)
+
+
+def affordable_scope(scope: Scope, miss: float, rounds: int) -> Scope:
+    """`scope` with p0 raised, if need be, until its closing attempts fit into these rounds."""
+
+    def fits(p0: float) -> bool:
+        return total_rounds(list(closing_attempts(scope._replace(p0=p0), miss))) <= rounds
+
+    low, high = scope.p0, scope.p0 if fits(scope.p0) else 1.0
+    while high > 1.01 * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if fits(middle) else (middle, high)
+    return scope._replace(p0=high)

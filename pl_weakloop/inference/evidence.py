@@ -1,0 +1,131 @@
+"""What attempts tell about p: the exact chance of each way in which one can end."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaln, gammaln
+
+from ..analysis.cutting import run_rounds
+from ..analysis.plane import PlaneState
+from ..conventions import Booleans, Floats, Integers
+from ..schedules import Schedule
+
+_NEVER = 1e-300  # stands in for a chance of 0, so that evidence which no p explains still leaves weights to compare
+_RTOL = 1e-7  # where a smooth law is cut into blocks
+
+
+class Attempt(NamedTuple):
+    """One pass through the loop: a fresh A|0⟩, at most `rounds` rounds, and then the closing measurement.
+
+    Attributes:
+        schedule: the strengths.
+        rounds: the budget. With 0, the attempt is a plain sample of A|0⟩.
+
+    >>> from pl_weakloop import schedules
+    >>> Attempt(schedules.constant(0), 1).failure(np.array([0.25, 0.5])).round(12)
+    array([0. , 0.5])
+    """
+
+    schedule: Schedule
+    rounds: int
+
+    def failure(self, p: Floats) -> Floats:
+        """The chance that the attempt finds nothing.
+
+        Args:
+            p: target probabilities in [0, 1].
+
+        Returns:
+            One chance for each.
+
+        >>> from pl_weakloop import schedules
+        >>> Attempt(schedules.constant(0), 0).failure(np.array([0.0, 0.75]))
+        array([1.  , 0.25])
+        """
+        return run_rounds(self.schedule, PlaneState.prepared(p), 0, self.rounds, _RTOL)[0].x ** 2
+
+
+class Outcomes(NamedTuple):
+    """How some independent runs of one attempt ended.
+
+    Attributes:
+        attempt: what ran.
+        stop: for each run, the round whose weak measurement read 1, or `rounds + 1` for the closing measurement.
+        found: for each run, whether it ended in the target.
+
+    >>> from pl_weakloop import schedules
+    >>> Outcomes(Attempt(schedules.constant(0.5), 9), np.array([3, 10]), np.array([True, False])).oracle_calls
+    24
+    """
+
+    attempt: Attempt
+    stop: Integers
+    found: Booleans
+
+    @property
+    def oracle_calls(self) -> int:
+        """The calls to A and A† of all the runs together."""
+        return int(2 * self.stop.sum() - self.stop.size)
+
+
+class Evidence:
+    """The likelihood of p that some outcomes give.
+
+    With (x, y) the unnormalised state after t − 1 failed rounds, a run stops in round t with the chance κ(t)·y².
+    After all m rounds, the closing measurement succeeds with y² and fails with x². Attempts are independent, so the
+    chances of a shot's restarts multiply. The factors κ(t) do not depend on p, and are left out.
+
+    Args:
+        outcomes: any number of batches, in any order.
+
+    >>> from pl_weakloop import schedules
+    >>> samples = Outcomes(Attempt(schedules.constant(0), 0), np.array([1, 1, 1]), np.array([True, False, False]))
+    >>> np.exp(Evidence([samples]).log_likelihood(np.array([0.1, 0.5])))   # p·(1 − p)²
+    array([0.081, 0.125])
+    """
+
+    def __init__(self, outcomes: Iterable[Outcomes]) -> None:
+        grouped: dict[Attempt, list[Outcomes]] = defaultdict(list)
+        for batch in outcomes:
+            grouped[batch.attempt].append(batch)
+        self._tallies = []
+        self.successes = self.oracle_calls = 0
+        for attempt, batches in grouped.items():
+            stops = np.concatenate([batch.stop[batch.found] for batch in batches])
+            failures = sum(batch.stop.size for batch in batches) - stops.size
+            self._tallies.append((attempt, *np.unique(stops, return_counts=True), failures))
+            self.successes += stops.size
+            self.oracle_calls += sum(batch.oracle_calls for batch in batches)
+
+    def log_likelihood(self, p: Floats) -> Floats:
+        """The logarithm of the chance of the outcomes, up to a constant.
+
+        Args:
+            p: target probabilities in [0, 1].
+
+        Returns:
+            One value for each.
+
+        >>> Evidence([]).log_likelihood(np.array([0.5]))
+        array([0.])
+        """
+        total = np.zeros_like(p)
+        for (schedule, rounds), stops, times, failures in self._tallies:
+            state, done = PlaneState.prepared(p), 0
+            for stop, count in zip(stops.tolist(), times.tolist(), strict=True):
+                state, done = run_rounds(schedule, state, done, stop - 1, _RTOL)[0], stop - 1
+                total += count * np.log(state.y**2 + _NEVER)
+            if failures:
+                total += failures * np.log(run_rounds(schedule, state, done, rounds, _RTOL)[0].x ** 2 + _NEVER)
+        return total
+
+
+def log_likelihood_of_repeats(solutions: Floats, draws: int, distinct: int) -> Floats:
+    """ln of k·(k − 1)⋯(k − d + 1)/kⁿ: how well k equally likely solutions explain d distinct ones in n draws."""
+    if not draws:
+        return np.zeros_like(solutions)
+    k = np.maximum(solutions, distinct)
+    falling = gammaln(distinct) - betaln(k - distinct + 1, distinct)  # two gammaln would cancel for a huge k
+    return np.where(solutions > distinct - 0.5, falling - draws * np.log(k), -np.inf)

@@ -1,0 +1,114 @@
+"""Choose each attempt of a search from a belief, and move the belief on by what happens."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from ..conventions import Floats
+from .belief import STEPS_AN_OCTAVE, Belief
+from .certificate import Scope, landed
+from .evidence import Attempt, Outcomes
+from .menu import MENU, Menu, regridded
+
+# None of these bears on a guarantee, and the costs change little with any of them.
+_NO_SOLUTION = 0.02  # the weight of p = 0 before any evidence
+_DOUBT = 0.02  # of a caller's belief, the part that is replaced by ignorance
+_FORGETTING = 1e-6  # the same after each attempt, lest the belief settle on an alias of p, or on a p that has moved
+_TIES = 0.03  # the weight of a step past many more strings than distinct values would make likely
+_GIVE_UP = 0.9  # the weight of p = 0 at which steering ends
+_MOST_ROUNDS = 3.0  # times 1/√p0: what the steered attempts of one search may take together
+_ENOUGH_RUNS = 48  # how many runs of one batch are learned from
+
+
+@lru_cache(16)
+def _ignorance(scope: Scope) -> Belief:
+    """Log-uniform on what is possible, with a little weight on no solution. Its values are the scope's grid."""
+    p = np.geomspace(scope.p0, 1, math.ceil(STEPS_AN_OCTAVE * -math.log2(scope.p0)) + 1)
+    if scope.strings is not None:
+        p = np.maximum(np.round(p * float(scope.strings)), float(scope.least_count)) / float(scope.strings)
+    return Belief(np.append(p, 0), np.append(np.full(p.size, (1 - _NO_SOLUTION) / p.size), _NO_SOLUTION))
+
+
+def starting_belief(scope: Scope, belief: Belief | None = None) -> Belief:
+    """A caller's belief, or ignorance, on the scope's grid. No possible p is left without weight."""
+    ignorance = _ignorance(scope)
+    if belief is None:
+        return ignorance
+    grid = ignorance.p
+    weights = regridded(np.where(belief.p > 0, np.maximum(belief.p, grid[1]), 0), belief.weights, grid)
+    return ignorance._reweighted((1 - _DOUBT) * weights + _DOUBT * ignorance.weights)
+
+
+def steered_rounds(scope: Scope) -> int:
+    """The rounds after which a search stops trusting its belief, and turns to the closing attempts."""
+    return math.ceil(_MOST_ROUNDS / math.sqrt(scope.p0))
+
+
+def _sum_above(values: Floats) -> Floats:
+    return np.append(np.cumsum(values[::-1])[-2::-1], 0)
+
+
+class Steering:
+    """A belief at work. It sees what is certain (the `scope`) and how attempts ended, and never p itself."""
+
+    def __init__(self, scope: Scope, belief: Belief | None = None, menu: Menu = MENU) -> None:
+        self.scope, self.menu, self.belief = scope, menu, starting_belief(scope, belief)
+        self._ignorance = _ignorance(scope).weights
+        # A vague belief is a guard against every p, so calls count in proportion to √p: otherwise the least p would
+        # set every schedule. After `descend` the weights are true frequencies, and plain calls are what to save.
+        self._importance = np.ones(self._ignorance.size - 1)
+
+    def attempts(self, rounds: int) -> Iterator[Attempt]:
+        """The attempts of one search, each chosen when it is asked for, while the belief holds out hope of a target.
+
+        Together they take at most `rounds`. Each counts as one round or more, so that they come to an end.
+        """
+        p = self.belief.p[1:]
+        while rounds > 0 and self.belief.no_solution < _GIVE_UP:
+            attempt = self.menu.best(p, self.belief.weights[1:] * self._importance, rounds)
+            may_be_last = self.belief.no_solution > 0.1 and attempt.rounds > 0.5 / math.sqrt(p[0])
+            if may_be_last and self.scope.strings and (longer := landed(attempt, float(p[0]))).rounds <= rounds:
+                attempt = longer
+            yield attempt
+            rounds -= max(attempt.rounds, 1)
+
+    def learn(self, outcomes: Outcomes) -> None:
+        """Take in how an attempt ended. Of a large batch, evenly spaced quantiles say all that a schedule needs."""
+        attempt, stop, found = outcomes
+        if stop.size > _ENOUGH_RUNS:
+            kept = np.argsort(stop + ~found)[((np.arange(_ENOUGH_RUNS) + 0.5) * stop.size / _ENOUGH_RUNS).astype(int)]
+            outcomes = Outcomes(attempt, stop[kept], found[kept])
+        self._become(self.belief.updated([outcomes]).weights + _FORGETTING * self._ignorance)
+
+    def remove(self, solutions: int) -> None:
+        """Move on to the same problem without some solutions: k → k − solutions, for a uniform start.
+
+        Otherwise their weight is unknown, so p may have stayed about the same, or have fallen by any amount.
+        """
+        p, weights = self.belief.p, self.belief.weights
+        if self.scope.strings is None:
+            self._become(2 * weights + self._uniformly_lower() + self._far_lower())
+        else:
+            self._become(regridded(p - solutions / self.scope.strings, weights, p))
+
+    def descend(self) -> None:
+        """Move on to the strings that are better than a random one of the target: k → uniform on 0 … k − 1."""
+        self._become((1 - _TIES) * self._uniformly_lower() + _TIES * self._far_lower())
+        self._importance = self.belief.p[1:] ** -0.5
+
+    def _become(self, weights: Floats) -> None:
+        self.belief = self.belief._reweighted(weights)
+
+    def _uniformly_lower(self) -> Floats:
+        """The weights after p → uniform below p. A value of the grid stands for all that are nearest to it."""
+        p, half_count = self.belief.p, 0.5 / (self.scope.strings or math.inf)
+        edges = np.concatenate([[-half_count], (p[1:] + p[:-1]) / 2, [1 + half_count]])
+        density = np.append(0, self.belief.weights[1:] / p[1:])
+        return _sum_above(density) * np.diff(edges) + density * np.maximum(p - half_count - edges[:-1], 0)
+
+    def _far_lower(self) -> Floats:
+        """The weights after p → log-uniform below p."""
+        below = np.cumsum(self._ignorance)[:-1]
+        return _sum_above(np.append(0, self.belief.weights[1:] / below)) * self._ignorance
