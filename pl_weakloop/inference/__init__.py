@@ -4,4 +4,6 @@ from .belief import Belief
 from .estimate import Estimate
 from .evidence import Attempt, Evidence, Outcomes
 
-__all__ = ["Attempt", "Belief", "Estimate", "Evidence", "Outcomes"]
+from .record import Record, Shot
+
+__all__ = ["Attempt", "Belief", "Estimate", "Evidence", "Outcomes", "Record", "Shot"]

@@ -14,7 +14,7 @@ from ..errors import WeakLoopError
 from ..files import PathLike, read_text, source_name, write_atomically
 from ..schedules import Schedule
 from ..summary import Summarised, Summary
-from .evidence import Evidence, Outcomes
+from .evidence import Evidence
 from .menu import MENU
 
 if TYPE_CHECKING:
@@ -146,25 +146,23 @@ class Belief(Summarised, Plottable):
         cumulative = np.cumsum(self.weights)
         return float(self.p[np.searchsorted(cumulative, checks.fraction(q, "q") * cumulative[-1])])
 
-    def updated(self, outcomes: Iterable[Outcomes]) -> "Belief":
-        """Bayes' rule: each weight times the exact chance of the outcomes at its p. See `Evidence`.
+    def updated(self, evidence: Evidence) -> "Belief":
+        """Bayes' rule: each weight times the exact chance of the outcomes at its p.
 
         Args:
-            outcomes: how some attempts ended, such as a search's `record.outcomes`.
+            evidence: how some attempts ended, such as a search's `record.evidence`.
 
         Returns:
             The new belief.
 
         >>> from pl_weakloop import inference, schedules
         >>> sample = inference.Attempt(schedules.constant(0), rounds=0)
-        >>> Belief([0.1, 0.3]).updated([Outcomes(sample, np.array([1]), np.array([True]))]).weights
+        >>> hit = inference.Outcomes(sample, stop=np.array([1]), found=np.array([True]))
+        >>> Belief([0.1, 0.3]).updated(Evidence([hit])).weights
         array([0.25, 0.75])
         """
-        return self._times(Evidence(outcomes).log_likelihood(self.p))
-
-    def _times(self, log_likelihood: Floats) -> "Belief":
         with np.errstate(divide="ignore"):
-            logarithms = np.log(self.weights) + log_likelihood
+            logarithms = np.log(self.weights) + evidence.log_likelihood(self.p)
         return self._reweighted(np.exp(logarithms - logarithms.max()))
 
     def schedule(self) -> Schedule:

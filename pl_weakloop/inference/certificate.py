@@ -19,6 +19,9 @@ from .evidence import Attempt
 
 SAMPLE = Attempt(schedules.constant(0).with_provenance(name="plain sample"), 0)
 
+NOISY_REPEATS = 5
+"""Under noise no attempts certify anything, and any may fail by accident. So the closing ones run this often."""
+
 _COUNTS = 1024  # the least solution counts, which are followed one by one
 _FLOORS = np.array([1, 1.1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 2.75, 3, 3.5, 4, 5])  # Chebyshev floors to try, over p0
 _ROUNDING = 1e-13  # allowed for in an amplitude that the kernel computes

@@ -1,7 +1,7 @@
 """What attempts tell about p: the exact chance of each way in which one can end."""
 
-from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +70,13 @@ class Outcomes(NamedTuple):
         return int(2 * self.stop.sum() - self.stop.size)
 
 
+@dataclass
+class _Tally:
+    attempt: Attempt
+    stops: list[Integers] = field(default_factory=lambda: [np.empty(0, np.int64)])  # of the runs that succeeded
+    failures: int = 0
+
+
 class Evidence:
     """The likelihood of p that some outcomes give.
 
@@ -80,24 +87,43 @@ class Evidence:
     Args:
         outcomes: any number of batches, in any order.
 
+    Attributes:
+        successes: how many runs found something.
+        oracle_calls: what all the runs cost.
+
     >>> from pl_weakloop import schedules
     >>> samples = Outcomes(Attempt(schedules.constant(0), 0), np.array([1, 1, 1]), np.array([True, False, False]))
     >>> np.exp(Evidence([samples]).log_likelihood(np.array([0.1, 0.5])))   # p·(1 − p)²
     array([0.081, 0.125])
     """
 
-    def __init__(self, outcomes: Iterable[Outcomes]) -> None:
-        grouped: dict[Attempt, list[Outcomes]] = defaultdict(list)
-        for batch in outcomes:
-            grouped[batch.attempt].append(batch)
-        self._tallies = []
+    def __init__(self, outcomes: Iterable[Outcomes] = ()) -> None:
         self.successes = self.oracle_calls = 0
-        for attempt, batches in grouped.items():
-            stops = np.concatenate([batch.stop[batch.found] for batch in batches])
-            failures = sum(batch.stop.size for batch in batches) - stops.size
-            self._tallies.append((attempt, *np.unique(stops, return_counts=True), failures))
-            self.successes += stops.size
-            self.oracle_calls += sum(batch.oracle_calls for batch in batches)
+        self._tallies: dict[tuple[int, int], _Tally] = {}
+        for batch in outcomes:
+            self.add(batch)
+
+    def add(self, outcomes: Outcomes, times: int = 1) -> None:
+        """Take in some more outcomes. Failures are only counted, so they take no memory.
+
+        Args:
+            outcomes: one batch.
+            times: how often just this happened.
+
+        >>> from pl_weakloop import schedules
+        >>> evidence = Evidence()
+        >>> evidence.add(Outcomes(Attempt(schedules.constant(0), 4), np.array([5]), np.array([True])))
+        >>> evidence.successes, evidence.oracle_calls
+        (1, 9)
+        """
+        attempt, stop, found = outcomes
+        # Comparing long schedules would be slow. Two tallies for equal ones give the same likelihood as one.
+        tally = self._tallies.setdefault((id(attempt.schedule), attempt.rounds), _Tally(attempt))
+        stops = stop[found]
+        tally.stops += [stops] * (times if stops.size else 0)
+        tally.failures += times * (stop.size - stops.size)
+        self.successes += times * stops.size
+        self.oracle_calls += times * outcomes.oracle_calls
 
     def log_likelihood(self, p: Floats) -> Floats:
         """The logarithm of the chance of the outcomes, up to a constant.
@@ -108,12 +134,14 @@ class Evidence:
         Returns:
             One value for each.
 
-        >>> Evidence([]).log_likelihood(np.array([0.5]))
+        >>> Evidence().log_likelihood(np.array([0.5]))
         array([0.])
         """
         total = np.zeros_like(p)
-        for (schedule, rounds), stops, times, failures in self._tallies:
+        for tally in self._tallies.values():
+            (schedule, rounds), failures = tally.attempt, tally.failures
             state, done = PlaneState.prepared(p), 0
+            stops, times = np.unique(np.concatenate(tally.stops), return_counts=True)
             for stop, count in zip(stops.tolist(), times.tolist(), strict=True):
                 state, done = run_rounds(schedule, state, done, stop - 1, _RTOL)[0], stop - 1
                 total += count * np.log(state.y**2 + _NEVER)

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..conventions import Integers
-from .certificate import closing_attempts
+from .certificate import NOISY_REPEATS, closing_attempts
 from .evidence import Attempt, Outcomes
 from .steering import Steering, steered_rounds
 
@@ -28,9 +28,10 @@ class Stages:
         certified: whether a search has given up, rather than run out of `max_calls`.
     """
 
-    def __init__(self, steering: Steering, miss: float, max_calls: int | None = None) -> None:
+    def __init__(self, steering: Steering, miss: float, max_calls: int | None = None, noisy: bool = False) -> None:
         self.steering, self.oracle_calls, self.certified = steering, 0, False
         self._unspent, self._max_calls, self._searches = miss, max_calls, 0
+        self._repeats = NOISY_REPEATS if noisy else 1
 
     def search(self, run: Run, size: int = 1) -> Integers:
         """The strings that the first successful attempt finds, or none. The first attempt runs `size` times."""
@@ -61,4 +62,4 @@ class Stages:
         for attempt in self.steering.attempts(steered_rounds(self.steering.scope)):
             yield attempt
             failed.append(attempt)
-        yield from closing_attempts(self.steering.scope, miss, failed)
+        yield from list(closing_attempts(self.steering.scope, miss, failed)) * self._repeats

@@ -9,7 +9,7 @@ import numpy as np
 from ..conventions import Floats
 from .belief import STEPS_AN_OCTAVE, Belief
 from .certificate import Scope, landed
-from .evidence import Attempt, Outcomes
+from .evidence import Attempt, Evidence, Outcomes
 from .menu import MENU, Menu, regridded
 
 # None of these bears on a guarantee, and the costs change little with any of them.
@@ -80,7 +80,7 @@ class Steering:
         if stop.size > _ENOUGH_RUNS:
             kept = np.argsort(stop + ~found)[((np.arange(_ENOUGH_RUNS) + 0.5) * stop.size / _ENOUGH_RUNS).astype(int)]
             outcomes = Outcomes(attempt, stop[kept], found[kept])
-        self._become(self.belief.updated([outcomes]).weights + _FORGETTING * self._ignorance)
+        self._become(self.belief.updated(Evidence([outcomes])).weights + _FORGETTING * self._ignorance)
 
     def remove(self, solutions: int) -> None:
         """Move on to the same problem without some solutions: k → k − solutions, for a uniform start.
