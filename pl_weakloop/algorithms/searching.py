@@ -1,15 +1,21 @@
 """`search`: run the loop until it finds a solution."""
 
-import numpy as np
-
 from .. import checks, limits
-from ..analysis.planning import plan
+from ..analysis.bounds import checked_miss
+from ..analysis.planning import Knowledge, plan
+from ..circuits.arguments import Circuit
 from ..circuits.backends import Method, choose_backend, open_request
 from ..circuits.noise import NoiseLike
 from ..circuits.problems import Problem, as_problem
-from ..circuits.results import SearchResult, collect
-from ..conventions import Numbers
+from ..circuits.results import SearchResult, Tally, attempts_of
+from ..circuits.running import Runner, conditions_of, is_grover_loop, oracle_report
+from ..conventions import NumberLike, Seed
+from ..errors import WeakLoopError
+from ..inference import Belief, Outcomes
+from ..inference.belief import as_belief
+from ..progress import progress_bar
 from ..schedules import ScheduleLike
+from .adaptive import adaptive_search, require_grover_loop
 
 
 def search(
@@ -18,22 +24,31 @@ def search(
     device: object = "weakloop.qubit",
     shots: int = 1,
     max_rounds: int | None = None,
-    seed: int | np.random.Generator | None = None,
+    seed: Seed = None,
     *,
-    p0: Numbers | None = None,
-    miss_probability: Numbers = 1e-6,
+    p0: NumberLike | None = None,
+    miss_probability: NumberLike = 1e-6,
     noise: NoiseLike | None = None,
     restart_after: int | None = None,
     method: Method = "auto",
+    adaptive: bool = False,
+    belief: Belief | None = None,
+    input: Circuit | None = None,
+    progress: bool = False,
 ) -> SearchResult:
-    """Run `shots` independent searches. Solutions of a formula or a list are checked classically.
+    """Run `shots` searches. Each stops by itself, with a solution drawn from the target part of A|0⟩.
 
-    The schedule and the budget come from what the caller knows, and never from the true p.
+    The schedule and the budget come from what the caller knows, and never from the true p. Solutions are checked
+    classically where the problem has a check.
+
+    With `adaptive`, the rounds in which earlier shots stopped update a belief about p, and each shot takes the schedule
+    that suits it. The constant √p·Q then nears 1.285, that of knowing p. A shot that finds nothing ends with attempts
+    that no belief has chosen, so the miss bound holds whatever the belief. Ctrl-C returns the shots so far.
 
     Args:
         problem: what to search for.
-        schedule: the strengths (default: `universal(p0)`).
-        device: a PennyLane device, its name, or a `Backend`.
+        schedule: the strengths (default: `universal(p0)`, or `sparse(p0)` where each round becomes gates).
+        device: a PennyLane device, a Qiskit backend, the name of either, or a `Backend`.
         shots: how many searches.
         max_rounds: the budget of a shot. The default is the least that meets `miss_probability`; with no lower
             bound on p, 100,000 rounds, or 600 for a dynamic circuit; with restarts, 1,000 attempts.
@@ -45,30 +60,59 @@ def search(
             noise, the length that would make a noiseless attempt succeed nine times in ten).
         method: "one-shot" sends the whole dynamic circuit to the device, as hardware needs. "stepwise" has a
             simulator run the gates round by round. "auto" takes the fastest that the device allows.
+        adaptive: learn p from the shots so far. On a backend that takes jobs, they run in batches that triple.
+        belief: what an adaptive search starts from, such as an earlier result's `belief`. It implies `adaptive`.
+        input: gates that prepare the problem's input wires, once for each attempt: see `Problem.with_input`.
+        progress: show a progress bar on standard error.
+
+    Returns:
+        The solutions, the calls, each shot's record, and an estimate of p.
+
+    Raises:
+        WeakLoopError: if an argument is out of range, the device cannot run the loop, or `adaptive` comes with a
+            schedule or a restart length.
+        LimitError: if the problem is too large to simulate, or needs more rounds than a shot may have.
 
     >>> result = search(Problem.from_expression("p & ~q & ~r"), shots=20, seed=0)
     >>> result.counts, result.not_found
     ({'100': 20}, 0)
+    >>> problem = Problem.from_marked(range(40), wires=16)
+    >>> plain, learning = (search(problem, shots=300, adaptive=flag, seed=0) for flag in (False, True))
+    >>> learning.mean_oracle_calls < 0.75 * plain.mean_oracle_calls
+    True
     """
     problem, shots = as_problem(problem), checks.count(shots, "shots", 1, limits.MAX_SHOTS)
+    problem = problem if input is None else problem.with_input(input)
+    adaptive = as_belief(belief) is not None or adaptive
+    if adaptive and (schedule is not None or restart_after is not None):
+        raise WeakLoopError("an adaptive search chooses its schedules and restarts. Leave out schedule and restart_after.")
+    if adaptive or p0 is not None:
+        require_grover_loop(problem, "an adaptive search" if adaptive else "p0")
+    least, miss = None if p0 is None else checks.probability(p0, "p0"), checked_miss(miss_probability)
+    budget = None if max_rounds is None else checks.count(max_rounds, "max_rounds", 0, limits.MAX_SEARCH_ROUNDS)
+
     request, rng = open_request(device, method, noise, seed)
     backend = choose_backend(problem, request)
-    if backend.noisy and restart_after is None and max_rounds is None:
-        restart_after = _restart_under_noise(problem, schedule, p0)
-    chosen = plan(
-        problem,
-        schedule,
-        max_rounds,
-        p0=p0,
-        miss_probability=miss_probability,
-        restart_after=restart_after,
-        spelled_out=backend.spells_out_rounds,
-    )
-    return collect(problem, chosen, backend, shots, rng)
+    oracle = oracle_report(problem, backend)
+    known: Knowledge = oracle if is_grover_loop(problem) else problem
+    tally = Tally(Runner(problem, backend, rng), conditions_of(problem, backend, oracle))
+    with progress_bar("Searching", progress, transient=True) as report:
+        if adaptive:
+            return adaptive_search(tally, known, shots, belief, least, miss, budget, report)
+        if backend.noisy and restart_after is None and budget is None:
+            restart_after = _restart_under_noise(known, len(problem.wires), schedule, least)
+        options = {"restart_after": restart_after, "spelled_out": backend.spells_out_rounds, "single": False}
+        chosen = plan(known, schedule, budget, p0=least, miss_probability=miss, **options)
+
+        def observe(outcomes: Outcomes) -> None:
+            report(1 - int((~outcomes.found).sum()) / shots)
+
+        tally.run(attempts_of(chosen), shots, observe)
+    return tally.result(chosen, sum(rounds * times for rounds, times in chosen.stages))
 
 
-def _restart_under_noise(problem: Problem, schedule: ScheduleLike | None, p0: Numbers | None) -> int:
+def _restart_under_noise(known: Knowledge, width: int, schedule: ScheduleLike | None, p0: float | None) -> int:
     """Under noise the loop may never stop, so it needs a restart length even if nobody chose one."""
-    if p0 is None and problem.p0 is None:
-        p0 = 2.0 ** -len(problem.wires)
-    return plan(problem, schedule, p0=p0, miss_probability=0.1).rounds
+    if p0 is None and known.p0 is None:
+        p0 = 2.0**-width
+    return plan(known, schedule, p0=p0, miss_probability=0.1).rounds

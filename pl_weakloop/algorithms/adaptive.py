@@ -1,0 +1,108 @@
+"""Shots that learn p from one another."""
+
+import dataclasses
+from collections.abc import Iterator
+from functools import cached_property
+
+from .. import limits
+from ..analysis.planning import BLIND_CIRCUIT_ROUNDS, BLIND_ROUNDS, Guarantee, Knowledge, Plan
+from ..circuits.problems import Problem
+from ..circuits.results import SearchResult, Tally
+from ..circuits.running import is_grover_loop
+from ..errors import LimitError, WeakLoopError
+from ..inference import Attempt, Belief
+from ..inference.certificate import NOISY_REPEATS, SAMPLE, Scope, affordable_scope, closing_attempts, total_rounds
+from ..inference.steering import Steering, steered_rounds
+from ..progress import Report
+
+
+@dataclasses.dataclass(frozen=True)
+class AdaptivePlan(Plan):
+    """The plan of an adaptive search: attempts of `rounds` in all that a belief chooses, and then closing ones.
+
+    The guarantee rests on the closing attempts alone. `schedule` is the last that the belief chose.
+    """
+
+    @cached_property
+    def guarantees(self) -> tuple[Guarantee, ...]:
+        """What the closing attempts were chosen for."""
+        assert self.p0 is not None
+        return (Guarantee(self.miss, self.p0, 1.0),)
+
+
+def require_grover_loop(problem: Problem, what: str) -> None:
+    """Refuse a loop whose outcomes say nothing about p."""
+    if not is_grover_loop(problem):
+        raise WeakLoopError(f"{what} needs the Grover rotation, but this loop has a step of its own. Use plain search.")
+
+
+def check_reach(scope: Scope, miss: float, mend: str) -> None:
+    """Refuse a scope that cannot be ruled out within the limit on rounds."""
+    if total_rounds(list(closing_attempts(scope, miss))) > limits.MAX_SEARCH_ROUNDS:
+        raise LimitError(
+            f"ruling out p ≥ {scope.p0:.3g} takes more than the limit of {limits.MAX_SEARCH_ROUNDS:,} rounds. {mend}."
+        )
+
+
+def within_reach(p0: float | None, rounds: int) -> float:
+    """`p0`, raised to the least p that these rounds could find with any real chance."""
+    return max(p0 or 0, 0.01 / max(rounds, 1) ** 2)
+
+
+def _shared_out(known: Knowledge, p0: float | None, miss: float, budget: int | None) -> tuple[Scope, int, Scope]:
+    """What the belief ranges over, the rounds that it may steer, and what the closing attempts rule out.
+
+    These come first. If a budget is too short for them, they get half of it, and answer for a larger p0.
+    """
+    if budget is None:
+        assert p0 is not None
+        scope = Scope(p0, known.strings)
+        check_reach(scope, miss, "Give max_rounds, or a larger p0 or miss_probability")
+        return scope, steered_rounds(scope), scope
+    scope = Scope(within_reach(p0, budget), known.strings)
+    fits = total_rounds(list(closing_attempts(scope, miss))) <= budget
+    covered = scope if fits else affordable_scope(scope, miss, budget // 2)
+    return scope, min(steered_rounds(scope), budget - total_rounds(list(closing_attempts(covered, miss)))), covered
+
+
+def adaptive_search(
+    tally: Tally,
+    known: Knowledge,
+    shots: int,
+    belief: Belief | None,
+    p0: float | None,
+    miss: float,
+    max_rounds: int | None,
+    report: Report,
+) -> SearchResult:
+    """Run the shots in growing batches, each steered by all that came before. See `search`."""
+    backend, p0, budget = tally.runner.backend, p0 or known.p0, max_rounds
+    if p0 is None and budget is None:
+        budget = BLIND_CIRCUIT_ROUNDS if backend.spells_out_rounds else BLIND_ROUNDS
+    scope, rounds, covered = _shared_out(known, p0, miss, budget)
+    closing, repeats = list(closing_attempts(covered, miss)), NOISY_REPEATS if backend.noisy and budget is None else 1
+    steering = Steering(scope, belief)
+    prior, schedule = steering.belief, SAMPLE.schedule.with_provenance(name="adaptive")
+
+    def attempts() -> Iterator[Attempt]:
+        nonlocal schedule
+        failed = []
+        for attempt in steering.attempts(rounds):
+            schedule = attempt.schedule
+            yield attempt
+            failed.append(attempt)
+        yield from min(closing, list(closing_attempts(covered, miss, failed)), key=total_rounds) * repeats
+
+    interrupted = False
+    try:
+        while tally.shots < shots:
+            # A batch of an eighth of the shots so far costs next to nothing more than one shot at a time.
+            size = max(2 * tally.shots, 2) if backend.takes_jobs else max(tally.shots // 8, 1)
+            tally.run(attempts(), min(size, shots - tally.shots), steering.learn)
+            report(tally.shots / shots, f"{tally.shots:,} shots")
+    except KeyboardInterrupt:
+        if not tally.shots:
+            raise
+        interrupted = True
+    plan = AdaptivePlan(schedule, rounds, 1, covered.p0, scope.strings, miss)
+    return tally.result(plan, rounds + repeats * total_rounds(closing), prior, interrupted)
