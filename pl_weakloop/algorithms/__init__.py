@@ -1,5 +1,20 @@
 """What users do with loops. Each algorithm reaches the oracle only through a backend."""
 
+from ..circuits.results import SearchResult
+from ..circuits.running import Conditions
+from .enumeration import Find, FindAllResult, find_all
+from .minimisation import Improvement, OptimumResult, maximize, minimize
 from .searching import search
 
-__all__ = ["search"]
+__all__ = [
+    "Conditions",
+    "Find",
+    "FindAllResult",
+    "Improvement",
+    "OptimumResult",
+    "SearchResult",
+    "find_all",
+    "maximize",
+    "minimize",
+    "search",
+]

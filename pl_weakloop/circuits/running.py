@@ -53,7 +53,8 @@ class Conditions:
         verified: whether each string was checked: classically, or by a simulator with a sound oracle.
         flaw: why no miss bound and no estimate hold, as a clause that follows "none is known"; None if they do.
         assumptions: what the bounds rest on although nothing has checked it.
-        tabulated: whether gates ran whose oracle was read off a truth table, in place of a real circuit.
+        ran_gates: whether the oracle ran as gates, rather than as a model of them.
+        tabulated: whether those were read off a truth table, in place of a real circuit.
         qubits: those of the loop as it ran, with the probe.
         strings: 2^n, if p is a number of solutions over that.
 
@@ -68,6 +69,7 @@ class Conditions:
     verified: bool = True
     flaw: str | None = None
     assumptions: tuple[str, ...] = ()
+    ran_gates: bool = False
     tabulated: bool = False
     qubits: int = 0
     strings: int | None = None
@@ -90,6 +92,7 @@ def conditions_of(problem: Problem, backend: Backend, report: OracleReport) -> C
         verified=problem.predicate is not None or sees_truth,
         flaw=flaw,
         assumptions=tuple(report.assumed),
+        ran_gates=runs_gates(backend),
         tabulated=runs_gates(backend) and ran.tabulated,
         qubits=len(ran.all_wires) + 1,
         strings=report.strings,

@@ -1,0 +1,308 @@
+"""`minimize` and `maximize`, after Dürr and Høyer: search for a better string, until there is none."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .. import checks, limits
+from ..analysis.bounds import checked_miss
+from ..circuits.arguments import WireList
+from ..circuits.backends import Backend, Method, choose_backend, open_request
+from ..circuits.backends.base import Request
+from ..circuits.noise import NoiseLike
+from ..circuits.problems import Problem
+from ..circuits.running import Runner, conditions_of, oracle_report, runs_gates
+from ..conventions import NumberLike, Seed, bit_string
+from ..errors import WeakLoopError, warn
+from ..formulas import Marked
+from ..inference import Belief
+from ..inference.certificate import Scope
+from ..progress import progress_bar
+from ..summary import Summary
+from .objectives import ConstraintLike, CostLike, Objective, read_objective
+from .shrinking import ShrinkingResult, open_stages, search_once, widest
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_COMPARATOR_QUBITS = 22
+"""Qubits up to which a simulator runs the real comparator. Past them it reads the oracle off the table of costs."""
+
+
+class Improvement(NamedTuple):
+    """A string that was the best so far: its `bits`, its `value`, and the `oracle_calls` made until it was found.
+
+    >>> minimize([3, 1, 4, 2], seed=0).history[-1][:2]
+    ('01', 1)
+    """
+
+    bits: str
+    value: float
+    oracle_calls: int
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class OptimumResult(ShrinkingResult):
+    """What `minimize` or `maximize` found, and what that cost. It prints as a summary, and `plot` shows its course.
+
+    Attributes:
+        history: each string that was the best so far.
+        maximizes: whether greater values are better.
+        variables: what each bit stands for.
+        oracle_calls: all calls to A and A†, with those of the last search, which found nothing.
+        miss_bound: the largest chance that the algorithm ends although a better string exists. None under noise, or
+            if it was stopped early.
+        interrupted: whether Ctrl-C stopped it.
+        conditions: what ran.
+
+    >>> result = minimize("3*a - 2*b + 4*a*b", seed=0)
+    >>> result.bits, result.value, result.assignment, result.miss_bound
+    ('01', -2, {'a': 0, 'b': 1}, 1e-06)
+    """
+
+    history: tuple[Improvement, ...]
+    maximizes: bool
+
+    @property
+    def bits(self) -> str | None:
+        """The best string, or one of those that tie. None if no string was found to satisfy the constraint."""
+        return self.history[-1].bits if self.history else None
+
+    @property
+    def value(self) -> float | None:
+        """The cost of `bits`: an `int` if all costs are whole."""
+        return self.history[-1].value if self.history else None
+
+    @property
+    def assignment(self) -> dict[str, int] | None:
+        """`bits`, by variable."""
+        return None if self.bits is None else dict(zip(self.variables, map(int, self.bits), strict=True))
+
+    @property
+    def calls_to_best(self) -> int:
+        """The calls after which `bits` was held. The rest went into showing that nothing is better."""
+        return self.history[-1].oracle_calls if self.history else 0
+
+    def draw(self, axes: "Axes") -> None:
+        """Draw the best value against the calls made on `axes`. `plot` calls this.
+
+        >>> minimize(range(64), seed=0).plot().axes[0].get_ylabel()
+        'best value so far'
+        """
+        calls, values = [step.oracle_calls for step in self.history], [float(step.value) for step in self.history]
+        if values:
+            axes.step([*calls, self.oracle_calls], [*values, values[-1]], "o-", where="post", markevery=slice(-1))
+        axes.axvspan(self.calls_to_best, self.oracle_calls, alpha=0.1)
+        axes.set_xscale("symlog", linthresh=1)
+        axes.set(xlabel="oracle calls (shaded: looking for a better one)", ylabel="best value so far")
+
+    def _summary(self) -> Summary:
+        held = f", {self.calls_to_best:,} to the best" if self.history else ""
+        fields = {
+            "bits": " ".join(self.variables),
+            "found": self.bits,
+            "miss bound": self._miss_text(f"a {'better' if self.history else 'feasible'} string is missed"),
+            "oracle calls": f"{self.oracle_calls:,}{held}",
+            **self._closing_fields(),
+        }
+        kind = ("Maximum" if self.maximizes else "Minimum") if self.certified else "Best value found"
+        return Summary(f"{kind}: {self.value}" if self.history else "No feasible string found", fields)
+
+
+def minimize(
+    cost: CostLike,
+    wires: WireList = None,
+    *,
+    constraint: ConstraintLike | None = None,
+    miss_probability: NumberLike = 1e-6,
+    device: object = "weakloop.qubit",
+    seed: Seed = None,
+    variables: Sequence[Hashable] | None = None,
+    vectorized: bool = False,
+    initial: str | None = None,
+    max_calls: int | None = None,
+    max_work_wires: int | None = None,
+    noise: NoiseLike | None = None,
+    method: Method = "auto",
+    progress: bool = False,
+) -> OptimumResult:
+    """Find a bit string of least cost: search for any string that beats the best so far, until a search finds none.
+
+    A belief about the number k of better strings chooses the schedules. It is updated by each attempt, and moves from
+    k to uniform on 0 … k − 1 with each find. The least of N values is held after about 3·√N calls, and showing that
+    nothing is better takes about 8·√N more at 1e-6. No belief bears on that guarantee, and ties do not weaken it.
+
+    On a device that runs gates, the oracle of a QUBO, a Hamiltonian, an expression or a MaxSAT file is a real
+    comparator, whose register sizes itself. Ctrl-C returns the best so far.
+
+    Args:
+        cost: one of these. A value of inf rules a string out.
+
+            - An array of 2^n values, first bit most significant.
+            - A function of a tuple of bits, together with `wires`.
+            - A QUBO: a square matrix Q for xᵀQx, or a dict such as {(0, 1): 2, 0: -1}.
+            - A diagonal PennyLane Hamiltonian.
+            - An arithmetic expression, such as "3*a - 2*b*c".
+            - A weighted MaxSAT file, for the weight of its failed soft clauses: a `Path`, or a name that ends in
+              .wcnf or .cnf. Its hard clauses are a constraint.
+            - A `formulas.Cost`.
+        wires: the labels of the bits, or how many (default: 0, 1, …, or the Hamiltonian's).
+        constraint: what a string must satisfy: an expression such as "a + b + c == 2", a function of bits, a mask,
+            or a `Problem`. In an expression, bits that have only numbers are x0, x1, …
+        miss_probability: the allowed chance that a better string exists.
+        device: as for `search`.
+        seed: makes a simulation repeat.
+        variables: the names of the bits, in order.
+        vectorized: whether the functions take an (m, n) array with a string in each row.
+        initial: a feasible string to start from, such as a heuristic's or an interrupted run's.
+        max_calls: stop after this many oracle calls. If that comes first, there is no miss bound.
+        max_work_wires: the most that the comparator may use (default: the fewest that it can).
+        noise: as for `search`. There is no miss bound under noise.
+        method: as for `search`.
+        progress: show a progress bar on standard error.
+
+    Returns:
+        The best string, its value, the calls and the bound.
+
+    Raises:
+        WeakLoopError: if the cost or the constraint cannot be read, or the device cannot run the loop.
+        LimitError: if the problem is too large to simulate, or to certify.
+
+    >>> minimize([[1, -3], [0, 1]], seed=0).bits
+    '11'
+    >>> minimize("5*a + 3*b + 4*c", constraint="a + b + c >= 2", seed=0).value
+    7
+    >>> minimize(lambda bits: abs(sum(bits) - 2.25), wires=6, seed=0).value
+    0.25
+    """
+    objective = read_objective(cost, wires, constraint, variables, vectorized)
+    request, rng = open_request(device, method, noise, seed)
+    return _descend(objective, False, request, rng, miss_probability, initial, max_calls, max_work_wires, progress)
+
+
+def maximize(
+    cost: CostLike,
+    wires: WireList = None,
+    *,
+    constraint: ConstraintLike | None = None,
+    miss_probability: NumberLike = 1e-6,
+    device: object = "weakloop.qubit",
+    seed: Seed = None,
+    variables: Sequence[Hashable] | None = None,
+    vectorized: bool = False,
+    initial: str | None = None,
+    max_calls: int | None = None,
+    max_work_wires: int | None = None,
+    noise: NoiseLike | None = None,
+    method: Method = "auto",
+    progress: bool = False,
+) -> OptimumResult:
+    """Find a bit string of greatest value, by minimising −cost. A value of −inf rules a string out.
+
+    Args:
+        cost: the value of each string. This and the other arguments are as for `minimize`.
+
+    Returns:
+        The best string, its value, the calls and the bound.
+
+    Raises:
+        WeakLoopError: as `minimize` does.
+
+    >>> maximize("6*a + 5*b + 4*c", constraint="4*a + 3*b + 2*c <= 5", seed=0).assignment
+    {'a': 0, 'b': 1, 'c': 1}
+    """
+    objective = read_objective(cost, wires, constraint, variables, vectorized)
+    request, rng = open_request(device, method, noise, seed)
+    return _descend(objective, True, request, rng, miss_probability, initial, max_calls, max_work_wires, progress)
+
+
+class _Thresholds:
+    """The problems "feasible, and cheaper than this", each in the form that its backend should run."""
+
+    def __init__(self, objective: Objective, maximizes: bool, request: Request, max_work_wires: int | None) -> None:
+        self.objective, self.request = objective, request
+        self.cost = -objective.cost if maximizes else objective.cost
+        self._most = None if max_work_wires is None else checks.count(max_work_wires, "max_work_wires")
+        self._has_warned = False
+
+    def below(self, threshold: float) -> tuple[Problem, Backend]:
+        predicate = self.cost.below(threshold, self.objective.constraint)
+        problem = Problem.from_predicate(predicate, self.objective.wires)
+        backend = choose_backend(problem, self.request)
+        if not runs_gates(backend) or predicate.tabulated:
+            return problem, backend
+        real = problem.reversible(predicate.least_work_wires if self._most is None else self._most)
+        room = limits.MAX_MIXED_QUBITS if backend.simulates_noise else MAX_COMPARATOR_QUBITS
+        if not backend.simulates or self._most is not None or len(real.all_wires) < room:
+            return real, choose_backend(real, self.request)
+        if not self._has_warned:
+            self._has_warned = True
+            warn(
+                f"the comparator needs {len(real.all_wires) + 1} qubits, and {room} are simulated here, so the oracle "
+                "is read off the table of costs. Coefficients with fewer digits need a smaller register."
+            )
+        return problem, backend
+
+    def value(self, string: int) -> float:
+        return self.cost.values(np.array([string])).tolist()[0]
+
+    def feasible(self, bits: str) -> int:
+        """The caller's initial string as an integer."""
+        marked = Marked.of([bits], self.cost.width)
+        string = int(marked.strings[0], 2)
+        if not self.cost.below(math.inf, self.objective.constraint).holds(np.array([string]))[0]:
+            raise WeakLoopError(f"initial must satisfy the constraint and have a finite cost, got {checks.shown(bits)}.")
+        return string
+
+
+def _descend(
+    objective: Objective,
+    maximizes: bool,
+    request: Request,
+    rng: np.random.Generator,
+    miss_probability: NumberLike,
+    initial: str | None,
+    max_calls: int | None,
+    max_work_wires: int | None,
+    progress: bool,
+) -> OptimumResult:
+    thresholds, miss = _Thresholds(objective, maximizes, request, max_work_wires), checked_miss(miss_probability)
+    width, history, interrupted = len(objective.wires), [], False
+
+    def hold(string: int, calls: int) -> float:
+        value = thresholds.value(string)
+        history.append(Improvement(bit_string(string, width), 0 - value if maximizes else value, calls))
+        return value
+
+    problem, backend = thresholds.below(math.inf if initial is None else hold(thresholds.feasible(initial), 0))
+    is_free = initial is None and objective.constraint is None and objective.cost.constraint is None
+    scope = Scope(checks.probability(2.0**-width, "2^−n"), 2**width)
+    stages = open_stages(scope, miss, Belief(1.0) if is_free else None, max_calls, backend)
+    oracle = oracle_report(problem, backend)
+    conditions = conditions_of(problem, backend, oracle)
+    try:
+        with progress_bar("Maximising" if maximizes else "Minimising", progress, transient=True) as report:
+            while True:
+                strings, conditions = search_once(stages, Runner(problem, backend, rng), conditions)
+                if not strings.size:
+                    break
+                threshold = hold(int(strings[0]), stages.oracle_calls)
+                stages.steering.descend()
+                calls = stages.oracle_calls
+                report(calls / (calls + 8 * math.sqrt(2**width)), f"best {history[-1].value}")
+                problem, backend = thresholds.below(threshold)
+                conditions = widest(conditions, conditions_of(problem, backend, oracle))
+    except KeyboardInterrupt:
+        interrupted = True
+    return OptimumResult(
+        history=tuple(history),
+        maximizes=maximizes,
+        variables=objective.variables,
+        oracle_calls=stages.oracle_calls,
+        miss_bound=miss if stages.certified and conditions.flaw is None else None,
+        interrupted=interrupted,
+        conditions=conditions,
+    )
