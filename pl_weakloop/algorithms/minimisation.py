@@ -14,7 +14,7 @@ from ..circuits.backends import Backend, Method, choose_backend, open_request
 from ..circuits.backends.base import Request
 from ..circuits.noise import NoiseLike
 from ..circuits.problems import Problem
-from ..circuits.running import Runner, conditions_of, oracle_report, runs_gates
+from ..circuits.running import Runner, conditions_of, oracle_report
 from ..conventions import NumberLike, Seed, bit_string
 from ..errors import WeakLoopError, warn
 from ..formulas import Marked
@@ -232,7 +232,7 @@ class _Thresholds:
         predicate = self.cost.below(threshold, self.objective.constraint)
         problem = Problem.from_predicate(predicate, self.objective.wires)
         backend = choose_backend(problem, self.request)
-        if not runs_gates(backend) or predicate.tabulated:
+        if not backend.runs_gates or predicate.tabulated:
             return problem, backend
         real = problem.reversible(predicate.least_work_wires if self._most is None else self._most)
         room = limits.MAX_MIXED_QUBITS if backend.simulates_noise else MAX_COMPARATOR_QUBITS

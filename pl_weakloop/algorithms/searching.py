@@ -59,7 +59,8 @@ def search(
         restart_after: start afresh after this many rounds, or after a false stop (default: the schedule's; under
             noise, the length that would make a noiseless attempt succeed nine times in ten).
         method: "one-shot" sends the whole dynamic circuit to the device, as hardware needs. "stepwise" has a
-            simulator run the gates round by round. "auto" takes the fastest that the device allows.
+            simulator run the gates round by round. "trajectories" samples the noise one attempt at a time, as "auto"
+            does past 10 qubits. "auto" takes the fastest that the device allows.
         adaptive: learn p from the shots so far. On a backend that takes jobs, they run in batches that triple.
         belief: what an adaptive search starts from, such as an earlier result's `belief`. It implies `adaptive`.
         input: gates that prepare the problem's input wires, once for each attempt: see `Problem.with_input`.

@@ -10,7 +10,6 @@ from ..conventions import Integers
 from ..inference import Attempt, Outcomes
 from ..schedules import Schedule
 from .backends import NOTHING, Backend
-from .backends.plane import PlaneBackend
 from .problems import OracleReport, Problem, check_oracle
 from .templates import Program
 from .templates.rounds import round_for
@@ -19,11 +18,6 @@ from .templates.rounds import round_for
 def is_grover_loop(problem: Problem) -> bool:
     """Whether the loop's step is the Grover rotation, so that p decides how it ends."""
     return round_for(problem, problem.spare_wire("probe")).rotates_plane
-
-
-def runs_gates(backend: Backend) -> bool:
-    """Whether the backend applies the oracle's gates, rather than a model of them."""
-    return not isinstance(backend, PlaneBackend)
 
 
 def oracle_report(problem: Problem, backend: Backend) -> OracleReport:
@@ -92,8 +86,8 @@ def conditions_of(problem: Problem, backend: Backend, report: OracleReport) -> C
         verified=problem.predicate is not None or sees_truth,
         flaw=flaw,
         assumptions=tuple(report.assumed),
-        ran_gates=runs_gates(backend),
-        tabulated=runs_gates(backend) and ran.tabulated,
+        ran_gates=backend.runs_gates,
+        tabulated=backend.runs_gates and ran.tabulated,
         qubits=len(ran.all_wires) + 1,
         strings=report.strings,
     )

@@ -1,65 +1,194 @@
 """`weakloop search` and `weakloop export`."""
 
-from typing import Any
+import os
+import sys
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from .shared import NOT_FOUND, emit, json_option, noise_options, problem_options, read_noise, read_problem
+from .. import files
+from ..errors import WeakLoopError
+from .shared import (
+    INTERRUPTED,
+    NOT_FOUND,
+    Command,
+    emit,
+    json_option,
+    noise_options,
+    problem_options,
+    read_noise,
+    read_problem,
+)
+
+if TYPE_CHECKING:
+    from ..algorithms import Conditions, FindAllResult, SearchResult
+    from ..inference import Belief, Estimate
+    from ..schedules import Schedule
 
 _problem_argument = click.argument("path", metavar="[PROBLEM]", required=False)
 _schedule_option = click.option("--schedule", metavar="SCHEDULE", help="Default: universal, floored at κ*(2^-n).")
 
-_REPORTED = (
+_SEARCH_KEYS = (
     "counts not_found stop_rounds mean_oracle_calls max_rounds standard_error mean_oracle_queries mean_attempts "
-    "shots variables miss_bound p0 device method"
+    "shots variables miss_bound p0 interrupted"
 )
+_ALL_KEYS = "solutions oracle_calls calls_to_last variables miss_bound p0 certified interrupted"
 
 
-def _read_schedule(text: str | None) -> Any:
+def run_options(command: Command) -> Command:
+    """The options of every command that runs loops."""
+    devices = "A PennyLane device, or for Qiskit aer or a fake IBM backend such as fake_torino."
+    methods = click.Choice(["auto", "stepwise", "one-shot", "trajectories"])
+    miss = "The allowed chance of a missed solution."
+    options = [
+        click.option("--device", default="weakloop.qubit", show_default=True, metavar="NAME", help=devices),
+        click.option("--method", type=methods, default="auto", help="How to run it."),
+        click.option("--miss-probability", default="1e-6", show_default=True, metavar="P", help=miss),
+        noise_options,
+        click.option("--seed", metavar="N", help="Makes a simulation repeat."),
+        click.option("--progress/--no-progress", default=None, help="A bar on standard error (default: in a terminal)."),
+        click.option("--plot", metavar="FILE", help="Draw the run's course, as PNG, PDF or SVG."),
+        json_option,
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def prepare_run(options: dict[str, Any], plot: str | None) -> None:
+    """Turn `run_options` into the library's arguments, in place. A plot that cannot be written is refused now."""
+    from ..display import plot_format
+
+    if plot is not None:
+        plot_format(plot)
+    options["noise"] = read_noise(options.pop("depolarizing"), options.pop("readout_error"))
+    options["progress"] = sys.stderr.isatty() if options["progress"] is None else options["progress"]
+
+
+def reported(result: object, keys: str, conditions: "Conditions") -> dict[str, Any]:
+    """A result's JSON: these attributes, and the conditions of the run."""
+    stated = ("device", "method", "verified", "assumptions", "tabulated")
+    return {key: getattr(result, key) for key in keys.split()} | {key: getattr(conditions, key) for key in stated}
+
+
+def finish_run(interrupted: bool, has_found: bool) -> None:
+    """Exit with the status that the outcome calls for."""
+    if interrupted:
+        click.echo("Interrupted: that is what had been found.", err=True)
+    if interrupted or not has_found:
+        raise click.exceptions.Exit(INTERRUPTED if interrupted else NOT_FOUND)
+
+
+def _read_schedule(text: str | None) -> "Schedule | None":
     from ..schedules import parse
 
     return None if text is None else parse(text)
+
+
+def _read_belief(text: str | None) -> "Belief | None":
+    from ..inference import Belief
+
+    if text is None:
+        return None
+    if os.path.lexists(text) or not text[:1].isdigit():
+        return Belief.load(text)
+    low, is_range, high = text.partition(":")
+    return Belief.log_uniform(low, high) if is_range else Belief(text)
+
+
+def _refuse(given: dict[str, Any], reason: str) -> None:
+    if names := [f"--{name.replace('_', '-')}" for name, value in given.items() if value]:
+        raise WeakLoopError(f"{reason} Leave out {' and '.join(names)}.")
+
+
+def _estimate_fields(estimate: "Estimate | None") -> dict[str, Any] | None:
+    if estimate is None:
+        return None
+    counts = {"solutions": estimate.solutions, "solutions_interval": estimate.solutions_interval()}
+    return {"p": estimate.p, "interval": estimate.interval(), **counts}
+
+
+def _emit_search(result: "SearchResult", as_json: bool, estimate: bool) -> None:
+    if as_json:
+        fields = {"schedule": result.plan.schedule.name, "estimate": _estimate_fields(result.estimate)}
+        emit(True, "", reported(result, _SEARCH_KEYS, result.conditions) | fields | result.resources._asdict())
+    elif estimate:
+        emit(False, f"{result}\n{result.estimate or f'No estimate is known {result.conditions.flaw}.'}", {})
+    else:
+        emit(False, result, {})
+
+
+def _emit_all(result: "FindAllResult", as_json: bool) -> None:
+    """A summary names only the first few solutions, so the text goes on with the whole list."""
+    text, solutions = str(result), result.solutions
+    if solutions and solutions[-1] not in text.split():
+        text += "\nAll of them\n" + "\n".join(solutions)
+    history = {"history": [find._asdict() for find in result.history]}
+    emit(as_json, text, reported(result, _ALL_KEYS, result.conditions) | history)
 
 
 @click.command()
 @_problem_argument
 @problem_options
 @_schedule_option
-@click.option("--device", default="weakloop.qubit", show_default=True, metavar="NAME", help="A PennyLane device.")
-@click.option("--shots", default="1", show_default=True, metavar="N", help="Independent searches.")
+@click.option("--shots", default="1", show_default=True, metavar="N", help="How many searches.")
+@click.option("--adaptive", is_flag=True, help="Learn p from the shots so far, and choose each schedule to suit it.")
+@click.option("--all", "every", is_flag=True, help="Find every solution.")
+@click.option("--belief", metavar="BELIEF", help="What to adapt from: P, LOW:HIGH, or a file of --save-belief.")
+@click.option("--save-belief", metavar="FILE", help="Keep what the shots say about p.")
+@click.option("--estimate", is_flag=True, help="Print an estimate of p and of the number of solutions.")
 @click.option("--max-rounds", metavar="M", help="A shot's budget (default: the least that meets --miss-probability).")
+@click.option("--max-calls", metavar="N", help="With --all: stop after N oracle calls.")
 @click.option("--p0", metavar="P0", help="A lower bound on p (default: 2^-n).")
-@click.option(
-    "--miss-probability",
-    default="1e-6",
-    show_default=True,
-    metavar="P",
-    help="The allowed chance of a missed solution.",
-)
-@noise_options
 @click.option("--restart-after", metavar="M", help="Start afresh after M rounds (default: as the schedule says).")
-@click.option("--method", type=click.Choice(["auto", "stepwise", "one-shot"]), default="auto", help="How to run it.")
-@click.option("--seed", metavar="N", help="Makes a simulation repeat.")
-@json_option
+@run_options
 def search(
     path: str | None,
     expr: str | None,
     marked: str | None,
-    schedule: str | None,
-    depolarizing: str | None,
-    readout_error: str | None,
+    every: bool,
+    belief: str | None,
+    save_belief: str | None,
+    estimate: bool,
+    plot: str | None,
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Run the loop on a PROBLEM until it finds a solution."""
-    chosen, problem = _read_schedule(schedule), read_problem(path, expr, marked)
+    """Run the loop on a PROBLEM until it finds a solution, many samples, or all solutions.
+
+    With --adaptive or --all, Ctrl-C prints what has been found so far.
+    """
+    files.check_distinct([path, options["schedule"]], [save_belief, plot])
+    files.check_distinct([belief], [plot])
+    if save_belief is not None:
+        files.check_writable(save_belief)
+    options |= {"schedule": _read_schedule(options["schedule"]), "belief": _read_belief(belief)}
+    problem = read_problem(path, expr, marked)
+    prepare_run(options, plot)
     from .. import algorithms
 
-    result = algorithms.search(problem, chosen, noise=read_noise(depolarizing, readout_error), **options)
-    fields = {key: getattr(result, key) for key in _REPORTED.split()} if as_json else {}
-    emit(as_json, result, {**fields, "schedule": result.plan.schedule.name, **result.resources._asdict()})
-    if not result.counts:
-        raise click.exceptions.Exit(NOT_FOUND)
+    result: FindAllResult | SearchResult
+    if every:
+        others = {name: options.pop(name) for name in ("schedule", "max_rounds", "restart_after")}
+        others |= {"shots": options.pop("shots") != "1", "save_belief": save_belief, "estimate": estimate}
+        _refuse(others, "--all plans its own searches, and counts the solutions exactly.")
+        del options["adaptive"]  # it always is
+        result = algorithms.find_all(problem, **options)
+        _emit_all(result, as_json)
+        has_found = bool(result.history)
+    else:
+        _refuse({"max_calls": options.pop("max_calls")}, "without --all, the budget of a shot is --max-rounds.")
+        _refuse({"save_belief": save_belief and options["noise"]}, "under noise, the shots update no belief.")
+        result = algorithms.search(problem, **options)
+        _emit_search(result, as_json, estimate or options["adaptive"] or belief is not None)
+        has_found = bool(result.counts)
+        if save_belief is not None:
+            if result.belief is None:
+                raise WeakLoopError(f"there is no belief to save: none is known {result.conditions.flaw}.")
+            result.belief.save(save_belief)
+    if plot is not None:
+        result.plot(plot)
+    finish_run(result.interrupted, has_found)
 
 
 @click.command()
