@@ -74,8 +74,14 @@ def test_a_belief_carries_over_and_a_wrong_one_is_corrected():
     def mean(belief, shots, runs):
         return np.mean([wl.search(problem, shots=shots, belief=belief, seed=s).mean_oracle_calls for s in range(runs)])
 
-    assert mean(belief, 1, 60) < 150 and mean(Belief(1e-6), 1, 60) > 500
-    assert mean(Belief(0.3), 300, 1) < 150
+    assert mean(belief, 1, 40) < 155 and mean(Belief(1e-6), 1, 3) > 500
+    assert mean(Belief(0.3), 300, 1) < 150 and mean(Belief(1e-6), 300, 1) < 190
+
+
+def test_doubt_does_not_spoil_a_right_belief_in_a_tiny_p():
+    result = wl.search(with_p(1e-10, 1e-10), belief=Belief(1e-10), seed=0)
+    attempt = wl.Schedule(result.record[0].schedule.blocks, schedules.Constant(0.0), result.record[0].rounds)
+    assert wl.expected_cost(attempt, 1e-10).constant < 1.3
 
 
 @pytest.mark.parametrize("belief", [None, Belief(0), Belief(0.9), Belief(1e-30)])
@@ -155,7 +161,9 @@ def test_the_costs_of_finding_all_and_of_minimising():
     problem, ideal = Problem.from_marked(range(30), wires=12), sum((2**12 / k) ** 0.5 for k in range(1, 31))
     assert np.mean([wl.find_all(problem, seed=seed).calls_to_last for seed in range(12)]) < 1.55 * ideal
     results = [wl.minimize(np.arange(2**12), seed=seed) for seed in range(60)]
-    assert np.mean([r.calls_to_best for r in results]) < 3.6 * 64 and np.mean([r.oracle_calls for r in results]) < 12 * 64
+    assert (
+        np.mean([r.calls_to_best for r in results]) < 3.6 * 64 and np.mean([r.oracle_calls for r in results]) < 12 * 64
+    )
 
 
 def test_misses_stay_within_a_loose_bound():

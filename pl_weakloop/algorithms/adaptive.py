@@ -12,7 +12,7 @@ from ..circuits.running import is_grover_loop
 from ..errors import LimitError, WeakLoopError
 from ..inference import Attempt, Belief
 from ..inference.certificate import NOISY_REPEATS, SAMPLE, Scope, affordable_scope, closing_attempts, total_rounds
-from ..inference.steering import Steering, steered_rounds
+from ..inference.steering import Steering, starting_belief, steered_rounds
 from ..progress import Report
 
 
@@ -38,7 +38,7 @@ def require_grover_loop(problem: Problem, what: str) -> None:
 
 def check_reach(scope: Scope, miss: float, mend: str) -> None:
     """Refuse a scope that cannot be ruled out within the limit on rounds."""
-    if total_rounds(list(closing_attempts(scope, miss))) > limits.MAX_SEARCH_ROUNDS:
+    if scope.p0 < 1e-14 and total_rounds(list(closing_attempts(scope, miss))) > limits.MAX_SEARCH_ROUNDS:
         raise LimitError(
             f"ruling out p ≥ {scope.p0:.3g} takes more than the limit of {limits.MAX_SEARCH_ROUNDS:,} rounds. {mend}."
         )
@@ -81,8 +81,8 @@ def adaptive_search(
         budget = BLIND_CIRCUIT_ROUNDS if backend.spells_out_rounds else BLIND_ROUNDS
     scope, rounds, covered = _shared_out(known, p0, miss, budget)
     closing, repeats = list(closing_attempts(covered, miss)), NOISY_REPEATS if backend.noisy and budget is None else 1
-    steering = Steering(scope, belief)
-    prior, schedule = steering.belief, SAMPLE.schedule.with_provenance(name="adaptive")
+    steering = Steering(scope, belief, shots)
+    prior, schedule = starting_belief(scope, belief), SAMPLE.schedule.with_provenance(name="adaptive")
 
     def attempts() -> Iterator[Attempt]:
         nonlocal schedule

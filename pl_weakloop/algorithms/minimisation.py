@@ -254,7 +254,9 @@ class _Thresholds:
         marked = Marked.of([bits], self.cost.width)
         string = int(marked.strings[0], 2)
         if not self.cost.below(math.inf, self.objective.constraint).holds(np.array([string]))[0]:
-            raise WeakLoopError(f"initial must satisfy the constraint and have a finite cost, got {checks.shown(bits)}.")
+            raise WeakLoopError(
+                f"initial must satisfy the constraint and have a finite cost, got {checks.shown(bits)}."
+            )
         return string
 
 

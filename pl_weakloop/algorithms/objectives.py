@@ -69,7 +69,9 @@ def read_objective(
             raise WeakLoopError(f"{name} must name each of the {read.width} bits once, got {checks.shown(listed)}.")
     labels = labels or tuple(range(read.width))
     names = read.variables or given or tuple(map(str, labels))
-    return Objective(read, None if constraint is None else _read_constraint(constraint, names, vectorized), labels, names)
+    return Objective(
+        read, None if constraint is None else _read_constraint(constraint, names, vectorized), labels, names
+    )
 
 
 def _read_cost(
@@ -85,10 +87,14 @@ def _read_cost(
         return read_wcnf(cost)
     if isinstance(cost, str):
         if variables is None and isinstance(constraint, str):  # it may name bits that cost nothing
-            variables = sorted({*parse_cost(cost).variables, *parse_expression(constraint).variables}, key=natural_order)
+            variables = sorted(
+                {*parse_cost(cost).variables, *parse_expression(constraint).variables}, key=natural_order
+            )
         return parse_cost(cost, None if variables is None else list(map(str, variables)))
     if isinstance(cost, tuple | list) and cost and isinstance(cost[0], Operator):
-        raise WeakLoopError("cost must be one Hamiltonian, got several. Of the pair that qp.qaoa returns, pass the first.")
+        raise WeakLoopError(
+            "cost must be one Hamiltonian, got several. Of the pair that qp.qaoa returns, pass the first."
+        )
     if callable(cost):
         if labels is None and variables is None:
             raise WeakLoopError("a function does not say how many bits it takes. Give their number as wires.")

@@ -86,7 +86,9 @@ def search(
     problem = problem if input is None else problem.with_input(input)
     adaptive = as_belief(belief) is not None or adaptive
     if adaptive and (schedule is not None or restart_after is not None):
-        raise WeakLoopError("an adaptive search chooses its schedules and restarts. Leave out schedule and restart_after.")
+        raise WeakLoopError(
+            "an adaptive search chooses its schedules and restarts. Leave out schedule and restart_after."
+        )
     if adaptive or p0 is not None:
         require_grover_loop(problem, "an adaptive search" if adaptive else "p0")
     least, miss = None if p0 is None else checks.probability(p0, "p0"), checked_miss(miss_probability)
@@ -102,8 +104,16 @@ def search(
             return adaptive_search(tally, known, shots, belief, least, miss, budget, report)
         if backend.noisy and restart_after is None and budget is None:
             restart_after = _restart_under_noise(known, len(problem.wires), schedule, least)
-        options = {"restart_after": restart_after, "spelled_out": backend.spells_out_rounds, "single": False}
-        chosen = plan(known, schedule, budget, p0=least, miss_probability=miss, **options)
+        chosen = plan(
+            known,
+            schedule,
+            budget,
+            p0=least,
+            miss_probability=miss,
+            restart_after=restart_after,
+            spelled_out=backend.spells_out_rounds,
+            single=False,
+        )
 
         def observe(outcomes: Outcomes) -> None:
             report(1 - int((~outcomes.found).sum()) / shots)

@@ -293,7 +293,9 @@ class Tally:
         """The result of the finished batches."""
         problem, backend, width = self.runner.problem, self.runner.backend, len(self.runner.problem.wires)
         parts = [part for batch in self._batches for part in batch]
-        calls, strings = (np.concatenate([getattr(part, name) for part in parts]) for name in ("oracle_calls", "string"))
+        calls, strings = (
+            np.concatenate([getattr(part, name) for part in parts]) for name in ("oracle_calls", "string")
+        )
         stops = [part.stop_round[(part.stop_round <= part.attempt.rounds) & (part.string != NOTHING)] for part in parts]
         ranked = sorted(_counted(strings[strings != NOTHING]), key=lambda item: -item[1])
         shots, mean_calls = calls.size, float(calls.mean())

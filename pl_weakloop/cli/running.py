@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -40,13 +41,15 @@ def run_options(command: Command) -> Command:
     devices = "A PennyLane device, or for Qiskit aer or a fake IBM backend such as fake_torino."
     methods = click.Choice(["auto", "stepwise", "one-shot", "trajectories"])
     miss = "The allowed chance of a missed solution."
-    options = [
+    options: list[Callable[[Command], Command]] = [
         click.option("--device", default="weakloop.qubit", show_default=True, metavar="NAME", help=devices),
         click.option("--method", type=methods, default="auto", help="How to run it."),
         click.option("--miss-probability", default="1e-6", show_default=True, metavar="P", help=miss),
         noise_options,
         click.option("--seed", metavar="N", help="Makes a simulation repeat."),
-        click.option("--progress/--no-progress", default=None, help="A bar on standard error (default: in a terminal)."),
+        click.option(
+            "--progress/--no-progress", default=None, help="A bar on standard error (default: in a terminal)."
+        ),
         click.option("--plot", metavar="FILE", help="Draw the run's course, as PNG, PDF or SVG."),
         json_option,
     ]

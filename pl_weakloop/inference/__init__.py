@@ -3,7 +3,6 @@
 from .belief import Belief
 from .estimate import Estimate
 from .evidence import Attempt, Evidence, Outcomes
-
 from .record import Record, Shot
 
 __all__ = ["Attempt", "Belief", "Estimate", "Evidence", "Outcomes", "Record", "Shot"]

@@ -64,7 +64,7 @@ class Belief(Summarised, Plottable):
         if not given.any():
             raise WeakLoopError("weights must not all be 0: give at least one value of p a positive weight.")
         distinct, index = np.unique(values, return_inverse=True)
-        self._fill(distinct, np.bincount(index, given / given.max()))
+        self._fill(distinct, np.bincount(index, given / given.max()).astype(np.float64))
 
     def _fill(self, p: Floats, weights: Floats) -> None:
         self.p, self.weights = p, weights / weights.sum()

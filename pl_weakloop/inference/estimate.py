@@ -135,7 +135,8 @@ class Estimate(Summarised, Plottable):
             WeakLoopError: if the level is out of range.
 
         >>> import pl_weakloop as wl
-        >>> low, high = wl.search(wl.Problem.from_marked(range(300), wires=16), shots=50, seed=0).estimate.interval()
+        >>> result = wl.search(wl.Problem.from_marked(range(300), wires=16), shots=100, seed=0)
+        >>> low, high = result.estimate.interval(0.999)
         >>> low < 300 / 2**16 < high < 2 * low
         True
         """

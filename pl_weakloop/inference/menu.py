@@ -19,8 +19,6 @@ _P = np.exp2(-np.arange(66 * _STEPS) / _STEPS)  # a smaller p takes more rounds 
 _SIZES = np.exp2(np.arange(-2 * _STEPS, 32 * _STEPS) / _STEPS)
 _EXACT_SIZES = 7 * _STEPS  # from 32 rounds on, whole rounds no longer matter, and costs scale with √p
 
-_GOING_ON = 1.3  # what a success costs after a failure, over the least that it costs now
-
 
 class Shape(NamedTuple):
     """An attempt of any size. Times are in units of the size.
@@ -49,8 +47,8 @@ class Shape(NamedTuple):
 class Menu:
     """Some shapes in all sizes. One table, made on first use, serves every problem."""
 
-    def __init__(self, shapes: Sequence[Shape]) -> None:
-        self.shapes = tuple(shapes)
+    def __init__(self, shapes: Sequence[Shape], patience: float = 1.3) -> None:
+        self.shapes, self.patience = tuple(shapes), patience
         self._rounds = np.round(_SIZES[:, None] * [shape.length for shape in shapes]).ravel()
         self._attempt = lru_cache(4096)(self._make_attempt)
         self._table = lru_cache(4)(self._make_table)
@@ -88,14 +86,14 @@ class Menu:
     def best(self, p: Floats, weights: Floats, most_rounds: float) -> Attempt:
         """The attempt of at most `most_rounds` with the least weighted mean of √p·Q, for p > 0 in rising order.
 
-        Q counts the attempt's own calls and, if it fails, those of going on. The latter are put at c/√p, with c a
-        little above the least mean that any attempt on the menu pays for a success.
+        Q counts the attempt's own calls and, if it fails, those of going on. The latter are put at c/√p, with c
+        `patience` times the least mean that any attempt on the menu pays for a success.
         """
         columns = min(max(math.ceil(-_STEPS * math.log2(p[0])) + 1, 2), _P.size)
         binned = regridded(-np.log(p), weights / weights.sum(), -np.log(_P[:columns]))
         cost, success = self._table(columns) @ np.where(binned > 1e-12, binned, 0).astype(np.float32)
         cost[self._rounds[: cost.size] > most_rounds] = np.inf
-        going_on = _GOING_ON * (cost / np.maximum(success, 1e-20)).min()
+        going_on = self.patience * (cost / np.maximum(success, 1e-20)).min()
         return self._attempt(*divmod(int((cost - going_on * success).argmin()), len(self.shapes)))
 
 
@@ -104,7 +102,7 @@ def regridded(values: Floats, weights: Floats, grid: Floats) -> Floats:
     position = np.interp(values, grid, np.arange(grid.size))
     left = np.minimum(position.astype(np.int64), grid.size - 2)
     share = weights * (position - left)
-    return np.bincount(left, weights - share, grid.size) + np.bincount(left + 1, share, grid.size)
+    return np.asarray(np.bincount(left, weights - share, grid.size) + np.bincount(left + 1, share, grid.size), float)
 
 
 GROVER = Shape(rate=0, b=0, measures_until=1, length=1)

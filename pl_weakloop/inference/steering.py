@@ -14,8 +14,8 @@ from .menu import MENU, Menu, regridded
 
 # None of these bears on a guarantee, and the costs change little with any of them.
 _NO_SOLUTION = 0.02  # the weight of p = 0 before any evidence
-_DOUBT = 0.02  # of a caller's belief, the part that is replaced by ignorance
-_FORGETTING = 1e-6  # the same after each attempt, lest the belief settle on an alias of p, or on a p that has moved
+_DOUBT, _MOST_DOUBT = 0.02, 5  # the weight of the ignorance that is added to a caller's belief, for each shot
+_FORGETTING = 1e-4  # the same after each attempt, lest the belief settle on an alias of p, or on a p that has moved
 _TIES = 0.03  # the weight of a step past many more strings than distinct values would make likely
 _GIVE_UP = 0.9  # the weight of p = 0 at which steering ends
 _MOST_ROUNDS = 3.0  # times 1/√p0: what the steered attempts of one search may take together
@@ -31,14 +31,28 @@ def _ignorance(scope: Scope) -> Belief:
     return Belief(np.append(p, 0), np.append(np.full(p.size, (1 - _NO_SOLUTION) / p.size), _NO_SOLUTION))
 
 
-def starting_belief(scope: Scope, belief: Belief | None = None) -> Belief:
-    """A caller's belief, or ignorance, on the scope's grid. No possible p is left without weight."""
+def starting_belief(scope: Scope, belief: Belief | None = None, shots: int = 1) -> Belief:
+    """A caller's belief, or ignorance, on the scope's grid. No possible p is left without weight.
+
+    A schedule for too small a p can succeed slowly for ever without showing the mistake. So the doubt grows with the
+    `shots` to come, until the first ones test the belief.
+    """
     ignorance = _ignorance(scope)
     if belief is None:
         return ignorance
     grid = ignorance.p
     weights = regridded(np.where(belief.p > 0, np.maximum(belief.p, grid[1]), 0), belief.weights, grid)
-    return ignorance._reweighted((1 - _DOUBT) * weights + _DOUBT * ignorance.weights)
+    return ignorance._reweighted(_doubted(weights, ignorance, min(_DOUBT * shots, _MOST_DOUBT)))
+
+
+def _doubted(weights: Floats, ignorance: Belief, doubt: float) -> Floats:
+    """`weights` with some ignorance added. It fades as 1/√p above their median.
+
+    A long silence wastes √p·calls there, so an even share, however small, would forbid the schedule for a tiny p.
+    """
+    cumulative = np.cumsum(weights[1:])
+    median = ignorance.p[1 + np.searchsorted(cumulative, cumulative[-1] / 2)]
+    return weights + doubt * ignorance.weights * np.sqrt(median / np.maximum(ignorance.p, median))
 
 
 def steered_rounds(scope: Scope) -> int:
@@ -53,12 +67,15 @@ def _sum_above(values: Floats) -> Floats:
 class Steering:
     """A belief at work. It sees what is certain (the `scope`) and how attempts ended, and never p itself."""
 
-    def __init__(self, scope: Scope, belief: Belief | None = None, menu: Menu = MENU) -> None:
-        self.scope, self.menu, self.belief = scope, menu, starting_belief(scope, belief)
-        self._ignorance = _ignorance(scope).weights
+    prepares_to_give_up = True
+    """Whether an attempt that may be the last ends so as to rule out the least count: see `landed`."""
+
+    def __init__(self, scope: Scope, belief: Belief | None = None, shots: int = 1, menu: Menu = MENU) -> None:
+        self.scope, self.menu, self.belief = scope, menu, starting_belief(scope, belief, shots)
+        self._ignorance = _ignorance(scope)
         # A vague belief is a guard against every p, so calls count in proportion to √p: otherwise the least p would
         # set every schedule. After `descend` the weights are true frequencies, and plain calls are what to save.
-        self._importance = np.ones(self._ignorance.size - 1)
+        self._importance = np.ones(self._ignorance.p.size - 1)
 
     def attempts(self, rounds: int) -> Iterator[Attempt]:
         """The attempts of one search, each chosen when it is asked for, while the belief holds out hope of a target.
@@ -68,9 +85,10 @@ class Steering:
         p = self.belief.p[1:]
         while rounds > 0 and self.belief.no_solution < _GIVE_UP:
             attempt = self.menu.best(p, self.belief.weights[1:] * self._importance, rounds)
-            may_be_last = self.belief.no_solution > 0.1 and attempt.rounds > 0.5 / math.sqrt(p[0])
-            if may_be_last and self.scope.strings and (longer := landed(attempt, float(p[0]))).rounds <= rounds:
-                attempt = longer
+            may_be_last = self.prepares_to_give_up and self.belief.no_solution > 0.1
+            if may_be_last and self.scope.strings and attempt.rounds > 0.5 / math.sqrt(p[0]):
+                changed = landed(attempt, float(p[0]))
+                attempt = changed if changed.rounds <= rounds else attempt
             yield attempt
             rounds -= max(attempt.rounds, 1)
 
@@ -80,7 +98,7 @@ class Steering:
         if stop.size > _ENOUGH_RUNS:
             kept = np.argsort(stop + ~found)[((np.arange(_ENOUGH_RUNS) + 0.5) * stop.size / _ENOUGH_RUNS).astype(int)]
             outcomes = Outcomes(attempt, stop[kept], found[kept])
-        self._become(self.belief.updated(Evidence([outcomes])).weights + _FORGETTING * self._ignorance)
+        self._become(_doubted(self.belief.updated(Evidence([outcomes])).weights, self._ignorance, _FORGETTING))
 
     def remove(self, solutions: int) -> None:
         """Move on to the same problem without some solutions: k → k − solutions, for a uniform start.
@@ -110,5 +128,5 @@ class Steering:
 
     def _far_lower(self) -> Floats:
         """The weights after p → log-uniform below p."""
-        below = np.cumsum(self._ignorance)[:-1]
-        return _sum_above(np.append(0, self.belief.weights[1:] / below)) * self._ignorance
+        below = np.cumsum(self._ignorance.weights)[:-1]
+        return _sum_above(np.append(0, self.belief.weights[1:] / below)) * self._ignorance.weights
