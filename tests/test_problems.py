@@ -1,10 +1,13 @@
 """Problems, and the gates that they are written as."""
 
+import pickle
+
 import numpy as np
 import pennylane as qp
 import pytest
 import torch
 from hypothesis import given, settings
+from reference import extra
 from scipy.stats import unitary_group
 from test_formulas import SPELLINGS, trees, written
 
@@ -98,3 +101,73 @@ def test_resources_count_the_real_circuit():
     assert problem.resources.qubits == 3 + 3 + 1
     assert problem.resources.gates_per_round == 2 + sum(gate.name != "GlobalPhase" for gate in gates)
     assert problem.resources.oracle_queries_per_round == 1
+
+
+LCU = qp.dot([0.3, -0.5j, 0.2], [qp.X(0), qp.Z(0) @ qp.Y(1), qp.I(1)])
+HOLDERS = [
+    *OPERATORS,
+    qp.BasisState(np.array([1, 0]), [0, 1]),
+    qp.BasisEmbedding(2, [0, 1]),
+    qp.StatePrep([0.6, 0.8j], 1),
+    qp.AmplitudeEmbedding([1, 2, 3], [0, 1], pad_with=0, normalize=True),
+    qp.PrepSelPrep(LCU, [2, 3]),
+    qp.Qubitization(qp.Hamiltonian([0.3, 0.4], [qp.X(0), qp.Z(0)]), [1]),
+    qp.qsvt(np.array([[0.1, 0.2], [0.2, -0.3]]), [0, 0.5, 0, 0.3], [0, 1], "embedding"),
+    qp.Select([qp.RX(0.2, 1), qp.RY(0.3, 1)], [0]),
+    qp.ctrl(qp.RX(0.2, 0) @ qp.RY(0.3, 1), [2], [0]),
+    qp.ctrl(qp.RY(0.3, 3), range(3), work_wires=[4]),
+    qp.ControlledQubitUnitary(qp.RX(0.3, 0).matrix(), [0, 1, 2], control_values=[0, 1], work_wires=[4]),
+    qp.pow(qp.RX(0.2, 0), 3),
+    qp.adjoint(qp.CRY(0.2, [0, 1])),
+    qp.exp(qp.X(0) @ qp.Z(1), 0.3j),
+    qp.evolve(qp.X(0) @ qp.Z(1), 0.3),
+    qp.TrotterProduct(qp.dot([0.3, 0.4], [qp.X(0), qp.Z(0)]), 0.5, n=2),
+    qp.change_op_basis(qp.RY(0.2, 0), qp.CRZ(0.3, [0, 1])),
+    qp.AmplitudeAmplification(qp.RY(0.2, 0) @ qp.H(1), qp.Z(0)),
+    qp.StronglyEntanglingLayers(np.arange(6.0).reshape(1, 2, 3), [0, 1]),
+    qp.PauliRot(0.3, "XY", [0, 1]),
+]
+
+
+@pytest.mark.parametrize("op", HOLDERS, ids=lambda op: op.name)
+def test_parameters_round_trip_and_nothing_is_queued(op):
+    with qp.queuing.AnnotatedQueue() as queue:
+        problem = Problem.from_flag([op, qp.RY(0.25, 0)], 0)
+        rebuilt = problem.with_parameters([qp.numpy.array(value) for value in problem.parameters])
+        same = [rebuilt.detached(), problem.map_wires({}), pickle.loads(pickle.dumps(problem))]
+        turned = problem.with_parameters([*problem.parameters[:-1], 0.0])
+        gates = [one.preparation_gates for one in (*same, turned)]
+        hash(qp.pytrees.flatten(problem)[1].metadata)
+    assert not queue.queue
+    is_state = isinstance(op, qp.operation.StatePrepBase)
+    expected = qp.matrix(qp.tape.QuantumScript(op.decomposition() if is_state else [op]), problem.wires)
+    last = qp.matrix(qp.RY(0.25, 0), problem.wires)
+    for made, wanted in zip(gates, [last @ expected] * len(same) + [expected], strict=True):
+        assert np.allclose(matrix_of(made, problem.wires), wanted)
+
+
+@pytest.mark.parametrize("form", ["operators", "functions", "marked"])
+def test_a_problem_made_inside_a_captured_qnode(form):
+    extra("jax")
+
+    def circuit(angle):
+        def prepare():
+            qp.RY(angle, 0)
+            qp.H(1)
+
+        if form == "operators":
+            problem = Problem.from_phase_oracle(qp.RY(angle, 0) @ qp.H(1), [qp.CZ([0, 1])])
+        elif form == "functions":
+            problem = Problem.from_phase_oracle(prepare, lambda: qp.CZ([0, 1]))
+        else:
+            problem = Problem.from_marked("11", start=prepare)
+        wl.circuits.Preparation(problem)
+        wl.GroverRotation(problem)
+        return qp.probs(wires=[0, 1])
+
+    qp.capture.enable()
+    try:
+        probabilities = qp.QNode(circuit, qp.device("default.qubit", wires=2))(0.6)
+    finally:
+        qp.capture.disable()
+    assert probabilities[3] == pytest.approx(np.sin(3 * np.arcsin(np.sin(0.3) / 2**0.5)) ** 2, abs=1e-5)

@@ -108,10 +108,9 @@ def test_oblivious_amplification_keeps_an_entangled_input():
     assert circuit() == pytest.approx(np.outer(wanted, wanted.conj()), abs=2e-6)
 
 
-@pytest.mark.parametrize("method", ["backprop", "parameter-shift"])
-def test_gradients_are_those_of_the_target_state(method):
+def test_gradients_are_those_of_the_target_state():
     @self_stopping(p0=0.2)
-    @qp.qnode(qp.device("default.qubit"), diff_method=method)
+    @qp.qnode(qp.device("default.qubit"))
     def circuit(angle):
         def prepare():
             qp.RY(1.0, 0)

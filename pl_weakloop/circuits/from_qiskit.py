@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from functools import cache
 from typing import TYPE_CHECKING
 
 import pennylane as qp
@@ -64,9 +65,8 @@ def _operation(operation: "Operation", wires: Sequence[int], name: str) -> Gates
     if operation.num_clbits or isinstance(operation, Reset | ControlFlowOp | library.Initialize):
         mend = _MENDS.get(operation.name, "Leave out measurements, resets and control flow.")
         raise WeakLoopError(f"{name} must be unitary, but the Qiskit circuit holds {operation.name!r}. {mend}")
-    # A user's own gate may have a standard name, so its class decides.
-    if operation.name in _SAME and type(operation) is type(library.get_standard_gate_name_mapping()[operation.name]):
-        return [_SAME[operation.name](*map(float, operation.params), wires=wires)]
+    if (same := _same_gates().get(getattr(operation, "base_class", None))) is not None:
+        return [same(*map(float, operation.params), wires=wires)]
     if _is_plainly_controlled(operation):
         count = operation.num_ctrl_qubits
         values = [operation.ctrl_state >> k & 1 for k in range(count)]
@@ -77,13 +77,21 @@ def _operation(operation: "Operation", wires: Sequence[int], name: str) -> Gates
     return [_as_matrix(operation, wires, name)]
 
 
+@cache
+def _same_gates() -> dict[object, type[qp.operation.Operator]]:
+    """`_SAME` by class, as a user's own gate may have a standard name."""
+    from qiskit.circuit.library import get_standard_gate_name_mapping
+
+    return {gate.base_class: _SAME[name] for name, gate in get_standard_gate_name_mapping().items() if name in _SAME}
+
+
 def _is_plainly_controlled(operation: "Operation") -> bool:
     """Whether a gate is its base gate under controls and no more. CU has a further phase, and some gates ancillas."""
     from qiskit.circuit import ControlledGate, library
 
     return (
         isinstance(operation, ControlledGate)
-        and not isinstance(operation, library.CUGate)
+        and not (isinstance(operation.base_gate, library.UGate) and len(operation.params) > 3)
         and operation.num_qubits == operation.num_ctrl_qubits + operation.base_gate.num_qubits
     )
 

@@ -4,7 +4,8 @@ import dataclasses
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from importlib import import_module
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 import pennylane as qp
@@ -24,6 +25,12 @@ from .classical import Postselected, Satisfying
 from .constructors import Constructors, uniform_bound
 from .oracles import PhaseOracle
 from .target import Target
+
+if TYPE_CHECKING:
+    from qiskit.providers import BackendV2
+
+    from ...analysis import Prices
+    from ..resources import GateCosts
 
 Frame: TypeAlias = tuple["Problem", tuple[int, int]]
 """A problem without its operators, and where in their list those of O and of the input begin."""
@@ -466,6 +473,42 @@ class Problem(Constructors, Summarised):
         prepare, reflect = len(self.preparation_gates), len(self.zero_reflection_gates()) - 1
         size = coupling + sign_flip + 2 * prepare + reflect
         return Resources(len(real.all_wires) + 1, prepare, size, 2, int(self.queries_oracle))
+
+    def gate_costs(self, backend: "BackendV2 | str | None" = None) -> "GateCosts":
+        """Two-qubit gates and depth of the real circuit after decomposition, for each kind of round.
+
+        Args:
+            backend: a Qiskit backend or its name, to count what runs there. By default, any two qubits are coupled.
+
+        Returns:
+            The counts. Their `search` method gives those of a whole search.
+
+        Raises:
+            WeakLoopError: if a gate has no decomposition, or the backend states no durations.
+
+        >>> Problem.from_marked("101").gate_costs().silent_round.two_qubit_gates
+        12
+        """
+        return import_module("..resources", __package__).gate_costs(self, backend)  # it builds on this module
+
+    def prices(self, backend: "BackendV2 | str | None" = None, **options: object) -> "Prices":
+        """What a call, a query and a measurement cost in the real circuit, for `expected_cost` and for learning.
+
+        Args:
+            backend: a Qiskit backend or its name, for prices in microseconds. By default they are in two-qubit gates.
+            **options: `readout`, the price of reading the probe and acting on it (default: 20 gates, or the backend's
+                time for a measurement).
+
+        Returns:
+            Prices under which each kind of round comes out as in `gate_costs`.
+
+        Raises:
+            WeakLoopError: for an unknown option, or if the backend states no durations.
+
+        >>> Problem.from_marked("101").prices().call
+        3.0
+        """
+        return import_module("..pricing", __package__).prices(self, backend, **options)  # it builds on this module
 
     # Parameters
 
