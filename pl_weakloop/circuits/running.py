@@ -14,6 +14,8 @@ from .problems import OracleReport, Problem, check_oracle
 from .templates import Program
 from .templates.rounds import round_for
 
+_CHEAP_TO_CHECK = 16  # qubits at which simulating the oracle costs less than one job on a device
+
 
 def is_grover_loop(problem: Problem) -> bool:
     """Whether the loop's step is the Grover rotation, so that p decides how it ends."""
@@ -21,8 +23,8 @@ def is_grover_loop(problem: Problem) -> bool:
 
 
 def oracle_report(problem: Problem, backend: Backend) -> OracleReport:
-    """What holds of the oracle: checked where the state is simulated, and elsewhere assumed."""
-    return check_oracle(problem, limits.MAX_QUBITS if backend.simulates else 0)
+    """What holds of the oracle: checked where the state is simulated or small, and elsewhere assumed."""
+    return check_oracle(problem, limits.MAX_QUBITS if backend.simulates else _CHEAP_TO_CHECK)
 
 
 def _runnable(problem: Problem, backend: Backend) -> Problem:

@@ -1,12 +1,12 @@
 """`weakloop minimize`."""
 
 import re
+import reprlib
 from pathlib import Path
 from typing import Any
 
 import click
 
-from .. import checks, files
 from ..errors import WeakLoopError
 from .running import finish_run, prepare_run, reported, run_options
 from .shared import emit, exactly_one
@@ -18,11 +18,13 @@ def _number(word: str, place: str) -> float:
     try:
         return int(word) if re.fullmatch(r"[+-]?[0-9]{1,400}", word) else float(word)
     except ValueError:
-        raise WeakLoopError(f"{place}: {checks.shown(word)} is no number. Begin a comment with #.") from None
+        raise WeakLoopError(f"{place}: {reprlib.repr(word)} is no number. Begin a comment with #.") from None
 
 
 def _read_rows(path: str) -> list[list[float]]:
     """The numbers on each line of a file that has any. Blanks or commas separate them, and # begins a comment."""
+    from .. import files
+
     source, rows = files.source_name(path), []
     for number, line in enumerate(files.read_text(path).split("\n"), 1):
         if words := line.partition("#")[0].replace(",", " ").split():
@@ -66,6 +68,8 @@ def minimize(
 
     The cost of a weighted MaxSAT file is the weight of its failed soft clauses. Ctrl-C prints the best so far.
     """
+    from .. import files
+
     files.check_distinct([path, qubo, values], [plot])
     cost = _read_cost(path, expr, qubo, values)
     prepare_run(options, plot)

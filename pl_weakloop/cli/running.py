@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .. import files
 from ..errors import WeakLoopError
 from .shared import (
     INTERRUPTED,
@@ -161,6 +160,8 @@ def search(
 
     With --adaptive or --all, Ctrl-C prints what has been found so far.
     """
+    from .. import files
+
     files.check_distinct([path, options["schedule"]], [save_belief, plot])
     files.check_distinct([belief], [plot])
     if save_belief is not None:

@@ -1,0 +1,309 @@
+"""Many samples, all solutions and minimisation: calls beside other searches, coverage, misses, time and memory."""
+
+import itertools
+import logging
+import math
+import time
+import warnings
+
+import numpy as np
+import pennylane as qp
+from common import Targets, in_a_new_process, save, show
+
+import pl_weakloop as wl
+from pl_weakloop import baselines
+from pl_weakloop.display import legend, panels
+from pl_weakloop.inference import Outcomes
+from pl_weakloop.inference.certificate import Scope
+from pl_weakloop.inference.menu import GROVER, Menu
+from pl_weakloop.inference.stages import Stages
+from pl_weakloop.inference.steering import Steering
+
+PATIENCES = 1.01, 1.1, 1.3  # the settings of restart Grover with a belief; the best is reported
+
+MAX_CUT = """
+import time, networkx as nx, numpy as np, pennylane as qp, pl_weakloop as wl
+wl.minimize(range(256))
+graph = nx.random_regular_graph(3, 24, seed=0)
+start = time.process_time()
+result = wl.minimize(qp.qaoa.maxcut(graph)[0], seed=0)
+seconds = time.process_time() - start
+strings, cut = np.arange(2**23, dtype=np.int32), np.zeros(2**23, np.int8)
+for a, b in graph.edges:
+    cut += ((strings >> a ^ strings >> b) & 1).astype(np.int8)
+print(seconds, -result.value == cut.max())
+"""
+
+
+def mean(values):
+    return f"{np.mean(values):.3f} ± {np.std(values, ddof=1) / math.sqrt(len(values)):.3f}"
+
+
+def with_p(p):
+    return wl.Problem.from_flag(qp.RY(2 * math.asin(math.sqrt(p)), 0), flag=0, p0=1e-6)
+
+
+def log_uniform(count):
+    return 1e-6 * 1e4 ** ((np.arange(count) + 0.5) / count)
+
+
+class RestartSteering(Steering):
+    prepares_to_give_up = False  # which would cost it calls before it holds the answer
+
+
+def restart_stages(scope, patience, belief=None):
+    """The same belief and the same rule of choice, on a menu of plain Grover attempts."""
+    menus.setdefault(patience, Menu([GROVER], patience))
+    return Stages(RestartSteering(scope, belief, menu=menus[patience]), 1e-6)
+
+
+menus = {}
+
+
+def on_the_plane(p, rng):
+    """A `Run` for the true p, in closed form for a silent attempt."""
+
+    def run(attempt, size):
+        rounds = attempt.rounds
+        if attempt.schedule.name == "adaptive":
+            chances = np.append(np.zeros(rounds), math.sin((2 * rounds + 1) * math.asin(math.sqrt(p))) ** 2)
+        else:  # one of the closing attempts, which are rarely reached
+            chances = wl.analysis.stopping_probabilities(attempt.schedule, p, rounds)
+            chances = np.append(chances, 1 - chances.sum() - wl.failure_probability(attempt.schedule, p, rounds))
+        ending = np.searchsorted(np.cumsum(chances), rng.random(size))
+        return Outcomes(attempt, np.minimum(ending, rounds) + 1, ending <= rounds), np.flatnonzero(ending <= rounds)
+
+    return run
+
+
+def without_a_belief(score, p0, strings=None):
+    """The exact figures of BBHT and of random-offset restart, each tuned for this very figure, and of `universal`."""
+    bbht = baselines.tuned_bbht(score, p0, strings=strings)
+    offset = baselines.tuned_random_offset_restart(score, p0)
+    universal = score(lambda p: wl.expected_cost(wl.universal(p0), p, rtol=1e-4).oracle_calls)
+    return [f"{figure:.3f}" for figure in (universal, score(offset), score(bbht))]
+
+
+def best_of(run, runs):
+    return mean(min(([run(patience, seed) for seed in range(runs)] for patience in PATIENCES), key=np.mean))
+
+
+def sampling(target):
+    values = log_uniform(300)
+    results = [wl.search(with_p(p), shots=100, adaptive=True, seed=seed) for seed, p in enumerate(values)]
+    constants = np.array([result.mean_oracle_calls for result in results]) * np.sqrt(values)
+    covered = np.mean(
+        [low <= p <= high for p, r in zip(values, results, strict=True) for low, high in [r.estimate.interval()]]
+    )
+
+    def restarted(patience, seed):
+        p, stages, rng = log_uniform(40)[seed], restart_stages(Scope(1e-6), patience), np.random.default_rng(seed)
+        for _ in range(100):
+            stages.search(on_the_plane(p, rng))
+        return stages.oracle_calls / 100 * math.sqrt(p)
+
+    grid = log_uniform(60)
+    others = without_a_belief(lambda method: np.mean(np.sqrt(grid) * method(grid)), 1e-6)
+    row = "100 shots: √p·Q", mean(constants), best_of(restarted, 40), *others, target("1.33", constants.mean() <= 1.33)
+    curve = np.mean([result.record.oracle_calls * math.sqrt(p) for p, result in zip(values, results, strict=True)], 0)
+    return row, ("95% intervals that cover p", f"{covered:.1%} of 300", target("93%", covered >= 0.93)), curve
+
+
+def enumeration(target):
+    strings, counts = 2**14, np.arange(30, 0, -1)
+    problem, ideal = wl.Problem.from_marked(range(7, strings, 547), wires=14), np.sqrt(strings / counts).sum()
+    results = [wl.find_all(problem, seed=seed) for seed in range(200)]
+    assert all(len(result.solutions) == 30 for result in results)
+    held = [result.calls_to_last / ideal for result in results]
+
+    def restarted(patience, seed):
+        stages, rng = restart_stages(Scope(1 / strings, strings), patience), np.random.default_rng(seed)
+        for count in counts:
+            stages.search(on_the_plane(count / strings, rng))
+            stages.steering.remove(1)
+        return stages.oracle_calls / ideal
+
+    others = without_a_belief(lambda method: method(counts / strings).sum() / ideal, 1 / strings, strings)
+    after = [(result.oracle_calls - result.calls_to_last) / math.sqrt(strings) for result in results]
+    row = (
+        "30 of 2^14: calls/Σ√(N/k)",
+        mean(held),
+        best_of(restarted, 100),
+        *others,
+        target("1.43", np.mean(held) <= 1.43),
+    )
+    return row, ("find_all: calls/√N after the last solution", mean(after), "")
+
+
+def luck(ranks, strings):
+    """Σ 1/√k over the ranks that a run passed through, less its mean. Each rank k is met with the chance 1/(k + 1).
+
+    Its mean is 0 for any algorithm, so taking a multiple of it off the calls lowers only their variance.
+    """
+    k = np.arange(1, strings)
+    return sum(rank**-0.5 for rank in ranks if rank) - (k**-0.5 / (k + 1)).sum()
+
+
+def descents(bits, runs):
+    """Calls/√N until the minimum is held, and in all."""
+    strings = 2**bits
+    values = np.random.default_rng(bits).permutation(strings)
+    results = [wl.minimize(values, seed=seed) for seed in range(runs)]
+    assert all(result.value == 0 for result in results)
+    lucky = 1.5 * np.array([luck([step.value for step in result.history], strings) for result in results])
+    return np.array([(r.calls_to_best, r.oracle_calls) for r in results]).T / math.sqrt(strings) - lucky
+
+
+def minimisation(target):
+    strings, sizes = 2**16, {bits: descents(bits, runs) for bits, runs in ((8, 200), (12, 200), (16, 1000), (20, 100))}
+
+    def restarted(patience, seed):
+        stages, rng = restart_stages(Scope(1 / strings, strings), patience, wl.Belief(1)), np.random.default_rng(seed)
+        ranks = [strings]
+        while ranks[-1]:
+            stages.search(on_the_plane(ranks[-1] / strings, rng))
+            stages.steering.descend()
+            ranks.append(int(rng.integers(ranks[-1])))
+        return stages.oracle_calls / math.sqrt(strings) - 1.5 * luck(ranks[1:], strings)
+
+    # Ranks past 40 are taken in geometric groups, each with the weight Σ 1/(k + 1) of its members.
+    edges = np.unique(np.geomspace(1, strings, 400).astype(int))
+    weights, ranks = np.add.reduceat(1 / np.arange(2, strings + 1), edges[:-1] - 1), (edges[:-1] + edges[1:] - 1) // 2
+    others = without_a_belief(lambda method: (1 + weights @ method(ranks / strings)) / 256, 1 / strings, strings)
+    held = sizes[16][0]
+    row = "least of 2^16: calls/√N", mean(held), best_of(restarted, 400), *others, target("3.05", held.mean() <= 3.05)
+    table = [(f"2^{n}", len(a), mean(a), mean(b), target("12.3", b.mean() <= 12.3)) for n, (a, b) in sizes.items()]
+    return row, table
+
+
+def misses(target):
+    cases = {
+        "minimize, 2^8 distinct values": lambda seed: (
+            wl.minimize(np.arange(256), miss_probability=0.05, seed=seed).value
+        ),
+        "minimize, all tied but the best": lambda seed: (
+            wl.minimize(np.arange(256) > 0, miss_probability=0.05, seed=seed).value
+        ),
+        "find_all, 5 of 2^8": lambda seed: (
+            len(wl.find_all(wl.Problem.from_marked(range(5), 8), miss_probability=0.05, seed=seed).solutions) < 5
+        ),
+    }
+    rates = {name: np.mean([bool(missed(seed)) for seed in range(300)]) for name, missed in cases.items()}
+    return [
+        (f"misses at 0.05: {name}", f"{rate:.1%} of 300", target("5%", rate <= 0.05)) for name, rate in rates.items()
+    ]
+
+
+def seconds(function, runs):
+    start = time.process_time()
+    for seed in range(runs):
+        function(seed)
+    return (time.process_time() - start) / runs
+
+
+def random_qubo(seed, size=5):
+    matrix = np.triu(np.random.default_rng(seed).integers(-3, 4, (size, size)))
+    bits = np.array(list(itertools.product([0, 1], repeat=size)))
+    return matrix, np.einsum("si,ij,sj->s", bits, matrix, bits)
+
+
+def speed(target):
+    values, (matrix, costs) = np.random.default_rng(0).random(2**16), random_qubo(0)
+    shots = seconds(lambda seed: wl.search(with_p(1e-6), shots=1000, adaptive=True, seed=seed), 3)
+    least = seconds(lambda seed: wl.minimize(values, seed=seed), 20)
+    printed, memory = in_a_new_process(MAX_CUT)
+    cut, is_best = float(printed.split()[0]), printed.split()[1] == "True"
+    start, gates = time.process_time(), wl.minimize(matrix, device="lightning.qubit", seed=0)
+    is_real = gates.value == costs.min() and not gates.conditions.tabulated
+    return [
+        ("1,000 adaptive shots, p = 1e-6", f"{shots:.3f} s", target("1 s", shots <= 1)),
+        ("the least of 2^16 values", f"{1e3 * least:.0f} ms", target("50 ms", least <= 0.05)),
+        (
+            "MaxCut, 24 nodes",
+            f"{cut:.1f} s, {memory:.2f} GB",
+            target("10 s, 2 GB", cut <= 10 and memory <= 2 and is_best),
+        ),
+        (
+            "a 5-variable QUBO on lightning.qubit",
+            f"{time.process_time() - start:.1f} s, {gates.conditions.qubits} qubits",
+            target("solved as real gates", is_real),
+        ),
+    ]
+
+
+def grover_optimizer(matrix, values, patience, seed):
+    """Its value and its calls. It gets the least register that cannot overflow, and one shot a circuit."""
+    from qiskit.transpiler import generate_preset_pass_manager
+    from qiskit_aer import AerSimulator
+    from qiskit_aer.primitives import SamplerV2
+    from qiskit_optimization import QuadraticProgram
+    from qiskit_optimization.algorithms import GroverOptimizer
+    from qiskit_optimization.utils import algorithm_globals
+
+    algorithm_globals.random_seed, rng = seed, np.random.default_rng(seed)
+
+    class Sampler(SamplerV2):
+        def run(self, circuits):  # one fixed seed would give every circuit the same random number
+            return SamplerV2(default_shots=1, seed=int(rng.integers(2**31))).run(circuits)
+
+    program = QuadraticProgram()
+    program.binary_var_list(len(matrix))
+    program.minimize(linear=np.diag(matrix), quadratic=np.triu(matrix, 1))
+    register = int(np.ptp(values)).bit_length() + 1
+    passes = generate_preset_pass_manager(0, AerSimulator())
+    result = GroverOptimizer(register, patience, sampler=Sampler(), pass_manager=passes).solve(program)
+    return result.fval, sum(2 * counts.get("Q", 0) + 1 for counts in result.operation_counts.values())
+
+
+def beside_qiskit(problems=8):
+    logging.getLogger("qiskit_optimization").setLevel(logging.ERROR)
+    warnings.filterwarnings("ignore", module="qiskit")
+
+    def ours(**options):
+        def solve(matrix, values, seed):
+            result = wl.minimize(matrix, seed=seed, **options)
+            return result.value, result.oracle_calls
+
+        return solve
+
+    solvers = {
+        "minimize, weakloop.qubit": ours(),
+        "minimize, weakloop.qubit, at 0.05": ours(miss_probability=0.05),
+        "minimize, gates on lightning.qubit, at 0.05": ours(miss_probability=0.05, device="lightning.qubit"),
+        "GroverOptimizer on Aer, 3 tries (its default)": lambda q, values, seed: grover_optimizer(q, values, 3, seed),
+        "GroverOptimizer on Aer, 8 tries": lambda q, values, seed: grover_optimizer(q, values, 8, seed),
+    }
+    rows = []
+    for name, solve in solvers.items():
+        start, qubos = time.process_time(), list(map(random_qubo, range(problems)))
+        found, calls = np.array([solve(*qubo, seed) for seed, qubo in enumerate(qubos)]).T
+        optima = sum(value == values.min() for value, (_, values) in zip(found, qubos, strict=True))
+        each = (time.process_time() - start) / problems
+        rows.append((name, f"{calls.mean():.0f}", f"{optima} of {problems}", f"{each:.3g} s"))
+    return rows
+
+
+def draw(curve):
+    figure, (left, right) = panels()
+    shots = np.arange(1, curve.size + 1)
+    left.plot(shots, np.cumsum(curve) / shots, label="adaptive")
+    left.plot(shots, np.full(shots.size, 0.5 + math.pi / 4), "--", label="knowing p")
+    left.set(xscale="log", xlabel="shots", ylabel="mean √p·Q so far", title="1e-6 ≤ p ≤ 1e-2")
+    legend(left)
+    wl.minimize(np.random.default_rng(0).normal(size=2**16), seed=0).plot(axes=right)
+    right.set_title("the least of 2^16 normal values")
+    save(figure, "algorithms.png")
+
+
+if __name__ == "__main__":
+    with Targets() as target:
+        samples, coverage, curve = sampling(target)
+        every, certificate = enumeration(target)
+        least, sizes = minimisation(target)
+        headings = "job", "ours", "restart Grover, same belief", "universal(p0)", "random offset", "BBHT", "target"
+        show("Calls until the answer is held", headings, samples, every, least)
+        show("minimize at 1e-6, in calls/√N", ("N", "runs", "until held", "until certified", "target"), *sizes)
+        show("Intervals and misses", coverage, certificate, *misses(target))
+        show("Processor time", *speed(target))
+        show("Random QUBOs of 5 variables", ("solver", "calls", "optima", "time"), *beside_qiskit())
+        draw(curve)
