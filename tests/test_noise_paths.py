@@ -27,6 +27,9 @@ PROBLEMS = {
     "formula": Problem.from_expression("a & ~b"),
     "flag": Problem.from_flag(START, "b"),
     "oracle": Problem.from_phase_oracle(START, [qp.CNOT([7, "w"]), qp.CZ(["w", "b"]), qp.CNOT([7, "w"])]),
+    "key": Problem.from_phase_oracle(START, qp.CCZ([7, "b", "key"])).with_input(qp.X("key")),
+    "oblivious": Problem.from_postselection(START, {"b": 1}, reflection_wires=["b"]).with_input(qp.RY(0.4, 7)),
+    "excluding": Problem.from_marked(["10", "11"]).excluding(["11"]),
 }
 
 
@@ -134,6 +137,18 @@ def test_trajectories_agree_with_the_density_matrix_at_six_qubits():
     assert_search_follows(loop, 200_000, "Pauli errors", method="trajectories")
 
 
+BODY = wl.Process.from_circuit(qp.H(0), [qp.CRY(0.9, [0, 1]), qp.RX(0.7, 0)], {1: 1})
+
+
+def test_a_loop_with_a_body_of_its_own_runs_under_noise():
+    ours, theirs = (
+        wl.search(BODY, SCHEDULE, device, 100_000, max_rounds=3, seed=seed, noise=NOISES["after rotation"])
+        for seed, device in enumerate(["weakloop.qubit", "default.mixed"])
+    )
+    assert "compiled" in ours.method
+    assert observed_outcomes(ours, 3) == pytest.approx(observed_outcomes(theirs, 3), abs=900)
+
+
 def damped(wires):
     qp.AmplitudeDamping(0.3, wires[0])
 
@@ -174,6 +189,7 @@ def test_sizes_past_the_limits_are_refused():
         (lambda: Noise(EVERYWHERE, gate_set=[3]), "gate_set must hold"),
         (lambda: DeviceLoop(SMALL, noise=Noise(EVERYWHERE, gate_set={"CNOT", "CZ"})), "still needs.*universal"),
         (lambda: wl.search(SMALL, method="trajectories"), "Give noise"),
+        (lambda: DeviceLoop(BODY), "step of its own.*from_channel"),
         (lambda: DeviceLoop(SMALL).curves([1.5]), "damping must lie"),
     ],
 )

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import limits
 from ..analysis.attempt import Attempt, PullBack, Totals
-from ..conventions import Floats, Integers
+from ..conventions import Booleans, Floats, Integers
 from .kernels import Array
 from .loops import NoisyLoop
 from .sampling import NOTHING, OutcomeTable, Sampler, StrengthsAt, dampings
@@ -72,7 +72,7 @@ class DensityMatrix:
 
         def pull_back(weights: Totals[Floats]) -> Floats:
             spread = np.zeros((4, block.size + 1))
-            np.add.at(spread, (slice(None), ends), weights)
+            spread[:, ends] = weights
             at, onwards = Totals(*spread), Totals(*np.cumsum(spread[:, ::-1], axis=1)[:, ::-1])
             on_survival = at.survival + onwards.iterations + np.append(onwards.measurements[1:] * measured, 0)
             sweep = _Sweep(self, held, measured, on_survival, onwards.success, at.success)
@@ -115,7 +115,7 @@ class _Sweep:
         self,
         matrix: DensityMatrix,
         damping: Floats,
-        measured: Floats,
+        measured: Booleans,
         on_survival: Floats,
         on_stop: Floats,
         on_closing: Floats,
@@ -141,11 +141,11 @@ class _Sweep:
         if last - first > self.matrix._span:
             middle, later = (first + last) // 2, rho.copy()
             for t in range(first, middle):
-                self.matrix._round(later, self.damping[t], bool(self.measured[t]))
+                self.matrix._round(later, self.damping[t], self.measured[t])
             self.replay(middle, last, later)
             self.replay(first, middle, rho)
             return
         memos: list[list[Array]] = [[] for _ in range(first, last)]
         for t, memo in enumerate(memos, first):
-            self.matrix._round(rho, self.damping[t], bool(self.measured[t]), memo)
+            self.matrix._round(rho, self.damping[t], self.measured[t], memo)
         self.back(first, memos)

@@ -26,7 +26,8 @@ class Readout(NamedTuple):
     @property
     def kraus(self) -> Floats:
         """The same as a channel on the probe, just before it is read."""
-        return np.sqrt([[[1 - self.up, 0], [0, 1 - self.down]], [[0, 0], [self.up, 0]], [[0, self.down], [0, 0]]])
+        up, down = self
+        return np.sqrt(np.array([[[1 - up, 0], [0, 1 - down]], [[0, 0], [up, 0]], [[0, down], [0, 0]]], np.float64))
 
 
 class NoisyLoop(ABC):
@@ -213,7 +214,7 @@ class ProbedLoop(NoisyLoop):
         return vector
 
     def _turn(self, matrix: Array, gate: Floats) -> None:
-        kernels.apply(matrix, np.kron(gate, gate), (self.qubits - 1, 2 * self.qubits - 1))
+        kernels.apply(matrix, np.kron(gate, gate).astype(np.float64), (self.qubits - 1, 2 * self.qubits - 1))
 
     @staticmethod
     def _keep_zero(matrix: Array) -> None:

@@ -196,7 +196,7 @@ def fused(operations: Sequence[Operation]) -> list[Operation]:
             earlier = waiting.get(op.wires[0], [np.eye(2)])
             kraus = [k @ e for k in ([op.matrix] if isinstance(op, Gate) else op.kraus) for e in earlier]
             if len(kraus) > 4:  # QR mixes them by an isometry, which keeps the channel, into at most four
-                kraus = list(np.linalg.qr(np.reshape(kraus, (-1, 4)), mode="r").reshape(-1, 2, 2))
+                kraus = list(np.linalg.qr(np.reshape(kraus, (-1, 4))).R.reshape(-1, 2, 2))
             waiting[op.wires[0]] = kraus
         else:
             result += [Channel(waiting.pop(wire), [wire]) for wire in op.wires if wire in waiting]

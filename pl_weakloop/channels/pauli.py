@@ -227,7 +227,7 @@ class PauliTrajectories:
         most = max((len(paulis) for paulis, _ in sources), default=1)
         chances, masks = np.zeros((len(sources), most)), np.zeros((len(sources), most, 2), np.int64)
         for row, (paulis, each) in enumerate(sources):
-            masks[row, : each.size], chances[row, : each.size] = paulis, each
+            masks[row, : each.size], chances[row, : each.size] = np.array(paulis), each
         return cls(width, marked, np.cumsum(chances, axis=1), masks, readout)
 
     def sampler(self, kappa: StrengthsAt, rounds: int) -> Sampler:

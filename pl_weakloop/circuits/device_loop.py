@@ -23,7 +23,7 @@ from .noise import Noise, NoiseLike, as_noise
 from .noisy_arrays import MAX_DENSITY_QUBITS, MAX_TRAJECTORY_QUBITS, NoisyArrays
 from .problems import Problem, as_problem
 from .templates import Oracle, Piece, Program, Read
-from .templates.rounds import EDGE, held_within, probe_angle
+from .templates.rounds import EDGE, held_within, probe_angle, round_for
 
 _REFUSED_METHODS = {
     "parameter-shift": "is biased on a postselected circuit",
@@ -98,7 +98,7 @@ def _compiled(problem: Problem, noise: Noise | None) -> tuple[Simulator | None, 
             f"this loop needs a density matrix on {arrays.qubits} wires, above the limit of {MAX_DENSITY_QUBITS}. "
             f"Noise.global_depolarizing has no limit, and search samples this noise on up to {MAX_TRAJECTORY_QUBITS}."
         )
-    return arrays.loop and channels.DensityMatrix(arrays.loop), "as a compiled density matrix"
+    return None if arrays.loop is None else channels.DensityMatrix(arrays.loop), "as a compiled density matrix"
 
 
 class DeviceLoop:
@@ -142,6 +142,11 @@ class DeviceLoop:
         diff_method: str = "backprop",
     ) -> None:
         self.problem, self.noise = as_problem(problem), as_noise(noise)
+        if not round_for(self.problem, self.problem.spare_wire("probe")).rotates_plane:
+            raise WeakLoopError(
+                "DeviceLoop counts the calls of a Grover loop, but this one has a step of its own. Write the noisy "
+                "step as Process.from_channel, and train it with learn.StepsPerSuccess."
+            )
         if diff_method not in ("backprop", "best"):
             cause = _REFUSED_METHODS.get(diff_method, "is not supported")
             raise WeakLoopError(

@@ -9,12 +9,12 @@ from pennylane.operation import Operation, Operator, StatePrepBase
 
 from .. import channels, limits
 from ..conventions import Integers
-from ..formulas import Marked
-from .backends.plane import GroverPlane, after_oracle
+from ..formulas import Excluding, Marked, Predicate
 from .gates import Wire, lowered, unqueued
 from .noise import Noise
 from .noisy_round import NoisyRound
 from .problems import Problem
+from .problems.vectors import Vectors
 from .templates import Instruction, Piece, Read, Turn
 
 MAX_DENSITY_QUBITS = limits.MAX_MIXED_QUBITS + 1
@@ -22,6 +22,8 @@ MAX_DENSITY_QUBITS = limits.MAX_MIXED_QUBITS + 1
 
 MAX_TRAJECTORY_QUBITS = 20
 """The problem's qubits in sampled trajectories. Work wires count only under a `NoiseModel`."""
+
+_NO_WEIGHT = 1e-26  # what rounding may leave of an empty target
 
 
 class _Unsure(Exception):
@@ -52,6 +54,13 @@ def _as_arrays(gate: Operator, place: Mapping[Wire, int]) -> list[channels.Opera
     return result
 
 
+def _listed(check: Predicate | None) -> set[str] | None:
+    """The solutions, if they are known without a truth table."""
+    if isinstance(check, Excluding) and (base := _listed(check.base)) is not None:
+        return base - set(check.excluded.strings)
+    return set(check.strings) if isinstance(check, Marked) else None
+
+
 class NoisyArrays:
     """The forms that a problem under noise can take. Each is None where it would not be, or might not be, exact.
 
@@ -72,21 +81,13 @@ class NoisyArrays:
         problem, check = self.problem, self.problem.predicate
         if any(qp.math.is_abstract(value) or qp.math.requires_grad(value) for value in problem.parameters):
             return None
-        if check is not None and problem.target.defined_by_check:
-            if isinstance(check, Marked):
-                return np.array(sorted(int(bits, 2) for bits in check.strings), np.int64 if self.width < 64 else object)
-            problem.check_size(work=False)
-            return np.flatnonzero(check.table())
-        problem.check_size()
-        # Only a diagonal of signs maps a state of random phases to itself, up to the sign of each entry.
-        phases = np.exp(2j * np.pi * np.random.default_rng(0).random(2**self.width))
-        signs = after_oracle(problem.detached(), phases)[0] / phases
-        marked = signs.real < 0
-        if np.abs(signs - np.where(marked, -1, 1)).max() > 1e-10 or (
-            check is not None and (check.table() != marked).any()
-        ):
+        if problem.target.defined_by_check and (listed := _listed(check)) is not None:
+            return np.array(sorted(int(bits, 2) for bits in listed), np.int64 if self.width < 64 else object)
+        problem.check_size(work=not problem.target.defined_by_check)
+        table = Vectors(problem.detached()).table()
+        if table is None or (check is not None and not np.array_equal(check.table(), table)):
             return None
-        return np.flatnonzero(marked)
+        return np.flatnonzero(table)
 
     @cached_property
     def is_direct(self) -> bool:
@@ -95,7 +96,7 @@ class NoisyArrays:
         return (
             self.noise.model is None
             and self.noisy_round.round.rotates_plane
-            and problem.target.reflection_wires(problem) == problem.wires
+            and problem.reflection_wires == problem.wires
             and all(set(gate.wires) <= set(problem.wires) for gate in self.noisy_round.after_rotation)
         )
 
@@ -105,12 +106,10 @@ class NoisyArrays:
         return self.width if self.is_direct else len(self._place)
 
     @cached_property
-    def _prepared(self) -> channels.Array | None:
+    def _prepared(self) -> channels.Array:
         """A|0⟩."""
-        if (plane := GroverPlane.of(self.problem)) is None:
-            return None
-        rest, target = plane.halves()
-        return (1 - plane.p) ** 0.5 * rest + plane.p**0.5 * target
+        self.problem.check_size(work=False)
+        return Vectors(self.problem.detached()).prepared()
 
     @unqueued
     def _operations(self, gates: Iterable[Operator]) -> list[channels.Operation]:
@@ -132,11 +131,9 @@ class NoisyArrays:
         """The simulation for no other noise than global and readout errors."""
         if not self.is_direct or self.noisy_round.after_rotation or self.solutions is None:
             return None
-        weights = None
-        if not self.problem.uniform:
-            if self._prepared is None:
-                return None
-            weights = np.abs(self._prepared[self.solutions]) ** 2
+        weights = None if self.problem.uniform else np.abs(self._prepared[self.solutions]) ** 2
+        if weights is not None and weights.sum() < _NO_WEIGHT:
+            weights[:] = 0
         return channels.GlobalNoise(self.width, self.solutions, weights, self.noise.global_rate, self.readout)
 
     def pauli(self) -> channels.PauliTrajectories | None:
@@ -150,7 +147,7 @@ class NoisyArrays:
         """The loop for a density matrix or for state vectors. The caller has checked `qubits`."""
         if self.solutions is None:
             return None
-        if self._after_rotation is not None and self._prepared is not None:
+        if self._after_rotation is not None:
             return channels.DirectLoop(self._prepared, self.solutions, self._after_rotation, self.readout)
         try:
             return None if self.is_direct else self._probed(self.solutions)

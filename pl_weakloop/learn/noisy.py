@@ -15,7 +15,7 @@ from ..analysis.attempt import Attempt
 from ..analysis.cutting import octave_edges
 from ..analysis.prices import Prices
 from ..analysis.restarts import LoopModel, Restarts
-from ..conventions import Booleans, Floats, NumbersLike, damping_of
+from ..conventions import Booleans, Floats, Integers, NumbersLike, damping_of
 from ..schedules import Schedule
 from .adjoint import differentiable_totals
 from .families import Family
@@ -50,6 +50,10 @@ class _Shape(NamedTuple):
         kappa = np.asarray(schedule.kappa(edges[1:]))
         return np.diff(edges), kappa * self.kept(kappa)
 
+    def measuring(self, schedule: Schedule) -> int:
+        """How many of those blocks measure."""
+        return int(np.count_nonzero(self.strengths(schedule)[1]))
+
     def finish(self, schedule: Schedule) -> Schedule:
         """The schedule that an attempt of this shape follows."""
         if self.keep is not None:
@@ -58,7 +62,7 @@ class _Shape(NamedTuple):
         return dataclasses.replace(schedule, restart_after=self.rounds)
 
 
-def _pulse_attempt(times: Floats, rounds: int) -> tuple[Floats, Floats, Booleans]:
+def _pulse_attempt(times: Floats, rounds: int) -> tuple[Floats, Integers, Booleans]:
     """The blocks of an attempt that measures at these whole times: their lengths, pulses, and whether they measure."""
     edges = np.unique(np.concatenate([[0, rounds], times - 1, times]).clip(0, rounds))
     order = np.argsort(times, kind="stable")
@@ -239,12 +243,12 @@ class CallsPerSuccess(Objective):
     def _drop_measurements(self, current: Callable[[], Schedule], shape: _Shape) -> Generator[Stage, None, _Shape]:
         """Silence the weakest measurements for as long as that helps: no gradient shows what leaving one out saves."""
         best = math.inf, shape
-        keep = np.count_nonzero(shape.strengths(current())[1]) or 1
+        keep = shape.measuring(current()) or 1
         while keep > 0:
             figure = yield from self._train(shape := shape._replace(keep=keep), current)
             if figure >= best[0]:
                 break
-            keep, best = np.count_nonzero(shape.strengths(current())[1]), (figure, shape)
+            keep, best = shape.measuring(current()), (figure, shape)
             keep -= max(keep // 8, 1)
         return best[1]
 

@@ -29,6 +29,7 @@ class NoiseBackend(Backend):
 
     def __init__(self, simulation: _Simulation, arrays: NoisyArrays, name: str) -> None:
         self.simulation, self.arrays, self.name = simulation, arrays, name
+        self.runs_gates = not arrays.is_direct
         self._last: tuple[Program, channels.Sampler] | None = None
 
     @staticmethod
@@ -90,7 +91,7 @@ class DensityBackend(NoiseBackend):
     @staticmethod
     def simulation_of(arrays: NoisyArrays) -> _Simulation | None:
         loop = arrays.loop if arrays.qubits <= _QUICK_DENSITY_QUBITS else None
-        return loop and channels.DensityMatrix(loop)
+        return None if loop is None else channels.DensityMatrix(loop)
 
 
 class PauliBackend(NoiseBackend):
@@ -113,7 +114,7 @@ class TrajectoryBackend(NoiseBackend):
     @staticmethod
     def simulation_of(arrays: NoisyArrays) -> _Simulation | None:
         loop = arrays.loop if _fits_trajectories(arrays) else None
-        return loop and channels.Trajectories(loop)
+        return None if loop is None else channels.Trajectories(loop)
 
 
 class SwitchingBackend(NoiseBackend):
