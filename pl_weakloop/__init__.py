@@ -26,7 +26,7 @@ if TYPE_CHECKING:
         theory,
     )
     from .algorithms import find_all, maximize, minimize, search
-    from .analysis import Prices, expected_cost, failure_probability, survival
+    from .analysis import Prices, expected_cost, failure_probability, survival, truncated_cost
     from .circuits import (
         CompiledLoop,
         DeviceLoop,
@@ -92,13 +92,14 @@ __all__ = [
     "theory",
     "to_qasm3",
     "to_qiskit",
+    "truncated_cost",
     "universal",
     "walks",
 ]
 
 _EXPORTS = {
     "algorithms": "find_all maximize minimize search",
-    "analysis": "Prices expected_cost failure_probability survival",
+    "analysis": "Prices expected_cost failure_probability survival truncated_cost",
     "baselines": "",
     "circuits": (
         "CompiledLoop DeviceLoop GroverRotation Noise Problem QiskitBackend WeakLoop WeakMeasurement "

@@ -20,6 +20,11 @@ EXAMPLES = {
     "repeat_until_success": (r"\{'11': 500\}.*100%", None),
     "learn_under_noise": ("restart after.*restart Grover.*1011 × 20,000", None),
     "walk_search": (r"learned.*restart.*found \(5, 2\)", None),
+    "train_preparation_and_schedule": (r"alone: +41\.\d.*schedule: 23\.\d", None),
+    "lcu": (r"fidelity 1\.0000.*post-selection.*fixed-point.*weak loop", None),
+    "qsvt_linear_system": (r"fidelity 0\.99.*post-selection.*fixed-point.*weak loop", None),
+    "oblivious_amplification": (r"fidelity 1\.0000000", None),
+    "subset_sum": (r"Found 3 solutions.*qubits", None),
     "catalyst_loop": (r"(\{'10110010': 300\}.*){3}", "catalyst"),
     "export_to_qiskit": (r"^\{'1010': \d+, '1100': \d+\}$", "qiskit_aer"),
 }

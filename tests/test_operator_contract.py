@@ -151,17 +151,21 @@ def test_program_capture(form, with_graph):
         "marked": lambda x: Problem.from_marked("1", start=qp.RY(x / 2, 0) @ qp.RY(x / 2, 0)),
     }
 
+    def circuit(x):
+        problem = makers[form](x)
+        Preparation(problem=problem)
+        qp.pow(wl.GroverRotation(problem), 2)
+        qp.ctrl(Oracle(problem), 1)
+        return qp.probs([0])
+
+    device = qp.device("default.qubit", wires=2)
     with capture(), graph(with_graph):
-
-        @qp.qnode(qp.device("default.qubit", wires=2))
-        def circuit(x):
-            problem = makers[form](x)
-            Preparation(problem=problem)
-            qp.pow(wl.GroverRotation(problem), 2)
-            qp.ctrl(Oracle(problem), 1)
-            return qp.probs([0])
-
-        assert circuit(0.5)[1] == pytest.approx(np.sin(5 * 0.25) ** 2, abs=1e-5)
+        program = qp.capture.make_plxpr(circuit, autograph=False)(0.5)
+        tape = qp.tape.plxpr_to_tape(program.jaxpr, program.consts, 0.5)
+        # Only PennyLane 0.45 runs a captured program by itself.
+        results = [qp.QNode(circuit, device)(0.5)] if "eval_jaxpr" in vars(type(device)) else []
+    for chances in (*results, *qp.execute([tape], device)):
+        assert chances[1] == pytest.approx(np.sin(5 * 0.25) ** 2, abs=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import click
 from .._version import __version__
 from ..errors import WeakLoopError
 from ..summary import printable
-from . import running, scoring, training, walking
+from . import optimising, running, scoring, training, walking
 from .shared import BAD_INPUT, INTERRUPTED
 
 
@@ -38,7 +38,15 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[scoring.cost, training.learn, scoring.compare, running.search, running.export, walking.walk],
+    commands=[
+        scoring.cost,
+        training.learn,
+        scoring.compare,
+        running.search,
+        optimising.minimize,
+        running.export,
+        walking.walk,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="weakloop")
