@@ -34,4 +34,4 @@ def circuit():
 rho = circuit()
 wanted = qp.matrix(V, DATA) @ qp.matrix(prepare_input, DATA)()[:, 0]
 print(f"fidelity {np.vdot(wanted, rho @ wanted).real:.12f} with V on the entangled input")
-print("verified:", *wl.circuits.problems.check_oracle(problem).verified)
+print("verified:", *wl.circuits.check_oracle(problem).verified)

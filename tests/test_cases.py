@@ -10,7 +10,7 @@ from reference import assert_sampled_from, extra
 
 import pl_weakloop as wl
 from pl_weakloop import Problem, schedules
-from pl_weakloop.circuits.problems import check_oracle
+from pl_weakloop.circuits import check_oracle
 
 WAYS = [
     ("weakloop.qubit", "auto"),
@@ -252,7 +252,7 @@ def test_a_gate_that_names_work_wires_elsewhere():
     start = [qp.H(0), qp.H(1), qp.H(2), qp.MultiControlledX(range(4), work_wires=[4])]
     assert_finds(Problem.from_flag(start, 3), WAYS[2], ["1111"])
     extra("catalyst")
-    assert wl.CompiledLoop(with_scratch("borrowed"))(shots=5).counts == {"1111": 5}
+    assert wl.CompiledLoop(with_scratch("borrowed"), shots=5, seed=0).run().counts == {"1111": 5}
 
 
 KEYED = [qp.CNOT(["key", 0]), qp.FlipSign([0, 1, 0], range(3)), qp.CNOT(["key", 0])]

@@ -12,7 +12,7 @@ from scipy.stats import unitary_group
 
 import pl_weakloop as wl
 from pl_weakloop import Problem, schedules
-from pl_weakloop.circuits.problems import check_oracle
+from pl_weakloop.circuits import check_oracle
 
 pytestmark = pytest.mark.filterwarnings("error::pl_weakloop.WeakLoopWarning")
 

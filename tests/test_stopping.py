@@ -137,6 +137,19 @@ def test_an_oracle_that_reads_a_key():
     assert circuit() == one_at(0b1111, 16)
 
 
+def test_a_bit_flip_oracle_with_its_output_in_the_minus_state():
+    @self_stopping
+    @qp.qnode(qp.device("default.qubit"))
+    def circuit():
+        qp.X(3)
+        for wire in range(4):
+            qp.H(wire)
+        qp.AmplitudeAmplification(U, qp.MultiControlledX(range(4), [1, 1, 0]))
+        return qp.probs(wires=range(3))
+
+    assert circuit() == one_at(6)
+
+
 def test_what_cannot_be_replaced_is_reported():
     inner = qp.AmplitudeAmplification(U, FLIP)
     with pytest.warns(wl.WeakLoopWarning, match="inside.*keeps its iters"):

@@ -93,8 +93,12 @@ def self_stopping(
         elif not _repeats(op, before):
             problem = _problem_of(op, p0, oracle_sign)
             gates, prepare = _without_preparation(gates, problem)
-            loop = WeakLoop(problem, schedule, max_rounds, label, prepare)
-            gates += loop.gates_after(gates)
+            with qp.queuing.AnnotatedQueue() as queue:  # a loop looks at the gates before it, for inputs and keys
+                for gate in gates:
+                    queue.append(gate)
+                known = len(queue)
+                loop = WeakLoop(problem, schedule, max_rounds, label, prepare)
+            gates += queue.queue[known:]
             if probe is None and fixed is not None:
                 gates.append(Conditional(loop.succeeded, qp.X([label])))
     result = tape.copy(operations=gates, measurements=_with_wires(tape, fixed))
