@@ -1,16 +1,66 @@
-"""Learn the shipped `universal()` schedule again, and write it into the package."""
+"""Learn the shipped schedules again, and write them into the package, or into the folder given after the script."""
 
+import sys
 from pathlib import Path
+
+import numpy as np
+import torch
 
 import pl_weakloop as wl
 from pl_weakloop import learn, schedules
+from pl_weakloop.analysis.grids import Purpose
+from pl_weakloop.conventions import damping_of, strength_of
+from pl_weakloop.schedules import pulsed, shipped
 
-TARGET = Path(__file__).resolve().parents[1] / "pl_weakloop" / "schedules" / "universal.json"
+FOLDER = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(schedules.__file__).parent
+TAIL, HEAD_ROUNDS, DENSE_ROUNDS = schedules.Harmonic(5.15), 4096, 24
+
+
+def universal():
+    # Below 1e-14 the head is over long before the state has turned, so the tail alone decides.
+    family = learn.FreeForm(head_rounds=HEAD_ROUNDS, tail=TAIL)
+    result = learn.fit(learn.Worst(1e-14, 1), family, seed=0, start=schedules.harmonic(TAIL.b))
+    print(result)
+    return result.schedule.with_provenance(name="universal")
+
+
+class SparseHead(learn.Family):
+    """Pulses at the times that `sparse` uses. Those of the head have free strengths, and the rest follow the tail."""
+
+    def prepare(self, layout, start, generator):
+        head = [*range(1, DENSE_ROUNDS + 1), *shipped.growing_times(DENSE_ROUNDS, HEAD_ROUNDS)]
+        self.times = [*head, *shipped.growing_times(head[-1], 100 * layout.horizon)]
+        self.gaps = torch.tensor(np.diff(self.times, prepend=0.0))
+        damping = torch.tensor(damping_of(pulsed.gathered(schedules.universal().kappa, self.times)))
+        self.head, self.rest = torch.nn.Parameter(damping[: len(head)].clone()), damping[len(head) :]
+        self.tail = schedules.Constant(40 / layout.horizon)
+
+    def bounds(self):
+        return {"head": (0.1, 1)}  # a weaker pulse would cost a measurement and give a resonance no damping
+
+    def forward(self):
+        return learn.PulseTrain(self.gaps, torch.cat([self.head, self.rest]), self.tail)
+
+    def freeze(self):
+        return pulsed.from_pulses(self.times, strength_of(self().pulse_damping).tolist(), self.tail)
+
+
+class RipplingWorst(learn.Worst):
+    """The worst case on grids that are fine enough for the resonances at large p."""
+
+    def grid(self, use):
+        angles = use.spread(0.01, 1.56, 1200 if use is Purpose.TRAINING else 900)
+        return np.union1d(super().grid(use), np.sin(angles) ** 2)
+
+
+def sparse_head():
+    result = learn.fit(RipplingWorst(1e-11, 1), SparseHead(), steps=300)
+    print(result)
+    strengths = strength_of(result.family.head).tolist()
+    head = pulsed.from_pulses(result.family.times[: len(strengths)], strengths, TAIL)
+    return head.with_provenance(**{**result.schedule.provenance, "name": "the head of sparse"})
+
 
 if __name__ == "__main__":
-    # Below 1e-14 the head is over long before the state has turned, so the tail alone decides.
-    tail = schedules.Harmonic(5.15)
-    family = learn.FreeForm(head_rounds=4096, tail=tail)
-    result = learn.fit(learn.Worst(1e-14, 1), family, seed=0, start=schedules.harmonic(tail.b))
-    wl.save(result.schedule.noting(name="universal"), TARGET)
-    print(result)
+    wl.save(sparse_head(), FOLDER / "sparse.json")
+    wl.save(universal(), FOLDER / "universal.json")

@@ -13,7 +13,7 @@ from .. import checks, limits, schedules
 from ..conventions import Booleans, Floats, NumberLike, damping_of, strength_of
 from ..errors import LimitError, WeakLoopError
 from ..schedules import Schedule
-from ..schedules.pulsed import from_pulses, gathered, pulse_times
+from ..schedules.pulsed import from_pulses, gathered, measured_rounds, pulse_times
 from .families import Bounds, Family
 from .strengths import Layout, PulseTrain
 
@@ -44,13 +44,10 @@ def _whole(gaps: Floats) -> Floats:
     return np.floor(gaps) + np.diff(np.floor(np.cumsum(gaps % 1) + 0.5), prepend=0)
 
 
-def _own_pulses(schedule: Schedule) -> list[int] | None:
-    """The measured rounds in a schedule's blocks, if these are silent more often than not."""
-    measures = schedule.block_strengths > 0
-    if schedule.block_lengths[measures].sum() > min(schedule.head_rounds / 2, _MOST_PULSES):
-        return None
-    blocks = zip(schedule.blocks, schedule.block_ends.tolist(), strict=True)
-    return [end - back for (rounds, kappa), end in blocks if kappa for back in reversed(range(rounds))]
+def _own_pulses(schedule: Schedule) -> list[int]:
+    """The measured rounds in a schedule's blocks; but none unless these are silent more often than not."""
+    count = schedule.block_lengths[schedule.block_strengths > 0].sum()
+    return measured_rounds(schedule) if count <= min(schedule.head_rounds / 2, _MOST_PULSES) else []
 
 
 class Pulses(Family):
@@ -110,7 +107,7 @@ class Pulses(Family):
         if (math.log(level) + stop / level) / closest > 4 * _MOST_PULSES:
             raise LimitError(f"a spacing of {self.spacing} needs too many pulses for this objective: raise it.")
         first = min(guess.delay * layout.first, level)
-        own = _own_pulses(self._start) or []
+        own = _own_pulses(self._start)
         done = self._start.head_rounds if own else max(first - 0.5 - gap(first) / 2, 0)
         # Gradients shape the early pulses. The late ones keep their times, so those must have no rhythm.
         later = list(pulse_times(done, min(stop, 3 * level), gap, jitter=0.3))

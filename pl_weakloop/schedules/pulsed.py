@@ -49,6 +49,12 @@ def gathered(kappa: Callable[[Floats], Floats], times: Sequence[int], start: flo
         return -np.expm1(widths * np.log1p(-kappa(samples)).mean(axis=1))
 
 
+def measured_rounds(schedule: Schedule) -> list[int]:
+    """Every round with κ > 0 in a schedule's blocks."""
+    blocks = zip(schedule.blocks, schedule.block_ends.tolist(), strict=True)
+    return [end - back for (rounds, kappa), end in blocks if kappa for back in reversed(range(rounds))]
+
+
 def from_pulses(times: Sequence[int], strengths: Sequence[float], tail: TailLaw) -> Schedule:
     """The schedule that is silent but in the rounds `times`, until `tail` takes over after the last."""
     blocks, done = [], 0

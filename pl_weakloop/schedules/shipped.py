@@ -4,13 +4,17 @@ import math
 from functools import cache, lru_cache
 from importlib import resources
 
+import numpy as np
+
 from .. import checks
 from ..conventions import NumberLike
-from .laws import Constant, Harmonic
+from .laws import Harmonic
 from .named import LOWER_BOUND, NOTHING, lower_bounded, merged
-from .pulsed import from_pulses, gathered, pulse_times
+from .pulsed import from_pulses, gathered, measured_rounds, pulse_times
 from .schedule import Schedule
 from .storage import loads
+
+_SPACING, _WIDEST_GAP = 0.07, 0.12  # of sparse's pulses: as a fraction of t, and at most of 1/√p₀
 
 
 @cache
@@ -49,26 +53,47 @@ def universal(p0: NumberLike | None = None) -> Schedule:
 
 
 def sparse(p0: NumberLike) -> Schedule:
-    """A schedule for p ≥ p₀ that measures in few rounds, at nearly the oracle calls of `universal(p0)`.
+    """A schedule for p ≥ p₀ that measures in few rounds, for about the oracle calls of `universal(p0)`.
+
+    It measures in each of the first 24 rounds, and then in pulses about 7% of t apart, until the gaps level off at
+    0.12/√p₀. The first hundred pulses have learned strengths. Each later one damps as much as `universal(p0)`
+    does in the rounds around it. It expects under 2.04/√p calls for p₀ ≤ p ≤ 1/2, and a budget of about 5.5/√p₀
+    rounds misses with at most 1e-6. Such a budget holds some 17 more measurements for each decade of p₀.
 
     Args:
         p0: the lower bound on p.
 
     Returns:
-        The schedule. Nothing is trained at the call.
+        The schedule. Nothing is trained at the call. It ends in the constant κ*(p₀), but only once the chance of
+        still running is below 1e-20.
 
     Raises:
         WeakLoopError: if `p0` is not in (0, 1].
+
+    >>> import numpy as np
+    >>> int(np.count_nonzero(sparse(2**-18).kappa(np.arange(1, 2901))))
+    111
     """
     return _sparse(checks.probability(p0, "p0")).with_provenance()
 
 
+def growing_times(start: float, stop: float) -> list[int]:
+    """The rounds in which `sparse` measures while its gaps grow with t."""
+    return list(pulse_times(start, stop, lambda t: _SPACING * t, jitter=0.3))
+
+
 @lru_cache(64)
 def _sparse(p0: float) -> Schedule:
-    smooth, scale = universal(p0), p0**-0.5
-    widest, stop = 0.12 * scale, scale * max(18, math.log(1e4 * scale) / 2.5)
-    times = list(range(1, 49))
-    times += pulse_times(times[-1], widest / 0.033, lambda t: 0.033 * t, 0.4)
-    times += pulse_times(times[-1], stop, lambda t: max(widest, 1), 0.9)
-    schedule = from_pulses(times, gathered(smooth.kappa, times).tolist(), Constant(lower_bounded(p0).kappa(1)))
+    head, floor, scale = _shipped("sparse.json"), lower_bounded(p0), p0**-0.5
+    widest = max(_WIDEST_GAP * scale, 1)
+    level = widest / _SPACING
+    # The chance of still running falls by about e^2.8 in each 1/√p₀ rounds. The tail measures that many times.
+    stop = scale * max(20, math.log(1e4 * scale) / 2.4)
+    learned = [time for time in measured_rounds(head) if time <= level]
+    times = learned + growing_times(learned[-1], level if level > head.head_rounds else 0)
+    # Level gaps would all resonate at once, and nothing later would make up for it, so they are scattered widely.
+    times += pulse_times(times[-1], stop, lambda t: widest, jitter=0.9 * (widest > 1))
+    strengths = gathered(universal(p0).kappa, times)
+    strengths[: len(learned)] = np.maximum(head.kappa(learned), gathered(floor.kappa, times)[: len(learned)])
+    schedule = from_pulses(times, strengths.tolist(), floor.tail)
     return schedule.with_provenance(name=f"sparse:{p0:g}", knows=LOWER_BOUND)
