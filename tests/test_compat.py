@@ -5,11 +5,14 @@ import pennylane as qp
 import pytest
 from reference import extra
 
+mended_in_046 = pytest.mark.xfail(not qp.__version__.startswith("0.45"), reason="needed for 0.45 only", strict=True)
+
 
 def on_default_qubit(circuit, **options):
     return qp.QNode(circuit, qp.device("default.qubit", seed=0), **options)()
 
 
+@mended_in_046
 def test_sortable_label_as_drawing_cannot_order_mixed_labels():
     def circuit():
         qp.cond(qp.measure("probe"), qp.CNOT)([0, "probe"])
@@ -18,6 +21,7 @@ def test_sortable_label_as_drawing_cannot_order_mixed_labels():
         qp.draw(circuit)()
 
 
+@mended_in_046
 def test_unrecorded_as_pausing_capture_turns_it_on():
     extra("jax")
     try:
@@ -82,7 +86,8 @@ def test_executing_device_as_default_mixed_defers_whatever_it_is_told():
 def test_padding_as_tree_traversal_cuts_a_lone_result():
     def circuit():
         qp.H(0)
-        return qp.probs([0]), qp.expval(qp.measure(0))
+        reading = qp.measure(0)
+        return qp.probs([0]), qp.expval(reading)
 
     assert np.shape(on_default_qubit(circuit, mcm_method="tree-traversal")[0]) != (2,)
 

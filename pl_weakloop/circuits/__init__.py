@@ -12,6 +12,7 @@ from .noise import Noise
 from .problems import OracleReport, Problem, Resources, Target, check_oracle
 from .resources import GateCosts, GateCount, gate_costs
 from .results import SearchResult
+from .stopping import self_stopping
 from .templates import (
     Diffusion,
     GroverRotation,
@@ -56,6 +57,7 @@ __all__ = [
     "decode",
     "gate_costs",
     "search",
+    "self_stopping",
     "to_qasm3",
     "to_qiskit",
 ]

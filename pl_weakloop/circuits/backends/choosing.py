@@ -5,6 +5,7 @@ from typing import get_args
 import numpy as np
 
 from ... import checks
+from ...conventions import Seed
 from ...errors import WeakLoopError
 from .. import compat
 from ..abilities import open_device
@@ -24,7 +25,7 @@ KINDS: tuple[type[Backend], ...] = (QiskitBackend, NoiseBackend, PlaneBackend, S
 
 
 def open_request(
-    device: object, method: Method, noise: NoiseLike | None, seed: int | np.random.Generator | None
+    device: object, method: Method, noise: NoiseLike | None, seed: Seed
 ) -> tuple[Request, np.random.Generator]:
     """An algorithm's arguments, checked and with the device opened; and the generator for the run."""
     if method not in get_args(Method):

@@ -128,14 +128,14 @@ def _final_measurements(tape: QuantumScript, device: DefaultQubit) -> list[kinds
         raise WeakLoopError("a circuit that measures has no one state vector. Use qp.density_matrix(wires) instead.")
     preprocess.validate_measurements(tape, accepted_analytic_measurement, accepted_sample_measurement, name=device.name)
     unnamed = any(mp.obs is None and not mp.wires for mp in tape.measurements)
-    wires = device.wires or (_default_order(tape) if unnamed else None)
+    wires = device.wires or (default_order(tape) if unnamed else None)
     if not device.wires:  # then only the measurements need wires
         tape = QuantumScript([], tape.measurements)
     (filled,), _ = preprocess.validate_device_wires(tape, wires, name=device.name)
     return filled.measurements
 
 
-def _default_order(tape: QuantumScript) -> Wires:
+def default_order(tape: QuantumScript) -> Wires:
     """The wires as default.qubit orders them, which depends on the gates that it decomposes the circuit into."""
     bases = {id(base): base for op in tape.operations for base in [op.base if isinstance(op, Conditional) else op]}
     gates = [qp.Z(op.wires) if isinstance(op, MidMeasure) else op for op in bases.values()]
