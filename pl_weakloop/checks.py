@@ -132,7 +132,10 @@ def counts(value: object, name: str, low: int = 0, high: int = limits.MAX_ROUNDS
     """Whole numbers from `low` to `high`: int64 where they fit, otherwise Python integers."""
     values = floats(value, name)
     whole = np.isfinite(values) & (values == np.floor(values)) & (values >= low)
-    exact = np.asarray(values if isinstance(value, str) else plain(value))
+    if isinstance(value, str):
+        value = int(value) if value.isdecimal() else values
+    # Left to itself, numpy rounds a list to floats if one of its integers is past int64, or is beside a float.
+    exact = np.asarray(plain(value), dtype=object if values.size and values.max() >= 2**53 else None)
     require(exact, whole, name, f"be a whole number, at least {low}")
     if values.size and values.max() > float(high):
         limit = f"{high:,}" if high < 10**15 else f"{high:.0e}"

@@ -6,7 +6,7 @@ import math
 import mpmath as mp
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from reference import log_floats
 
@@ -75,6 +75,7 @@ extreme_schedules = st.builds(wl.Schedule, st.lists(st.tuples(lengths, strengths
 
 @settings(max_examples=100)
 @given(extreme_schedules, extreme_p)
+@example(wl.Schedule([(2, 0.0), (44, 1.0)], Constant(2e-51)), math.sin(math.pi / 8) ** 2)
 def test_the_whole_tail_at_extreme_inputs(schedule, p):
     total, timed, measured, *_ = exact([*schedule.blocks, (None, schedule.tail.strength)], p)
     cost = wl.expected_cost(schedule, p)
@@ -89,6 +90,7 @@ def test_the_whole_tail_at_extreme_inputs(schedule, p):
 
 @settings(max_examples=100)
 @given(extreme_schedules, extreme_p, lengths, st.booleans())
+@example(wl.Schedule([], Constant(0)), 0.749999999999, int(2.38588276834119e36) + 3, True)
 def test_budgets_and_restarts_at_extreme_inputs(schedule, p, rounds, silent):
     schedule = dataclasses.replace(schedule, tail=Constant(0)) if silent else schedule
     total, _, measured, failure, survival = exact(attempt(schedule, rounds), p)
@@ -161,6 +163,14 @@ def test_a_long_overdamped_block_keeps_its_slow_decay():
 def test_an_amplitude_that_cancels_exactly_leaves_nothing_for_a_weak_tail():
     schedule = wl.Schedule([(1, 0.0), (1, 1.0)], Constant(1e-60))
     assert wl.expected_cost(schedule, 0.25, prices=Prices(measurement=1)).total == pytest.approx(4, rel=1e-12)
+
+
+@pytest.mark.parametrize("rounds", [2**53 + 1, 2**63 + 1, 2**64 + 1])
+def test_long_rounds_are_counted_exactly(rounds):
+    assert wl.Schedule([(1, 0.5), (rounds - 1, 0.0)], Constant(0)).head_rounds == rounds
+    failure = pytest.approx(float(exact([(rounds, 0)], 0.3)[3]), rel=1e-9)
+    assert wl.failure_probability(schedules.constant(0), 0.3, [1.0, rounds])[1] == failure
+    assert wl.failure_probability(schedules.constant(0), 0.3, str(rounds)) == failure
 
 
 def test_a_tiny_quantile():

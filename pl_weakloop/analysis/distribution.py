@@ -14,7 +14,7 @@ from .cost import survival
 from .cutting import head_blocks, law_blocks
 from .plane import Blocks, PlaneState, rotation, stopping_chunks
 from .precise import DIGITS, precise_run
-from .rounding import UNIT, erased_rounds, longest_stay, probed, total_allowance
+from .rounding import longest_stay, probed, total_allowance, unprobed_allowance
 from .runs import success
 from .tails import HALTED, closing, diverges, final_damping, horizons, power_of_decay
 
@@ -155,7 +155,7 @@ def _variance(schedule: Schedule, p: float) -> float:
     stay, allowed = longest_stay(schedule, one_p), _VARIANCE_RTOL * variance
     if schedule.blocks and 4 * stay * total_allowance(schedule, one_p, mean + 0.5, stay) > allowed:
         # The variance cancels where T hardly varies, as after a long silence that ends on the target.
-        rounding = probed(figures, values)[0] + 64 * UNIT * mean**2 + stay * erased_rounds(schedule, stay)
+        rounding = probed(figures, values)[0] + 4 * stay * unprobed_allowance(schedule, one_p, mean + 0.5, stay)
         if rounding > allowed:
             run = precise_run(schedule, p, schedule.head_rounds)
             variance = _variance_and_mean(schedule, run.rounded(p), run.total, run.timed)[0]

@@ -27,7 +27,7 @@ Form: TypeAlias = tuple[float, float, float]
 LANES = 48
 _SLOPES = 7 * LANES  # where a work array holds the pairs' derivatives
 _NO = np.False_  # for the literal False, numba would compile each helper once more
-_DRIFTS_AFTER = 2.0**24  # rounds after which rounding could visibly change a rotation's norm
+DRIFTS_AFTER = 2.0**20  # rounds after which rounding could visibly change a rotation's norm
 
 
 @inlined
@@ -179,7 +179,7 @@ def _build_block(
                     _store(work, i + _SLOPES, _then_slope(_load(work, i), _load(work, i + _SLOPES), b, db))
             for i in range(width):
                 _store(work, i, _then(_load(work, i), _one_round(g, c[i], s[i], stops)))
-        if done > _DRIFTS_AFTER and done * g < 1.0:
+        if done > DRIFTS_AFTER and done * g < 1.0:
             shrink = math.expm1(done * math.log1p(-g))
             for i in range(width):
                 _store(work, i, _rescaled(_load(work, i), shrink, done * s[i]))
@@ -349,7 +349,7 @@ def advance_timed(rounds: Floats, damping: Floats, c: float, s: float, state: Fl
             if rest >= digit:
                 a, u = _then(a, one), _then_timed(a, u, done, one, first)
                 rest, done = rest - digit, done + 1.0
-            if done > _DRIFTS_AFTER and done * g < 1.0:
+            if done > DRIFTS_AFTER and done * g < 1.0:
                 a = _rescaled(a, math.expm1(done * math.log1p(-g)), done * s)
         x, y = state[0], state[1]
         added = _summed(a, x, y)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..conventions import FloatOrArray, Floats
 from ..schedules import Schedule
+from .kernel import DRIFTS_AFTER
 from .tails import final_damping, power_of_decay
 
 UNIT = 8 * np.finfo(np.float64).eps
@@ -51,16 +52,20 @@ def total_allowance(schedule: Schedule, p: Floats, total: FloatOrArray, stay: Fl
     return 2 * amplitude_allowance(schedule, p, spread) * spread + UNIT**2 * stay
 
 
-def erased_rounds(schedule: Schedule, stay: Floats) -> FloatOrArray:
-    """What may be missing from Σ S_t because one block took the state from its full size to below its rounding."""
-    kappa = schedule.block_strengths
+def unprobed_allowance(schedule: Schedule, p: Floats, total: FloatOrArray, stay: Floats) -> Floats:
+    """The rounding of Σ S_t that `probed` may not show, as it need not change with the angle.
+
+    The norm drifts while the state turns, until the kernel resets it. And a block that takes most of the state away
+    leaves an error in proportion to what went in, and not to what comes out.
+    """
+    drift = amplitude_allowance(schedule, p, np.minimum(total, DRIFTS_AFTER)) * total
     with np.errstate(divide="ignore"):
-        erasing = (schedule.block_lengths > 1) & (schedule.block_lengths * np.log1p(-kappa) < -50)
-    return UNIT**2 * stay if erasing.any() else 0.0
+        erasing = (schedule.block_lengths * np.log1p(-schedule.block_strengths) < -10).any()
+    return drift + erasing * UNIT * (2 * np.sqrt(stay) * np.sqrt(total) + UNIT * stay)
 
 
 def probed(figures: Callable[[float], Floats], values: Floats) -> Floats:
     """An estimate of the rounding in `values`, which `figures` gives for a detuning of zero."""
     others = np.stack([figures(detuning) for detuning in _DETUNINGS])
     with np.errstate(invalid="ignore"):
-        return np.where(others == values, 0, np.abs(others - values)).max(axis=0)
+        return 2 * np.where(others == values, 0, np.abs(others - values)).max(axis=0)

@@ -9,9 +9,10 @@ import numpy as np
 from ..conventions import Floats, Rounds, calls_for
 from ..schedules import Constant, Schedule
 from .cutting import ROUND_BY_ROUND, head_blocks, is_stepwise, run_rounds
+from .kernel import DRIFTS_AFTER
 from .plane import PlaneState
 from .precise import DIGITS, PreciseRun, precise_run
-from .rounding import UNIT, amplitude_allowance, erased_rounds, longest_stay, probed, total_allowance
+from .rounding import UNIT, amplitude_allowance, longest_stay, probed, total_allowance, unprobed_allowance
 from .tails import remainder
 
 _SILENCE = Constant(0)
@@ -80,8 +81,7 @@ def attempt_sums(schedule: Schedule, p: Floats, rounds: int | None, rtol: float)
     rounding = total_allowance(schedule, p, scale, stay)
     if (doubtful := np.flatnonzero(rounding > tolerance * scale)).size:
         change = probed(lambda detuning: sums(p[doubtful], detuning), rows[:, doubtful])
-        least = amplitude_allowance(schedule, p, 0) * scale + erased_rounds(schedule, stay)
-        rounding[doubtful] = change[0] + least[doubtful]
+        rounding[doubtful] = change[0] + unprobed_allowance(schedule, p, scale, stay)[doubtful]
         miscounted = change[1] > tolerance * rows[1, doubtful] + rows[2, doubtful]
         for i in doubtful[miscounted | (rounding > tolerance * scale + rows[2])[doubtful]]:
             rows[:3, i] = _precise_sums(schedule, p[i], rounds, rtol)
@@ -107,7 +107,7 @@ def success(schedule: Schedule, p: Floats, rounds: int, rtol: float, closing: bo
     rounding = slip * (2 * np.sqrt(np.abs(value)) + slip)
     if (doubtful := np.flatnonzero(rounding > tolerance * value)).size:
         change = probed(lambda detuning: chance(p[doubtful], detuning)[0], value[doubtful])
-        rounding[doubtful] = change + (amplitude_allowance(schedule, p, 0) * value)[doubtful]
+        rounding[doubtful] = change + (amplitude_allowance(schedule, p, min(rounds, DRIFTS_AFTER)) * value)[doubtful]
         for i in doubtful[(rounding > tolerance * value + error)[doubtful]]:
             (value[i],), (error[i],) = _precisely(
                 lambda run: [1 - run.x**2 - (0 if closing else run.y**2)], schedule, p[i], rounds
