@@ -21,7 +21,7 @@ from .device import WeakLoopQubit
 from .gates import Gates, Wire, unqueued
 from .problems import Problem
 from .problems.oracles import is_written_negated
-from .simulation.rewriting import Transformed, _default_order, postselects
+from .simulation.rewriting import Transformed, default_order, postselects
 from .states import is_traced
 from .templates import WeakLoop
 
@@ -231,6 +231,6 @@ def _with_wires(tape: QuantumScript, fixed: Sequence[Wire] | None) -> list[Measu
         raise WeakLoopError("a loop measures, so the circuit has no one state vector. Use qp.density_matrix(wires).")
     if all(mp.wires or mp.obs is not None for mp in tape.measurements):
         return list(tape.measurements)
-    wires = _default_order(tape) if fixed is None else Wires(fixed)
+    wires = default_order(tape) if fixed is None else Wires(fixed)
     (filled,), _ = preprocess.validate_device_wires(QuantumScript([], tape.measurements), wires)
     return list(filled.measurements)
