@@ -2,13 +2,15 @@
 #     make test PYTHON=python3.13 VENV=../venv-3.13
 PYTHON ?= python3
 VENV ?= .venv
-# Where Catalyst has no wheel, leave it out; its tests are then skipped: make test EXTRAS=dev,qiskit,dask
-EXTRAS ?= dev,catalyst,qiskit,dask
+# Where Catalyst has no wheel, leave it out; its tests are then skipped: make test EXTRAS=dev,docs,qiskit,dask
+EXTRAS ?= dev,docs,catalyst,qiskit,dask
+
+BENCHMARKS ?= kernel paper learning scale_free pulses algorithms walks noise hardware problems formulas devices commands scaling
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: run test lint bench universal install-check fuzz clean
+.PHONY: run test lint docs bench next-pennylane universal install-check fuzz clean
 
 run: $(VENV)/.core
 	$(BIN)/python examples/tour.py out
@@ -22,8 +24,13 @@ lint: $(VENV)/.extras
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.core
-	for name in kernel paper learning scale_free devices commands scaling noise; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+docs: $(VENV)/.extras
+	rm -rf docs/generated out/site
+	$(BIN)/python -m sphinx -q -W --keep-going docs out/site
+	@echo Open out/site/index.html
+
+bench: $(VENV)/.bench
+	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 universal: $(VENV)/.core
 	$(BIN)/python benchmarks/make_universal.py
@@ -32,7 +39,15 @@ install-check: $(VENV)/.extras
 	PYTHON=$(PYTHON) BUILDER=$(abspath $(BIN))/python bash .ci/install-check
 
 fuzz: $(VENV)/.extras
-	FUZZ_EXAMPLES=60000 $(BIN)/python -m pytest -q -n 2 tests/test_fuzz.py
+	FUZZ_EXAMPLES=30000 FUZZ_CIRCUITS=5000 $(BIN)/python -m pytest -q -n 2 tests/test_fuzz.py tests/test_random_circuits.py
+
+# The tests on PennyLane's pre-release, in an environment of its own. Catalyst follows releases only, so it is left out.
+next-pennylane:
+	$(PYTHON) -m venv $(VENV)-next
+	grep -v -i -E '^(pennylane|autoray|autograd)' constraints.txt > $(VENV)-next/constraints.txt
+	$(VENV)-next/bin/python -m pip install --quiet --constraint $(VENV)-next/constraints.txt --editable ".[dev,jax,qiskit,dask]" \
+		"pennylane>=0.46.0.dev0" "pennylane-lightning>=0.46.0.dev0"
+	env -u CI $(VENV)-next/bin/python -m pytest -q -n 2 --dist worksteal
 
 clean:
 	rm -rf build dist out *.egg-info
@@ -48,3 +63,7 @@ $(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.extras: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable ".[$(EXTRAS)]"
 	touch $@ $(VENV)/.core
+
+$(VENV)/.bench: $(VENV)/.extras
+	$(INSTALL) --editable ".[bench]"
+	touch $@
