@@ -19,6 +19,7 @@ _FORGETTING = 1e-4  # the same after each attempt, lest the belief settle on an 
 _TIES = 0.03  # the weight of a step past many more strings than distinct values would make likely
 _GIVE_UP = 0.9  # the weight of p = 0 at which steering ends
 _MOST_ROUNDS = 3.0  # times 1/√p0: what the steered attempts of one search may take together
+_MANY_SHOTS = 20  # from which it pays to choose attempts for what they tell, too
 _ENOUGH_RUNS = 48  # how many runs of one batch are learned from
 
 
@@ -45,13 +46,17 @@ def starting_belief(scope: Scope, belief: Belief | None = None, shots: int = 1) 
     return ignorance._reweighted(_doubted(weights, ignorance, min(_DOUBT * shots, _MOST_DOUBT)))
 
 
+def _median(p: Floats, weights: Floats) -> float:
+    cumulative = np.cumsum(weights)
+    return float(p[np.searchsorted(cumulative, cumulative[-1] / 2)])
+
+
 def _doubted(weights: Floats, ignorance: Belief, doubt: float) -> Floats:
     """`weights` with some ignorance added. It fades as 1/√p above their median.
 
     A long silence wastes √p·calls there, so an even share, however small, would forbid the schedule for a tiny p.
     """
-    cumulative = np.cumsum(weights[1:])
-    median = ignorance.p[1 + np.searchsorted(cumulative, cumulative[-1] / 2)]
+    median = _median(ignorance.p[1:], weights[1:])
     return weights + doubt * ignorance.weights * np.sqrt(median / np.maximum(ignorance.p, median))
 
 
@@ -72,7 +77,7 @@ class Steering:
 
     def __init__(self, scope: Scope, belief: Belief | None = None, shots: int = 1, menu: Menu = MENU) -> None:
         self.scope, self.menu, self.belief = scope, menu, starting_belief(scope, belief, shots)
-        self._ignorance = _ignorance(scope)
+        self._ignorance, self._shots, self._explores = _ignorance(scope), shots, False
         # A vague belief is a guard against every p, so calls count in proportion to √p: otherwise the least p would
         # set every schedule. After `descend` the weights are true frequencies, and plain calls are what to save.
         self._importance = np.ones(self._ignorance.p.size - 1)
@@ -84,7 +89,10 @@ class Steering:
         """
         p = self.belief.p[1:]
         while rounds > 0 and self.belief.no_solution < _GIVE_UP:
-            attempt = self.menu.best(p, self.belief.weights[1:] * self._importance, rounds)
+            weights = self.belief.weights[1:] * self._importance
+            if self._explores:  # an attempt can hardly tell p from a much greater one, unless it is made for both
+                weights *= np.cbrt(np.clip(p / _median(p, weights), 1, 1000))
+            attempt = self.menu.best(p, weights, rounds)
             may_be_last = self.prepares_to_give_up and self.belief.no_solution > 0.1
             if may_be_last and self.scope.strings and attempt.rounds > 0.5 / math.sqrt(p[0]):
                 changed = landed(attempt, float(p[0]))
@@ -95,6 +103,7 @@ class Steering:
     def learn(self, outcomes: Outcomes) -> None:
         """Take in how an attempt ended. Of a large batch, evenly spaced quantiles say all that a schedule needs."""
         attempt, stop, found = outcomes
+        self._explores = self._shots >= _MANY_SHOTS
         if stop.size > _ENOUGH_RUNS:
             kept = np.argsort(stop + ~found)[((np.arange(_ENOUGH_RUNS) + 0.5) * stop.size / _ENOUGH_RUNS).astype(int)]
             outcomes = Outcomes(attempt, stop[kept], found[kept])
