@@ -34,9 +34,6 @@ FloatOrArray: TypeAlias = float | Floats
 Seed: TypeAlias = int | np.integer | np.random.Generator | None
 """A whole number, a generator to draw from, or None for fresh randomness."""
 
-Numbers: TypeAlias = Any
-"""Anything numerical, unchecked by the type checker. The aliases above say more."""
-
 
 class Arithmetic(Protocol):
     """A number, or an array of numpy, torch, autograd or JAX: what a formula of plain operators can take."""

@@ -1,5 +1,6 @@
 """Every bound that a plan states, against the plain loop at many values of p."""
 
+import dataclasses
 import math
 import re
 import typing
@@ -99,6 +100,16 @@ def test_p_near_one_is_found_by_fresh_attempts(p0):
     chosen = plan(knowing(p0, 64))
     assert exact_miss(chosen, 63 / 64) <= chosen.guarantee[0] <= 1e-6 < failure(chosen.schedule, 63 / 64, chosen.rounds)
     assert 0 < chosen.fresh < 10 and plan(knowing(1 / 64, 64)).fresh == 0
+
+
+@settings(max_examples=25)
+@given(st.integers(1, 64), st.integers(1, 64), st.none() | st.integers(0, 40))
+def test_a_result_prints_no_less_than_its_exact_miss_probability(first, second, budget):
+    least, count = sorted([first, second])
+    result = wl.search(wl.Problem.from_marked(range(count), 6), p0=least / 64, max_rounds=budget, seed=0)
+    printed = re.search(r"at most (\S+), if p ≥", str(dataclasses.replace(result, not_found=1)))
+    assert exact_miss(result.plan, count / 64) <= result.miss_bound + 1e-28 <= float(printed[1]) + 1e-28
+    assert budget is not None or result.miss_bound <= 1e-6
 
 
 def test_a_single_loop_states_its_true_range():

@@ -9,7 +9,7 @@ from ..conventions import Floats, grover_angle
 
 
 class Purpose(Enum):
-    """What a grid is for: its points a decade, the most it may hold, and how it is shifted from the others."""
+    """What a grid is for. A value holds its points a decade, the most it may have, and its shift within a cell."""
 
     TRAINING = (30, 1200, 0.5)
     VALIDATION = (300, 12_000, math.sqrt(2) - 1)
@@ -20,9 +20,6 @@ class Purpose(Enum):
         per_decade, most, shift = self.value
         count = min(math.ceil(cells * per_decade / 30), most)
         return low + (high - low) * (np.arange(count) + shift) / count
-
-
-Use = Purpose
 
 
 def log_uniform(low: float, high: float, purpose: Purpose) -> Floats:

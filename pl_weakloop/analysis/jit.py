@@ -1,4 +1,4 @@
-"""How functions are compiled."""
+"""How functions are compiled. Python calls the `compiled` ones, and only they call a `helper` or an `inlined` one."""
 
 from collections.abc import Callable
 from typing import Any
@@ -16,6 +16,6 @@ def compiled(function: Callable[..., Any]) -> Any:
         return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
-# Only compiled code calls these, and leaving out the wrappers for Python shortens the first run.
+# Leaving out the wrappers for Python shortens the first run.
 helper = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
 inlined = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)

@@ -185,6 +185,32 @@ def _build_block(
                 _store(work, i, _rescaled(_load(work, i), shrink, done * s[i]))
 
 
+@inlined
+def _turned(c: float, s: float, more_c: float, more_s: float) -> tuple[float, float]:
+    """The product of two rotations."""
+    return c + more_c + (c * more_c - s * more_s), s + more_s + (c * more_s + s * more_c)
+
+
+@helper
+def _build_silence(n: float, c: Floats, s: Floats, work: Floats, stops: bool | np.bool_) -> None:
+    """`_build_block` for g = 0 and no drift, where M is a rotation and only two of the seven numbers need doubling."""
+    width = min(c.size, LANES)
+    for i in range(width):
+        work[i], work[i + LANES] = c[i], s[i]
+    digit = _leading_digit(n)
+    rest, weight = n - digit, 0.0 if stops else n
+    while digit > 1.0:
+        digit *= 0.5
+        for i in range(width):
+            work[i], work[i + LANES] = _turned(work[i], work[i + LANES], work[i], work[i + LANES])
+        if rest >= digit:
+            rest -= digit
+            for i in range(width):
+                work[i], work[i + LANES] = _turned(work[i], work[i + LANES], c[i], s[i])
+    for i in range(width):
+        _store(work, i, (work[i], -work[i + LANES], work[i + LANES], work[i], weight, 0.0, weight))
+
+
 @compiled
 def advance(
     rounds: Floats,
@@ -219,7 +245,10 @@ def advance(
                     sums[i] += _summed(a, xs[i], ys[i])
                     xs[i], ys[i] = _moved(a, xs[i], ys[i])
                 continue
-            _build_block(rounds[k], g, cs, ss, work, stops, None)
+            if g == 0.0 and rounds[k] <= DRIFTS_AFTER:
+                _build_silence(rounds[k], cs, ss, work, stops)
+            else:
+                _build_block(rounds[k], g, cs, ss, work, stops, None)
             for i in range(cs.size):
                 a = _load(work, i)
                 added = _summed(a, xs[i], ys[i])

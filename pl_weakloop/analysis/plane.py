@@ -44,9 +44,6 @@ def stopping_chunks(
         start, size = end, min(2 * size, 32768)
 
 
-sweep = stopping_chunks
-
-
 class PlaneState(NamedTuple):
     """Where the loop stands before a measurement, given that all earlier ones failed. Arrays have an entry for each p.
 

@@ -53,6 +53,11 @@ def _at_most_one_minus(p: float) -> float:
 class Guarantee(NamedTuple):
     """Without noise, a shot misses with probability at most `bound` whenever `low` ≤ p ≤ `high`.
 
+    Attributes:
+        bound: the proven bound.
+        low: the least p that it covers.
+        high: the greatest.
+
     >>> print(Guarantee(8.51e-7, 1 / 1024, 1.0))
     at most 8.6e-07, if p ≥ 0.000977
     """
@@ -107,7 +112,11 @@ class Plan:
 
     @property
     def stages(self) -> list[tuple[int, int]]:
-        """What a shot does until it succeeds, in order: (the rounds of an attempt, how many such attempts)."""
+        """What a shot does until it succeeds, in order: (the rounds of an attempt, how many such attempts).
+
+        >>> Plan(schedules.harmonic(), 30, 2, 0.1, None, 1e-6, fresh=3).stages
+        [(30, 2), (0, 3)]
+        """
         return [(self.rounds, self.attempts), *([(0, self.fresh)] if self.fresh else [])]
 
     def strengths(self) -> Floats:
@@ -131,12 +140,21 @@ class Plan:
 
     @property
     def guarantee(self) -> tuple[float, float]:
-        """(bound, p0): without noise, a shot misses with probability at most `bound` for every p from p0 to 1."""
+        """(bound, p0): without noise, a shot misses with probability at most `bound` for every p from p0 to 1.
+
+        >>> bound, p0 = Plan(schedules.constant(0), 0, 2, 0.75, 4, 1e-6).guarantee  # two plain samples
+        >>> round(bound, 9), p0
+        (0.0625, 0.75)
+        """
         return self.guarantees[0][:2]
 
     @cached_property
     def guarantees(self) -> tuple[Guarantee, ...]:
-        """The guarantee for all p ≥ p₀; then a better one for p₀ ≤ p ≤ 1 − p₀, if the first is worse than `miss`."""
+        """The guarantee for all p ≥ p₀; then a better one for p₀ ≤ p ≤ 1 − p₀, if the first is worse than `miss`.
+
+        >>> [one.high for one in Plan(schedules.universal(0.25), 8, 1, 0.25, None, 1e-6).guarantees]
+        [1.0, 0.75]
+        """
         p0 = self._least_covered() if self.p0 is None else self.p0
         parts = self._bounds_before_fresh(p0, self.miss)
         whole = Guarantee(max(bound * float(1 - part.low) ** self.fresh for part, bound in parts), p0, 1.0)
@@ -147,7 +165,11 @@ class Plan:
 
     @property
     def promise(self) -> str:
-        """The `guarantees` in words, to follow "misses with probability". Each figure is rounded to stay true."""
+        """The `guarantees` in words, to follow "misses with probability". Each figure is rounded to stay true.
+
+        >>> Plan(schedules.constant(0), 0, 2, 0.75, 4, 1e-6).promise
+        'at most 0.063, if p ≥ 0.75'
+        """
         return ", and ".join(map(str, self.guarantees))
 
     def _bounds_before_fresh(self, p0: float, aim: float) -> list[tuple[Possible, float]]:
