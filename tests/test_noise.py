@@ -206,7 +206,7 @@ def test_a_price_on_measurements_finds_the_best_single_pulse():
 def test_pulses_beat_restart_grover_where_every_dense_schedule_drowns_in_false_clicks():
     problem, noise = Problem.from_marked([5], 24), Noise.global_depolarizing(1e-5, readout=0.01)
     result = learn.fit(learn.CallsPerSuccess(DeviceLoop(problem, noise=noise)))
-    assert result.closed_form.name == "restart Grover" and result.saving > 0.03
+    assert result.closed_form.name == "restart Grover" and result.saving > 0.0395  # the first guess saves 0.0389
     assert 0 < np.count_nonzero(strengths_of(result.schedule)) < 20
     found = wl.search(problem, result.schedule, noise=noise, shots=100_000, seed=0)
     assert found.mean_oracle_calls == pytest.approx(result.figure, abs=4 * found.standard_error)

@@ -170,6 +170,12 @@ def test_larger_searches_find_their_solution_and_say_what_ran(qubits, noise, nam
     assert found.counts == {format(5, f"0{qubits}b"): 2} and named in found.method
 
 
+class Leak(qp.operation.Channel):
+    @staticmethod
+    def compute_kraus_matrices():
+        return [np.diag([1, 0.5])]
+
+
 def test_sizes_past_the_limits_are_refused():
     noise = Noise.depolarizing(0.01)
     with pytest.raises(LimitError, match=r"21 qubits.*20.*global_depolarizing"):
@@ -189,6 +195,9 @@ def test_sizes_past_the_limits_are_refused():
         (lambda: Noise(EVERYWHERE, gate_set=[3]), "gate_set must hold"),
         (lambda: DeviceLoop(SMALL, noise=Noise(EVERYWHERE, gate_set={"CNOT", "CZ"})), "still needs.*universal"),
         (lambda: wl.search(SMALL, method="trajectories"), "Give noise"),
+        (lambda: wl.search(SMALL, noise=lambda wires: qp.measure(wires[0])), "but it measures"),
+        (lambda: wl.search(SMALL, noise=lambda wires: qp.QubitUnitary(np.diag([1, 0.5]), 0)), "preserve the trace"),
+        (lambda: DeviceLoop(SMALL, "default.mixed", lambda wires: Leak(0)), "preserve the trace.*Leak"),
         (lambda: DeviceLoop(BODY), "step of its own.*from_channel"),
         (lambda: DeviceLoop(SMALL).curves([1.5]), "damping must lie"),
     ],

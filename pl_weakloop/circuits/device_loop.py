@@ -122,8 +122,8 @@ class DeviceLoop:
         simulator: the compiled simulation, or None if a QNode computes the loop.
 
     Raises:
-        WeakLoopError: for a device or a gradient method that would be wrong, and for noise that is trainable or
-            acts on unknown wires.
+        WeakLoopError: for a device or a gradient method that would be wrong, and for noise that is trainable, does
+            not preserve the trace or acts on unknown wires.
         LimitError: if the density matrix would be too large.
 
     Warns:

@@ -54,7 +54,7 @@ class Noise:
             probe, or if there is a gate set but no model.
 
     >>> from pl_weakloop import Problem, search
-    >>> model = qp.NoiseModel({qp.noise.op_eq(qp.CNOT): lambda op, **_: qp.PauliError("ZZ", 0.01, op.wires)})
+    >>> model = qp.NoiseModel({qp.noise.op_eq(qp.CNOT): lambda op, **_: qp.BitFlip(0.01, op.wires[1])})
     >>> noise = Noise(model, readout=0.02, gate_set={"CNOT", "RY", "RZ"})
     >>> search(Problem.from_marked("101"), noise=noise, shots=10, seed=0).counts
     {'101': 10}

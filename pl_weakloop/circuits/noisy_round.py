@@ -5,7 +5,10 @@ import warnings
 from functools import cached_property
 from typing import NoReturn
 
+import numpy as np
 import pennylane as qp
+from pennylane.operation import Operator
+from pennylane.ops import MidMeasure
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires
 
@@ -40,6 +43,20 @@ def _decomposed(gates: Gates, gate_set: frozenset[str] | None) -> Gates:
             'Give a universal set, such as {"CNOT", "RY", "RZ"} or {"CZ", "SX", "RZ"}.'
         )
     return list(tape.operations)
+
+
+def _keeps_trace(gate: Operator) -> bool:
+    """False for the kinds of operator that PennyLane would apply although they lose or gain weight."""
+    if isinstance(gate, qp.operation.Channel):
+        kraus = gate.kraus_matrices()
+    elif isinstance(gate, qp.QubitUnitary | qp.Projector):
+        kraus = [gate.matrix()]
+    else:
+        return True
+    if any(map(qp.math.is_abstract, kraus)):
+        return True
+    total = sum(np.swapaxes(k, -1, -2).conj() @ k for k in map(np.asarray, qp.math.unwrap(kraus)))
+    return bool(np.allclose(total, np.eye(2 ** len(gate.wires)), atol=1e-5))
 
 
 class _Unreadable:
@@ -105,6 +122,15 @@ class NoisyRound:
                 raise WeakLoopError(f"noise must act on the problem's wires or the probe, got {gate}.")
             if isinstance(gate, qp.operation.Channel) and any(map(qp.math.requires_grad, gate.data)):
                 raise WeakLoopError(f"{gate.name} has a trainable parameter, but noise must be fixed. Detach it.")
+            if isinstance(gate, MidMeasure):
+                raise WeakLoopError(
+                    "noise must be gates and channels, but it measures. PhaseFlip(0.5) has that effect."
+                )
+            if not _keeps_trace(gate):
+                raise WeakLoopError(
+                    f"noise must preserve the trace, but its {gate.name} does not. Give a unitary matrix, or Kraus "
+                    "operators with ΣK†K = I."
+                )
         return gates
 
     def _warn_of_idle_rules(self, gates: Gates) -> None:

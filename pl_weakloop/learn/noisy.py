@@ -131,30 +131,79 @@ class CallsPerSuccess(Objective):
         return list(figures)
 
     def closed_forms(self) -> list[Schedule]:
-        """The exact schedule, κ*, κ_b and restart Grover, each with its best restart length."""
+        """Name the schedules to beat.
+
+        Returns:
+            The exact schedule, κ*, κ_b and restart Grover, each with its best restart length.
+
+        >>> from pl_weakloop import DeviceLoop, Problem
+        >>> objective = CallsPerSuccess(DeviceLoop(Problem.from_marked("1011")))
+        >>> objective.closed_forms()[-1].restart_after
+        2
+        """
         return self._closed_forms
 
     def neutral_start(self) -> Schedule:
-        """The best of the closed forms; but where measuring costs, the best of those that ever measure.
+        """Choose where training starts.
 
-        Silence would be a trap: the first measurement costs in full before its strength can pay.
+        Returns:
+            The best closed form. Where measuring costs, it is the best of those that ever measure: silence would be
+            a trap, as the first measurement costs in full before its strength can pay.
+
+        >>> from pl_weakloop import DeviceLoop, Problem
+        >>> objective = CallsPerSuccess(DeviceLoop(Problem.from_marked("1011")))
+        >>> objective.neutral_start() in objective.closed_forms()
+        True
         """
         forms = [form for form in self._closed_forms if not self._measuring_costs or form.tail != schedules.Constant(0)]
         return min(forms, key=self.validate)
 
     def default_family(self) -> Family:
-        """`Pulses` if measurements have a price, or if the probe is noisy and attempts are long; else `FreeForm`."""
+        """Choose the family to train.
+
+        Returns:
+            `Pulses` if measurements have a price, or the probe is noisy and `max_rounds` above 128; else `FreeForm`.
+
+        >>> from pl_weakloop import DeviceLoop, Problem
+        >>> objective = CallsPerSuccess(DeviceLoop(Problem.from_marked("1011")))
+        >>> type(objective.default_family()).__name__
+        'FreeForm'
+        """
         return Pulses() if self._measuring_costs and self.layout.horizon > _SHORT else super().default_family()
 
     def completed(self, schedule: Schedule) -> Schedule:
-        """`schedule` with its own restart length, or else with the best one."""
+        """Give a schedule a restart length.
+
+        Args:
+            schedule: any schedule.
+
+        Returns:
+            The schedule with its own length, or else with the best one up to `max_rounds`.
+
+        >>> from pl_weakloop import DeviceLoop, Problem
+        >>> objective = CallsPerSuccess(DeviceLoop(Problem.from_marked("1011")))
+        >>> objective.completed(schedules.constant(0)).restart_after
+        2
+        """
         if schedule not in self._figures:
             schedule, figure = self.restarts.with_restart(schedule)
             self._figures[schedule] = figure
         return schedule
 
     def validate(self, schedule: Schedule) -> float:
-        """The exact figure of `completed(schedule)`, which is also its `score`."""
+        """Compute a schedule's figure exactly. `score` is the same method.
+
+        Args:
+            schedule: any schedule.
+
+        Returns:
+            The calls, or the price, for each verified success of `completed(schedule)`.
+
+        >>> from pl_weakloop import DeviceLoop, Problem
+        >>> objective = CallsPerSuccess(DeviceLoop(Problem.from_marked("1011")))
+        >>> round(objective.score(schedules.constant(0)), 3)
+        5.504
+        """
         return self._figures[self.completed(schedule)]
 
     score = validate
@@ -215,7 +264,19 @@ class CallsPerSuccess(Objective):
         return self.validate(shape.finish(current()))
 
     def stages(self, current: Callable[[], Schedule]) -> Iterator[Stage]:
-        """One descent for each length that is tried, and for each number of measurements."""
+        """Plan the training.
+
+        Args:
+            current: gives the schedule that the last descent ended with.
+
+        Yields:
+            One descent for each length that is tried, and for each number of measurements.
+
+        >>> from pl_weakloop import DeviceLoop, Problem
+        >>> objective = CallsPerSuccess(DeviceLoop(Problem.from_marked("1011")))
+        >>> next(objective.stages(objective.neutral_start)).steps
+        30
+        """
         rounds = max(self.completed(current()).restart_after or 0, 1)
         if self._measuring_costs:
             # An attempt as short as restart Grover's has no use for a measurement, so training would drop them all.
