@@ -378,3 +378,8 @@ def test_deferral_counts_the_qubits_of_every_loop():
 
     with pytest.raises(wl.LimitError, match="needs 51"):
         run(circuit, "default.qubit")
+
+
+def test_a_device_without_room_for_the_probe_says_so():
+    with pytest.raises(qp.exceptions.WireError, match="one more wire.*probe="):
+        qp.QNode(postselected, qp.device("weakloop.qubit", wires=4))()

@@ -129,6 +129,12 @@ def _final_measurements(tape: QuantumScript, device: DefaultQubit) -> list[kinds
     preprocess.validate_measurements(tape, accepted_analytic_measurement, accepted_sample_measurement, name=device.name)
     unnamed = any(mp.obs is None and not mp.wires for mp in tape.measurements)
     wires = device.wires or (default_order(tape) if unnamed else None)
+    probes = {op.wires[0] for op in tape.operations if is_probe_reading(op)}
+    if device.wires and (missing := probes.difference(device.wires)):
+        raise qp.exceptions.WireError(
+            f"a loop needs one more wire, its probe, but {missing} is not on the device. Create the device without "
+            "wires, or name a free one with probe=."
+        )
     if not device.wires:  # then only the measurements need wires
         tape = QuantumScript([], tape.measurements)
     (filled,), _ = preprocess.validate_device_wires(tape, wires, name=device.name)

@@ -74,7 +74,7 @@ class StillRunning(_Value):
     """True while the probe last read 0. Deferring it costs a qubit a reading, `deferred_qubits` for the whole loop."""
 
     def __init__(self, reading: MidMeasure, deferred_qubits: int, is_first: bool) -> None:
-        super().__init__([reading], qp.math.logical_not)
+        super().__init__([reading], lambda bit: bit == 0)
         self.deferred_qubits, self.is_first = deferred_qubits, is_first
 
     def concretize(self, measurements: Mapping[MidMeasure, TensorLike]) -> TensorLike:
