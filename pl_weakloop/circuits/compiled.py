@@ -23,6 +23,14 @@ class CompiledLoop:
         shots: independent searches in each call of `run`.
         max_blocks: the most blocks that a schedule may have.
         seed: leave it out for fresh randomness on each call. With one, Catalyst repeats itself on every call.
+
+    Raises:
+        MissingExtraError: if Catalyst is not installed.
+        LimitError: for more qubits than can be simulated, work wires included.
+
+    Example:
+        >>> CompiledLoop(Problem.from_marked("101"), shots=20).run().counts
+        {'101': 20}
     """
 
     def __init__(self, problem: Problem, shots: int = 1, *, max_blocks: int = 1024, seed: int | None = None) -> None:
@@ -35,7 +43,18 @@ class CompiledLoop:
         self._backend = CatalystBackend(self.problem, self.shots, self.max_blocks, seed)
 
     def run(self, schedule: Schedule | None = None, max_rounds: int | None = None) -> SearchResult:
-        """Run the shots with this schedule (default: `universal(problem.p0)`). The first call compiles."""
+        """Run the shots. The first call compiles.
+
+        Args:
+            schedule: the strengths (default: `universal(problem.p0)`).
+            max_rounds: a budget (default: none).
+
+        Returns:
+            What the shots found and cost, as from `search`.
+
+        Raises:
+            WeakLoopError: for a schedule that restarts, or has more than `max_blocks` blocks.
+        """
         schedule = schedules.universal(self._known.p0) if schedule is None else as_schedule(schedule)
         rounds = _FOR_EVER if max_rounds is None else checks.count(max_rounds, "max_rounds", 0, _FOR_EVER // 2)
         if schedule.restart_after is not None:
