@@ -9,8 +9,7 @@ from reference import assert_sampled_from, extra, outcome_probabilities
 from test_problems import OPERATORS
 
 import pl_weakloop as wl
-from pl_weakloop import Problem, schedules
-from pl_weakloop.circuits.export import decode, to_qiskit
+from pl_weakloop import Problem, decode, schedules, to_qiskit
 
 SCHEDULE = wl.Schedule([(1, 0.3), (1, 0.0), (1, 0.6)], schedules.Constant(0.4))
 CASES = {
@@ -81,6 +80,7 @@ BLOCKS = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore::pl_weakloop.WeakLoopWarning")  # most of these are no reflections
 @pytest.mark.parametrize("op", OPERATORS + BLOCKS, ids=lambda op: op.name)
 def test_any_oracle_is_exported_as_the_same_unitary(op):
     qiskit, info = extra("qiskit"), extra("qiskit.quantum_info")

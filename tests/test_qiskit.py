@@ -1,6 +1,5 @@
 """Searches on Aer and on fake IBM backends, the circuits that they send, and the decoder."""
 
-import subprocess
 import sys
 import warnings
 
@@ -68,8 +67,10 @@ def test_a_silent_round_leaves_the_probe_alone():
 
 def test_seeds_repeat(manila):
     def run(device, seed):
-        result = wl.search(TWO_BITS, SCHEDULE, device, shots=40, seed=seed, restart_after=1)
-        return result.stop_rounds, result.mean_oracle_calls, result.standard_error
+        result = wl.search(
+            Problem.from_marked([1, 6], 3), schedules.constant(0.3), device, 40, seed=seed, restart_after=2
+        )
+        return result.counts, result.stop_rounds, result.mean_oracle_calls, result.standard_error
 
     for device in ("aer", manila, QiskitBackend("aer")):
         assert run(device, 1) == run(device, 1) != run(device, 2)
@@ -155,9 +156,47 @@ def test_the_other_algorithms_run_on_aer():
     assert wl.search(TWO_BITS, device="aer", shots=20, adaptive=True, seed=0).counts == {"10": 20}
 
 
-def test_other_devices_import_no_qiskit():
-    code = "import sys, pl_weakloop as wl; wl.search(wl.Problem.from_marked('1')); sys.exit('qiskit' in sys.modules)"
-    subprocess.run([sys.executable, "-c", code], check=True)
+def test_without_qiskit_only_its_own_features_are_lost(monkeypatch):
+    for name in [name for name in sys.modules if name.startswith("qiskit")]:
+        monkeypatch.setitem(sys.modules, name, None)
+    assert wl.search(TWO_BITS, seed=0).counts == {"10": 1} and "measure" in wl.to_qasm3(TWO_BITS)
+    assert wl.gate_costs(TWO_BITS).silent_round.two_qubit_gates == 2
+    for call in (lambda: to_qiskit(TWO_BITS), lambda: wl.search(TWO_BITS, device="aer")):
+        with pytest.raises(wl.MissingExtraError, match="pip install"):
+            call()
+
+
+KINDS = {
+    "post-selection": lambda: Problem.from_postselection(
+        [qp.RY(2.0, "a"), qp.RY(1.8, "b"), qp.CRY(1.0, ["a", 0]), qp.H(0)], {"a": 0, "b": 0}
+    ),
+    "block encoding": lambda: Problem.from_postselection(
+        qp.BlockEncode(0.4 * qp.RY(1.0, 0).matrix().real, ["a", 0]), {"a": 0}, reflection_wires=["a"]
+    ).with_input(qp.RY(0.7, 0)),
+    "arithmetic": lambda: Problem.from_expression("3*a - 2*b + 2*c == 3"),
+    "mask": lambda: Problem.from_mask(np.arange(8) % 5 == 1).excluding(["001"]),
+    "predicate": lambda: Problem.from_predicate(lambda bits: sum(bits) == 3, 3),
+    "key": lambda: Problem.from_phase_oracle([qp.H(0), qp.H(1)], qp.CCZ([0, 1, "key"])).with_input(qp.X("key")),
+    "process": lambda: wl.Process.from_circuit(qp.H(0), [qp.CRY(0.8, [0, 1]), qp.RX(0.5, 0)], {1: 1}).problem,
+}
+
+
+@pytest.mark.parametrize("make", KINDS.values(), ids=KINDS)
+def test_every_kind_of_problem_runs_as_it_does_in_pennylane(make):
+    problem, kappa = make(), [0.3, 0, 0.6]
+
+    @qp.qnode(qp.device("weakloop.qubit"))
+    def exact():
+        loop = wl.WeakLoop(problem, kappa)
+        return qp.probs(wires=problem.wires), [qp.expval(one) for one in (*loop.outcomes, loop.succeeded)]
+
+    strings, stopped = exact()
+    circuit = qiskit.qasm3.loads(wl.to_qasm3(problem, schedules.from_strengths(kappa), 3))
+    for built in (qiskit.transpile(circuit, aer.AerSimulator()), to_qiskit(problem, SCHEDULE, 3, backend="aer")):
+        readout = decode(aer.primitives.SamplerV2(seed=0).run([built], shots=250).result(), problem)
+        assert_sampled_from(outcomes(readout, 3), np.diff([0, *stopped, 1]).clip(0))
+        assert_sampled_from(np.bincount([int(one, 2) for one in readout.strings], minlength=len(strings)), strings)
+    assert wl.gate_costs(problem).measured_round.two_qubit_gates > wl.gate_costs(problem).silent_round.two_qubit_gates
 
 
 def sampled(**registers):

@@ -10,11 +10,8 @@ from reference import extra, outcome_probabilities
 from test_export import CASES
 
 import pl_weakloop as wl
-from pl_weakloop import Problem, schedules
-from pl_weakloop.circuits import Diffusion, Oracle, Preparation, estimating  # noqa: F401
-from pl_weakloop.circuits.export import to_qiskit
-from pl_weakloop.circuits.pricing import prices
-from pl_weakloop.circuits.resources import gate_costs
+from pl_weakloop import Prices, Problem, gate_costs, schedules, to_qiskit
+from pl_weakloop.circuits import Diffusion, Oracle, Preparation
 
 PROBLEMS = {name: case[0] for name, case in CASES.items()} | {"wide": Problem.from_marked("101100", 6, ["w"])}
 every_problem = pytest.mark.parametrize("problem", PROBLEMS.values(), ids=PROBLEMS)
@@ -90,20 +87,20 @@ def test_a_search_that_never_stops_costs_without_end():
 
 @every_problem
 def test_prices_give_the_gates_of_a_search(problem):
-    costs, priced, schedule = gate_costs(problem), prices(problem, readout=0), schedules.sparse(1e-6)
+    costs, priced, schedule = gate_costs(problem), Prices.of(problem, readout=0), schedules.sparse(1e-6)
     total = wl.expected_cost(schedule, 1e-5, prices=priced).total
     assert 0 <= total - costs.search(schedule, 1e-5).two_qubit_gates <= costs.silent_round.two_qubit_gates
-    assert prices(problem).measurement == priced.measurement + 20
+    assert Prices.of(problem).measurement == priced.measurement + 20
     assert (priced.query > 0) == problem.queries_oracle
 
 
 def test_prices_from_a_backends_durations(torino):
     problem = Problem.from_marked("101")
-    costs, priced = gate_costs(problem, torino), prices(problem, torino)
+    costs, priced = gate_costs(problem, torino), Prices.of(problem, torino)
     assert costs.readout.microseconds == pytest.approx(1.56)
     assert priced.per_iteration == pytest.approx(costs.silent_round.microseconds)
     assert priced.per_iteration + priced.measurement == pytest.approx(costs.measured_round.microseconds)
-    assert prices(problem, "fake_torino", readout=2.56).measurement == pytest.approx(priced.measurement + 1)
+    assert Prices.of(problem, "fake_torino", readout=2.56).measurement == pytest.approx(priced.measurement + 1)
 
 
 @pytest.mark.parametrize(
@@ -118,7 +115,7 @@ def test_prices_from_a_backends_durations(torino):
 def test_prices_refuse(options, message):
     extra("qiskit_aer")
     with pytest.raises(wl.WeakLoopError, match=message):
-        prices(PROBLEMS["flag"], **options)
+        Prices.of(PROBLEMS["flag"], **options)
 
 
 def estimated(make):
