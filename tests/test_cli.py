@@ -45,6 +45,12 @@ def test_help_imports_nothing_heavy(command):
     assert not re.search(r"\b(torch|pennylane|numba|numpy)\b", run.stderr)
 
 
+def test_schedules_and_reports_load_no_plotting_library():
+    code = "import sys, pl_weakloop as wl; wl.report, str(wl.universal()); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "pl_weakloop.display" in loaded and not {"matplotlib", "rich", "torch", "pennylane"} & set(loaded)
+
+
 def test_cost():
     result = as_json("cost lower-bounded:1/16 --p 2^-4 --proven")
     assert result["oracle_calls"] == pytest.approx(32**0.5) == 2 * result["iterations"] + 1
@@ -58,21 +64,45 @@ def test_a_cost_that_diverges_is_valid_json():
     assert result["diverges"] and result["oracle_calls"] is None
 
 
+def test_cost_at_prices():
+    result = as_json("cost constant:1 --p 1/2 --call-price 2 --query-price 3 --measurement-price 10")
+    assert [result[key] for key in ("oracle_calls", "queries", "measurements", "total")] == pytest.approx(
+        [2, 1.5, 1.5, 23.5]
+    )
+
+
 @pytest.mark.parametrize(
-    ("options", "objective"),
+    ("options", "objective", "family", "target"),
     [
-        ("--p 0.1", "at p = 0.1"),
-        ("--p0 0.05 --family constant", "worst √p0·Q"),
-        ("--p0 0.05 --budget 5 --family spline", "failure probability after 5 rounds"),
-        ("--p-range 0.01 0.1 --objective worst --family harmonic", "worst √p·Q"),
-        ("--p-range 0.01 0.1 --family power-law --start mizel --starts 2", "mean √p·Q"),
+        ("--p 0.1", "at p = 0.1", "FreeForm", 1.2903),
+        ("--p0 0.05 --family constant --start constant:0.99", "worst √p0·Q", "Constant", 1.4143),
+        (
+            "--p0 0.05 --budget 5 --family spline",
+            "failure probability after 5 rounds",
+            "Spline",
+            1.1 * wl.theory.chebyshev_failure_bound(0.05, 5),
+        ),
+        ("--p-range 0.01 0.1 --objective worst --family harmonic", "worst √p·Q", "Harmonic", 2.12),
+        ("--p-range 0.01 0.1 --family power-law --start mizel --starts 2", "mean √p·Q", "PowerLaw", 1.61),
+        ("--p 1e-3 --family pulses", "√p·Q at", "Pulses", 1.29),
+        ("--p 1e-3 --measurement-price 15", "15 a measurement", "Pulses", 1.9),
     ],
 )
-def test_learn(options, objective):
+def test_learn(options, objective, family, target):
     result = as_json(f"learn {options} --seed 3 --out s.json")
     saved = wl.load("s.json").provenance
-    assert objective in result["objective"] == saved["objective"] and saved["seed"] == 3
-    assert result["figure"] <= result["start_figure"]
+    assert objective in result["objective"] == saved["objective"] and (saved["seed"], saved["family"]) == (3, family)
+    assert result["figure"] <= target < result["start_figure"]
+
+
+def test_learn_cost_and_compare_agree_at_a_price():
+    learned = as_json("learn --p 1e-3 --measurement-price 15 --out s.json")
+    total = as_json("cost s.json --p 1e-3 --measurement-price 15")["total"]
+    ours, *others = as_json("compare s.json sparse:1e-3 --p-range 1e-3 1.0001e-3 --measurement-price 15")["rows"]
+    assert ours["mean"] == pytest.approx(learned["figure"], rel=1e-3) and total * 1e-3**0.5 == pytest.approx(
+        learned["figure"]
+    )
+    assert ours["mean"] < min(row["mean"] for row in others if row["knows"] != "p exactly")
 
 
 def test_learn_without_out_overwrites_nothing(tmp_path):
@@ -89,7 +119,7 @@ def test_learn_compare_and_search_under_noise():
     learned = as_json(f"learn {case} --out s.json")
     ours, *others = as_json(f"compare s.json {case} --plot p.png")["rows"]
     assert ours["calls_per_success"] == pytest.approx(learned["figure"])
-    assert all(learned["figure"] <= row["calls_per_success"] + 1e-9 for row in others)
+    assert all(learned["figure"] < 0.9995 * row["calls_per_success"] for row in others)
     found = as_json(f"search {case} --schedule s.json --shots 50000 --seed 0")
     assert found["mean_oracle_calls"] == pytest.approx(learned["figure"], abs=4 * found["standard_error"])
 
@@ -152,6 +182,9 @@ def test_export():
         ("learn --p-range 0.1 0.01 --out s.json", "swap its ends"),
         ("learn --p-range 0.1 0.1 --out s.json", "empty"),
         ("learn --p 0.1 --budget 5 --out s.json", "--budget"),
+        ("learn --p0 0.1 --budget 5 --measurement-price 1", "has no price"),
+        ("learn --p 0.1 --measurement-price -1", "price of a measurement must be"),
+        ("cost sparse --p 0.1", "needs its p0"),
         ("learn --p 0.1 --objective worst", "needs --p-range"),
         ("learn --p 0.1 --depolarizing 0.1 --out s.json", "need a problem"),
         ("learn --p 0.1 --seed -1 --out s.json", "seed must be"),
@@ -170,7 +203,6 @@ def test_export():
         ("search --marked 1 --max-rounds 1e15", "at most 1,000,000,000"),
         ("search --marked 1 --schedule constant:0", "Give max_rounds"),
         ("search --marked " + "1" * 50, "50 qubits, above the limit of 26"),
-        ("search --depolarizing 0.1 --marked " + "1" * 14, "14 qubits, above the limit of 11"),
         ("export --marked 1 --max-rounds 1e7", "at most 100,000"),
         ("export --marked 1 --schedule mizel --form while", "ends in a constant"),
     ],

@@ -116,28 +116,71 @@ def test_free_form_reaches_both_ends_exactly():
     assert learn.fit(learn.KnownP(0.01), learn.FreeForm()).schedule.kappa(1) == 0
 
 
-@pytest.mark.parametrize("optimizer", [partial(torch.optim.Adam, lr=0.01), partial(torch.optim.LBFGS, lr=0.3)])
-def test_torch_optimisers(optimizer):
-    result = learn.fit(learn.KnownP(0.01), learn.FreeForm(), optimizer=optimizer, steps=100)
-    assert result.figure < 1.33 < result.start_figure and len(result.history) <= 100
+def test_adam():
+    result = learn.fit(learn.KnownP(0.01), learn.FreeForm(), optimizer=partial(torch.optim.Adam, lr=0.01), steps=100)
+    assert result.figure < 1.33 < result.start_figure and len(result.history) == 100
+
+
+@pytest.mark.parametrize("options", [{}, {"line_search_fn": "strong_wolfe"}, {"lr": 0.1, "max_iter": 1}, {"lr": 30}])
+def test_torchs_lbfgs_reaches_what_the_default_does(options):
+    optimizer = partial(torch.optim.LBFGS, **options)
+    assert learn.fit(learn.Mean(1e-4, 1e-2), learn.FreeForm(), optimizer=optimizer).figure == pytest.approx(
+        1.583, abs=1e-3
+    )
+
+
+def test_a_descent_stops_when_it_no_longer_gains():
+    history = learn.fit(learn.Mean(1e-6, 1e-2), steps=5000).history
+    assert len(history) < 400 and min(history) == pytest.approx(1.768, abs=1e-3)
+
+
+@pytest.mark.parametrize("kind", [learn.Mean, learn.Worst, learn.LowerBound])
+@pytest.mark.parametrize(("low", "high", "figure"), [(1 - 1e-16, 1, 1), (0.1, 0.1 + 3e-17, 1.2902)])
+def test_a_range_of_two_neighbouring_floats(kind, low, high, figure):
+    objective = kind(low, high)
+    assert learn.fit(objective, steps=5).figure == pytest.approx(figure, abs=1e-4) and repr(low) in str(objective)
+
+
+@pytest.mark.parametrize("scale", [1e308, 5e-324])
+def test_prior_weights_on_any_scale(scale):
+    assert learn.Prior([0.5, 1], [scale, scale]).score(schedules.constant(1)) == pytest.approx((2 + 1) / 2)
+
+
+@pytest.mark.parametrize(
+    "counts", [[1, 4], (1, 4), {1, 4}, range(1, 5, 3), np.array([1.0, 4]), iter([1, 4]), {1: 2, 4: 2}]
+)
+def test_solution_counts_in_any_collection(counts):
+    prior = learn.Prior.of_solution_counts(counts, 16)
+    assert prior.p.tolist() == [1 / 16, 1 / 4] and prior.weights.tolist() == [0.5, 0.5]
+
+
+@pytest.mark.parametrize("counts", [[0.7, 0.3], [(1, 2), (3, 4)], [0, 5, 3], None])
+def test_a_list_of_weights_is_not_taken_for_solution_counts(counts):
+    with pytest.raises(wl.WeakLoopError, match="pass a mapping"):
+        learn.Prior.of_solution_counts(counts, 16)
+
+
+def test_the_work_planned_for_eighty_decades_is_bounded():
+    assert 20 <= learn.Mean(1e-80, 1).planned_steps <= 50 < learn.Mean(1e-30, 1).planned_steps
 
 
 def test_never_worse_than_the_start():
     start = schedules.centred(1e-3)
     assert learn.fit(learn.KnownP(1e-3), learn.Constant(), start=start).schedule == start
     wild = learn.fit(learn.KnownP(1e-3), learn.FreeForm(), optimizer=partial(torch.optim.SGD, lr=1e6), steps=20)
-    assert wild.figure <= wild.start_figure
+    assert max(wild.history) > 1.1 * wild.start_figure and wild.figure <= wild.start_figure
 
 
 def test_the_default_is_never_worse_than_a_closed_form():
     result = learn.fit(learn.Budget(1e-3, 60), steps=2)
-    assert result.figure <= result.closed_form_figure
+    alone = learn.fit(learn.Budget(1e-3, 60), learn.FreeForm(), steps=2)
+    assert result.figure <= result.closed_form_figure < alone.figure
 
 
 def test_the_seed_decides_the_result():
     first, again, other = (learn.fit(learn.KnownP(0.01), learn.Network(), s, steps=20, starts=2) for s in (3, 3, 4))
     assert (first.schedule, first.history) == (again.schedule, again.history)
-    assert first.schedule != other.schedule
+    assert first.history != other.history and first.schedule != other.schedule and first.figure < first.start_figure
 
 
 def interrupt_after(count):
@@ -162,6 +205,7 @@ sweep = partial(learn.sweep, OBJECTIVES, learn.FreeForm(), starts=2, steps=10)
 
 
 def schedules_of(results):
+    assert all(result.figure < 0.99 * result.start_figure for result in results)
     return [result.schedule for result in results]
 
 
@@ -186,7 +230,7 @@ def test_a_sweep_on_a_dask_cluster_resumes(tmp_path):
     with distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster) as client:
         sweep(executor=client.get_executor(), checkpoint=tmp_path, callback=interrupt_after(2))
         assert len(list(tmp_path.iterdir())) == 2
-        results = sweep(executor=client.get_executor(), checkpoint=tmp_path)
+        results = sweep(executor=client, checkpoint=tmp_path)
     assert schedules_of(results) == schedules_of(sweep())
 
 
@@ -194,4 +238,28 @@ def test_the_scale_free_search_finds_the_flat_profile():
     best, pulsed = learn.search_scale_free(2, bins=4, starts=2)
     assert best.mean == pytest.approx(theory.harmonic_constant(theory.best_harmonic()), abs=2e-5)
     assert best.levels == pytest.approx([5.15] * 4, abs=0.3)
-    assert pulsed.worst >= pulsed.mean >= best.mean
+    assert pulsed.mean == pytest.approx(best.mean, abs=2e-3) and pulsed.levels != best.levels  # from pulses too
+
+
+def test_progress_goes_to_standard_error(capsys):
+    learn.fit(learn.KnownP(0.1))
+    assert capsys.readouterr() == ("", "")
+    learn.fit(learn.KnownP(0.1), progress=True)
+    out, err = capsys.readouterr()
+    assert out == "" and "Learning: 1.2902" in err and "100%" in err
+
+
+def test_results_show_users_text_as_text(tmp_path):
+    class Odd(learn.KnownP):
+        def __repr__(self):
+            return "<script>$\\frac{$"
+
+    result = learn.fit(Odd(0.1))
+    schedule = result.schedule.with_provenance(name=repr(result.objective))
+    row = wl.report.Entry(schedule.name, "<script>", np.ones(1), np.ones(1), 1.0, 1.0, schedule, True)
+    for shown in (result, schedule, wl.report.Comparison(0.1, 1, "mean", (row,))):
+        assert "&lt;script&gt;" in shown._repr_html_() and "<script" not in shown._repr_html_()
+        figure = shown.plot(tmp_path / "plot.svg")
+        assert "<svg" in (tmp_path / "plot.svg").read_text()
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    assert result.plot().axes[1].get_lines()[0].get_ydata()[-1] == min(result.history)

@@ -117,6 +117,24 @@ def test_files_after_a_windows_editor(tmp_path, encoding, pack):
     assert (loaded, loaded.name) == (SAMPLE, "café")
 
 
+@pytest.mark.parametrize("number", ["1200.0", "1.2e3", "12000e-1"])
+def test_a_whole_number_may_be_written_as_a_float_anywhere(number):
+    text = schedules.dumps(dataclasses.replace(SAMPLE, restart_after=77))
+    loaded = schedules.loads(text.replace("77", number).replace("[6,", f"[{number},").replace(": 1,", ": 1.0,"))
+    assert repr((loaded.restart_after, loaded.blocks[0][0])) == "(1200, 1200)"
+    for bad in ("1200.5", "true", "1e999", "-1.0"):
+        with pytest.raises(wl.WeakLoopError, match="restart_after"):
+            schedules.loads(text.replace("77", bad))
+
+
+def test_what_a_schedule_knows_does_not_rest_on_its_name():
+    from pl_weakloop.report.comparison import _knowledge
+
+    assert _knowledge(schedules.known(0.01).with_provenance(name="harmonic")) == "one guess of p"
+    assert _knowledge(SAMPLE.with_provenance(name="mizel")) == "not stated"
+    assert _knowledge(wl.Schedule([], schedules.Harmonic(5, floor=0.1))) == "a lower bound"
+
+
 def test_every_truncation_is_refused():
     text = schedules.dumps(SAMPLE).rstrip()
     for length in range(len(text)):

@@ -68,7 +68,8 @@ class FitResult(Plottable, Summarised):
         ['round t', 'evaluation']
         """
         shown = {"learned": self.schedule, f"best closed form ({self.closed_form.name})": self.closed_form}
-        draw_strengths(strengths, shown, self.schedule.restart_after or self.objective.layout.horizon)
+        layout = self.objective.layout
+        draw_strengths(strengths, shown, self.schedule.restart_after or layout.horizon / (1 if layout.finite else 2))
         least = np.minimum.accumulate(self.history)
         training.plot(np.arange(1, least.size + 1), least, label="least training figure so far")
         training.axhline(self.figure, color="C0", linestyle=":", label="learned, as scored")

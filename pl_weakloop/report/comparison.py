@@ -204,7 +204,7 @@ class _Range:
         yield _Row(f"κ* (p0 = {self.low:g})", LOWER_BOUND, named.lower_bounded(self.low), drawn=not dear)
         yield _Row("κ_b (b = 5.2)", NOTHING, named.harmonic(), drawn=True)
         if dear:
-            yield _Row(f"sparse (p0 = {self.low:g})", LOWER_BOUND, named.sparse(self.low), drawn=True)
+            yield _Row(f"sparse (p0 = {self.low:g})", LOWER_BOUND, named.sparse(self.low))
         for kind, form in tuned_closed_forms(self._figure, self.low, self.high).items():
             if isinstance(form.tail, named.Mizel):  # the one law with nothing to tune
                 yield _Row(kind, NOTHING, form)
