@@ -2,6 +2,7 @@
 
 import json
 import time
+from importlib.metadata import version
 
 import hiperwalk
 import numpy as np
@@ -60,10 +61,8 @@ def beside_hiperwalk(side=256, rounds=1000, at_once=50):
 
 if __name__ == "__main__":
     with Targets() as target:
-        single, adjacent = (
-            [f"torus({side}, {marked})" for side in sides]
-            for sides, marked in [(SIDES, [(0, 0)]), (SIDES[:3], [(0, 0), (0, 1)])]
-        )
+        single = [f"torus({side}, [(0, 0)])" for side in SIDES]
+        adjacent = [f"torus({side}, [(0, 0), (0, 1)])" for side in SIDES[:3]]
         results, memory = study([*single, "hypercube(10, [0])", "hypercube(20, [0])", *adjacent])
         rows = []
         for name, (steps, seconds, late, measurements) in results.items():
@@ -89,32 +88,36 @@ if __name__ == "__main__":
         show("64 × 64 torus: steps + price × measurements", headings, *rows)
 
         ours, building, simulating, difference = beside_hiperwalk()
+        faster, theirs = simulating / ours, f"{simulating:.1f} s, after {building:.1f} s to build the operator"
         show(
             "One success curve: side 256, 1,000 steps",
-            ("here", f"{1e3 * ours:.1f} ms"),
-            (f"Hiperwalk {hiperwalk.__version__}", f"{simulating:.1f} s, after {building:.1f} s to build the operator"),
+            ("here, from nothing", f"{1e3 * ours:.1f} ms"),
+            (f"Hiperwalk {version('hiperwalk')}", theirs),
             ("largest difference", f"{difference:.1e}"),
-            (
-                "faster",
-                f"{simulating / ours:,.0f} times",
-                target("100 times", simulating > 100 * ours and difference < 1e-9),
-            ),
+            (f"{faster:,.0f} times faster", target("100 times", faster > 100 and difference < 1e-9)),
         )
 
         figure, (costs, gains) = plots.panels(1, 2)
         for index, method in enumerate(METHODS):
             if method not in ("best b/t", "sampling"):
+                style = "x--" if method == "restart" else "o-"
                 steps = np.array([results[name][0][index] for name in single])
-                costs.plot(SIDES, steps / SIDES, "o-", label=method)
+                costs.plot(SIDES, steps / SIDES, style, label=method)
                 stalled = np.array([results[name][0][index] for name in adjacent])
-                gains.plot(SIDES[:3], stalled / SIDES[:3], "o-", label=method)
+                gains.plot(SIDES[:3], stalled / SIDES[:3], style, label=method)
         for axes, title, sides in (
             (costs, "One marked vertex", SIDES),
             (gains, "Two adjacent ones: the walk fails", SIDES[:3]),
         ):
-            axes.set(title=title, xscale="log", xlabel="side of the torus", ylabel="steps for each success ÷ side")
+            axes.set(
+                title=title,
+                xscale="log",
+                yscale="log",
+                xlabel="side of the torus",
+                ylabel="steps for each success ÷ side",
+            )
             axes.set_xticks(sides, map(str, sides))
             axes.minorticks_off()
-            axes.set_ylim(bottom=0)
+            axes.set_yticks([1, 2, 3, 5, 10, 20], ["1", "2", "3", "5", "10", "20"])
             plots.legend(axes)
         save(figure, "walks.png")

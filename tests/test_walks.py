@@ -110,6 +110,13 @@ def test_the_spectrum_and_the_arcs_agree_over_a_long_attempt():
     assert spectral.success(schedule, 2000) == pytest.approx(simulated.success(schedule, 2000), abs=1e-10)
 
 
+def test_the_stated_error_covers_a_long_attempt():
+    walk, schedule = walks.hypercube(26, [0]), schedules.constant(1e-3)
+    cost, on_modes = walk.cost(schedule, 20_000), wl.Process(walk.dynamics.returns.state_vector())
+    assert cost.steps_per_success == pytest.approx(on_modes.cost(schedule, 20_000).steps_per_success, abs=cost.error)
+    assert cost.error < 1e-7 * cost.steps_per_success
+
+
 def test_cosine_sums_are_exact_to_rounding():
     rng = np.random.default_rng(1)
     frequencies, weights = np.append(rng.uniform(0, np.pi, 300), [0, np.pi]), rng.normal(size=302)

@@ -108,7 +108,7 @@ class Dynamics(ABC):
         """
 
     def curves(self, damping: Floats) -> Curves:
-        """Survival and success for every restart length, each accurate to about 1e-13 absolute.
+        """Survival and success for every restart length.
 
         Args:
             damping: g_1 … g_m.

@@ -224,6 +224,12 @@ class SpectralReturns(Returns):
         return np.array(list(green.values())), scaled.T @ np.array(list(factors.values())) @ scaled
 
     def amplitudes(self, size: int) -> tuple[Amplitudes, Amplitudes]:
+        start = self._coin @ self._basis / math.sqrt(self.lattice.size)
+        return self._kernel(size), np.broadcast_to(start, (size, self.rank))
+
+    def _kernel(self, size: int) -> Floats:
+        if self.rank == 1:  # the formula collapses to this, which keeps a tiny 1/N free of cancellation
+            return cosine_sums(self._angles()[0], self.lattice.projections(0, 0), size)[:, None, None]
         t = np.arange(max(size, 2))
         green, factors = self._green(t.size)
         kernel = np.tensordot(np.stack([green[:, t], green[:, t + 1], green[:, abs(t - 1)]], 1), factors, ([0, 1],) * 2)
@@ -232,8 +238,7 @@ class SpectralReturns(Returns):
         one_step = 2 * meets * np.outer(self._coin, self._coin) - (meets & meets.T)
         for first, exact in enumerate([np.eye(self.rank), self._basis.T @ one_step @ self._basis]):
             kernel[first::2] += exact - kernel[first]
-        start = self._coin @ self._basis / math.sqrt(self.lattice.size)
-        return kernel[:size], np.broadcast_to(start, (size, self.rank))
+        return kernel[:size]
 
     def state_vector(self) -> Dynamics:
         return self._state

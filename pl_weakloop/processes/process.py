@@ -38,8 +38,7 @@ class ProcessCost(Summarised):
         success: the chance that one attempt succeeds; without restarts, that the loop ever stops.
         never_stops: the chance that there is no success however long one waits, restarts included.
         restart_after: the rounds in an attempt, or None without restarts.
-        error: without restarts, an estimate of the absolute error in `steps_per_success`; with them 0, as the sum
-            is finite.
+        error: an estimate of the absolute error in `steps_per_success`. With restarts, that is rounding alone.
         prices: the prices in `total`.
 
     >>> import pl_weakloop as wl
@@ -248,7 +247,7 @@ class Process(Summarised):
             rounds: the last t.
 
         Returns:
-            The array S_1 … S_rounds, accurate to about 1e-13 absolute.
+            The array S_1 … S_rounds. Its absolute rounding error can grow to about 1e-16·t².
 
         Raises:
             LimitError: past 1,000,000 rounds, or 100,000 for a channel.
@@ -317,7 +316,8 @@ class Process(Summarised):
         steps, measurements, success = (float(curve[-1]) for curve in attempts(self.dynamics, kappa))
         steps, measurements = (steps / success, measurements / success) if success else (math.inf, math.inf)
         total = prices.total(steps, steps, measurements)
-        return ProcessCost(steps, measurements, total, success, float(not success), kappa.size, 0.0, prices)
+        error = 1e-16 * (kappa.size + 4) ** 2 * steps if success else 0.0
+        return ProcessCost(steps, measurements, total, success, float(not success), kappa.size, error, prices)
 
     def never_stops(self, schedule: Schedule) -> float:
         """The limit of S_t: the chance that the loop runs for ever if it never restarts.
