@@ -1,6 +1,7 @@
 """A loop whose body is the user's own circuit, in place of the Grover rotation."""
 
 import dataclasses
+import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -174,9 +175,10 @@ def _plain_problem(
         named = unqueued(qp.Identity)(arguments.labels(list(target), "the target's wires"))
         return Problem.from_postselection([*preparation, *step, named], target, wires=wires)
     labels = arguments.register([*preparation, *step], wires)
-    if callable(target) or isinstance(target[0] if isinstance(target, list) else target, Operator):
-        return Problem.from_phase_oracle([*preparation, *step], target, labels, oracle_sign=1)
-    return Problem.from_marked(target, labels)
+    listed = target if isinstance(target, list) else [target]
+    if isinstance(listed[0], str | numbers.Number | np.generic | Sequence):
+        return Problem.from_marked(listed, labels)
+    return Problem.from_phase_oracle([*preparation, *step], target, labels, oracle_sign=1)
 
 
 class Step(Template):

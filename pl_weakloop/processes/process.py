@@ -22,6 +22,8 @@ from .renewal import unitary_dynamics
 from .tuning import Ensemble, attempts
 
 if TYPE_CHECKING:
+    from qiskit.providers import BackendV2
+
     from ..circuits.arguments import Circuit, WireList
     from ..circuits.bodies import TargetLike
     from ..circuits.problems import Problem
@@ -221,6 +223,25 @@ class Process(Summarised):
             f"the process {checks.shown(self.name)} has no circuit to run. "
             "Use Process.from_circuit, where qp.QubitUnitary can hold a matrix."
         )
+
+    def prices(self, backend: "BackendV2 | str | None" = None, **options: object) -> Prices:
+        """What a step and a measurement of the process's circuit cost. `Prices.of(process)` calls this.
+
+        Args:
+            backend: a Qiskit backend that states its durations, or None to count gates.
+            **options: as for `Problem.prices`.
+
+        Returns:
+            The prices, with a step as one call and one query.
+
+        Raises:
+            WeakLoopError: if the process has no circuit.
+
+        >>> import pl_weakloop as wl
+        >>> wl.Prices.of(wl.walks.torus(4, [(0, 0)])).measurement > 0
+        True
+        """
+        return self.problem.prices(backend, **options)
 
     @cached_property
     def p(self) -> float:
