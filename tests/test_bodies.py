@@ -114,11 +114,11 @@ def test_a_search_sends_the_whole_circuit_to_a_device():
 
 
 def test_a_search_needs_no_schedule_and_no_target_part_in_the_start():
-    """Half of this state never stops, so only restarts find the target every time."""
-    process = wl.Process.from_circuit(qp.H(0), qp.CRY(0.5, [0, 1]), {1: 1})
-    assert process.p == 0 and process.never_stops(walks.universal()) == pytest.approx(0.5)
-    assert wl.search(wl.Process.from_circuit(None, qp.RY(0.5, 0), ["1"]), shots=50, seed=0).counts == {"1": 50}
-    assert wl.search(process, shots=50, seed=0, restart_after=10).counts == {"11": 50}
+    """A twentieth of this state never stops, so only restarts find the target every time."""
+    process = wl.Process.from_circuit(qp.RY(2 * np.arccos(0.05**0.5), 0), qp.CRY(0.5, [0, 1]), {1: 1})
+    assert process.p == 0 and process.never_stops(walks.universal()) == pytest.approx(0.05)
+    result = wl.search(process, shots=200, seed=0)
+    assert result.counts == {"11": 200} and result.mean_attempts > 1
 
 
 def test_noise_reaches_the_users_step():

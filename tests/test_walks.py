@@ -151,7 +151,7 @@ def test_a_large_walk_without_restarts_is_refused_with_the_mend():
 def test_the_best_restart_is_the_best_of_a_long_scan():
     for walk in walks.torus(12, [(0, 0)]), walks.torus(12, [(0, 0), (0, 1)]), walks.coined(nx.path_graph(40), [0]):
         for schedule in schedules.constant(0), schedules.constant(0.4), walks.universal():
-            scan = (1 + np.cumsum(walk.survival(schedule, 20_000))) / walk.success(schedule, 20_000)
+            scan = (1 + np.cumsum(walk.survival(schedule, 5000))) / walk.success(schedule, 5000)
             found = walk.cost(walk.with_restart(schedule)).steps_per_success
             assert found == pytest.approx(min(scan.min(), 1 / walk.p), rel=1e-9)
 

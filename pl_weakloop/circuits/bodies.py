@@ -32,7 +32,7 @@ from .templates.rounds import MarkerRound, OracleRound, round_for
 TargetLike: TypeAlias = Mapping[Wire, int] | Iterable[str | int] | Circuit | Problem
 
 _DEFAULT_B = 20  # a state that is seldom at the target needs a larger b in b/t than Grover's does
-_SHORTER_ATTEMPTS, _BLIND_ROUNDS = (100, 1000), 10_000
+_SHORTER_ATTEMPTS, _BLIND_ROUNDS = (32, 64, 128, 256, 512, 1024, 2048), 4096
 
 
 @dataclass(frozen=True)
