@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, TypeAlias, cast
 
 import numpy as np
 import pennylane as qp
@@ -177,7 +177,7 @@ def _plain_problem(
     labels = arguments.register([*preparation, *step], wires)
     listed = target if isinstance(target, list) else [target]
     if isinstance(listed[0], str | numbers.Number | np.generic | Sequence):
-        return Problem.from_marked(listed, labels)
+        return Problem.from_marked(cast(list[str], listed), labels)
     return Problem.from_phase_oracle([*preparation, *step], target, labels, oracle_sign=1)
 
 

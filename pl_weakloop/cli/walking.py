@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import click
 
-from .. import checks
 from ..errors import WeakLoopError, warn
 from ..summary import printable
 from .shared import INTERRUPTED, emit, exactly_one, json_option
@@ -33,6 +32,7 @@ def _torus_walks(side: str, marked: tuple[str, ...], loop_weight: str) -> list["
 
 
 def _hypercube_walks(n: str, marked: tuple[str, ...], loop_weight: str) -> list["Walk"]:
+    from .. import checks
     from ..processes import walks
     from ..processes.edge_lists import vertex_label
 
@@ -104,7 +104,7 @@ def walk(
         raise WeakLoopError("--weighted reads the weights in an edge list. Leave it out here.")
     if given and out is not None:
         raise WeakLoopError("--out saves a learned schedule, and with --schedule none is learned. Leave one out.")
-    from .. import display, files, schedules
+    from .. import checks, display, files, schedules
     from ..analysis import Prices
     from ..processes import walks
     from ..report.processes import compare_on_process
