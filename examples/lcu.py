@@ -39,7 +39,7 @@ p = np.vdot(wanted, wanted).real
 print(f"fidelity {np.vdot(wanted, rho @ wanted).real / p:.6f} with H|ψ⟩, which post-selection gives with p = {p:.2g}")
 
 possible = np.geomspace(P0, 1, 200)
-tuned = wl.baselines.tuned_ylc(lambda method: np.mean(np.sqrt(possible) * method(possible)), P0)
+tuned = wl.baselines.tuned_ylc(lambda method: method(possible).mean(), P0)  # for the fewest calls on average
 print("calls to A and A†:")
 print(f"  plain post-selection             {wl.baselines.classical(p):6.1f}")
 print(f"  fixed-point amplification        {wl.baselines.ylc(p, P0, 1e-6):6.1f}")

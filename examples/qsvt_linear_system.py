@@ -51,7 +51,7 @@ fidelity = (solution @ rho @ solution).real / (solution @ solution)
 print(f"fidelity {fidelity:.6f} with the solution, which post-selection gives with p = {p:.2g}")
 
 possible = np.geomspace(P0, 1, 200)
-tuned = wl.baselines.tuned_ylc(lambda method: np.mean(np.sqrt(possible) * method(possible)), P0)
+tuned = wl.baselines.tuned_ylc(lambda method: method(possible).mean(), P0)  # for the fewest calls on average
 print("calls to A and A†:")
 print(f"  plain post-selection             {wl.baselines.classical(p):6.1f}")
 print(f"  fixed-point amplification        {wl.baselines.ylc(p, P0, 1e-6):6.1f}")
