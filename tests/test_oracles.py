@@ -88,6 +88,13 @@ def test_fewer_work_wires():
         wl.search(australia.reversible(), device="lightning.qubit")
 
 
+def test_a_formula_with_a_start_that_names_a_work_wire():
+    start = [qp.H(0), qp.H(1), qp.H(2), qp.MultiControlledX(range(4), work_wires=["w"])]
+    problem = Problem.from_expression("3*a + 5*b + 7*c + d == 16", start=start, p0=0.1)
+    assert problem.tabulated and not problem.reversible().tabulated
+    assert found(problem, "lightning.qubit") == found(problem.reversible(), "lightning.qubit") == {"1111"}
+
+
 def test_k4_is_coloured_by_real_gates_on_lightning():
     text = " & ".join(f"({u}0 ^ {v}0 | {u}1 ^ {v}1)" for u, v in itertools.combinations("abcd", 2))
     problem = Problem.from_expression(text, work_wires=list("uvw"))
@@ -111,6 +118,7 @@ REFUSALS = {
     "reflection_wires names the wire 7": lambda: Problem.from_flag(qp.H(0), 0, reflection_wires=[7]),
     "oracle_sign must be 1": lambda: Problem.from_phase_oracle(qp.H(0), qp.Z(0), oracle_sign=0),
     r"input acts on \[0\].*reflection_wires": lambda: Problem.from_flag(qp.H(0), 0).with_input(qp.X(0)),
+    "neither A nor O uses": lambda: Problem.from_expression("a & b").with_input(qp.X("typo")),
     "parameters must hold 1 values": lambda: Problem.from_flag(qp.RY(1.0, 0), 0).with_parameters([]),
     "same length": lambda: Problem.from_marked("10").excluding("101"),
 }

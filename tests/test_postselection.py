@@ -41,7 +41,7 @@ def assert_calls(names, p):
     loop = wl.WeakLoop(names["problem"])
     stops = outcome_probabilities(loop.data[0], p)
     assert names["calls"] == pytest.approx(stops @ (2 * np.minimum(np.arange(stops.size), loop.max_rounds) + 1))
-    assert names["calls"] < names["tuned"](p) < 1 / p
+    assert names["calls"] < 0.25 / p
 
 
 def test_the_lcu_example():

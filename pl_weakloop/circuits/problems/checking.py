@@ -12,6 +12,7 @@ from ... import checks, limits
 from ...errors import warn
 from .. import arguments
 from ..gates import Wire, unqueued
+from ..states import State
 from .constructors import uniform_bound
 from .problem import Problem, as_problem
 from .vectors import Split, Vectors
@@ -78,7 +79,7 @@ def check_oracle(
     kept, and tells nothing of p.
 
     Args:
-        problem: what to check. Trainable parameters are read by value; what depends on traced ones is assumed.
+        problem: what to check. Trainable parameters are read by value; under `jax.jit`, every condition is assumed.
         max_qubits: the most wires to simulate. For a larger problem, every condition is assumed.
         unknown_input: those of `problem.input_wires` that earlier gates of a QNode have prepared.
 
@@ -148,7 +149,7 @@ def _findings(problem: Problem, unknown: tuple[Wire, ...]) -> Iterator[_Finding]
     # Input wires that A keeps apart from the rest are like keys: the block need not be the same for all their values.
     coupled = arguments.connected(problem.preparation, problem.reflection_wires).intersection(problem.input_wires)
 
-    def prepared() -> np.ndarray:
+    def prepared() -> State:
         return vectors.prepared(vectors.random_input([*coupled, *unknown]) if oblivious or keys else None)
 
     if not problem.target.defined_by_check:
@@ -187,7 +188,7 @@ def _reflection_findings(split: Split | None) -> list[_Finding]:
         warning = (
             f"{fault}, so results may be no solutions and no miss bound holds. Uncompute what O computes there. For a "
             "bit-flip oracle F that writes on the wire w, O is [F, qp.Z(w), qp.adjoint(F)]. A key in superposition "
-            "belongs in wires=, and not in reflection_wires."
+            "belongs in wires=, and not in reflection_wires; and problem.excluding needs a diagonal O."
         )
         return [_Finding(_CLEAN, False, fault, warning)]
     if split is not None and split.residue > limit:
@@ -203,7 +204,7 @@ def _reflection_findings(split: Split | None) -> list[_Finding]:
 def _block_findings(vectors: Vectors, coupled: list[Wire], input_is_unknown: bool) -> Iterator[_Finding]:
     """Whether an oblivious loop stays in a plane: for the problem's own input, and for a random one."""
 
-    def distortion(start: np.ndarray) -> float:
+    def distortion(start: State) -> float:
         return vectors.distortion(start, vectors.split(vectors.prepared(start)).part)
 
     has_own = bool(vectors.problem.input_preparation) and not input_is_unknown

@@ -11,7 +11,7 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from ...formulas import Formula, Gate, Marked, Netlist, Predicate
-from .. import gates
+from .. import arguments, gates
 from ..gates import Gates, Wire
 from .target import Target
 
@@ -36,8 +36,8 @@ class _Classical(Target):
 class Satisfying(_Classical):
     """The strings on which a predicate holds.
 
-    Its gates are the predicate's netlist under the limit `max_work_wires`. If the problem has no work wires and that
-    netlist needs some, they are read off the truth table.
+    Its gates are the predicate's netlist under the limit `max_work_wires`. If the problem has fewer work wires, they are
+    a netlist that fits on those; and with none, or too few for any, they are read off the truth table.
     """
 
     predicate: Predicate
@@ -48,7 +48,11 @@ class Satisfying(_Classical):
         return self.predicate.netlist(self.max_work_wires)
 
     def tabulated(self, problem: "Problem") -> bool:
-        return self.predicate.tabulated or (not problem.work_wires and self._netlist.work > 0)
+        return self.predicate.tabulated or not self._has_room(problem)
+
+    def _has_room(self, problem: "Problem") -> bool:
+        room = len(problem.work_wires)
+        return room >= self.predicate.least_work_wires if room else not self._netlist.work
 
     def _netlist_for(self, problem: "Problem") -> Netlist:
         room = len(problem.work_wires)
@@ -56,7 +60,7 @@ class Satisfying(_Classical):
             problem.check_size(what="tabulate", work=False)
         if self._netlist.work <= room:
             return self._netlist
-        if room:
+        if self._has_room(problem):
             return self.predicate.netlist(room)
         problem.check_size(what="tabulate without work wires (problem.reversible() adds them)")
         return Netlist.of_table(self.predicate.table())
@@ -69,12 +73,15 @@ class Satisfying(_Classical):
         return 2 * len(netlist.compute) + len(netlist.patterns) + 2
 
     def reversible(self, problem: "Problem", max_work_wires: int | None = None) -> "Problem":
-        if max_work_wires is None and (problem.work_wires or self.max_work_wires is not None):
+        if max_work_wires is None and problem.work_wires and self._has_room(problem):
             return problem
         if self.predicate.tabulated and not self.predicate.least_work_wires and not problem.work_wires:
             return problem  # there is no other circuit, so the table need not be made to find that out
-        target = self if max_work_wires == self.max_work_wires else Satisfying(self.predicate, max_work_wires)
-        kept = problem.work_wires[:max_work_wires]
+        target = self if max_work_wires in (None, self.max_work_wires) else Satisfying(self.predicate, max_work_wires)
+        named = arguments.scratch_wires(problem.preparation)  # by A's own gates, so they must stay
+        kept = tuple(
+            dict.fromkeys([*problem.work_wires[:max_work_wires], *(w for w in named if w in problem.work_wires)])
+        )
         work = kept + problem.new_work_wires(target._netlist.work - len(kept))
         return dataclasses.replace(problem, target=target, work_wires=work)
 

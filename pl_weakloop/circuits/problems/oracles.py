@@ -64,27 +64,28 @@ def is_written_negated(circuit: Iterable[Operator]) -> bool:
 class Without(Target):
     """Another target without some strings. Its O must be diagonal, and is still queried only once.
 
-    Nobody need know which of the strings are solutions: the problem's last work wire is set on all other strings, and
+    Nobody need know which of the strings are solutions: the work wire `allowed` is set on all other strings, and
     controls O.
     """
 
     base: Target
     excluded: Marked
+    allowed: Wire
 
     def oracle(self, problem: "Problem") -> Gates:
         return self.controlled_oracle(problem, None)
 
     def controlled_oracle(self, problem: "Problem", control: Wire) -> Gates:
-        *work, allowed = problem.work_wires
+        work = tuple(wire for wire in problem.work_wires if wire != self.allowed)
         on = {} if control is None else {control: 1}
         patterns = (on | dict(zip(problem.wires, map(int, bits), strict=True)) for bits in self.excluded.strings)
-        compute = [gates.flip(pattern, allowed, work) for pattern in (on, *patterns)]
-        inner = dataclasses.replace(problem, target=self.base, work_wires=tuple(work))
-        return [*compute, *inner.oracle_gates(allowed), *gates.inverted(compute)]
+        compute = [gates.flip(pattern, self.allowed, work) for pattern in (on, *patterns)]
+        inner = dataclasses.replace(problem, target=self.base, work_wires=work)
+        return [*compute, *inner.oracle_gates(self.allowed), *gates.inverted(compute)]
 
     def excluding(self, problem: "Problem", strings: Marked) -> "Problem":
         merged = Marked.of([*self.excluded.strings, *strings.strings], strings.width)
-        return dataclasses.replace(problem, target=Without(self.base, merged))
+        return dataclasses.replace(problem, target=dataclasses.replace(self, excluded=merged))
 
     def reflection_wires(self, problem: "Problem") -> tuple[Wire, ...]:
         return self.base.reflection_wires(problem)
@@ -113,4 +114,5 @@ class Without(Target):
         return dataclasses.replace(self, base=self.base.with_operators(operators))
 
     def map_wires(self, wire_map: Mapping[Wire, Wire]) -> Self:
-        return dataclasses.replace(self, base=self.base.map_wires(wire_map))
+        allowed = wire_map.get(self.allowed, self.allowed)
+        return dataclasses.replace(self, base=self.base.map_wires(wire_map), allowed=allowed)

@@ -350,7 +350,7 @@ class Problem(Constructors, Summarised):
             A new problem.
 
         Raises:
-            WeakLoopError: if a gate acts on one of `zero_wires`.
+            WeakLoopError: if a gate acts on one of `zero_wires`, or has nothing to do with the problem.
 
         >>> from pl_weakloop import search
         >>> matches_key = [qp.CNOT(["key", 0]), qp.FlipSign([0, 1], [0, 1]), qp.CNOT(["key", 0])]
@@ -366,6 +366,12 @@ class Problem(Constructors, Summarised):
                 "leave the wires out of reflection_wires, or out of work_wires if O reads them."
             )
         entangled = arguments.connected(ops, self.wires)
+        reached = arguments.connected(ops, self.all_wires)
+        if stray := [wire for wire in used if wire not in reached]:
+            raise WeakLoopError(
+                f"the input acts on {checks.shown(stray)}, which neither A nor O uses. The wires that can carry one "
+                f"are {checks.shown(list(self.input_wires))}."
+            )
         joined = tuple(wire for wire in used if wire in entangled and wire not in self.wires)
         target = self.target.widened(self.wires + joined) if joined else self.target
         if target is None:

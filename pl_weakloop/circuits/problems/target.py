@@ -178,8 +178,8 @@ class Target(ABC):
         """
         from .oracles import Without  # which is a subclass
 
-        work = problem.work_wires + problem.new_work_wires(1)
-        return dataclasses.replace(problem, target=Without(self, strings), work_wires=work)
+        (wire,) = problem.new_work_wires(1)
+        return dataclasses.replace(problem, target=Without(self, strings, wire), work_wires=(*problem.work_wires, wire))
 
     def widened(self, wires: tuple[Wire, ...]) -> Self | None:
         """The same target on a longer register, for an input that is entangled with further wires.
