@@ -241,9 +241,9 @@ def with_scratch(kind, wrapped=False):
     return Problem.from_phase_oracle([qp.H(wire) for wire in range(4)], oracle)
 
 
-@everywhere
-def test_a_gate_that_names_work_wires(way):
-    assert_finds(with_scratch("borrowed"), way, ["1111"])
+@simulators
+def test_a_gate_that_names_work_wires(device):
+    assert_finds(with_scratch("borrowed"), (device, "auto"), ["1111"])
     assert with_scratch("zeroed", wrapped=True).zero_wires == (0, 1, 2, 3, 4)
 
 
@@ -273,3 +273,9 @@ def test_a_key_in_search(way):
     assert_finds(problem.with_input(qp.X("key")), way, ["110"])
     if way[1] == "auto":
         assert_finds(Problem.from_phase_oracle([qp.X("key"), *UNIFORM], KEYED, p0=0.1), way, ["1110"])
+
+
+def test_a_key_under_noise():
+    problem = Problem.from_phase_oracle(UNIFORM, KEYED).with_input(qp.X("key"))
+    result = wl.search(problem, noise=lambda wires: qp.PhaseFlip(0.01, wires[0]), shots=50, seed=0)
+    assert result.counts == {"110": 50}

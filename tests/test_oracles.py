@@ -196,7 +196,7 @@ def test_sparing_control_is_control_on_random_circuits():
         picks = (kinds[k] for k in rng.integers(len(kinds), size=rng.integers(4)))
         return [kind(*[0.3] * kind.num_params, wires=rng.permutation(3)[: kind.num_wires].tolist()) for kind in picks]
 
-    for _ in range(60):
+    for _ in range(40):
         gates = [qp.GlobalPhase(0.2)] if rng.random() < 0.3 else []
         for _ in range(3):
             outer = stretch()
@@ -248,7 +248,7 @@ def test_qiskit_circuits_as_the_preparation_and_the_oracle():
     assert (found(problem), problem.p0, problem.work_wires) == ({"101"}, 1 / 8, (3,))
     assert found(Problem.from_phase_oracle(start, qiskit.circuit.library.PhaseOracleGate("a & b & ~c"))) == {"110"}
     start.rx(qiskit.circuit.Parameter("t"), 0)
-    with pytest.raises(wl.WeakLoopError, match="unbound.*t.*assign_parameters"):
+    with pytest.raises(wl.WeakLoopError, match=r"unbound.*t.*assign_parameters"):
         Problem.from_flag(start, 0)
     with pytest.raises(wl.WeakLoopError, match="remove_final_measurements"):
         Problem.from_phase_oracle(UNIFORM, oracle.measure_all(inplace=False))

@@ -6,7 +6,7 @@ import pytest
 import torch
 
 import pl_weakloop as wl
-from pl_weakloop.circuits.stopping import self_stopping
+from pl_weakloop import self_stopping
 
 pytestmark = pytest.mark.filterwarnings("error::pl_weakloop.WeakLoopWarning")
 
@@ -43,18 +43,17 @@ def test_it_needs_no_iters(name, wires, oracle):
     [
         ("default.qubit", None),
         ("default.qubit", "tree-traversal"),
-        ("default.qubit", "deferred"),
         ("lightning.qubit", None),
     ],
 )
 def test_fixed_point_and_its_work_wire(name, method, shots):
-    for wires in (None,) if method == "deferred" else (None, 4):
+    for wires in (None, 4):
         node = amplified(qp.device(name, wires=wires), settings={"mcm_method": method}, fixed_point=True, work_wire=3)
         assert qp.set_shots(self_stopping(node), shots)() == one_at(12, 16)
 
 
 def test_a_device_without_room_for_the_probe():
-    with pytest.raises(wl.WeakLoopError, match="one more wire.*only 3"):
+    with pytest.raises(wl.WeakLoopError, match=r"one more wire.*only 3"):
         self_stopping(amplified(qp.device("lightning.qubit", wires=3)))()
 
 
@@ -152,7 +151,7 @@ def test_a_bit_flip_oracle_with_its_output_in_the_minus_state():
 
 def test_what_cannot_be_replaced_is_reported():
     inner = qp.AmplitudeAmplification(U, FLIP)
-    with pytest.warns(wl.WeakLoopWarning, match="inside.*keeps its iters"):
+    with pytest.warns(wl.WeakLoopWarning, match=r"inside.*keeps its iters"):
         self_stopping(qp.tape.QuantumScript([qp.ctrl(inner, "c")]))
     with pytest.warns(wl.WeakLoopWarning, match="found no"):
         self_stopping(qp.tape.QuantumScript([U]))

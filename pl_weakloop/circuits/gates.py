@@ -7,7 +7,7 @@ memory at about 14 qubits. They apply `MultiControlledX` without one, so everyth
 import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pennylane as qp
@@ -26,7 +26,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def unqueued(function: _Function) -> _Function:
     """Keep the operators that `function` creates out of the circuit that is being recorded or captured."""
-    return cast(_Function, compat.unrecorded()(function))
+    return compat.unrecorded()(function)
 
 
 def flip(controls: Mapping[Wire, int], target: Wire, borrowed: Sequence[Wire] = ()) -> Operator:

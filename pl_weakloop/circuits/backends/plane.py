@@ -100,6 +100,11 @@ class PlaneBackend(Backend):
     def __init__(self, plane: GroverPlane, name: str) -> None:
         self.plane, self.name = plane, name
 
+    @property
+    def has_no_target(self) -> bool:
+        """Whether every attempt is sure to fail."""
+        return not self.plane.p
+
     @classmethod
     def offer(cls, problem: Problem, request: Request) -> Self | None:
         device = request.device

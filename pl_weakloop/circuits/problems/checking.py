@@ -154,17 +154,17 @@ def _findings(problem: Problem, unknown: tuple[Wire, ...]) -> Iterator[_Finding]
 
     if not problem.target.defined_by_check:
         diagonal = vectors.table(_TOLERANCE / 10) is not None
-        split = None if diagonal else vectors.split(prepared())
-        reflection = _reflection_findings(split)
-        yield from reflection
-        if not all(finding.holds for finding in reflection):
+        # A diagonal O is a clean reflection, so A need not run to show that.
+        amplitude, fault = (None, None) if diagonal else _reflection_fault(vectors.split(prepared()))
+        if fault is not None:
+            yield fault
             return
+        yield from (_Finding(_REFLECTS, True), _Finding(_CLEAN, True))
         if diagonal or not keys:  # with a |−⟩ to kick back from, O may be diagonal on the other wires
-            is_idle = split is not None and problem.uniform and np.linalg.norm(split.part) < 1e-13
+            is_idle = problem.uniform and amplitude is not None and amplitude < 1e-13
             yield _Finding(_DIAGONAL, diagonal, warning=_IDLE if is_idle else "")
-        del split
-        may_be_negated = not problem.target.sign_is_certain and vectors.share() > 0.5 + 1e-9
-        if may_be_negated and np.linalg.norm(vectors.split(prepared()).part) ** 2 > 0.5:
+        in_doubt = not problem.target.sign_is_certain and (amplitude is None or amplitude**2 > 0.5)
+        if in_doubt and vectors.share() > 0.5 + 1e-9 and np.linalg.norm(vectors.split(prepared()).part) ** 2 > 0.5:
             yield _Finding("O has the right sign", False, warning=_NEGATED)
     if oblivious:
         yield from _block_findings(vectors, [wire for wire in problem.wires if wire in coupled], bool(unknown))
@@ -180,25 +180,26 @@ _NEGATED = (
 )
 
 
-def _reflection_findings(split: Split | None) -> list[_Finding]:
-    """Whether O is a clean reflection. None stands for a diagonal one."""
-    limit = 0 if split is None else _TOLERANCE * np.linalg.norm(split.part) + 1e-10
-    if split is not None and (dirty := [wire for wire, dirt in split.dirt.items() if dirt > limit]):
+def _reflection_fault(split: Split) -> tuple[float, _Finding | None]:
+    """The norm of the target part, and how O fails to be a clean reflection, if it does."""
+    amplitude = float(np.linalg.norm(split.part))
+    limit = _TOLERANCE * amplitude + 1e-10
+    if dirty := [wire for wire, dirt in split.dirt.items() if dirt > limit]:
         fault = f"O leaves the work wire{'s' * (len(dirty) > 1)} {', '.join(map(checks.shown, dirty))} dirty"
         warning = (
             f"{fault}, so results may be no solutions and no miss bound holds. Uncompute what O computes there. For a "
             "bit-flip oracle F that writes on the wire w, O is [F, qp.Z(w), qp.adjoint(F)]. A key in superposition "
             "belongs in wires=, and not in reflection_wires; and problem.excluding needs a diagonal O."
         )
-        return [_Finding(_CLEAN, False, fault, warning)]
-    if split is not None and split.residue > limit:
+        return amplitude, _Finding(_CLEAN, False, fault, warning)
+    if split.residue > limit:
         warning = (
             f"O is no reflection: applied twice, it moves the prepared state by {2 * split.residue:.2g}. So results "
             "may be no solutions and no miss bound holds. O must be I − 2Π, global phase included: a controlled "
             "RZ(π), for one, gives ±i where a controlled Z gives ±1."
         )
-        return [_Finding(_REFLECTS, False, "O is no reflection", warning)]
-    return [_Finding(_REFLECTS, True), _Finding(_CLEAN, True)]
+        return amplitude, _Finding(_REFLECTS, False, "O is no reflection", warning)
+    return amplitude, None
 
 
 def _block_findings(vectors: Vectors, coupled: list[Wire], input_is_unknown: bool) -> Iterator[_Finding]:

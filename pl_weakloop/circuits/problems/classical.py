@@ -36,8 +36,8 @@ class _Classical(Target):
 class Satisfying(_Classical):
     """The strings on which a predicate holds.
 
-    Its gates are the predicate's netlist under the limit `max_work_wires`. If the problem has fewer work wires, they are
-    a netlist that fits on those; and with none, or too few for any, they are read off the truth table.
+    Its gates are the predicate's netlist under the limit `max_work_wires`. If the problem has fewer work wires, they
+    are a netlist that fits on those; and with none, or too few for any, they are read off the truth table.
     """
 
     predicate: Predicate
@@ -47,12 +47,17 @@ class Satisfying(_Classical):
     def _netlist(self) -> Netlist:
         return self.predicate.netlist(self.max_work_wires)
 
+    @property
+    def _work(self) -> int:
+        """The netlist's work wires. A long list of strings is described in results without building its netlist."""
+        return 0 if isinstance(self.predicate, Marked) else self._netlist.work
+
     def tabulated(self, problem: "Problem") -> bool:
         return self.predicate.tabulated or not self._has_room(problem)
 
     def _has_room(self, problem: "Problem") -> bool:
         room = len(problem.work_wires)
-        return room >= self.predicate.least_work_wires if room else not self._netlist.work
+        return room >= self.predicate.least_work_wires if room else not self._work
 
     def _netlist_for(self, problem: "Problem") -> Netlist:
         room = len(problem.work_wires)
@@ -69,6 +74,8 @@ class Satisfying(_Classical):
         return gates.netlist_oracle(self._netlist_for(problem), problem.all_wires, control)
 
     def query_size(self, problem: "Problem") -> int:
+        if isinstance(self.predicate, Marked):
+            return len(self.predicate.strings) + 2
         netlist = self._netlist_for(problem)
         return 2 * len(netlist.compute) + len(netlist.patterns) + 2
 
@@ -82,7 +89,7 @@ class Satisfying(_Classical):
         kept = tuple(
             dict.fromkeys([*problem.work_wires[:max_work_wires], *(w for w in named if w in problem.work_wires)])
         )
-        work = kept + problem.new_work_wires(target._netlist.work - len(kept))
+        work = kept + problem.new_work_wires(target._work - len(kept))
         return dataclasses.replace(problem, target=target, work_wires=work)
 
     def excluding(self, problem: "Problem", strings: Marked) -> "Problem":

@@ -154,6 +154,6 @@ class Vectors:
         if (table := self.table(1e-6)) is not None:
             return float(table.mean())
         if self.size <= 2**7 and len(self.problem.all_wires) <= 14:
-            return float(1 - np.trace(self.after_oracle(np.eye(self.size))[0]).real / self.size) / 2
+            return float(1 - np.trace(self.after_oracle(np.eye(self.size, dtype=complex))[0]).real / self.size) / 2
         trial = self.random_input(self.wires)
         return float(1 - np.vdot(trial, self.after_oracle(trial)[0]).real) / 2 - min(2 / self.size**0.5, 0.2)
