@@ -28,7 +28,9 @@ def series_form(law: Harmonic | Mizel, t: float, p: Floats) -> Floats:
     else:
         rate = [factor * (math.pi / (2 * t)) ** k for k, factor in enumerate(_MIZEL_RATE)]
     form = np.zeros((4, p.size))
-    _solve(_one_minus_exp(rate, 2), _one_minus_exp(rate, 1), t, *rotation(p), form, np.empty((5, _ORDER + 1)))
+    # One p takes Python a fraction of a millisecond, which spares a first run the second that compiling takes.
+    solve = _solve if p.size > 1 else getattr(_solve, "py_func", _solve)
+    solve(_one_minus_exp(rate, 2), _one_minus_exp(rate, 1), t, *rotation(p), form, np.empty((5, _ORDER + 1)))
     return form
 
 
