@@ -61,7 +61,7 @@ def test_compare_through_as_qp_equal_ignores_its_tolerance_in_hyperparameters():
 
 
 def test_on_standard_wires_as_a_shadow_keeps_its_old_wires():
-    assert qp.shadow_expval(qp.Z(0)).map_wires({0: 1}).H == qp.Z(0)
+    assert qp.Z(0) == qp.shadow_expval(qp.Z(0)).map_wires({0: 1}).H
 
 
 def test_own_generator_and_takes_snapshots_as_both_are_private():

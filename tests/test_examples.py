@@ -25,6 +25,7 @@ EXAMPLES = {
     "qsvt_linear_system": (r"fidelity 0\.99.*post-selection.*fixed-point.*weak loop", None),
     "oblivious_amplification": (r"fidelity 1\.0000000", None),
     "subset_sum": (r"Found 3 solutions.*qubits", None),
+    "run_on_qiskit": (r"silent round.*In µs.*aer_simulator.*fake_manila.*Found 2 solutions", "qiskit_ibm_runtime"),
     "catalyst_loop": (r"(\{'10110010': 300\}.*){3}", "catalyst"),
     "export_to_qiskit": (r"^\{'1010': \d+, '1100': \d+\}$", "qiskit_aer"),
 }

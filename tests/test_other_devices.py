@@ -75,7 +75,7 @@ def test_any_simulator_gets_the_size_check_with_work_wires(method):
     australia, theirs = Problem.from_dimacs(ROOT / "examples" / "australia.cnf"), renamed(qp.devices.DefaultQubit, "x")
     with pytest.raises(wl.LimitError, match="qubits, above the limit of 26"):
         wl.search(australia.reversible(), device=theirs(), method=method)
-    with pytest.raises(wl.WeakLoopError, match="at most 27|limit of 27"):
+    with pytest.raises(wl.WeakLoopError, match=r"at most 27|limit of 27"):
         wl.search(PROBLEM, device=theirs(wires=40), method=method)
 
 

@@ -174,7 +174,7 @@ def test_an_input_before_the_preparation_names_reflection_wires(as_template):
         Preparation(problem) if as_template else prepare()
         return qp.expval(wl.WeakLoop(problem, [0.2] * 3, prepare=False).succeeded)
 
-    with pytest.warns(wl.WeakLoopWarning, match="system.*reflection_wires") as caught:
+    with pytest.warns(wl.WeakLoopWarning, match=r"system.*reflection_wires") as caught:
         run(circuit)
     assert caught[0].filename == __file__
 
@@ -381,5 +381,5 @@ def test_deferral_counts_the_qubits_of_every_loop():
 
 
 def test_a_device_without_room_for_the_probe_says_so():
-    with pytest.raises(qp.exceptions.WireError, match="one more wire.*probe="):
+    with pytest.raises(qp.exceptions.WireError, match=r"one more wire.*probe="):
         qp.QNode(postselected, qp.device("weakloop.qubit", wires=4))()

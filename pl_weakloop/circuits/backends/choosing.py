@@ -29,9 +29,7 @@ def open_request(
 ) -> tuple[Request, np.random.Generator]:
     """An algorithm's arguments, checked and with the device opened; and the generator for the run."""
     if method not in get_args(Method):
-        raise WeakLoopError(
-            f'method must be "auto", "stepwise", "one-shot" or "trajectories", got {checks.shown(method)}.'
-        )
+        raise WeakLoopError(f"method must be one of {', '.join(get_args(Method))}, got {checks.shown(method)}.")
     # A seeded simulator should repeat by itself.
     if seed is None:
         seed = compat.own_generator(device) or getattr(getattr(device, "options", None), "seed_simulator", None)

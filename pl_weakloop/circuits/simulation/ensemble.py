@@ -98,7 +98,8 @@ class Ensemble:
                 self._add(*self._evolved(group, chosen, gates))
 
     def _split(self, branches: list[Branch], condition: MeasurementValue) -> tuple[list[Branch], list[Branch]]:
-        chosen, others = [], []
+        chosen: list[Branch] = []
+        others: list[Branch] = []
         for state, shares in branches:
             holds = self.ledger.evaluate(condition, self.ledger.table(list(shares))) != 0
             for side, mask in ((chosen, holds), (others, ~holds)):

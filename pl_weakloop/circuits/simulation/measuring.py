@@ -107,7 +107,7 @@ class Readout:
     def _statistic(self, mp: MeasurementProcess, chances: TensorLike) -> TensorLike:
         def mean(values: NDArray[np.number], cells: Integers | int = 0, size: int = 1) -> TensorLike:
             by_branch = np.zeros((qp.math.shape(chances)[0], size))
-            np.add.at(by_branch, (self.branch_of, cells), self.parts * values)
+            np.add.at(by_branch, (self.branch_of, np.asarray(cells)), self.parts * values)
             return chances @ qp.math.cast_like(qp.math.convert_like(by_branch, chances), chances)
 
         values = self._values(mp)

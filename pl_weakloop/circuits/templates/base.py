@@ -3,7 +3,7 @@
 import copy
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import pennylane as qp
 from pennylane.operation import Operation, Operator
@@ -14,7 +14,7 @@ from .. import compat
 from ..gates import Gates, Wire, unqueued
 from ..problems import Problem
 
-Metadata: TypeAlias = tuple[qp.pytrees.PyTreeStructure, tuple[tuple[str, Hashable], ...]]
+Metadata: TypeAlias = tuple[qp.pytrees.PyTreeStructure, tuple[tuple[str, Any], ...]]
 
 
 class Template(Operation):
@@ -45,7 +45,7 @@ class Template(Operation):
             cls._primitive.def_impl(lambda *leaves, metadata: unqueued(cls._unflatten)(leaves, metadata).queue())
 
     @classmethod
-    def _primitive_bind_call(cls, *args: object, **kwargs: object) -> Operator:
+    def _primitive_bind_call(cls, *args: Any, **kwargs: Any) -> Operator:
         leaves, metadata = compat.unrecorded()(cls)(*args, **kwargs)._flatten()
         return cls._primitive.bind(*leaves, metadata=metadata)
 
@@ -63,7 +63,7 @@ class Template(Operation):
         return self.hyperparameters["problem"]
 
     @property
-    def _options(self) -> dict[str, Hashable]:
+    def _options(self) -> dict[str, Any]:
         return {name: value for name, value in self.hyperparameters.items() if name != "problem"}
 
     @property
@@ -83,7 +83,7 @@ class Template(Operation):
 
     @classmethod
     @unqueued
-    def _rebuilt(cls, problem: Problem, data: Sequence[TensorLike], options: Mapping[str, Hashable]) -> Self:
+    def _rebuilt(cls, problem: Problem, data: Sequence[TensorLike], options: Mapping[str, Any]) -> Self:
         own = cls._own_parameters
         return cls(problem.with_parameters(data[own:]), *data[:own], **options)
 
@@ -129,7 +129,7 @@ def _bind_template(op: Template, params: Sequence[TensorLike]) -> Template:
 def _comparable(op: Template) -> Operator:
     """A stand-in whose hyperparameters hold no numbers, so that a tolerance reaches all of them."""
     stand_in = copy.copy(op)
-    stand_in._hyperparameters = {"shapes": [qp.math.shape(value) for value in op.data], "structure": op._flatten()[1]}
+    stand_in._hyperparameters = {"shapes": tuple(map(qp.math.shape, op.data)), "structure": op._flatten()[1]}
     return stand_in
 
 

@@ -115,7 +115,7 @@ class MeasuringTemplate(Template):
         if qp.QueuingManager.recording():
             if compat.is_recorded(self._circuit[-1]):
                 for cached in ("_circuit", "readings"):
-                    vars(self).pop(cached, None)
+                    self.__dict__.pop(cached, None)
             for gate in self.gates_after(compat.recorded_operators()):
                 context.append(gate)
             self._in_circuit = True
