@@ -7,7 +7,7 @@ import numpy as np
 import pennylane as qp
 import pytest
 from reference import extra, outcome_probabilities
-from test_export import CASES
+from test_export import BLOCKS, CASES, OPERATORS
 
 import pl_weakloop as wl
 from pl_weakloop import Prices, Problem, gate_costs, schedules, to_qiskit
@@ -139,3 +139,13 @@ def test_the_estimator_by_hand():
     problem = Problem.from_marked("111")  # O and the reflection about 000 are a Toffoli each
     assert estimated(lambda: wl.GroverRotation(problem))["Toffoli"] == 2
     assert estimated(lambda: Preparation(Problem.from_flag([qp.I(0)], 0))) == Counter()
+
+
+@pytest.mark.filterwarnings("ignore::pl_weakloop.WeakLoopWarning")
+@pytest.mark.parametrize("op", OPERATORS + BLOCKS, ids=lambda op: op.name)
+def test_any_gate_is_counted_and_estimated(op):
+    """As O, which gets a control, and as A, which gets inverted."""
+    problem = Problem.from_phase_oracle([qp.H(op.wires[0]), op], op)
+    costs, loop = gate_costs(problem), estimated(lambda: wl.WeakLoop(problem, [0.5]))
+    assert costs.measured_round.two_qubit_gates > costs.silent_round.two_qubit_gates >= 0
+    assert loop.total() > estimated(lambda: wl.GroverRotation(problem)).total()

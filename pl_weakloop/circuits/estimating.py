@@ -11,6 +11,7 @@ from pennylane.estimator import ResourceOperator, resource_mapping
 from pennylane.operation import Operator
 from pennylane.ops import Conditional, MidMeasure
 
+from .export.standard import simpler
 from .gates import unqueued
 from .templates.base import Template
 
@@ -25,8 +26,15 @@ def _register(kind: type[Operator], convert: Callable[[Operator], ResourceOperat
 
 
 def _product(gates: list[Operator], wires: qp.wires.Wires) -> ResourceOperator:
+    return qp.estimator.Prod([_factor(gate) for gate in gates] or [qp.estimator.Identity()], wires=wires)
+
+
+def _factor(gate: Operator) -> ResourceOperator:
     assert _as_resource is not None
-    return qp.estimator.Prod([_as_resource(gate) for gate in gates] or [qp.estimator.Identity()], wires=wires)
+    try:
+        return _as_resource(gate)
+    except NotImplementedError:  # a gate that is only a matrix, as `qp.BlockEncode` is
+        return _product(simpler(gate), gate.wires)
 
 
 _register(Template, lambda op: _product(op.gates(), op.wires))

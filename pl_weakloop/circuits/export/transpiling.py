@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _Placed: TypeAlias = list[tuple["Operation", tuple[int, ...]]]  # gates, each with the numbers of its qubits
 
-_LAYOUT_TRIALS, _SMALL_ROUND = 4, 2000  # a round of up to this many gates is worth several tries
+_LAYOUT_TRIALS, _SMALL_ROUND = 4, 3000  # pieces of up to this many native gates are worth several tries
 
 
 class Transpiled:
@@ -134,8 +134,10 @@ def _layouts(blocks: list["QuantumCircuit"], target: "Target", level: int) -> li
     for block in blocks:
         sample.compose(block, inplace=True)
     sample.measure_all()
-    seeds = range(_LAYOUT_TRIALS if len(sample) <= _SMALL_ROUND else 1)
-    chosen = [_transpile(sample, target, level, seed).layout for seed in seeds]
+    first = _transpile(sample, target, level, 0)
+    if len(first) > _SMALL_ROUND:
+        return [first.layout.initial_index_layout(filter_ancillas=True)]
+    chosen = [first.layout, *(_transpile(sample, target, level, seed).layout for seed in range(1, _LAYOUT_TRIALS))]
     ends = (end for one in chosen for end in (one.initial_index_layout(filter_ancillas=True), one.final_index_layout()))
     return [list(layout) for layout in dict.fromkeys(map(tuple, ends))]
 
