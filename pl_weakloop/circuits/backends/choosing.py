@@ -47,9 +47,8 @@ def choose_backend(problem: Problem, request: Request) -> Backend:
     for kind in KINDS:
         if (backend := kind.offer(problem.detached(), request)) is not None:
             return backend
-    raise WeakLoopError(
-        f"device must be a PennyLane device, its name, a Qiskit backend or a Backend, got {checks.shown(request.device)}."
-    )
+    wanted = "a PennyLane device, its name, a Qiskit backend or a Backend"
+    raise WeakLoopError(f"device must be {wanted}, got {checks.shown(request.device)}.")
 
 
 def _checked(backend: Backend, problem: Problem, request: Request) -> Backend:
