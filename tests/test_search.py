@@ -127,3 +127,52 @@ def test_a_wrong_string_from_a_device_is_never_reported():
 
     result = wl.search(Problem.from_expression("a & b"), device=Faulty(seed=0), shots=10, max_rounds=3)
     assert (result.counts, result.not_found) == ({}, 10) and "simulation" not in result.method
+
+
+def test_a_run_on_the_truth_table_says_so():
+    problem = Problem.from_expression("(a | b) & (b | c) & (a ^ c)")
+    assert problem.resources.qubits > 4
+    assert "4 qubits, with the oracle read off its truth table" in str(wl.search(problem, device="default.qubit"))
+    real = wl.search(problem.reversible(), device="default.qubit", seed=0)
+    assert f"{problem.resources.qubits} qubits" in str(real) and not real.conditions.tabulated
+    assert "none but the truth table" in str(wl.search(Problem.from_mask([False, True]), seed=0))
+
+
+class Remote(wl.circuits.Backend):
+    """Hardware, as far as a search can tell. It reports the same string, or −1, at the closing measurement."""
+
+    def __init__(self, string):
+        self.string = string
+
+    def run(self, program, shots, rng):
+        return wl.circuits.Attempts(np.full(shots, program.rounds + 1), np.full(shots, self.string))
+
+
+def test_results_that_nothing_verified_say_so_and_name_their_assumptions():
+    problem = Problem.from_phase_oracle([qp.H(wire) for wire in range(17)], qp.CZ([0, 1]))
+    found, missed = (wl.search(problem, device=Remote(string)) for string in (5, -1))
+    assert not found.verified and str(found).startswith("Found 1 unverified string")
+    assert "O is diagonal" in str(found) and "makes no errors" in str(found) and "O is diagonal" in str(missed)
+    assert wl.search(problem, seed=0).verified and wl.search(Problem.from_marked("101"), device=Remote(5)).verified
+
+
+def test_a_wrong_string_or_an_unsound_oracle_leaves_no_bound_and_no_estimate():
+    wrong = wl.search(Problem.from_marked("101"), device=Remote(4))
+    assert wrong.miss_bound is wrong.estimate is None and "reported a wrong string" in str(wrong)
+    with pytest.warns(wl.WeakLoopWarning, match="no reflection"):
+        problem = Problem.from_phase_oracle([qp.H(wire) for wire in range(3)], qp.ctrl(qp.RZ(np.pi, 2), [0, 1]))
+        sampled, every = wl.search(problem, shots=9, adaptive=True, seed=0), wl.find_all(problem, seed=0)
+    assert sampled.miss_bound is sampled.estimate is every.miss_bound is None
+    assert not sampled.verified and not every.verified and "because O is no reflection" in str(every)
+
+
+def test_printing_builds_no_gates_for_a_long_list(monkeypatch):
+    result = wl.search(Problem.from_marked(range(65_000), wires=17), shots=100, seed=0)
+    monkeypatch.setattr(wl.formulas.Marked, "netlist", pytest.fail)
+    assert "and 84 more" in str(result) and "65,043 gates" in str(result)
+
+
+def test_attempts_that_cannot_succeed_are_counted_without_being_run():
+    result = wl.search(Problem.from_marked([], wires=4), shots=3, restart_after=1, max_rounds=10**9, seed=0)
+    assert (result.mean_attempts, result.mean_oracle_calls, result.mean_oracle_queries) == (1e9, 3e9, 2e9)
+    assert result.not_found == 3 and result.estimate.solutions_interval() == (0, 0)

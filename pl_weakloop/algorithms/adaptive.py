@@ -1,13 +1,12 @@
 """Shots that learn p from one another."""
 
 import dataclasses
-from collections.abc import Iterator
 from functools import cached_property
 
 from .. import limits
 from ..analysis.planning import BLIND_CIRCUIT_ROUNDS, BLIND_ROUNDS, Guarantee, Knowledge, Plan
 from ..circuits.problems import Problem
-from ..circuits.results import SearchResult, Tally
+from ..circuits.results import Repeats, SearchResult, Tally
 from ..circuits.running import is_grover_loop
 from ..errors import LimitError, WeakLoopError
 from ..inference import Attempt, Belief
@@ -84,14 +83,15 @@ def adaptive_search(
     steering = Steering(scope, belief, shots)
     prior, schedule = starting_belief(scope, belief), SAMPLE.schedule.with_provenance(name="adaptive")
 
-    def attempts() -> Iterator[Attempt]:
+    def attempts() -> Repeats:
         nonlocal schedule
         failed = []
         for attempt in steering.attempts(rounds):
             schedule = attempt.schedule
-            yield attempt
+            yield attempt, 1
             failed.append(attempt)
-        yield from min(closing, list(closing_attempts(covered, miss, failed)), key=total_rounds) * repeats
+        for attempt in min(closing, list(closing_attempts(covered, miss, failed)), key=total_rounds) * repeats:
+            yield attempt, 1
 
     interrupted = False
     try:

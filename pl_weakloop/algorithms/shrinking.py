@@ -47,7 +47,8 @@ def search_once(
         return outcomes._replace(found=found), strings[is_new]
 
     strings = stages.search(run, size)
-    conditions = dataclasses.replace(conditions, method=runner.backend.method)
+    if runner.backend.method not in conditions.method:
+        conditions = dataclasses.replace(conditions, method=f"{conditions.method}; {runner.backend.method}")
     return strings, with_rejections(conditions) if runner.has_rejected else conditions
 
 

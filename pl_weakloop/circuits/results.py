@@ -1,10 +1,10 @@
 """The result of a search, and the tally of attempts that makes it."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -35,6 +35,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 __all__ = ["SearchResult", "Tally", "attempts_of", "collect", "listed", "program_for"]
+
+Repeats: TypeAlias = Iterable[tuple[Attempt, int]]
+"""Attempts in order, each with how often it is tried."""
 
 _SHOWN = 16  # solutions that a result prints
 _LEAST_BELIEVED = 1e-20  # a smaller p takes more rounds than a shot may have
@@ -264,20 +267,20 @@ class Tally:
         self._evidence, self._queries = Evidence(), 0
         self._calls_an_iteration = 2 if is_grover_loop(runner.problem) else 1
 
-    def run(
-        self, attempts: Iterable[Attempt], shots: int, observe: Callable[[Outcomes], None] = lambda outcomes: None
-    ) -> None:
+    def run(self, attempts: Repeats, shots: int, observe: Callable[[Outcomes], None] = lambda outcomes: None) -> None:
         """Give a batch of shots these attempts, until each shot has a solution. `observe` sees how each one ended."""
-        endings, spent, queries = [], np.zeros(shots, np.int64), 0
-        for made, attempt in enumerate(attempts, 1):
+        endings, spent, queries, made = [], np.zeros(shots, np.int64), 0, 0
+        if not getattr(self.runner.backend, "has_no_target", False):  # else all repeats end alike, and one will do
+            attempts = ((attempt, 1) for attempt, times in attempts for _ in range(times))
+        for attempt, times in attempts:
             outcomes, strings = self.runner(attempt, spent.size)
             _, stop, found = outcomes
             observe(outcomes)
-            self._evidence.add(outcomes)
+            self._evidence.add(outcomes, times)
             # A backend may sort its runs by round, so shuffle before adding them to the shots' earlier costs.
-            spent = self.runner.rng.permutation(spent) if made > 1 else spent
-            spent = spent + self._calls_an_iteration * (stop - 1) + 1
-            queries += int(np.minimum(stop, attempt.rounds + self.runner.program(attempt).closes).sum())
+            spent = self.runner.rng.permutation(spent) if made else spent
+            spent, made = spent + times * (self._calls_an_iteration * (stop - 1) + 1), made + times
+            queries += times * int(np.minimum(stop, attempt.rounds + self.runner.program(attempt).closes).sum())
             if strings.size:
                 endings.append(Endings(attempt, made, spent[found], stop[found], strings))
             if not (spent := spent[~found]).size:
@@ -323,10 +326,9 @@ class Tally:
         )
 
 
-def attempts_of(plan: Plan) -> Iterator[Attempt]:
+def attempts_of(plan: Plan) -> Repeats:
     """What one shot of a plan tries, in order."""
-    for rounds, times in plan.stages:
-        yield from itertools.repeat(Attempt(plan.schedule, rounds), times)
+    return [(Attempt(plan.schedule, rounds), times) for rounds, times in plan.stages]
 
 
 def collect(

@@ -87,7 +87,7 @@ def conditions_of(problem: Problem, backend: Backend, report: OracleReport) -> C
         method=backend.method,
         verified=problem.predicate is not None or sees_truth,
         flaw=flaw,
-        assumptions=tuple(report.assumed),
+        assumptions=(*report.assumed, *([] if backend.simulates else ["the device makes no errors"])),
         ran_gates=backend.runs_gates,
         tabulated=backend.runs_gates and ran.tabulated,
         qubits=len(ran.all_wires) + 1,
@@ -111,8 +111,7 @@ def unverified_row(conditions: Conditions) -> str | None:
         return None
     if conditions.flaw:
         return f"nothing has checked the strings, and they may be wrong {conditions.flaw}"
-    assumed = " and ".join(["the device makes no errors", *conditions.assumptions])
-    return f"nothing has checked the strings; they are solutions if {assumed}"
+    return f"nothing has checked the strings; they are solutions{assuming(conditions)}"
 
 
 class Runner:
