@@ -1,5 +1,6 @@
 """Many samples, all solutions and minimisation: calls beside other searches, coverage, misses, time and memory."""
 
+import functools
 import itertools
 import logging
 import math
@@ -51,13 +52,14 @@ class RestartSteering(Steering):
     prepares_to_give_up = False  # which would cost it calls before it holds the answer
 
 
-def restart_stages(scope, patience, belief=None):
+def restart_stages(scope, patience, belief=None, shots=1):
     """The same belief and the same rule of choice, on a menu of plain Grover attempts."""
-    menus.setdefault(patience, Menu([GROVER], patience))
-    return Stages(RestartSteering(scope, belief, menu=menus[patience]), 1e-6)
+    return Stages(RestartSteering(scope, belief, shots, restart_menu(patience)), 1e-6)
 
 
-menus = {}
+@functools.cache
+def restart_menu(patience):
+    return Menu([GROVER], patience)
 
 
 def on_the_plane(p, rng):
@@ -89,7 +91,7 @@ def best_of(run, runs):
 
 
 def sampling(target):
-    values = log_uniform(300)
+    values = log_uniform(800)
     results = [wl.search(with_p(p), shots=100, adaptive=True, seed=seed) for seed, p in enumerate(values)]
     constants = np.array([result.mean_oracle_calls for result in results]) * np.sqrt(values)
     covered = np.mean(
@@ -97,16 +99,20 @@ def sampling(target):
     )
 
     def restarted(patience, seed):
-        p, stages, rng = log_uniform(40)[seed], restart_stages(Scope(1e-6), patience), np.random.default_rng(seed)
+        p, stages, rng = (
+            log_uniform(80)[seed],
+            restart_stages(Scope(1e-6), patience, shots=100),
+            np.random.default_rng(seed),
+        )
         for _ in range(100):
             stages.search(on_the_plane(p, rng))
         return stages.oracle_calls / 100 * math.sqrt(p)
 
     grid = log_uniform(60)
     others = without_a_belief(lambda method: np.mean(np.sqrt(grid) * method(grid)), 1e-6)
-    row = "100 shots: √p·Q", mean(constants), best_of(restarted, 40), *others, target("1.33", constants.mean() <= 1.33)
+    row = "100 shots: √p·Q", mean(constants), best_of(restarted, 80), *others, target("1.33", constants.mean() <= 1.33)
     curve = np.mean([result.record.oracle_calls * math.sqrt(p) for p, result in zip(values, results, strict=True)], 0)
-    return row, ("95% intervals that cover p", f"{covered:.1%} of 300", target("93%", covered >= 0.93)), curve
+    return row, ("95% intervals that cover p", f"{covered:.1%} of {values.size}", target("93%", covered >= 0.93)), curve
 
 
 def enumeration(target):
@@ -166,7 +172,7 @@ def minimisation(target):
             ranks.append(int(rng.integers(ranks[-1])))
         return stages.oracle_calls / math.sqrt(strings) - 1.5 * luck(ranks[1:], strings)
 
-    # Ranks past 40 are taken in geometric groups, each with the weight Σ 1/(k + 1) of its members.
+    # Large ranks are taken in geometric groups, each with the weight Σ 1/(k + 1) of its members.
     edges = np.unique(np.geomspace(1, strings, 400).astype(int))
     weights, ranks = np.add.reduceat(1 / np.arange(2, strings + 1), edges[:-1] - 1), (edges[:-1] + edges[1:] - 1) // 2
     others = without_a_belief(lambda method: (1 + weights @ method(ranks / strings)) / 256, 1 / strings, strings)
@@ -255,7 +261,7 @@ def grover_optimizer(matrix, values, patience, seed):
     return result.fval, sum(2 * counts.get("Q", 0) + 1 for counts in result.operation_counts.values())
 
 
-def beside_qiskit(problems=8):
+def beside_qiskit(problems=20):
     logging.getLogger("qiskit_optimization").setLevel(logging.ERROR)
     warnings.filterwarnings("ignore", module="qiskit")
 

@@ -9,7 +9,7 @@ from ..circuits.problems import Problem
 from ..circuits.results import Repeats, SearchResult, Tally
 from ..circuits.running import is_grover_loop
 from ..errors import LimitError, WeakLoopError
-from ..inference import Attempt, Belief
+from ..inference import Belief
 from ..inference.certificate import NOISY_REPEATS, SAMPLE, Scope, affordable_scope, closing_attempts, total_rounds
 from ..inference.steering import Steering, starting_belief, steered_rounds
 from ..progress import Report
