@@ -20,7 +20,7 @@ from pl_weakloop.inference.menu import GROVER, Menu
 from pl_weakloop.inference.stages import Stages
 from pl_weakloop.inference.steering import Steering
 
-PATIENCES = 1.01, 1.1, 1.3  # the settings of restart Grover with a belief; the best is reported
+PATIENCES = 1.0, 1.01  # for restart Grover with a belief, whose better figure is reported; larger ones cost more
 
 MAX_CUT = """
 import time, networkx as nx, numpy as np, pennylane as qp, pl_weakloop as wl

@@ -65,12 +65,21 @@ class FindAllResult(ShrinkingResult):
 
     @property
     def solutions(self) -> list[str]:
-        """The bit strings, in rising order."""
+        """The bit strings, in rising order.
+
+        >>> find_all(Problem.from_expression("a ^ b"), seed=0).solutions
+        ['01', '10']
+        """
         return sorted(find.bits for find in self.history)
 
     @property
     def calls_to_last(self) -> int:
-        """The calls after which all of `solutions` were held. The rest went into showing that none is left."""
+        """The calls after which all of `solutions` were held. The rest went into showing that none is left.
+
+        >>> result = find_all(Problem.from_expression("a ^ b"), seed=0)
+        >>> 0 < result.calls_to_last < result.oracle_calls
+        True
+        """
         return self.history[-1].oracle_calls if self.history else 0
 
     def draw(self, axes: "Axes") -> None:

@@ -68,22 +68,39 @@ class OptimumResult(ShrinkingResult):
 
     @property
     def bits(self) -> str | None:
-        """The best string, or one of those that tie. None if no string was found to satisfy the constraint."""
+        """The best string, or one of those that tie. None if no string was found to satisfy the constraint.
+
+        >>> minimize([3, 1, 4, 2], seed=0).bits
+        '01'
+        """
         return self.history[-1].bits if self.history else None
 
     @property
     def value(self) -> float | None:
-        """The cost of `bits`: an `int` if all costs are whole."""
+        """The cost of `bits`: an `int` if all costs are whole.
+
+        >>> minimize([3, 1, 4, 2], seed=0).value
+        1
+        """
         return self.history[-1].value if self.history else None
 
     @property
     def assignment(self) -> dict[str, int] | None:
-        """`bits`, by variable."""
+        """`bits`, by variable.
+
+        >>> minimize("a - b", seed=0).assignment
+        {'a': 0, 'b': 1}
+        """
         return None if self.bits is None else dict(zip(self.variables, map(int, self.bits), strict=True))
 
     @property
     def calls_to_best(self) -> int:
-        """The calls after which `bits` was held. The rest went into showing that nothing is better."""
+        """The calls after which `bits` was held. The rest went into showing that nothing is better.
+
+        >>> result = minimize(range(256), seed=0)
+        >>> 0 < result.calls_to_best < result.oracle_calls
+        True
+        """
         return self.history[-1].oracle_calls if self.history else 0
 
     def draw(self, axes: "Axes") -> None:

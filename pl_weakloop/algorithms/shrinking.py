@@ -80,7 +80,12 @@ class ShrinkingResult(Summarised, Plottable):
 
     @property
     def verified(self) -> bool:
-        """Whether the strings were checked: classically, or by a simulator with a sound oracle."""
+        """Whether the strings were checked: classically, or by a simulator with a sound oracle.
+
+        >>> from pl_weakloop import minimize
+        >>> minimize([1, 0], seed=0).verified
+        True
+        """
         return self.conditions.verified
 
     def _miss_text(self, event: str, condition: str = "") -> str:

@@ -117,7 +117,12 @@ class SearchResult(Summarised, Plottable):
 
     @property
     def verified(self) -> bool:
-        """Whether the strings were checked: classically, or by a simulator with a sound oracle."""
+        """Whether the strings were checked: classically, or by a simulator with a sound oracle.
+
+        >>> from pl_weakloop import Problem, search
+        >>> search(Problem.from_marked(["110"]), shots=2, seed=0).verified
+        True
+        """
         return self.conditions.verified
 
     @property
@@ -139,7 +144,12 @@ class SearchResult(Summarised, Plottable):
 
     @property
     def p0(self) -> float | None:
-        """The least p that `miss_bound` answers for."""
+        """The least p that `miss_bound` answers for.
+
+        >>> from pl_weakloop import Problem, search
+        >>> search(Problem.from_marked(["110"]), shots=2, seed=0).p0
+        0.125
+        """
         return None if self.miss_bound is None else self.plan.guarantee[1]
 
     @property
@@ -167,7 +177,9 @@ class SearchResult(Summarised, Plottable):
         >>> search(Problem.from_expression("a & b & (c | d)"), shots=100, seed=0).estimate.solutions
         3
         """
-        return None if self._flaw else Estimate(self.record.evidence, self.conditions.strings, len(self.counts))
+        if self._flaw:
+            return None
+        return Estimate(self.record.evidence, self.conditions.strings, len(self.counts), self.shots - self.not_found)
 
     @cached_property
     def belief(self) -> Belief | None:

@@ -203,7 +203,7 @@ class Belief(Summarised, Plottable):
 
     @classmethod
     def load(cls, path: PathLike) -> "Belief":
-        """Read a file that `save` wrote. See there for an example.
+        """Read a file that `save` wrote.
 
         Args:
             path: the file, or "-" for standard input.
@@ -213,6 +213,11 @@ class Belief(Summarised, Plottable):
 
         Raises:
             WeakLoopError: if the file cannot be read, or holds no belief.
+
+        >>> path = getfixture("tmp_path") / "belief.json"
+        >>> Belief(0.25).save(path)
+        >>> Belief.load(path).quantile(0.5)
+        0.25
         """
         text = read_text(path)
         try:

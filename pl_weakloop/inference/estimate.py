@@ -86,6 +86,7 @@ class Estimate(Summarised, Plottable):
         evidence: the outcomes.
         strings: 2^n, if the start is uniform over that many strings and the target is a set of them.
         distinct: how many different solutions were found, if `strings` is set.
+        draws: among how many finds (default: all of the evidence's).
 
     Attributes:
         p: the posterior median; 0 if nothing was found.
@@ -97,7 +98,10 @@ class Estimate(Summarised, Plottable):
     (12, True)
     """
 
-    def __init__(self, evidence: Evidence, strings: int | None = None, distinct: int = 0) -> None:
+    def __init__(
+        self, evidence: Evidence, strings: int | None = None, distinct: int = 0, draws: int | None = None
+    ) -> None:
+        self._draws = evidence.successes if draws is None else draws
         self._evidence, self._strings, self._distinct = evidence, strings, distinct
         # No success is likelier than calls²·p, so below this value the likelihood only falls, or is flat.
         least = 1e-6 / max(evidence.oracle_calls / max(evidence.successes, 1), 1) ** 2
@@ -111,7 +115,7 @@ class Estimate(Summarised, Plottable):
         if self._strings is None:
             return values
         counts = np.round(p * float(self._strings))
-        return values + log_likelihood_of_repeats(counts, self._evidence.successes, self._distinct)
+        return values + log_likelihood_of_repeats(counts, self._draws, self._distinct)
 
     def _quantile(self, q: float) -> float:
         return self._possible(float(np.interp(q, np.append(0, np.cumsum(self._weights)), self._edges)))

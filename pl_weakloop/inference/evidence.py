@@ -66,7 +66,12 @@ class Outcomes(NamedTuple):
 
     @property
     def oracle_calls(self) -> int:
-        """The calls to A and A† of all the runs together."""
+        """The calls to A and A† of all the runs together.
+
+        >>> from pl_weakloop import schedules
+        >>> Outcomes(Attempt(schedules.constant(1), 3), np.array([2]), np.array([True])).oracle_calls
+        3
+        """
         return int(2 * self.stop.sum() - self.stop.size)
 
 
