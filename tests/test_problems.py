@@ -171,3 +171,18 @@ def test_a_problem_made_inside_a_captured_qnode(form):
     finally:
         qp.capture.disable()
     assert probabilities[3] == pytest.approx(np.sin(3 * np.arcsin(np.sin(0.3) / 2**0.5)) ** 2, abs=1e-5)
+
+
+def test_a_problem_follows_a_tensor_that_an_optimiser_changes():
+    angle = torch.tensor(0.3, dtype=torch.float64, requires_grad=True)
+    problem = Problem.from_flag(qp.adjoint(qp.RY(angle, 0)), 0)  # its gate holds −angle, which is another tensor
+
+    @qp.qnode(qp.device("default.qubit"))
+    def success():
+        wl.circuits.Preparation(problem)
+        return qp.probs(wires=0)
+
+    assert problem.preparation_gates[0].data[0].item() == -0.3
+    success()[1].backward()
+    torch.optim.SGD([angle], lr=1).step()
+    assert problem.preparation_gates[0].data[0].item() == pytest.approx(np.sin(0.3) / 2 - 0.3)

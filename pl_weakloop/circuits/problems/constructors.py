@@ -439,7 +439,7 @@ def _hadamards(wires: Sequence[Wire]) -> tuple[Operator, ...]:
 
 
 def _is_uniform(preparation: Sequence[Operator], wires: Sequence[Wire]) -> bool:
-    acting = [op for op in preparation if not isinstance(op, qp.Barrier | qp.Identity)]
+    acting = [op for op in preparation if not isinstance(op, qp.Barrier | qp.Identity | qp.GlobalPhase)]
     return len(acting) == len(wires) and {op.wires[0] for op in acting if isinstance(op, qp.H)} == set(wires)
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import numbers
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
@@ -21,6 +21,7 @@ from .. import arguments, gates
 from ..arguments import Circuit
 from ..compat import SortableLabel
 from ..gates import Gates, Wire, unqueued
+from ..states import is_traced
 from .classical import Postselected, Satisfying
 from .constructors import Constructors, uniform_bound
 from .oracles import PhaseOracle
@@ -416,23 +417,23 @@ class Problem(Constructors, Summarised):
 
     # Gates, and what they cost
 
-    @cached_property
+    @property
     def preparation_gates(self) -> Gates:
         """A, as small gates and `MultiControlledX`.
 
         >>> Problem.from_marked("10").preparation_gates
         [H(0), H(1)]
         """
-        return gates.lowered(self.preparation)
+        return self._lowered("A", lambda: self.preparation)
 
-    @cached_property
+    @property
     def input_gates(self) -> Gates:
         """The input's preparation, as small gates and `MultiControlledX`.
 
         >>> Problem.from_phase_oracle(qp.H(0), qp.CZ([0, "key"])).with_input(qp.X("key")).input_gates
         [X('key')]
         """
-        return gates.lowered(self.input_preparation)
+        return self._lowered("input", lambda: self.input_preparation)
 
     @unqueued
     def oracle_gates(self, control: Wire | None = None) -> Gates:
@@ -451,8 +452,27 @@ class Problem(Constructors, Summarised):
         >>> Problem.from_marked("0").oracle_gates()
         [X(0), Z(0), X(0)]
         """
-        target = self.target
-        return gates.lowered(target.oracle(self) if control is None else target.controlled_oracle(self, control))
+        if control is None:
+            return self._lowered("O", lambda: self.target.oracle(self))
+        return self._lowered(("O", control), lambda: self.target.controlled_oracle(self, control))
+
+    def _lowered(self, name: Hashable, operators: Callable[[], Sequence[Operator]]) -> Gates:
+        """Some operators as small gates, which are made only once if they cannot go stale."""
+        if not self._has_lasting_gates:
+            return gates.lowered(operators())
+        if name not in self._gates:
+            self._gates[name] = gates.lowered(operators())
+        return list(self._gates[name])
+
+    @cached_property
+    def _gates(self) -> dict[Hashable, Gates]:
+        return {}
+
+    @cached_property
+    def _has_lasting_gates(self) -> bool:
+        """An optimiser changes a torch tensor in place, and `jax.jit` traces what is computed from a JAX constant."""
+        kinds = ((qp.math.get_interface(value), is_traced(value)) for value in self.parameters)
+        return not any(kind == "torch" or (kind == "jax" and not traced) for kind, traced in kinds)
 
     @unqueued
     def zero_reflection_gates(self) -> Gates:
