@@ -52,7 +52,7 @@ def test_a_sampler_returns_found_and_the_stopping_round(form):
     problem, p, solutions = CASES["flag"]
     text = wl.to_qasm3(problem, SCHEDULE, 3 if form == "flat" else None, form=form)
     circuit = qiskit.transpile(qiskit.qasm3.loads(text), aer.AerSimulator())
-    result = aer.primitives.SamplerV2(seed=0).run([circuit], shots=600).result()
+    result = extra("qiskit_aer.primitives").SamplerV2(seed=0).run([circuit], shots=600).result()
     assert list(result[0].data) == ["c1", "c2", "c3", "found", "result"]
     readout, expected = decode(result), outcome_probabilities([0.3, 0, 0.6], p)
     assert set(readout.counts) == solutions and not readout.verified

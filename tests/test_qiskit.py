@@ -14,6 +14,7 @@ from pl_weakloop import Problem, QiskitBackend, decode, schedules, to_qiskit
 
 qiskit, aer, runtime = extra("qiskit"), extra("qiskit_aer"), extra("qiskit_ibm_runtime")
 fakes = extra("qiskit_ibm_runtime.fake_provider")
+AerSampler = extra("qiskit_aer.primitives").SamplerV2
 TWO_BITS = Problem.from_marked("10")
 
 
@@ -52,7 +53,7 @@ def test_routed_pieces_join_into_the_same_loop(level):
         for inner in body.data if body else [gate]:
             qubits = [gate.qubits[body.find_bit(q).index] for q in inner.qubits] if body else inner.qubits
             assert line.target.instruction_supported(inner.name, tuple(circuit.find_bit(q).index for q in qubits))
-    readout = decode(aer.primitives.SamplerV2(seed=0).run([circuit], shots=300).result())
+    readout = decode(AerSampler(seed=0).run([circuit], shots=300).result())
     assert set(readout.counts) == {"101"}
     assert_sampled_from(outcomes(readout, 3), outcome_probabilities([0.3, 0, 0.6], p))
 
@@ -141,7 +142,7 @@ def test_ibm_hardware_gets_the_runtime_sampler(manila, mocker):
 
 
 def test_a_sampler_of_ones_own():
-    device = QiskitBackend("aer", sampler=aer.primitives.SamplerV2(seed=0))
+    device = QiskitBackend("aer", sampler=AerSampler(seed=0))
     assert wl.search(TWO_BITS, device=device, shots=9).counts == {"10": 9} and device.noisy
 
 
@@ -193,7 +194,7 @@ def test_every_kind_of_problem_runs_as_it_does_in_pennylane(make):
     strings, stopped = exact()
     circuit = qiskit.qasm3.loads(wl.to_qasm3(problem, schedules.from_strengths(kappa), 3))
     for built in (qiskit.transpile(circuit, aer.AerSimulator()), to_qiskit(problem, SCHEDULE, 3, backend="aer")):
-        readout = decode(aer.primitives.SamplerV2(seed=0).run([built], shots=250).result(), problem)
+        readout = decode(AerSampler(seed=0).run([built], shots=250).result(), problem)
         assert_sampled_from(outcomes(readout, 3), np.diff([0, *stopped, 1]).clip(0))
         assert_sampled_from(np.bincount([int(one, 2) for one in readout.strings], minlength=len(strings)), strings)
     assert wl.gate_costs(problem).measured_round.two_qubit_gates > wl.gate_costs(problem).silent_round.two_qubit_gates
@@ -229,7 +230,7 @@ def test_decoding_more_bits_than_an_integer_holds():
         (lambda: wl.search(Problem.from_marked("10" * 14), device="aer", max_rounds=1), "limit"),
         (lambda: wl.search(TWO_BITS, device="aer", noise=wl.Noise.depolarizing(0.1)), "noise_model"),
         (lambda: wl.search(TWO_BITS, device="aer", method="stepwise"), "stepwise"),
-        (lambda: wl.search(TWO_BITS, device=aer.primitives.SamplerV2()), "sampler=sampler"),
+        (lambda: wl.search(TWO_BITS, device=AerSampler()), "sampler=sampler"),
         (lambda: QiskitBackend("aer", sampler="mine"), "sampler must be"),
         (lambda: to_qiskit(TWO_BITS, backend="fake_manila", layout=[0, 1, 1]), "3 distinct qubits"),
         (lambda: to_qiskit(TWO_BITS, layout=[0, 1, 2]), "Pass backend too"),
