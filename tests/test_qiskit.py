@@ -58,6 +58,16 @@ def test_routed_pieces_join_into_the_same_loop(level):
     assert_sampled_from(outcomes(readout, 3), outcome_probabilities([0.3, 0, 0.6], p))
 
 
+def test_an_idle_wire_is_not_taken_for_a_clean_one():
+    """O acts on four wires of five, and the fifth is in superposition."""
+    info, basic = extra("qiskit.quantum_info"), aer.AerSimulator(basis_gates=["u", "cx", "if_else"])
+    problem = Problem.from_phase_oracle([qp.H(w) for w in range(5)], qp.FlipSign(9, wires=range(4)))
+    circuits = [to_qiskit(problem, schedules.constant(0), 1, backend=backend) for backend in (None, basic)]
+    assert "mcx" in circuits[0].count_ops() and "mcx" not in circuits[1].count_ops()
+    plain, transpiled = (info.Statevector(one.remove_final_measurements(inplace=False)) for one in circuits)
+    assert plain.equiv(transpiled)
+
+
 def test_a_silent_round_leaves_the_probe_alone():
     def on_probe(rounds):
         circuit = to_qiskit(CASES["marked"][0], schedules.constant(0), rounds, backend="aer")
