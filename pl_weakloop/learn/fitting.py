@@ -122,9 +122,9 @@ def sweep(
     Raises:
         WeakLoopError: as `fit` does.
 
-    >>> from pl_weakloop.learn import KnownP
-    >>> [round(result.figure, 3) for result in sweep([KnownP(0.1), KnownP(0.01)])]
-    [1.29, 1.287]
+    >>> from pl_weakloop.learn import Mean
+    >>> [round(result.figure, 3) for result in sweep([Mean(1e-3, 1e-2), Mean(1e-4, 1e-2)])]
+    [1.417, 1.583]
     """
     if not isinstance(objectives, Iterable):
         raise WeakLoopError(f"objectives must be a list, got {checks.shown(objectives)}. For one, call fit.")
