@@ -32,6 +32,7 @@ def test_the_mean_beats_the_paper():
 def test_no_peak_hides_from_the_worst_case(low, high, target):
     result = learn.fit(learn.Worst(low, high), learn.FreeForm())
     assert constants(result.schedule, low, high).max() <= result.figure + 1e-4 <= target
+    assert result.figure <= result.history[-1] + 1e-4  # so training saw the highest peak
 
 
 @pytest.mark.parametrize("stuck", [0.0, 1.0])
