@@ -84,7 +84,7 @@ def test_cost_at_prices():
             1.1 * wl.theory.chebyshev_failure_bound(0.05, 5),
         ),
         ("--p-range 0.01 0.1 --objective worst --family harmonic", "worst √p·Q", "Harmonic", 2.12),
-        ("--p-range 0.01 0.1 --family power-law --start constant:0.99 --starts 2", "mean √p·Q", "PowerLaw", 1.61),
+        ("--p-range 1e-4 1e-2 --family power-law --start mizel --starts 2", "mean √p·Q", "PowerLaw", 1.7),
         ("--p 1e-3 --family pulses", "√p·Q at", "Pulses", 1.29),
         ("--p 1e-3 --measurement-price 15", "15 a measurement", "Pulses", 1.9),
     ],

@@ -32,7 +32,13 @@ def test_the_mean_beats_the_paper():
 def test_no_peak_hides_from_the_worst_case(low, high, target):
     result = learn.fit(learn.Worst(low, high), learn.FreeForm())
     assert constants(result.schedule, low, high).max() <= result.figure + 1e-4 <= target
-    assert result.figure <= result.history[-1] + 1e-4  # so training saw the highest peak
+
+
+def test_a_narrow_peak_joins_the_training_grid():
+    objective, resonant = learn.Worst(1e-3, 0.1), schedules.from_strengths([0, 0.5] * 60 + [0.2], [10, 1] * 60 + [1])
+    first, second, *_ = objective.stages(lambda: resonant)
+    strengths = learn.Strengths.of(resonant, objective.layout)
+    assert first.loss(strengths).exp() < 0.9 * objective.validate(resonant) < 0.9001 * second.loss(strengths).exp()
 
 
 @pytest.mark.parametrize("stuck", [0.0, 1.0])

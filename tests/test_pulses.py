@@ -81,7 +81,7 @@ def test_a_price_makes_pulses_the_default(price, target):
 def test_the_first_guess_is_chosen_where_whole_rounds_matter():
     objective = learn.Mean(1e-3, 1, prices=Prices(measurement=3))
     by_hand = schedules.pulsed.from_pulses([1, 2, 4, 8, 12, 18, 26, 36, 50], [1.0] * 9, schedules.Constant(0.2))
-    assert learn.fit(objective, steps=400).figure < objective.score(by_hand)
+    assert learn.fit(objective).figure < 0.985 * objective.score(by_hand)
 
 
 def test_a_dear_measurement_at_known_p_is_one_grover_search():
