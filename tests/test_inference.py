@@ -12,7 +12,7 @@ from reference import log_floats, outcome_probabilities, plain_loop, strength_li
 import pl_weakloop as wl
 from pl_weakloop import schedules
 from pl_weakloop.inference import Attempt, Belief, Estimate, Evidence, Outcomes
-from pl_weakloop.inference.certificate import Scope, closing_attempts, landed
+from pl_weakloop.inference.certificate import Scope, _chebyshev_bound, closing_attempts, landed
 from pl_weakloop.inference.stages import Stages
 from pl_weakloop.inference.steering import Steering
 
@@ -148,6 +148,14 @@ def test_closing_attempts_rule_out_every_count(bits, least, miss, kappa):
 def test_closing_attempts_rule_out_every_p(p0, miss):
     p = np.concatenate([np.geomspace(p0, 1, 1500), 1 - np.geomspace(1e-9, 1, 1500)])
     assert all_fail(closing_attempts(Scope(p0), miss), p[p >= p0]).max() <= miss * (1 + 1e-6)
+
+
+@seeded
+@given(log_floats(1e-4, 0.4), st.integers(1, 60))
+def test_the_chebyshev_bound_holds_on_all_of_0_to_1(floor, rounds):
+    p = np.concatenate([np.geomspace(floor / 50, 0.5, 400), 1 - np.geomspace(floor / 50, 0.5, 400)])
+    exact = all_fail([Attempt(schedules.chebyshev(floor), rounds)], p)
+    assert np.all(exact <= _chebyshev_bound(floor, rounds, p) * (1 + 1e-6) + 1e-24)
 
 
 def test_whole_counts_make_giving_up_cheaper():

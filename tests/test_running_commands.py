@@ -45,7 +45,7 @@ def test_all_solutions_are_printed():
 
 def test_minimize_reads_each_form():
     Path("q.txt").write_text("# a QUBO\n1, -3\n0, 1.5\n")
-    Path("v.txt").write_text("3 1\n4 inf\n")
+    Path("v.txt").write_text("3\n1\n4\ninf\n")
     assert as_json("minimize --qubo q.txt")["value"] == -0.5
     assert as_json("minimize --values v.txt --constraint x0")["bits"] == "10"
     assert as_json("minimize --expr 2*a-b --maximize")["assignment"] == {"a": 1, "b": 0}
@@ -65,6 +65,7 @@ def test_minimize_reads_each_form():
         ("minimize", "exactly one"),
         ("minimize --qubo bad.txt", "line 2: 'x' is no number"),
         ("minimize --qubo ragged.txt", "square"),
+        ("minimize --values ragged.txt", "one number on each line"),
     ],
 )
 def test_refusals(line, cause):

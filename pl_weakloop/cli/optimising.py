@@ -39,7 +39,10 @@ def _read_cost(path: str | None, expr: str | None, qubo: str | None, values: str
     if qubo is not None:
         return _read_rows(qubo)
     if values is not None:
-        return [value for row in _read_rows(values) for value in row]
+        rows = _read_rows(values)
+        if len(rows) > 1 and max(map(len, rows)) > 1:  # an index column, or decimal commas, would be read as costs
+            raise WeakLoopError("--values needs one number on each line, or all on one line, with decimal points.")
+        return [value for row in rows for value in row]
     return expr if path is None else "-" if path == "-" else Path(path)
 
 
