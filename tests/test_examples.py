@@ -26,6 +26,7 @@ EXAMPLES = {
     "oblivious_amplification": (r"fidelity 1\.0000000", None),
     "subset_sum": (r"Found 3 solutions.*qubits", None),
     "run_on_qiskit": (r"silent round.*In µs.*aer_simulator.*fake_manila.*Found 2 solutions", "qiskit_ibm_runtime"),
+    "max_cut": (r"Minimum: -21.*Found 2 solutions.*Minimum: -5.*real circuit", None),
     "catalyst_loop": (r"(\{'10110010': 300\}.*){3}", "catalyst"),
     "export_to_qiskit": (r"^\{'1010': \d+, '1100': \d+\}$", "qiskit_aer"),
 }
