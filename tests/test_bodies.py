@@ -74,6 +74,27 @@ def test_the_gates_and_the_scores_equal_the_matrices(kind, flip):
     assert stop_chances(process, KAPPA) == pytest.approx(expected, abs=1e-12)
 
 
+TILTED = np.array([0, 0.6, 0, 0.8j])
+
+
+@pytest.mark.parametrize(
+    ("target", "columns"),
+    [
+        (TILTED, TILTED),
+        (np.outer(TILTED, TILTED.conj()), TILTED),
+        (np.diag([0, 1, 1, 0]), [1, 2]),
+        (qp.Projector([1], 0), [2, 3]),
+        (qp.Projector(TILTED, [1, 0]), TILTED[[0, 2, 1, 3]]),
+    ],
+)
+def test_a_projector_or_a_state_is_a_target(target, columns):
+    step = qp.IsingXY(0.6, [0, 1]) @ qp.RX(0.7, 1)
+    expected = wl.Process.from_unitary(qp.matrix(step, [0, 1]), 0, columns).success(SCHEDULE, 4)
+    process = wl.Process.from_circuit(None, step, target)
+    assert process.success(SCHEDULE, 4) == pytest.approx(expected, abs=1e-12)
+    assert stop_chances(process, KAPPA)[-1] == pytest.approx(expected[-1], abs=1e-12)
+
+
 def test_the_gate_level_circuit_on_a_4_by_4_torus():
     walk, kappa = walks.torus(4, [(1, 2)]), [0, 0.2, 0.5, 0.9, 0.4, 1, 0.3]
     schedule = schedules.from_strengths(kappa)
@@ -175,6 +196,13 @@ def test_a_circuit_too_large_to_score_is_still_exported():
         (lambda: wl.Process.from_circuit(None, qp.BitFlip(0.1, 0), ["1"]), "step must be a unitary"),
         (lambda: wl.Process.from_circuit(None, qp.BasisState([1], 0), ["1"]), "Move that to prepare"),
         (lambda: wl.Process.from_circuit(None, qp.QubitUnitary(np.diag([1, 0.5]), 0), ["1"]), "must be unitary"),
+        (lambda: wl.Process.from_circuit(None, qp.adjoint(qp.QubitUnitary(np.eye(2) / 2, 0)), ["1"]), "step must be u"),
+        (
+            lambda: wl.Process.from_circuit(None, qp.DiagonalQubitUnitary(np.array([1, 0.5]), 0), ["1"]),
+            "step must be u",
+        ),
+        (lambda: wl.Process.from_circuit(None, qp.Projector([0], 0), ["1"]), "step must be unitary"),
+        (lambda: wl.Process.from_circuit(None, qp.X(0), np.array([1.0, 1.0])), "projector or a normalised state"),
         (lambda: wl.Process.from_circuit(None, qp.X(0), []), "empty"),
         (lambda: wl.Process.from_circuit(None, qp.X(0), {0: 2}), "0 or 1"),
         (lambda: wl.Process.from_circuit(None, qp.X(5), wl.Problem.from_marked("1")), "lacks"),

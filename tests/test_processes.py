@@ -174,11 +174,25 @@ def test_a_target_that_is_reached_late_is_waited_for():
     assert cycle.cost(cycle.with_restart(schedules.constant(0), max_rounds=699)).steps_per_success == math.inf
 
 
+def test_max_rounds_lengthens_the_wait_for_a_first_success():
+    cycle = wl.Process.from_unitary(
+        sparse.eye_array(6000, format="csr")[np.roll(np.arange(6000), 1)], 0, range(5000, 5020)
+    )
+    assert cycle.with_restart(schedules.constant(1), max_rounds=8000).restart_after == 5000
+
+
+def test_a_unitary_step_takes_a_mixed_start():
+    _, (kraus, pure, projector) = random_loop(6, 2)
+    rho = 0.7 * pure + 0.3 * np.eye(6) / 6
+    survival = wl.Process.from_unitary(kraus[0], rho, projector).survival(schedules.constant(0.3), 9)
+    assert survival == pytest.approx(plain_loop(kraus, rho, projector, [0.3] * 9)[0][1:], abs=1e-12)
+
+
 def test_all_forms_of_step_start_and_target_agree():
     step, e, schedule = unitary_group.rvs(8, random_state=5), np.eye(8), schedules.constant(0.3)
     expected = plain_loop([step], np.outer(e[1], e[1]), np.diag(e[2] + e[5]), [0.3] * 12)[0][1:]
     mask = (e[2] + e[5]).astype(bool)
-    targets = [[5, 2, 5], {2, 5}, ["010", "101"], mask, mask * 1, mask * 1.0, np.diag(mask), e[:, [2, 5]]]
+    targets = [[5, 2, 5], {2, 5}, iter([2, 5]), ["010", "101"], mask, mask * 1, mask * 1.0, np.diag(mask), e[:, [2, 5]]]
     targets += [sparse.diags(mask * 1.0), (e[:, [2, 5]] @ [[1, 1j], [1j, 1]]) / 2**0.5, torch.tensor([2, 5])]
     cases = [(step, 1, target) for target in targets] + [(step, start, mask) for start in ("001", e[1], e[:, [1]])]
     cases += [(form(step), 1, mask) for form in (sparse.coo_matrix, aslinearoperator, torch.tensor, np.ndarray.tolist)]
@@ -203,7 +217,8 @@ def test_all_forms_of_step_start_and_target_agree():
         (FLIP, [1, 1], [1], "norm 1"),
         (FLIP, [1, 0, 0], [1], "2 amplitudes"),
         (FLIP, 2, [1], "from 0 to 1"),
-        (FLIP, np.eye(2) / 2, [1], "from_channel"),
+        (FLIP, np.eye(2), [1], "density matrix"),
+        (np.eye(8), 0, [0, 0, 0, 1], "mask.*8 entries, got 4"),
         (FLIP, 0, [], "empty"),
         (FLIP, 0, [False, False], "empty"),
         (FLIP, 0, np.zeros((2, 2)), "empty"),

@@ -11,6 +11,7 @@ import numpy as np
 import pennylane as qp
 from numpy.typing import ArrayLike
 from pennylane.operation import Operator
+from pennylane.ops import Adjoint, Controlled
 from pennylane.typing import TensorLike
 
 from .. import checks
@@ -29,8 +30,9 @@ from .templates import Oracle, Piece, Round
 from .templates.base import Template
 from .templates.rounds import MarkerRound, OracleRound, round_for
 
-TargetLike: TypeAlias = Mapping[Wire, int] | Iterable[str | int] | Circuit | Problem
+TargetLike: TypeAlias = Mapping[Wire, int] | Iterable[str | int] | np.ndarray | Circuit | Problem
 
+_ANY_MATRIX = qp.QubitUnitary, qp.DiagonalQubitUnitary, qp.Hermitian, qp.Projector
 _DEFAULT_B = 20  # a state that is seldom at the target needs a larger b in b/t than Grover's does
 _SHORTER_ATTEMPTS, _BLIND_ROUNDS = (32, 64, 128, 256, 512, 1024, 2048), 4096
 
@@ -142,14 +144,33 @@ qp.pytrees.register_pytree(BodyProblem, BodyProblem._flatten, BodyProblem._unfla
 
 
 def _check_unitary(step: Sequence[Operator]) -> None:
-    """Refuse the two kinds of operator that PennyLane applies although they are not unitary."""
+    """Refuse the operators that PennyLane applies although they are not unitary."""
     for op in step:
         if isinstance(op, qp.operation.StatePrepBase):
             raise WeakLoopError(f"step must be unitary, but {op.name} prepares a state. Move that to prepare.")
-        if isinstance(op, qp.QubitUnitary | qp.ControlledQubitUnitary) and not qp.math.is_abstract(op.data[0]):
-            matrix = np.asarray(qp.math.unwrap(op.data)[0])
-            if not np.allclose(matrix @ matrix.conj().T, np.eye(len(matrix)), atol=1e-6):
+        if isinstance(op, Adjoint | Controlled):
+            _check_unitary([op.base])
+        elif isinstance(op, _ANY_MATRIX) and not any(map(qp.math.is_abstract, op.data)):
+            if isinstance(op, qp.DiagonalQubitUnitary):
+                squares = np.abs(qp.math.unwrap(op.data)[0]) ** 2 - 1
+            else:
+                matrix = np.asarray(qp.math.unwrap([op.matrix()])[0])
+                squares = matrix @ matrix.conj().T - np.eye(len(matrix))
+            if not np.abs(squares).max() <= 1e-6:
                 raise WeakLoopError(f"step must be unitary, but its {op.name} is not. See Process.from_channel.")
+
+
+@unqueued
+def _reflection(projector: ArrayLike, wires: Sequence[Wire]) -> Operator:
+    """I − 2Π, from Π or from the one state that it holds."""
+    array, size = np.asarray(projector), 2 ** len(wires)
+    array = np.outer(array, array.conj()) if array.shape == (size,) else array
+    if array.shape != (size, size) or not np.allclose(array @ array.conj().T, array, atol=1e-8):
+        raise WeakLoopError(
+            f"an array as the target must be a projector or a normalised state on the wires {checks.shown(list(wires))}"
+            f", with {size:,} rows. Give a mask as Booleans, and basis states as integers."
+        )
+    return qp.QubitUnitary(np.eye(size) - 2 * array, wires)
 
 
 def _with_step(problem: Problem, step: Iterable[Operator]) -> BodyProblem:
@@ -167,6 +188,14 @@ def _plain_problem(
         if target.input_preparation:
             raise WeakLoopError("a Problem as the target must have no input of its own. Move those gates to prepare.")
         return target
+    if isinstance(target, qp.Projector):
+        qp.QueuingManager.remove(target)
+        state, on = np.asarray(target.data[0]), target.wires
+        target = dict(zip(on, state.tolist(), strict=True)) if state.size == len(on) else _reflection(state, on)
+    elif isinstance(target, np.ndarray) and target.size:
+        labels = arguments.register([*preparation, *step], wires)
+        if target.dtype.kind in "fc" or target.shape == (2 ** len(labels),) * 2:
+            target = _reflection(target, labels)
     if isinstance(target, Iterable) and not isinstance(target, Mapping | Operator | str):
         target = list(target)
     if isinstance(target, Mapping | list) and not target:

@@ -121,7 +121,7 @@ class StepsPerSuccess(Objective):
         if math.isinf(min(figure for _, figure in forms)):
             raise WeakLoopError(
                 "a process never reaches its target in the rounds that were tried, so every schedule's cost is "
-                "infinite. Check its start, step and target."
+                "infinite. Check its start, step and target, or give max_rounds to wait longer."
             )
         self._figures = dict(forms)
         self._closed_forms = list(self._figures)

@@ -1,6 +1,6 @@
 """Convert and check the parts of a process: steps, Kraus operators, starts and targets."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Set
 from typing import TypeAlias
 
 import numpy as np
@@ -131,24 +131,26 @@ def state_vector(value: MatrixLike, dimension: int) -> Amplitudes:
     """A start: amplitudes, or one basis state."""
     if isinstance(value, int | np.integer | str):
         return np.eye(1, dimension, int(_index(value, dimension, "start")[0]))[0]
-    start = _numbers(value, "start")
-    if start.shape == (dimension, dimension) != (1, 1):
-        raise WeakLoopError("start must be a state vector. For a density matrix, use Process.from_channel([step], …).")
-    return _normalised(start, dimension, "start")
+    return _normalised(_numbers(value, "start"), dimension, "start")
 
 
 def density_matrix(value: MatrixLike, dimension: int) -> Amplitudes:
     """A start: a density matrix, or whatever `state_vector` takes."""
-    if isinstance(value, int | np.integer | str) or (start := _numbers(value, "start")).shape != (dimension, dimension):
+    if not is_density_matrix(value, dimension):
         vector = state_vector(value, dimension)
         return np.outer(vector, vector.conj())
-    start = dense(start)
+    start = dense(_numbers(value, "start"))
     defect = max(np.abs(start - start.conj().T).max(), abs(np.trace(start) - 1), -np.linalg.eigvalsh(start)[0])
     if defect > TOLERANCE:
         raise WeakLoopError(
             f"start must be a density matrix (Hermitian, positive and of trace 1), but it is off by {defect:.2g}."
         )
     return start / np.trace(start).real
+
+
+def is_density_matrix(value: MatrixLike, dimension: int) -> bool:
+    """Whether a start has the shape of a density matrix."""
+    return not isinstance(value, str) and _numbers(value, "start").shape == (dimension, dimension) != (1, 1)
 
 
 def basis_states(indices: NDArray[np.integer], dimension: int) -> sparse.csc_array:
@@ -158,7 +160,7 @@ def basis_states(indices: NDArray[np.integer], dimension: int) -> sparse.csc_arr
 
 def target_basis(value: MatrixLike, dimension: int) -> Matrix:
     """Orthonormal columns E that span the target, so that Π = EE†."""
-    basis = _any_target(sorted(value) if isinstance(value, set | frozenset) else value, dimension)
+    basis = _any_target(list(value) if isinstance(value, Set | Iterator) else value, dimension)
     if not basis.shape[1]:
         raise WeakLoopError("target is empty, so the loop could never stop. Give at least one basis state.")
     return basis
@@ -173,6 +175,11 @@ def _any_target(value: MatrixLike, dimension: int) -> Matrix:
     target = dense(target)
     if target.shape == (dimension,) and np.isin(target, (0, 1)).all():
         return basis_states(np.flatnonzero(target), dimension)
+    if target.size > 2 and np.isin(target, (0, 1)).all():
+        raise WeakLoopError(
+            f"a mask as the target must have the step's {dimension:,} entries, got {target.size:,}. "
+            "If these are basis states, list each one once."
+        )
     if not target.size or (target.ndim < 2 and np.asarray(checks.plain(value)).dtype.kind in "iu"):
         return basis_states(np.unique(_index(checks.plain(value), dimension, "target")), dimension)
     return _normalised(target, dimension, "a target that is a mask or a state")[:, None]
@@ -182,7 +189,10 @@ def _subspace(matrix: Matrix, dimension: int) -> Matrix:
     """A projector's range, or orthonormal columns as they are."""
     rows, columns = matrix.shape
     if rows != dimension or columns > dimension:
-        raise WeakLoopError(f"a matrix as the target must have the step's {dimension:,} rows, got {matrix.shape}.")
+        raise WeakLoopError(
+            f"a matrix as the target must have the step's {dimension:,} rows, got {matrix.shape}. "
+            "Give states as its columns, and basis states as a flat list."
+        )
     if columns < dimension:
         if columns and abs(adjoint(matrix) @ matrix - sparse.eye_array(columns)).max() > TOLERANCE:
             raise WeakLoopError("the target's columns must be orthonormal. Use scipy.linalg.orth(target).")

@@ -113,7 +113,8 @@ class Process(Summarised):
         Args:
             step: the whole of U, any sign flip of the target included: an array, a SciPy sparse matrix, or a
                 `LinearOperator` with an adjoint. At most 2^24 rows.
-            start: the normalised amplitudes, or one basis state as an integer or a bit string.
+            start: the normalised amplitudes, or one basis state as an integer or a bit string. A density matrix
+                makes this `from_channel([step], start, target)`, with its limits.
             target: basis states, as integers or bit strings; a mask, with one Boolean or one 0 or 1 for each basis
                 state; one normalised state; orthonormal columns; or the projector.
 
@@ -136,6 +137,8 @@ class Process(Summarised):
         """
         matrix = matrices.unitary(step)
         size = matrix.shape[0]
+        if matrices.is_density_matrix(start, size):
+            return Process.from_channel([matrix], start, target)
         dynamics = unitary_dynamics(matrix, matrices.state_vector(start, size), matrices.target_basis(target, size))
         return Process(dynamics, f"unitary step on {size:,} dimensions")
 
@@ -186,7 +189,8 @@ class Process(Summarised):
                 or None for no gate.
             step: the unitary body, in the same forms.
             target: a mapping from wires to the bits that they read on success; a list of bit strings or integers;
-                a circuit for I − 2Π; or a `Problem`, whose wires and target are then used.
+                a mask of Booleans; a circuit for I − 2Π; Π itself, as a `qp.Projector` or an array; the array of
+                one state's amplitudes; or a `Problem`, whose wires and target are then used.
             wires: the order of the bits (default: integer labels sorted, other labels as they are first used).
             flip_target: begin each step with I − 2Π. One query then serves both that and the measurement.
 
@@ -372,7 +376,7 @@ class Process(Summarised):
         Args:
             schedule: the strengths. Its own `restart_after` is replaced.
             prices: what to minimise (default: steps).
-            max_rounds: the longest attempt to allow.
+            max_rounds: the longest attempt to allow. Without it, the wait for a first success may end at 4,096 rounds.
 
         Returns:
             The same strengths, with `restart_after` set. 0 means that it is best just to check the start.

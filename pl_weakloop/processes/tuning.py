@@ -83,7 +83,8 @@ class Ensemble:
             figures, bound, running = self._by_length(schedule, rounds)
             best = int(np.argmax(figures <= figures.min() * (1 + 1e-12)))
             far_back = (4 * best <= rounds and running < 0.05) or (2 * best <= rounds and rounds >= self._patience)
-            if far_back or running < 1e-12 or bound >= min(figures[best], to_beat):
+            waiting = self._capped and math.isinf(figures[best])  # for a first success, as long as the caller allows
+            if (far_back and not waiting) or running < 1e-12 or bound >= min(figures[best], to_beat):
                 break
             if rounds == self.max_rounds:
                 if 10 * best > 9 * rounds and not self._capped and math.isinf(to_beat):
