@@ -111,3 +111,8 @@ def test_the_checks_on_lists_as_they_take_no_processed_value_and_deferral_merges
         return qp.probs(op=[reading, reading])
 
     assert on_default_qubit(circuit).shape == (2,)
+
+
+def test_exact_state_prep_as_the_cache_confuses_long_vectors():
+    one, other = (qp.tape.QuantumScript([qp.StatePrep(np.eye(1, 1024, k)[0], range(10))]) for k in (500, 501))
+    assert one.hash == other.hash

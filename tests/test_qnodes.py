@@ -383,3 +383,53 @@ def test_deferral_counts_the_qubits_of_every_loop():
 def test_a_device_without_room_for_the_probe_says_so():
     with pytest.raises(qp.exceptions.WireError, match=r"one more wire.*probe="):
         qp.QNode(postselected, qp.device("weakloop.qubit", wires=4))()
+
+
+@pytest.mark.filterwarnings("ignore:Cached execution with finite shots")
+@pytest.mark.parametrize("shots", [None, 50])
+def test_the_cache_tells_apart_states_that_print_alike(shots):
+    def tape(bits):
+        loop = wl.WeakLoop(Problem.from_marked(bits))
+        return qp.tape.QuantumScript([loop], [qp.expval(qp.Z(1))], shots=shots)
+
+    results = qp.execute([tape("0110100101"), tape("0010100101")], qp.device("weakloop.qubit", seed=0), cache=True)
+    assert results == pytest.approx((-1, 1), abs=1e-5)
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+@pytest.mark.parametrize("device", DEVICES)
+def test_a_loop_made_outside_the_qnode_follows_an_optimisers_steps(device, dtype):
+    kappa = torch.tensor([0.25, 0.5], dtype=dtype, requires_grad=True)
+    loop, optimiser = wl.WeakLoop(ONLY_110, kappa), torch.optim.SGD([kappa], lr=0.5)
+
+    def circuit():
+        qp.apply(loop)
+        return qp.expval(loop.succeeded)
+
+    for _ in range(3):
+        optimiser.zero_grad()
+        success = run(circuit, device, interface="torch")
+        assert success.item() == pytest.approx(1 - outcome_probabilities(kappa.tolist(), 1 / 8)[-1], abs=1e-6)
+        (-success).backward()
+        optimiser.step()
+
+
+@pytest.mark.filterwarnings("error::pl_weakloop.WeakLoopWarning")
+@pytest.mark.parametrize("prepare", [True, False])
+def test_operators_that_do_nothing_leave_the_wires_fresh(prepare):
+    def circuit():
+        qp.Barrier([0, 1, 2, "probe"]), qp.Identity(1), qp.Snapshot("start", qp.probs(0))
+        if not prepare:
+            Preparation(ONLY_110)
+        return qp.expval(wl.WeakLoop(ONLY_110, [0.3], prepare=prepare).succeeded)
+
+    assert run(circuit) == pytest.approx(1 - outcome_probabilities([0.3], 1 / 8)[-1])
+
+
+def test_another_kind_of_measurement_is_refused_as_on_default_qubit():
+    def circuit():
+        wl.WeakLoop(ONLY_110, [0.3])
+        return qp.expval(qp.pauli_measure("ZZ", [0, 1]))
+
+    with pytest.raises(qp.exceptions.DeviceError, match="PauliMeasure"):
+        run(circuit)

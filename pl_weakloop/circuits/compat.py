@@ -92,6 +92,19 @@ def compare_through(kind: type[Operator], stand_in: Callable[[Any], Operator]) -
     _equal_dispatch.register(kind, lambda one, other, **options: plain(stand_in(one), stand_in(other), **options))
 
 
+class ExactStatePrep(qp.StatePrep):
+    """A state that PennyLane's cache can tell from others. It hashes a vector as printed: rounded, and cut if long."""
+
+    @property
+    def hash(self) -> int:
+        (vector,) = self.data
+        value = id(vector) if qp.math.is_abstract(vector) else np.asarray(qp.math.unwrap([vector])[0]).tobytes()
+        return hash((self.name, self.wires, value))
+
+    def __hash__(self) -> int:
+        return self.hash
+
+
 def on_standard_wires(tape: QuantumScript, label: Callable[[int], int]) -> QuantumScript:
     """The circuit on the wires 0, 1, …. When default.qubit does that, it forgets the observable of `shadow_expval`."""
     position = {wire: label(index) for index, wire in enumerate(tape.wires)}

@@ -81,7 +81,7 @@ class Readout:
             columns = [np.full(1, np.nan, complex)]
         columns += [np.zeros(2 ** len(wires), complex)] * (2 ** len(number) - len(columns))
         vector = qp.math.reshape(qp.math.stack(columns), (-1,))
-        return [qp.StatePrep(vector, [*number, *wires], validate_norm=False), *self.later], number
+        return [compat.ExactStatePrep(vector, [*number, *wires], validate_norm=False), *self.later], number
 
     def _values(self, mp: MeasurementProcess) -> NDArray[np.number]:
         """A mid-circuit measurement's value for each history. A list of values gives a row of them."""
@@ -155,7 +155,7 @@ class Readout:
 
     def _one_branch(self, group: Group, branch: Branch) -> Gates:
         check_room(len(self.touched.union(group.wires)), 2)
-        start = [qp.StatePrep(np.ravel(branch.state), group.wires, normalize=True)] if group.wires else []
+        start = [compat.ExactStatePrep(np.ravel(branch.state), group.wires, normalize=True)] if group.wires else []
         return [*start, *(qp.X([wire]) for wire in group.ones & self.touched), *self.later]
 
 

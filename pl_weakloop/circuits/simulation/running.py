@@ -14,6 +14,7 @@ from ..gates import Wire
 from ..problems import check_oracle
 from ..states import is_traced
 from ..templates import WeakLoop
+from ..templates.surroundings import IDLE
 from .ensemble import Ensemble, check_room
 from .histories import Ledger
 
@@ -54,9 +55,10 @@ def steps_of(operators: Sequence[Operator]) -> Iterator[Operator | Shortcut]:
             check_oracle(loop.problem, unknown_input=used)
             plane = _sure_plane(loop, used)
             yield from loop.plain_gates() if plane is None else [Shortcut(loop, plane)]
-        elif not isinstance(op, qp.Snapshot):
+            used.update(loop.wires)
+        elif not isinstance(op, IDLE):
             yield op
-        used.update(op.wires if loop is None else loop.wires)
+            used.update(op.wires)
         if isinstance(op, MidMeasure) and op.reset:
             used.difference_update(op.wires)
         index += 1 if loop is None else len(loop.gates())
@@ -86,6 +88,8 @@ def run(steps: Sequence[Operator | Shortcut], recalled: Sequence[MeasurementValu
             measurements += step.loop.readings if isinstance(step, Shortcut) else [step]
         elif isinstance(step, Conditional) and not _is_latest(step.meas_val, measurements):
             looks_back[index] = step.meas_val
+    if not set(measurements).issuperset(m for value in (*recalled, *looks_back.values()) for m in value.measurements):
+        raise Unsupported  # the outcome of another kind of measurement, or of one in another circuit
     probes = {measurement.wires[0] for measurement in measurements}
     check_room(len(wires.keys() - probes) + 1, branches=2)
     ensemble, gates = (

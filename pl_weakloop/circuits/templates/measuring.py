@@ -37,7 +37,7 @@ def _as_strengths(kappa: TensorLike) -> TensorLike:
         return checks.strengths(kappa)
     if not qp.math.is_abstract(kappa):
         checks.strengths(qp.math.unwrap([kappa])[0])
-    return kappa if qp.math.get_interface(kappa) == "jax" else qp.math.cast(kappa, np.float64)
+    return kappa
 
 
 class MeasuringTemplate(Template):
@@ -73,6 +73,12 @@ class MeasuringTemplate(Template):
         """The wire that is measured."""
         return self.hyperparameters["probe"]
 
+    @property
+    def _angles(self) -> TensorLike:
+        """φ for each strength as it is now; in double precision, unless that is for JAX to choose."""
+        kappa = self.data[0]
+        return probe_angle(kappa if qp.math.get_interface(kappa) == "jax" else qp.math.cast(kappa, np.float64))
+
     @cached_property
     @unqueued
     def _circuit(self) -> Gates:
@@ -86,9 +92,17 @@ class MeasuringTemplate(Template):
         return self._circuit
 
     @cached_property
+    @unqueued
     def readings(self) -> list[MidMeasure]:
         """The measurements of the probe, in order."""
-        return [gate for gate in self._circuit if isinstance(gate, MidMeasure)]
+        return [probe_reading(self.probe) for _ in range(self._count_readings())]
+
+    def _count_readings(self) -> int:
+        return 1
+
+    def _forget(self, *cached: str) -> None:
+        for name in cached:
+            self.__dict__.pop(name, None)
 
     def __copy__(self) -> Self:
         self.gates()  # `qp.apply` queues a copy, and the original's outcomes must be that copy's
@@ -113,9 +127,10 @@ class MeasuringTemplate(Template):
     def queue(self, context: qp.queuing.AnnotatedQueue = qp.QueuingManager) -> Self:
         """Put the gates into the circuit that is being recorded. A second application gets measurements of its own."""
         if qp.QueuingManager.recording():
-            if compat.is_recorded(self._circuit[-1]):
-                for cached in ("_circuit", "readings"):
-                    self.__dict__.pop(cached, None)
+            if compat.is_recorded(self.readings[-1]):
+                self._forget("_circuit", "readings")
+            if any(map(is_traced, self.data)):  # an optimiser may have changed them in place
+                self._forget("_circuit", "program")
             for gate in self.gates_after(compat.recorded_operators()):
                 context.append(gate)
             self._in_circuit = True
@@ -148,8 +163,8 @@ class WeakMeasurement(MeasuringTemplate):
         super().__init__(problem, kappa, 0, probe)
 
     def _build(self) -> Gates:
-        phi, one = probe_angle(self.data[0]), round_for(self.problem, self.probe)
-        return [*(copy.copy(one.operator(step)) for step in one.coupling(phi, phi)), probe_reading(self.probe)]
+        phi, one = self._angles, round_for(self.problem, self.probe)
+        return [*(copy.copy(one.operator(step)) for step in one.coupling(phi, phi)), *self.readings]
 
     @property
     def outcome(self) -> MeasurementValue:
@@ -223,26 +238,29 @@ class WeakLoop(MeasuringTemplate):
     @cached_property
     def program(self) -> Program:
         """The loop as data."""
-        phi = probe_angle(self.data[0])
+        phi = self._angles
         angles = {t: (phi[t - 1],) * 2 for t in self.read_rounds[:-1]}
         return Program(
             self.problem, angles, self.max_rounds, prepares=self.hyperparameters["prepare"], probe=self.probe
         )
 
+    def _count_readings(self) -> int:
+        return len(self.read_rounds)
+
     def _build(self) -> Gates:
-        gates = list(self._conditioned([probe_reading(self.probe) for _ in self.read_rounds], shiftable=True))
+        gates = list(self._conditioned(shiftable=True))
         gates[0].weak_loop = self  # lets weakloop.qubit recognise the gates
         return gates
 
     @unqueued
     def plain_gates(self) -> Gates:
         """The same loop and readings with every gate under its condition, trainable or not."""
-        return list(self._conditioned(self.readings, shiftable=False))
+        return list(self._conditioned(shiftable=False))
 
-    def _conditioned(self, readings: Sequence[MidMeasure], shiftable: bool) -> Iterator[Operator]:
+    def _conditioned(self, shiftable: bool) -> Iterator[Operator]:
         """The program's gates, each under the condition that the probe last read 0."""
-        one, upcoming = self.program.round, iter(readings)
-        deferred_qubits = len(self.wires) + len(readings) - 1
+        one, upcoming = self.program.round, iter(self.readings)
+        deferred_qubits = len(self.wires) + len(self.readings) - 1
         trains_start = shiftable and one.rotates_plane and any(map(is_traced, self.problem.parameters))
         running: StillRunning | None = None
 

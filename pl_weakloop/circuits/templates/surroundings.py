@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
+import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.ops import MidMeasure, Prod
 
@@ -11,6 +12,9 @@ from ..gates import Wire
 from ..problems import OracleReport, Problem, check_oracle
 from .outcomes import is_probe_reading
 from .unitary import Preparation
+
+IDLE = qp.Barrier | qp.Identity | qp.Snapshot | qp.WireCut
+"""Operators that name wires, but do nothing to them."""
 
 _QUICK_QUBITS = 16
 
@@ -24,7 +28,7 @@ def probe_needs_reset(earlier: Sequence[Operator], probe: Wire) -> bool:
 
 
 def _used(earlier: Iterable[Operator], wires: Iterable[Wire]) -> list[Wire]:
-    latest = {wire: op for op in earlier for wire in op.wires}
+    latest = {wire: op for op in earlier if not isinstance(op, IDLE) for wire in op.wires}
     return [wire for wire in wires if wire in latest and not getattr(latest[wire], "reset", False)]
 
 
@@ -39,7 +43,7 @@ def _flattened(operators: Iterable[Operator]) -> Iterator[Operator]:
             yield from _flattened(op.operands[::-1])
         elif isinstance(op, Preparation) and not op.hyperparameters["inverse"]:
             yield from op.problem.preparation
-        else:
+        elif not isinstance(op, IDLE):
             yield op
 
 
