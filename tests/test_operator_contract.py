@@ -100,6 +100,15 @@ def test_every_use_has_the_right_matrix(template, name, use, with_graph):
         assert circuit() == pytest.approx(expected(matrices(mask)[template]) @ STATE, abs=1e-9)
 
 
+@pytest.mark.parametrize("template", [Oracle, wl.GroverRotation])
+def test_a_product_of_one_template_on_different_problems(template):
+    with graph():
+        product = qp.prod(*(template(problem) for problem, _ in PROBLEMS.values()))
+        (tape,), _ = qp.transforms.decompose(qp.tape.QuantumScript([product]), gate_set=GATE_SET)
+    expected = np.linalg.multi_dot([matrices(mask)[template] for _, mask in PROBLEMS.values()])
+    assert qp.matrix(tape, wire_order=WIRES) == pytest.approx(expected, abs=1e-9)
+
+
 @pytest.mark.parametrize("use", ["pow", "ctrl", "product"])
 def test_graph_decomposition_to_a_gate_set(use):
     (problem, mask), (write, expected) = PROBLEMS["flag"], USES[use]

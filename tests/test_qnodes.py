@@ -433,3 +433,31 @@ def test_another_kind_of_measurement_is_refused_as_on_default_qubit():
 
     with pytest.raises(qp.exceptions.DeviceError, match="PauliMeasure"):
         run(circuit)
+
+
+@pytest.mark.filterwarnings("error::numpy.exceptions.ComplexWarning")
+def test_autograd_warns_of_no_complex_numbers():
+    def circuit(angle):
+        qp.RY(angle, "spare")
+        wl.WeakLoop(ONLY_110, [0.3])
+        return qp.expval(qp.Z("spare"))
+
+    assert qp.grad(qp.QNode(circuit, qp.device("weakloop.qubit")))(qp.numpy.array(0.3)) == pytest.approx(-np.sin(0.3))
+
+
+def test_a_promise_names_an_unchecked_oracle_and_the_device_checks_it():
+    wires, tilt = range(17), [qp.H(0), qp.RY(1e-3, 0)]
+    oracle = [*tilt, qp.FlipSign([1] * 17, wires), *map(qp.adjoint, tilt[::-1])]
+    loop = wl.WeakLoop(Problem.from_phase_oracle([qp.H(wire) for wire in wires], oracle))
+    assert loop.plan.promise.endswith("assuming that O is a reflection and O is diagonal")
+    with pytest.warns(wl.WeakLoopWarning, match="O is not diagonal"):
+        assert run(lambda: qp.expval(qp.apply(loop).succeeded)) < 0.01
+
+
+def test_a_loop_promises_nothing_for_an_unsound_oracle_or_a_step_of_its_own():
+    with pytest.warns(wl.WeakLoopWarning, match="no reflection"):
+        loop = wl.WeakLoop(Problem.from_phase_oracle(qp.H(0) @ qp.H(1), qp.CRZ(np.pi, [0, 1])))
+    assert loop.plan.promise.endswith("does not hold here, because O is no reflection")
+    still = wl.Process.from_circuit(None, qp.RZ(0.3, 0), target={0: 1})
+    with pytest.warns(wl.WeakLoopWarning, match="nothing says how long"):
+        assert "not known" in wl.WeakLoop(still).plan.promise

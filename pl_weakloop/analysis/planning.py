@@ -93,6 +93,7 @@ class Plan:
         miss: the miss probability that was asked for.
         fresh: attempts with no rounds, made once all the others have failed. Each prepares the state and checks it,
             for one call, which finds a target where p is so near to 1 that the loop is slow.
+        caveat: what `promise` adds, where it rests on an oracle that is unchecked or unsound.
 
     >>> from pl_weakloop import Problem
     >>> chosen = plan(Problem.from_expression("a | b | c | d | e | f"), p0=0.25)
@@ -109,6 +110,7 @@ class Plan:
     strings: int | None
     miss: float
     fresh: int = 0
+    caveat: str = dataclasses.field(default="", kw_only=True)
 
     @property
     def stages(self) -> list[tuple[int, int]]:
@@ -170,7 +172,7 @@ class Plan:
         >>> Plan(schedules.constant(0), 0, 2, 0.75, 4, 1e-6).promise
         'at most 0.063, if p ≥ 0.75'
         """
-        return ", and ".join(map(str, self.guarantees))
+        return ", and ".join(map(str, self.guarantees)) + self.caveat
 
     def _bounds_before_fresh(self, p0: float, aim: float) -> list[tuple[Possible, float]]:
         """Parts of [p₀, 1], each with a bound on the chance that the attempts with rounds all fail there."""

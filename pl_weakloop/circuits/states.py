@@ -70,6 +70,8 @@ def _with_zero(state: TensorLike) -> TensorLike:
 
 
 def _applied(gate: Operator, state: TensorLike, axes: dict[Wire, int]) -> TensorLike:
+    if not is_traced(state) and any(is_traced(x) and qp.math.get_interface(x) == "autograd" for x in gate.data):
+        state = qp.numpy.array(state)  # on a plain array, the gradient comes with a warning about complex numbers
     if not isinstance(gate, qp.MultiControlledX) or is_traced(state):
         return _settled(apply_operation(gate.map_wires(axes), state))
     index = [slice(None)] * state.ndim  # swaps two slices, where PennyLane copies the state for each control on 0

@@ -9,6 +9,7 @@ from pennylane.devices.default_qubit import stopping_condition
 from pennylane.operation import Operator
 from pennylane.ops import Conditional, MeasurementValue, MidMeasure
 
+from ...errors import warn
 from ..backends.plane import GroverPlane
 from ..gates import Wire
 from ..problems import check_oracle
@@ -45,6 +46,16 @@ def _sure_plane(loop: WeakLoop, used: set[Wire]) -> GroverPlane | None:
     return None if loop.problem.input_preparation else GroverPlane.of(loop.problem)
 
 
+def _check(loop: WeakLoop, used: set[Wire]) -> None:
+    """Check the oracle at any size. The loop itself checked only a small one, and planned on trust for a larger."""
+    known = check_oracle(loop.problem, unknown_input=used)
+    if loop.plan is not None and loop.plan.strings and not known.strings:
+        warn(
+            "O is not diagonal, so p may be far below the 2^−n of a uniform start, and loop.plan.promise does not "
+            "hold. Use search, or give the loop its strengths, as from schedules.sparse(p0).kappa."
+        )
+
+
 def steps_of(operators: Sequence[Operator]) -> Iterator[Operator | Shortcut]:
     """The operators, with each whole loop as a short cut or in its plainest form."""
     used: set[Wire] = set()
@@ -52,7 +63,7 @@ def steps_of(operators: Sequence[Operator]) -> Iterator[Operator | Shortcut]:
     while index < len(operators):
         op, loop = operators[index], _whole_loop(operators, index)
         if loop is not None:
-            check_oracle(loop.problem, unknown_input=used)
+            _check(loop, used)
             plane = _sure_plane(loop, used)
             yield from loop.plain_gates() if plane is None else [Shortcut(loop, plane)]
             used.update(loop.wires)

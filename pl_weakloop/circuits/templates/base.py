@@ -36,7 +36,7 @@ class Template(Operation):
     def __init_subclass__(cls, **kwargs: object) -> None:
         super().__init_subclass__(**kwargs)
 
-        @qp.register_resources(lambda gate_counts: dict(gate_counts))
+        @qp.register_resources(lambda gate_counts: gate_counts)
         def by_definition(*data: TensorLike, wires: object, problem: Problem, **options: Hashable) -> None:
             cls._rebuilt(problem, data, options).decomposition()
 
@@ -70,7 +70,7 @@ class Template(Operation):
     def resource_params(self) -> dict[str, object]:
         """What graph decomposition needs: how often each kind of gate occurs."""
         plain = (gate.base if isinstance(gate, Conditional) else gate for gate in unqueued(self.gates)())
-        return {"gate_counts": tuple(Counter(map(compat.resource_key, plain)).items())}
+        return {"gate_counts": dict(Counter(map(compat.resource_key, plain)))}
 
     @property
     def hash(self) -> int:

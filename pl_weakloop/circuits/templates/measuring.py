@@ -13,7 +13,7 @@ from pennylane.ops import Conditional, MeasurementValue, MidMeasure
 from pennylane.typing import TensorLike
 
 from ... import checks, limits
-from ...analysis.planning import Plan, plan
+from ...analysis.planning import Plan
 from ...errors import WeakLoopError, warn
 from ...schedules import Schedule, ScheduleLike
 from .. import compat
@@ -25,7 +25,7 @@ from .base import Template
 from .outcomes import Reading, SilentOutcome, StillRunning, StopStatistic, probe_reading
 from .program import Program
 from .rounds import Piece, Read, Round, Turn, probe_angle, round_for
-from .surroundings import oracle_report, probe_needs_reset, warn_about_inputs
+from .surroundings import oracle_report, planned, probe_needs_reset, warn_about_inputs
 from .unitary import Oracle, Preparation
 
 
@@ -213,8 +213,7 @@ class WeakLoop(MeasuringTemplate):
         prepare: bool = True,
     ) -> None:
         if schedule is None or isinstance(schedule, Schedule) or callable(schedule):
-            known = oracle_report(compat.recorded_operators(), as_problem(problem))
-            self.plan = plan(known, schedule, max_rounds, spelled_out=True)
+            self.plan = planned(compat.recorded_operators(), as_problem(problem), schedule, max_rounds)
             kappa = self.plan.strengths()
         else:
             kappa = _as_strengths(schedule) if isinstance(schedule, list | tuple) else schedule

@@ -1,5 +1,6 @@
 """What the gates that come before a measuring template mean for it."""
 
+import dataclasses
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -7,10 +8,13 @@ import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.ops import MidMeasure, Prod
 
+from ...analysis.planning import Plan, plan
 from ...errors import warn
+from ...schedules import ScheduleLike
 from ..gates import Wire
 from ..problems import OracleReport, Problem, check_oracle
 from .outcomes import is_probe_reading
+from .rounds import round_for
 from .unitary import Preparation
 
 IDLE = qp.Barrier | qp.Identity | qp.Snapshot | qp.WireCut
@@ -35,6 +39,19 @@ def _used(earlier: Iterable[Operator], wires: Iterable[Wire]) -> list[Wire]:
 def oracle_report(earlier: Iterable[Operator], problem: Problem) -> OracleReport:
     """Check a user's oracle if that is quick, and warn of its faults. The device is not known yet."""
     return check_oracle(problem, _QUICK_QUBITS, unknown_input=_used(earlier, problem.input_wires))
+
+
+def planned(
+    earlier: Iterable[Operator], problem: Problem, schedule: ScheduleLike | None, max_rounds: int | None
+) -> Plan:
+    """The schedule and the budget of one loop, with a promise that names what it rests on."""
+    known = oracle_report(earlier, problem)
+    if not round_for(problem, problem.spare_wire("probe")).rotates_plane:
+        return plan(problem, schedule, max_rounds, spelled_out=True)
+    caveat = f", assuming that {' and '.join(known.assumed)}" if known.assumed else ""
+    if known.faults:
+        caveat = f"; but that does not hold here, because {' and '.join(known.faults)}"
+    return dataclasses.replace(plan(known, schedule, max_rounds, spelled_out=True), caveat=caveat)
 
 
 def _flattened(operators: Iterable[Operator]) -> Iterator[Operator]:
