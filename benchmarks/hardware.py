@@ -1,7 +1,7 @@
 """Device time for each verified success under a fake IBM backend's noise: the loop beside restart Grover.
 
-Needs the extra `qiskit`. Everything is simulated on this machine. A pilot run tunes each side, and fresh shots score
-the winners, so the choice does not flatter the figures.
+Needs the extra `qiskit`. Everything is simulated on this machine. A pilot and a runoff tune each side, and fresh
+shots score the winners, so the choice does not flatter the figures.
 """
 
 import math
@@ -22,7 +22,8 @@ from pl_weakloop.circuits.export.transpiling import Transpiled
 
 BACKEND = FakeTorino()
 WAITS = (0.0, 1e6 * BACKEND.default_rep_delay)  # microseconds between shots
-PILOT_SHOTS, FINAL_SHOTS = 1000, 5000
+PILOT_SHOTS, RUNOFF_SHOTS, FINAL_SHOTS = 500, 2500, 5000
+LONGEST = 7  # rounds in an attempt of the loop
 
 
 class Candidate(NamedTuple):
@@ -49,7 +50,7 @@ def restart_grover(marked):
 
 
 def loops(marked):
-    """Each schedule at each restart length at which it measures. The classical check closes an attempt."""
+    """Each schedule at each restart length, from its first measurement on. The classical check closes an attempt."""
     problem, p = wl.Problem.from_marked(marked), 2.0 ** -len(marked)
     prices, costs = wl.Prices.of(problem, BACKEND), wl.gate_costs(problem, BACKEND)
     print(f"\n{len(marked)} bits: {costs}\nPrices in µs: {prices}")
@@ -62,7 +63,7 @@ def loops(marked):
     for name, schedule in named.items():
         kappa = schedule.kappa(np.arange(1, 100))
         first = 1 + int(np.flatnonzero(kappa)[0])
-        for rounds in range(first, max(first, len(marked)) + 1):
+        for rounds in range(first, LONGEST + 1):
             circuit = joined(Program(problem, schedule, rounds, closes=False), blocks, BACKEND)
             yield Candidate(
                 marked, "weak loop", f"{name}, κ = {', '.join(f'{k:.2g}' for k in kappa[:rounds])}", circuit
@@ -85,17 +86,17 @@ def microseconds(circuit, data):
 
 
 def run(candidates, shots, seed):
-    """For each candidate, every shot's time and whether the classical check accepted its string."""
+    """For each numbered candidate, every shot's time and whether the classical check accepted its string."""
     sampler = BackendSamplerV2(backend=BACKEND, options={"seed_simulator": seed})
     outcomes = {}
     # A job for each side: under this noise, Aer 0.18 returns zeros for a static circuit that follows a dynamic one.
     for side in ("weak loop", "restart Grover"):
-        job = {index: one for index, one in enumerate(candidates) if one.side == side}
+        job = {index: one for index, one in candidates.items() if one.side == side}
         results = sampler.run([one.circuit for one in job.values()], shots=shots).result()
         for (index, one), result in zip(job.items(), results, strict=True):
             found = wl.decode(result, wl.Problem.from_marked(one.marked)).found
             outcomes[index] = microseconds(one.circuit, result.data), found
-    return [outcomes[index] for index in range(len(candidates))]
+    return outcomes
 
 
 def per_success(times, found, wait):
@@ -104,25 +105,35 @@ def per_success(times, found, wait):
     return ratio, np.std(times + wait - ratio * found, ddof=1) * math.sqrt(found.size) / found.sum()
 
 
+def leaders(candidates, outcomes, places):
+    """For each size, wait and side, the numbers of its best few candidates."""
+    ranked = {}
+    for wait in WAITS:
+        for index in sorted(outcomes, key=lambda index: per_success(*outcomes[index], wait)[0]):
+            ranked.setdefault((len(candidates[index].marked), wait, candidates[index].side), []).append(index)
+    return {contest: indices[:places] for contest, indices in ranked.items()}
+
+
+def entrants(candidates, chosen):
+    return {index: candidates[index] for indices in chosen.values() for index in indices}
+
+
 def main():
     candidates = [one for marked in ("101", "1011") for side in (loops, restart_grover) for one in side(marked)]
-    pilot = run(candidates, PILOT_SHOTS, seed=1)
+    pilot = run(dict(enumerate(candidates)), PILOT_SHOTS, seed=1)
     show(
         f"Pilot, {PILOT_SHOTS} shots each",
         ["bits", "method", "tuning", "success", "µs a shot"],
         *(
             [len(one.marked), one.side, one.tuning, f"{found.mean():.3f}", f"{times.mean():.1f}"]
-            for one, (times, found) in zip(candidates, pilot, strict=True)
+            for one, (times, found) in ((candidates[index], pilot[index]) for index in sorted(pilot))
         ),
     )
-    best = {}
-    for wait in WAITS:
-        for index in sorted(range(len(candidates)), key=lambda index: per_success(*pilot[index], wait)[0]):
-            best.setdefault((len(candidates[index].marked), wait, candidates[index].side), index)
-    winners = sorted(set(best.values()))
-    final = dict(zip(winners, run([candidates[index] for index in winners], FINAL_SHOTS, seed=10**6), strict=True))
+    runoff = run(entrants(candidates, leaders(candidates, pilot, 4)), RUNOFF_SHOTS, seed=10**6)
+    best = leaders(candidates, runoff, 1)
+    final = run(entrants(candidates, best), FINAL_SHOTS, seed=2 * 10**6)
     rows = []
-    for (bits, wait, side), index in sorted(best.items()):
+    for (bits, wait, side), (index,) in sorted(best.items()):
         (times, found), tuning = final[index], candidates[index].tuning
         figure, error = per_success(times, found, wait)
         rows.append([bits, f"{wait:.0f} µs", side, tuning, f"{found.mean():.3f}", f"{figure:.2f} ± {error:.2f}"])
