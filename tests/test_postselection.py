@@ -158,3 +158,19 @@ def test_such_a_block_is_simulated_by_its_gates():
     halves = [outcome_probabilities([0.3] * 3, np.sin(angle / 2) ** 2) for angle in (0.5, 1.1)]
     assert_sampled_from(observed_outcomes(result, 3), np.mean(halves, axis=0))
     assert result.miss_bound is None
+
+
+@pytest.mark.parametrize(
+    "gate",
+    [
+        qp.evolve(qp.X(0) @ qp.Y(1) + 0.5 * qp.Z(0), 0.7),
+        qp.ctrl(qp.evolve(qp.X(1) + qp.Z(1), 0.7), 0),
+        qp.ctrl(qp.pow(qp.H(1), 0.6), 0),
+    ],
+    ids=["evolution", "controlled", "power"],
+)
+def test_gates_that_have_only_a_matrix_run_on_lightning(gate):
+    problem = wl.Problem.from_postselection([qp.H(0), gate], {1: 1}, p0=0.1)
+    weights = np.abs(qp.matrix(gate @ qp.H(0), wire_order=[0, 1])[1::2, 0]) ** 2
+    counts = wl.search(problem, device="lightning.qubit", shots=2000, seed=0).counts
+    assert counts["11"] / 2000 == pytest.approx(weights[1] / weights.sum(), abs=0.04)

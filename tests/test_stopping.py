@@ -157,3 +157,29 @@ def test_what_cannot_be_replaced_is_reported():
         self_stopping(qp.tape.QuantumScript([U]))
     with pytest.raises(wl.WeakLoopError, match="density_matrix"):
         self_stopping(amplified(qp.device("default.qubit"), measure=qp.state))()
+
+
+@pytest.mark.parametrize(
+    "oracle",
+    [qp.adjoint(ABOUT_110), qp.pow(ABOUT_110, 3), qp.change_op_basis(qp.Reflection(qp.X(0) @ qp.I(1)), FLIP)],
+    ids=["adjoint", "power", "undone"],
+)
+def test_the_sign_counts_every_reflection(oracle):
+    assert self_stopping(amplified(qp.device("default.qubit"), oracle))() == one_at(6)
+
+
+def test_a_guessed_sign_is_checked():
+    node = amplified(qp.device("default.qubit"), ABOUT_110 @ qp.RZ(2 * np.pi, 0))  # which is I − 2Π already
+    with pytest.warns(wl.WeakLoopWarning, match="other sign.*self_stopping"):
+        self_stopping(node)()
+    assert self_stopping(node, oracle_sign=1)() == one_at(6)
+
+
+def test_what_tree_traversal_cannot_return_is_refused():
+    with pytest.raises(wl.WeakLoopError, match=r"tree traversal.*weakloop\.qubit"):
+        self_stopping(amplified(qp.device("lightning.qubit"), measure=lambda: qp.density_matrix([0])))()
+
+
+@pytest.mark.filterwarnings("error:The device's shots", "ignore:Setting shots on device")
+def test_shots_that_were_set_on_the_device():
+    assert self_stopping(amplified(qp.device("default.qubit", shots=4, seed=0), measure=qp.counts))() == {"110": 4}

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator, StatePrepBase
-from pennylane.ops import Adjoint, Controlled, Prod, SProd
+from pennylane.ops import Adjoint, Controlled, Exp, Pow, Prod, SProd
 
 from .. import limits
 from ..errors import LimitError, WeakLoopError
@@ -102,6 +102,11 @@ def lowered(operators: Iterable[Operator]) -> Gates:
     return [gate for op in operators for gate in _lowered(op)]
 
 
+def is_variable(gate: Operator) -> bool:
+    """Whether a gradient or a compiler is following one of a gate's parameters."""
+    return any(qp.math.is_abstract(value) or qp.math.requires_grad(value) for value in gate.data)
+
+
 def _lowered(op: Operator) -> Gates:
     narrow = len(op.wires) <= 3
     if isinstance(op, qp.Barrier | qp.Identity | qp.Snapshot):
@@ -125,6 +130,8 @@ def _lowered(op: Operator) -> Gates:
         signs = np.asarray(qp.math.unwrap(op.data)[0])
         if signs.ndim == 1 and np.abs(signs * signs - 1).max() < 1e-14:
             return pattern_oracle(cubes(signs.real < 0), op.wires, None)
+    if isinstance(op, Exp | Pow) and not op.has_decomposition and not is_variable(op):
+        return [_as_matrix(op)]  # few devices take it as it is
     is_gate = isinstance(op, qp.operation.Operation) and not isinstance(op, StatePrepBase | qp.Projector)
     if narrow and is_gate and op.has_matrix and not op.__module__.startswith("pennylane.templates"):
         return [op]

@@ -12,7 +12,7 @@ import pennylane as qp
 from numpy.typing import NDArray
 from pennylane.operation import Operator
 
-from .gates import Gates, Wire, controlled, unqueued
+from .gates import Gates, Wire, controlled, is_variable, unqueued
 
 _DIGITS = 12  # matrices that agree this far are the same gate
 _NESTING = 8  # how deep to look for mirrored stretches within others
@@ -38,8 +38,7 @@ def _shape(gate: Operator) -> _Shape:
         action = (frozenset(controls.items()), wires[-1])
         return _Shape(action, action, {**dict.fromkeys(controls, "Z"), wires[-1]: "X"})
     # Gates that cancel only at today's values of their parameters would lose their gradient.
-    variable = any(qp.math.is_abstract(value) or qp.math.requires_grad(value) for value in gate.data)
-    if variable or len(wires) > 8:
+    if is_variable(gate) or len(wires) > 8:
         return _Shape(object(), object(), dict.fromkeys(wires, object()))
     wires.sort(key=repr)
     matrix = np.asarray(qp.math.unwrap([qp.matrix(gate, wire_order=wires or None)])[0], complex)

@@ -1,11 +1,20 @@
 """`self_stopping`: put a weakly measured loop in the place of each `qp.AmplitudeAmplification`."""
 
+import math
 from collections.abc import Sequence
 from typing import Literal
 
 import pennylane as qp
 from pennylane.devices import DefaultQubit, preprocess
-from pennylane.measurements import MeasurementProcess, StateMP
+from pennylane.measurements import (
+    CountsMP,
+    ExpectationMP,
+    MeasurementProcess,
+    ProbabilityMP,
+    SampleMP,
+    StateMP,
+    VarianceMP,
+)
 from pennylane.operation import Operator
 from pennylane.ops import Conditional, Prod
 from pennylane.tape import QuantumScript
@@ -46,6 +55,7 @@ def self_stopping(
 
     A QNode that names no `mcm_method` would defer its measurements, at a qubit each. So on default.qubit it moves to
     weakloop.qubit, with the same seed and tracker, and on other state-vector simulators it takes tree traversal.
+    For that, put this decorator above `qp.qnode`.
 
     Args:
         tape: a QNode, a quantum function or a tape.
@@ -62,7 +72,8 @@ def self_stopping(
         The same kind of object as `tape`. A measurement that names no wires still covers the same ones.
 
     Raises:
-        WeakLoopError: if the device has no wire for the probe, or the circuit returns `qp.state()`.
+        WeakLoopError: if the device has no wire for the probe, or the circuit returns `qp.state()`; and where it
+            takes tree traversal, for a density matrix or the like, and for postselection without shots.
 
     Warns:
         WeakLoopWarning: if there is no amplification, or one is inside another operator and so cannot measure; and as
@@ -119,10 +130,10 @@ def _on_a_qnode(qnode: qp.QNode, *args: object, **options: object) -> qp.QNode:
             wires = Wires.all_wires([wires, Wires([options["probe"]])])
         ours = WeakLoopQubit(wires=wires, seed=_seed_of(device))
         ours.tracker = device.tracker
-        qnode = qnode.update(device=ours).update_shots(qnode.shots)
+        qnode = qnode.update_shots(qnode.shots).update(device=ours)  # the shots are the QNode's own from now on
     elif is_free and (abilities_of(device).state, abilities_of(device).measurements) == ("vector", "native"):
         traversing = self_stopping.generic_apply_transform(qnode.update(mcm_method="tree-traversal"), *args, **options)
-        return _refuse_postselection(traversing)
+        return _refuse_what_traversal_cannot_do(traversing)
     return self_stopping.generic_apply_transform(qnode, *args, **options)
 
 
@@ -132,8 +143,14 @@ def _seed_of(device: DefaultQubit) -> object:
 
 
 @qp.transform
-def _refuse_postselection(tape: QuantumScript) -> Transformed:
-    """Keep a circuit from the one case in which tree traversal, which the user did not ask for, is wrong."""
+def _refuse_what_traversal_cannot_do(tape: QuantumScript) -> Transformed:
+    """Keep a circuit from the cases in which tree traversal, which the user did not ask for, fails or is wrong."""
+    for mp in tape.measurements:
+        if not isinstance(mp, CountsMP | ExpectationMP | ProbabilityMP | SampleMP | VarianceMP):
+            raise WeakLoopError(
+                f"on this device a loop runs by tree traversal, which cannot return {mp}. Use the device "
+                '"weakloop.qubit", or return counts, samples, probabilities, expectation values or variances.'
+            )
     if not tape.shots and postselects(tape):
         raise WeakLoopError(
             'analytic tree traversal is wrong after postselection. Use shots, or the device "weakloop.qubit".'
@@ -178,7 +195,7 @@ def _repeats(op: qp.AmplitudeAmplification, before: Operator | None) -> bool:
 def _problem_of(op: qp.AmplitudeAmplification, p0: NumberLike | None, sign: Literal[1, -1] | None) -> Problem:
     preparation, oracle, reflected = (op.hyperparameters[key] for key in ("U", "O", "reflection_wires"))
     if sign is None and is_written_negated([oracle]):
-        sign = -1
+        oracle = [oracle, qp.GlobalPhase(math.pi)]  # only a guess, which simulators go on to check
     return Problem.from_phase_oracle(preparation, oracle, p0=p0, reflection_wires=reflected, oracle_sign=sign)
 
 

@@ -176,7 +176,8 @@ _IDLE = (
 )
 _NEGATED = (
     "O flips the sign of most states, so it may have the other sign: 2Π − I, as qp.Reflection has. The search would "
-    "then find everything but the target. Pass oracle_sign=-1 to from_phase_oracle, or oracle_sign=1 if O is right."
+    "then find everything but the target. Give from_phase_oracle or self_stopping oracle_sign=-1 if your O is 2Π − I, "
+    "or oracle_sign=1 if it is I − 2Π."
 )
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 
 import pennylane as qp
 from pennylane.operation import Operator
-from pennylane.ops import ChangeOpBasis, Prod, SProd
+from pennylane.ops import Adjoint, ChangeOpBasis, Pow, Prod, SProd
 
 from ...formulas import Marked, Predicate
 from .. import gates
@@ -55,7 +55,10 @@ def is_written_negated(circuit: Iterable[Operator]) -> bool:
         op = waiting.pop()
         if isinstance(op, qp.GlobalPhase | SProd):
             return False
-        waiting += op.operands if isinstance(op, Prod | ChangeOpBasis) else []
+        if isinstance(op, Prod | ChangeOpBasis):
+            waiting += op.operands
+        elif isinstance(op, Adjoint) or (isinstance(op, Pow) and op.z % 2 == 1):
+            waiting.append(op.base)
         reflections += isinstance(op, qp.Reflection | qp.GroverOperator)
     return reflections % 2 == 1
 
