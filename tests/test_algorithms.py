@@ -314,3 +314,15 @@ def test_the_algorithms_work_under_program_capture():
         assert wl.find_all(Problem.from_marked(["01", "11"]), seed=0).solutions == ["01", "11"]
     finally:
         qp.capture.disable()
+
+
+def test_searches_persist_under_heavy_noise():
+    problem, misread = Problem.from_marked([5], 20), wl.Noise.global_depolarizing(1e-7, readout=0.04)
+    result = wl.search(problem, noise=misread, shots=10, seed=0)
+    assert result.not_found == 0 and result.plan.schedule.name.startswith("sparse")
+    assert wl.search(problem, noise=misread, shots=10, adaptive=True, seed=0).not_found == 0
+    mixing = wl.Noise.global_depolarizing(4e-3)
+    assert wl.search(problem, noise=mixing, shots=10, adaptive=True, seed=0).not_found == 0
+    assert (
+        len(wl.find_all(Problem.from_marked([5, 9], 14), noise=wl.Noise.global_depolarizing(0.02), seed=0).history) == 2
+    )

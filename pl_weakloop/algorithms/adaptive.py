@@ -4,13 +4,20 @@ import dataclasses
 from functools import cached_property
 
 from .. import limits
-from ..analysis.planning import BLIND_CIRCUIT_ROUNDS, BLIND_ROUNDS, Guarantee, Knowledge, Plan
+from ..analysis.planning import ATTEMPTS, BLIND_CIRCUIT_ROUNDS, BLIND_ROUNDS, Guarantee, Knowledge, Plan
 from ..circuits.problems import Problem
 from ..circuits.results import Repeats, SearchResult, Tally
 from ..circuits.running import is_grover_loop
 from ..errors import LimitError, WeakLoopError
 from ..inference import Belief
-from ..inference.certificate import NOISY_REPEATS, SAMPLE, Scope, affordable_scope, closing_attempts, total_rounds
+from ..inference.certificate import (
+    SAMPLE,
+    Scope,
+    affordable_scope,
+    attempts_under_noise,
+    closing_attempts,
+    total_rounds,
+)
 from ..inference.steering import Steering, starting_belief, steered_rounds
 from ..progress import Report
 
@@ -79,7 +86,11 @@ def adaptive_search(
     if p0 is None and budget is None:
         budget = BLIND_CIRCUIT_ROUNDS if backend.spells_out_rounds else BLIND_ROUNDS
     scope, rounds, covered = _shared_out(known, p0, miss, budget)
-    closing, repeats = list(closing_attempts(covered, miss)), NOISY_REPEATS if backend.noisy and budget is None else 1
+    closing = list(closing_attempts(covered, miss))
+    persists = backend.noisy and max_rounds is None
+    if persists:  # any attempt may fail by accident, so a shot gets as many as one of a plain search
+        closing = attempts_under_noise(covered.p0)
+        closing *= ATTEMPTS // len(closing)
     steering = Steering(scope, belief, shots)
     prior, schedule = starting_belief(scope, belief), SAMPLE.schedule.with_provenance(name="adaptive")
 
@@ -90,7 +101,8 @@ def adaptive_search(
             schedule = attempt.schedule
             yield attempt, 1
             failed.append(attempt)
-        for attempt in min(closing, list(closing_attempts(covered, miss, failed)), key=total_rounds) * repeats:
+        credited = closing if persists else list(closing_attempts(covered, miss, failed))
+        for attempt in min(closing, credited, key=total_rounds):
             yield attempt, 1
 
     interrupted = False
@@ -105,4 +117,4 @@ def adaptive_search(
             raise
         interrupted = True
     plan = AdaptivePlan(schedule, rounds, 1, covered.p0, scope.strings, miss)
-    return tally.result(plan, rounds + repeats * total_rounds(closing), prior, interrupted)
+    return tally.result(plan, rounds + total_rounds(closing), prior, interrupted)

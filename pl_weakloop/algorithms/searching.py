@@ -14,7 +14,7 @@ from ..errors import WeakLoopError
 from ..inference import Belief, Outcomes
 from ..inference.belief import as_belief
 from ..progress import progress_bar
-from ..schedules import ScheduleLike
+from ..schedules import ScheduleLike, sparse
 from .adaptive import adaptive_search, require_grover_loop
 
 
@@ -47,7 +47,8 @@ def search(
 
     Args:
         problem: what to search for.
-        schedule: the strengths (default: `universal(p0)`, or `sparse(p0)` where each round becomes gates).
+        schedule: the strengths (default: `universal(p0)`, or `sparse(p0)` where each round becomes gates, or
+            where the probe is misread more often than √p0).
         device: a PennyLane device, a Qiskit backend, the name of either, or a `Backend`.
         shots: how many searches.
         max_rounds: the budget of a shot. The default is the least that meets `miss_probability`; with no lower
@@ -102,6 +103,10 @@ def search(
     with progress_bar("Searching", progress, transient=True) as report:
         if adaptive:
             return adaptive_search(tally, known, shots, belief, least, miss, budget, report)
+        if schedule is None and request.noise is not None and is_grover_loop(problem):
+            floor = least or known.p0 or 2.0 ** -len(problem.wires)
+            # False clicks would end nearly every attempt of a schedule that measures in each of its 1/√p rounds.
+            schedule = sparse(floor) if request.noise.readout[0] > floor**0.5 else None
         if backend.noisy and restart_after is None and budget is None:
             restart_after = _restart_under_noise(known, len(problem.wires), schedule, least)
         chosen = plan(

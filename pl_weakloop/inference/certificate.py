@@ -19,9 +19,7 @@ from .evidence import Attempt
 
 SAMPLE = Attempt(schedules.constant(0).with_provenance(name="plain sample"), 0)
 
-NOISY_REPEATS = 5
-"""Under noise no attempts certify anything, and any may fail by accident. So the closing ones run this often."""
-
+_SILENT = schedules.constant(0).with_provenance(name="Grover")
 _COUNTS = 1024  # the least solution counts, which are followed one by one
 _FLOORS = np.array([1, 1.1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 2.75, 3, 3.5, 4, 5])  # Chebyshev floors to try, over p0
 _ROUNDING = 1e-13  # allowed for in an amplitude that the kernel computes
@@ -93,7 +91,7 @@ def _chebyshev_rounds(floors: Floats, p: Floats, excess: Floats) -> Floats:
 
 def _grover(p: float) -> Attempt:
     """Plain Grover search, which leaves next to nothing outside the target at this p."""
-    return Attempt(SAMPLE.schedule.with_provenance(name="Grover"), round(math.pi / (4 * grover_angle(p)) - 0.5))
+    return Attempt(_SILENT, round(math.pi / (4 * grover_angle(p)) - 0.5))
 
 
 def _for_counts(points: Floats, excess: Floats, lookahead: int = 2) -> tuple[float, Attempt, float | None]:
@@ -154,6 +152,16 @@ def closing_attempts(scope: Scope, miss: float, failed: Sequence[Attempt] = ()) 
             return
         yield attempt
         credit(attempt, floor)
+
+
+def attempts_under_noise(p0: float) -> list[Attempt]:
+    """What takes the place of the closing attempts where none can certify: Grover searches of growing length.
+
+    They never read the probe, so no false click ends them. For each p ≥ p0, one of them has a good chance.
+    """
+    longest = 0.6 / math.sqrt(p0)
+    budgets = np.unique((longest / 1.6 ** np.arange(math.log(longest + 1, 1.6) + 2)).astype(np.int64))
+    return [Attempt(_SILENT, rounds) for rounds in budgets.tolist()]
 
 
 def landed(attempt: Attempt, p: float) -> Attempt:

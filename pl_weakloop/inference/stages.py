@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..conventions import Integers
-from .certificate import NOISY_REPEATS, closing_attempts
+from .certificate import attempts_under_noise, closing_attempts
 from .evidence import Attempt, Outcomes
 from .steering import Steering, steered_rounds
 
@@ -14,6 +14,10 @@ Run: TypeAlias = Callable[[Attempt, int], tuple[Outcomes, Integers]]
 """Runs an attempt so many times. Returns how each run ended, and the strings of those that found one."""
 
 _LEAST_SHARE, _MOST_SHARE = 0.02, 0.8
+
+# Under noise any attempt may fail by accident. So the last attempts repeat, in proportion to the most attempts that a
+# find has taken; and as often as they may until there has been one.
+_MOST_REPEATS, _REPEATS_AN_ATTEMPT = 100, 5
 
 
 class Stages:
@@ -31,14 +35,14 @@ class Stages:
     def __init__(self, steering: Steering, miss: float, max_calls: int | None = None, noisy: bool = False) -> None:
         self.steering, self.oracle_calls, self.certified = steering, 0, False
         self._unspent, self._max_calls, self._searches = miss, max_calls, 0
-        self._repeats = NOISY_REPEATS if noisy else 1
+        self._noisy, self._most_attempts = noisy, 0
 
     def search(self, run: Run, size: int = 1) -> Integers:
         """The strings that the first successful attempt finds, or none. The first attempt runs `size` times."""
         self._searches += 1
         share = min(max(self.steering.belief.no_solution, _LEAST_SHARE / self._searches), _MOST_SHARE)
         miss, self._unspent = share * self._unspent, (1 - share) * self._unspent
-        for planned in self._attempts(miss):
+        for made, planned in enumerate(self._attempts(miss), 1):
             attempt = planned
             if self._max_calls is not None:
                 if (left := self._max_calls - self.oracle_calls) < 1:
@@ -51,6 +55,7 @@ class Stages:
                 break
             self.steering.learn(outcomes)
             if strings.size:
+                self._most_attempts = max(self._most_attempts, made)
                 return strings
             size = 1
         else:
@@ -62,4 +67,8 @@ class Stages:
         for attempt in self.steering.attempts(steered_rounds(self.steering.scope)):
             yield attempt
             failed.append(attempt)
-        yield from list(closing_attempts(self.steering.scope, miss, failed)) * self._repeats
+        if self._noisy:
+            repeats = min(_REPEATS_AN_ATTEMPT * self._most_attempts or _MOST_REPEATS, _MOST_REPEATS)
+            yield from attempts_under_noise(self.steering.scope.p0) * repeats
+        else:
+            yield from closing_attempts(self.steering.scope, miss, failed)
