@@ -65,10 +65,16 @@ def draw(results):
 
 
 def families():
-    kinds = [learn.Constant, learn.Harmonic, learn.PowerLaw, learn.Spline, learn.Network, learn.FreeForm]
+    kinds = [learn.Constant, learn.Harmonic, learn.PowerLaw, learn.Spline, learn.Network, learn.Pulses, learn.FreeForm]
     objectives = [learn.Mean(1e-6, 1e-2), learn.Worst(1e-6, 1e-2), learn.LowerBound(1e-4)]
     rows = [(kind.__name__, *(f"{learn.fit(o, kind()).figure:.4f}" for o in objectives)) for kind in kinds]
     show("Families", ("family", *objectives), *rows)
+
+
+def widest_range(target):
+    result, seconds = timed(lambda: learn.fit(learn.Mean(1e-80, 1)))
+    figures = f"{result.figure:.4f}", f"{result.closed_form_figure:.4f}", f"{seconds:.0f} s"
+    show(str(result.objective), ("learned", "closed form", "time", "target"), (*figures, target("60 s", seconds < 60)))
 
 
 def rediscoveries(target):
@@ -95,4 +101,5 @@ if __name__ == "__main__":
         learn.fit(learn.KnownP(0.5))  # compile or load the kernel, so that no fit's time includes it
         draw(regimes(target))
         families()
+        widest_range(target)
         rediscoveries(target)
