@@ -26,6 +26,7 @@ def test_the_mean_beats_the_paper():
     assert result.figure <= 1.775 and result.closed_form_figure == pytest.approx(1.957, abs=1e-3)
     assert result.history[0] > min(result.history) == pytest.approx(result.figure, abs=1e-3)
     assert 0.0 in result.schedule.block_strengths
+    assert wl.failure_probability(result.schedule, 1e-6, 6000) < 1e-6  # the late strengths give a short budget
 
 
 @pytest.mark.parametrize(("low", "high", "target"), [(1e-6, 1e-2, 1.835), (2**-20, 0.49, 1.915), (1e-3, 1, 1.85)])

@@ -109,6 +109,14 @@ def test_every_objective_on_expected_cost_takes_prices(objective):
     assert result.figure == pytest.approx(expected.get(type(objective).__name__, totals.total.mean()), rel=2e-3)
 
 
+def test_a_worst_case_finds_the_narrow_peaks_of_pulses():
+    gaps = np.random.default_rng(0).integers(60, 120, 80)
+    schedule = schedules.pulsed.from_pulses(np.cumsum(gaps).tolist(), [0.3] * 80, schedules.Constant(0.01))
+    p = np.sin(np.linspace(0.1, 0.3, 30_000)) ** 2
+    finest = wl.expected_cost(schedule, p).oracle_calls.max()
+    assert learn.LowerBound(1e-6).score(schedule) >= 0.999 * 1e-3 * finest
+
+
 def test_pulses_beat_a_dense_schedule_on_a_priced_walk():
     objective = learn.StepsPerSuccess(wl.walks.torus(8, [(0, 0)]), prices=Prices(measurement=1))
     assert learn.fit(objective).figure < 0.95 * learn.fit(objective, learn.FreeForm()).figure

@@ -67,6 +67,10 @@ class Family(nn.Module):
             layout: the rounds that the objective cares about.
             start: the schedule to begin from.
             generator: the source of any random first values, so that a seed decides them.
+
+        >>> (family := FreeForm()).prepare(Layout(3), schedules.constant(0.75), torch.Generator())
+        >>> family.edges
+        array([0., 1., 2., 3.])
         """
         raise NotImplementedError
 
@@ -76,6 +80,10 @@ class Family(nn.Module):
         Returns:
             The damping g = 1 − √(1 − κ) of each block, and then that of the constant tail: as many values as
             `edges` has. They are clipped to [0, 1].
+
+        >>> (family := FreeForm()).prepare(Layout(3), schedules.constant(0.75), torch.Generator())
+        >>> family.dampings().tolist()
+        [0.5, 0.5, 0.5, 0.5]
         """
         raise NotImplementedError
 
@@ -84,6 +92,9 @@ class Family(nn.Module):
 
         Returns:
             The lower and upper bound of each parameter that has them, by its name. The default has none.
+
+        >>> Harmonic().bounds()
+        {'b': (2.1, 1000)}
         """
         return {}
 
@@ -94,6 +105,9 @@ class Family(nn.Module):
             descend: makes at most so many evaluations, from the current parameters and within the current
                 `bounds`. It leaves the parameters at the best point, and returns the loss there.
             steps: the evaluations that the stage may take in all.
+
+        >>> FreeForm().optimise(print, 100)
+        100
         """
         descend(steps)
 
@@ -102,6 +116,11 @@ class Family(nn.Module):
 
         Args:
             rng: the source of randomness.
+
+        >>> (family := FreeForm()).prepare(Layout(3), schedules.constant(0.75), torch.Generator())
+        >>> family.perturb(np.random.default_rng(0))
+        >>> family.freeze().kappa(1) == 0.75
+        False
         """
         variables = Variables(self, self.bounds())
         variables.write(variables.read() * rng.lognormal(0, 0.5, variables.low.size))
@@ -111,6 +130,11 @@ class Family(nn.Module):
 
         Args:
             point: the values of all trainable parameters, in order, as one vector.
+
+        >>> (family := FreeForm()).prepare(Layout(3), schedules.constant(0.75), torch.Generator())
+        >>> family.restore(np.array([0, 0, 1, 0.5]))
+        >>> family.freeze().blocks
+        ((2, 0.0), (1, 1.0))
         """
         Variables(self, self.bounds()).write(point)
 
@@ -122,6 +146,10 @@ class Family(nn.Module):
 
         Raises:
             WeakLoopError: before `prepare`, or if `dampings` does not match `edges`.
+
+        >>> (family := FreeForm()).prepare(Layout(3), schedules.constant(0.75), torch.Generator())
+        >>> family().kappa(2).tolist()
+        [0.75, 0.75]
         """
         if not hasattr(self, "edges"):
             raise WeakLoopError(
@@ -141,6 +169,10 @@ class Family(nn.Module):
 
         Returns:
             A plain schedule, which needs no torch.
+
+        >>> (family := FreeForm()).prepare(Layout(3), schedules.constant(0.75), torch.Generator())
+        >>> family.freeze().blocks
+        ((3, 0.75),)
         """
         with torch.no_grad():
             rounds, damping, tail = self()

@@ -66,6 +66,10 @@ class Objective:
 
         Returns:
             One number of any sign and scale, differentiable in the strengths.
+
+        >>> objective = FunctionObjective(torch.sum, rounds=2)
+        >>> objective.loss(Strengths.of(schedules.constant(0.75), objective.layout)).item()
+        1.5
         """
         raise NotImplementedError(f"{type(self).__name__} must define loss(self, strengths), or stages and score.")
 
@@ -77,6 +81,10 @@ class Objective:
 
         Yields:
             The descents to make, in order.
+
+        >>> from pl_weakloop import learn
+        >>> [stage.steps for stage in learn.Worst(0.01, 0.1).stages(schedules.harmonic)]
+        [500, 500, 500, 500, 500]
         """
         yield Stage(self.loss, self.planned_steps, logarithmic=False)
 
@@ -93,6 +101,10 @@ class Objective:
 
         Returns:
             The figure, if possible on cases that training did not use. Lower is better.
+
+        >>> from pl_weakloop import learn
+        >>> round(learn.KnownP(0.01).score(schedules.lower_bounded(0.01)), 4)
+        1.4142
         """
         with torch.no_grad():
             return float(self.loss(Strengths.of(schedule, self.layout)))
@@ -105,6 +117,10 @@ class Objective:
 
         Returns:
             Its figure. Lower is better.
+
+        >>> from pl_weakloop import learn
+        >>> round(learn.Mean(1e-6, 1e-2).validate(schedules.harmonic()), 2)
+        1.96
         """
         return self.score(schedule)
 
@@ -116,6 +132,9 @@ class Objective:
 
         Returns:
             The schedule to score and to hand back. The default changes nothing.
+
+        >>> Objective().completed(schedules.mizel()).restart_after is None
+        True
         """
         return schedule
 
@@ -124,6 +143,9 @@ class Objective:
 
         Returns:
             A schedule. The default is κ_b.
+
+        >>> Objective().neutral_start().name
+        'harmonic:5.2'
         """
         return schedules.harmonic()
 
@@ -132,6 +154,10 @@ class Objective:
 
         Returns:
             A new family. The default is `Pulses` if the layout gives measurements a price, and else `FreeForm`.
+
+        >>> from pl_weakloop import Prices, learn
+        >>> learn.KnownP(0.01, prices=Prices(measurement=1)).default_family()
+        Pulses()
         """
         return Pulses() if self.layout.measurement_price else FreeForm()
 
@@ -140,6 +166,9 @@ class Objective:
 
         Returns:
             At least one, each at its best parameter. The default is the neutral start.
+
+        >>> [form.name for form in Objective().closed_forms()]
+        ['harmonic:5.2']
         """
         return [self.completed(self.neutral_start())]
 

@@ -71,6 +71,10 @@ class _OverP(Objective):
         """
         raise NotImplementedError
 
+    def _points(self, schedule: Schedule, use: Purpose) -> Floats:
+        """The values of p at which to judge this schedule."""
+        return self.grid(use)
+
     def _reduce(self, values: Floats) -> float:
         raise NotImplementedError
 
@@ -93,13 +97,17 @@ class _OverP(Objective):
         return int(steps * min(1, max(7e5 / work, min(2.5e6 / work, 0.1))))
 
     def neutral_start(self) -> Schedule:
-        return schedules.harmonic() if self.high > 10 * self.low else schedules.lower_bounded(self.low)
+        fixed = schedules.lower_bounded(self.low)
+        if self.high <= 10 * self.low:
+            return fixed
+        # κ_b, but never below κ*. Training hardly moves the latest strengths, yet they decide a search's budget.
+        return Schedule((), schedules.Harmonic(5.2, floor=fixed.kappa(1)))
 
     def validate(self, schedule: Schedule) -> float:
-        return self._reduce(self._values(schedule, self.grid(Purpose.VALIDATION), 1e-6))
+        return self._reduce(self._values(schedule, self._points(schedule, Purpose.VALIDATION), 1e-6))
 
     def score(self, schedule: Schedule) -> float:
-        return self._reduce(self._values(schedule, self.grid(Purpose.SCORING), 1e-7))
+        return self._reduce(self._values(schedule, self._points(schedule, Purpose.SCORING), 1e-7))
 
     def _rough_figure(self, schedule: Schedule, enough: float = math.inf) -> float:
         """The figure on the training grid; or a lower bound above `enough`, if the cheap values of p show one."""
@@ -317,6 +325,13 @@ class Worst(_OverP):
     def grid(self, use: Purpose) -> Floats:
         return covering(self.low, self.high, use)
 
+    def _points(self, schedule: Schedule, use: Purpose) -> Floats:
+        pulses = (schedule.block_strengths[:-1] == 0) & (schedule.block_lengths[1:] == 1)
+        if self.layout.finite or np.count_nonzero(pulses) < 16:
+            return self.grid(use)
+        # Pulses resonate, in peaks that are as narrow in θ at a large p as at a small one.
+        return np.union1d(self.grid(use), covering(self.low, self.high, use, ripples=self.layout.horizon // 8))
+
     def _reduce(self, values: Floats) -> float:
         return float(values.max())
 
@@ -335,7 +350,7 @@ class Worst(_OverP):
             yield Stage(partial(soft_maximum, self._trainable(p), sharpness), steps)
 
     def _peaks(self, schedule: Schedule, most: int) -> Floats:
-        p = self.grid(Purpose.VALIDATION)
+        p = self._points(schedule, Purpose.VALIDATION)
         values = self._values(schedule, p, 1e-6)
         peaks = 1 + np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] > values[2:]))
         return p[peaks[np.argsort(-values[peaks], kind="stable")[:most]]]

@@ -212,7 +212,7 @@ class _Range:
                 yield _Row(f"{kind}, tuned ({form.name})", _THE_RANGE, form)
 
     def rivals(self) -> Iterator[_Row]:
-        prices, dear = self.prices, self.prices.measurement > 0
+        prices = self.prices
 
         def priced(method: baselines.Method) -> baselines.Method:
             return partial(method, prices=prices)  # type: ignore[call-arg]
@@ -225,8 +225,8 @@ class _Range:
         roughly = partial(self._figure, p=self._few[2::5])
         offset = baselines.tuned_random_offset_restart(roughly, self.low, prices=prices)
         plain = priced(baselines.random_offset_restart)
-        yield _Row("random-offset restart (1.59)", NOTHING, plain, drawn=not dear, smooth=True)
-        yield _Row(f"random-offset restart, tuned ({settings(offset)})", _THE_RANGE, offset, drawn=dear, smooth=True)
+        yield _Row("random-offset restart (1.59)", NOTHING, plain, smooth=True)
+        yield _Row(f"random-offset restart, tuned ({settings(offset)})", _THE_RANGE, offset, drawn=True, smooth=True)
         bbht = baselines.tuned_bbht(self._figure, self.low, prices=prices)
         yield _Row("BBHT (6/5)", NOTHING, priced(baselines.bbht))
         yield _Row(f"BBHT, tuned ({settings(bbht)})", _THE_RANGE, bbht)
