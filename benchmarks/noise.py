@@ -141,7 +141,7 @@ def searches(target):
 if __name__ == "__main__":
     torch.set_num_threads(1)
     for noise in (Noise.depolarizing(0.01), Noise.global_depolarizing(0.01)):  # load or compile the kernels
-        timed_fit([Problem.from_marked("101")], noise)
+        timed_fit([Problem.from_marked("1011011")], noise)
         wl.search(Problem.from_marked("101"), noise=noise, method="trajectories")
     with Targets() as target:
         for study in (six_qubits, against_pennylane, global_noise, searches):

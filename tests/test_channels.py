@@ -4,13 +4,24 @@ from functools import reduce
 
 import mpmath
 import numpy as np
+import pennylane as qp
 import pytest
 from reference import assert_sampled_from, central_differences, noisy_attempt
 from scipy.stats import unitary_group
 
 from pl_weakloop import channels, schedules
 from pl_weakloop.analysis.attempt import Attempt, Totals
-from pl_weakloop.channels import Channel, DensityMatrix, DirectLoop, Gate, GlobalNoise, Readout, Scrambling, Turn
+from pl_weakloop.channels import (
+    Channel,
+    DensityMatrix,
+    DirectLoop,
+    Gate,
+    GlobalNoise,
+    Readout,
+    Scrambling,
+    Turn,
+    kernels,
+)
 from pl_weakloop.channels.operations import Circuit, Reflection
 from pl_weakloop.conventions import damping_of
 
@@ -224,3 +235,17 @@ def test_pauli_trajectories_follow_the_density_matrix(qubits, marked, rate):
 def test_other_noise_is_not_taken_for_pauli_noise(kraus):
     noise = [Channel(kraus, range(len(kraus[0]) // 2))]
     assert channels.PauliTrajectories.of(3, np.array([1]), noise, Readout()) is None
+
+
+@pytest.mark.parametrize("qubits", [6, 7], ids=["numpy", "compiled"])
+def test_the_kernels_equal_matrix_products(qubits):
+    rng = np.random.default_rng(0)
+    half = rng.normal(size=(2**qubits, 2**qubits, 2)) @ [1, 1j]
+    rho, axis = half + half.conj().T, half[0] / np.linalg.norm(half[0])
+    for wires in (3,), (4, 0), (1, 5, 3):
+        gate = qp.QubitUnitary(unitary_group.rvs(2 ** len(wires), random_state=rng), wires)
+        kernels.apply(result := rho.copy(), gate.matrix(), wires, ((2, 0),))
+        assert np.allclose(result, qp.matrix(qp.ctrl(gate, 2, 0), range(qubits)) @ rho, rtol=0, atol=1e-12)
+    mirror = 2 * np.outer(axis, axis.conj()) - np.eye(axis.size)
+    kernels.reflect(result := rho.copy(), axis)
+    assert np.allclose(result, mirror @ rho @ mirror, rtol=0, atol=1e-12)

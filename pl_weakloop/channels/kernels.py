@@ -3,6 +3,8 @@
 A pass visits the indices whose `fixed` bits equal `value`. It is given the `offsets` from such an index to the
 entries that the matrix mixes. The bits below the lowest fixed one form a contiguous run, which the compiler
 vectorises; indices are unsigned so that it need not allow for negative ones.
+
+Small density matrices are left to numpy: a whole fit on them takes less time than numba needs to start.
 """
 
 from functools import lru_cache
@@ -19,6 +21,8 @@ Controls = tuple[tuple[int, int], ...]
 """Pairs of a wire and the bit that it must hold."""
 
 _Offsets = NDArray[np.uint64]
+
+_SMALL = 4**6  # entries of a density matrix
 
 
 @compiled
@@ -71,15 +75,35 @@ def _layout(size: int, wires: tuple[int, ...], controls: Controls) -> tuple[_Off
     return np.array(offsets, np.uint64), fixed, sum(bit * (size >> wire + 1) for wire, bit in controls)
 
 
+@lru_cache(1024)
+def _entries(size: int, wires: tuple[int, ...], controls: Controls) -> NDArray[np.intp]:
+    """Every index of a pass, with one row for each offset."""
+    offsets, fixed, value = _layout(size, wires, controls)
+    return offsets.astype(np.intp)[:, None] + np.flatnonzero(np.arange(size) & fixed == value)
+
+
 def apply(state: Array, matrix: Array, wires: tuple[int, ...], controls: Controls = ()) -> None:
     """Multiply a contiguous `state` by `matrix` on at least one wire, in place. Wire 0 is the leftmost bit."""
+    if state.ndim == 2 and state.size <= _SMALL:
+        flat, entries = state.reshape(-1), _entries(state.size, wires, controls)
+        flat[entries] = matrix @ flat.take(entries)
+        return
     mix = _mix_two if len(wires) == 1 else _mix_four if len(wires) == 2 else _mix_many
     mix(state.reshape(-1), np.ascontiguousarray(matrix, state.dtype), *_layout(state.size, wires, controls))
 
 
-@compiled
 def reflect(rho: Array, axis: Array) -> None:
     """ρ → RρR for a Hermitian ρ and R = 2|axis⟩⟨axis| − I, in place, as an update of rank two."""
+    if rho.size > _SMALL:
+        _reflect(rho, axis)
+        return
+    row = 2 * axis.conj() @ rho
+    update = np.outer(axis, row - (row @ axis).real * axis.conj())
+    rho -= update + update.conj().T
+
+
+@compiled
+def _reflect(rho: Array, axis: Array) -> None:
     row = np.zeros_like(axis)
     for i in range(axis.size):
         weight = 2 * np.conj(axis[i])
