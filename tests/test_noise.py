@@ -212,6 +212,13 @@ def test_pulses_beat_restart_grover_where_every_dense_schedule_drowns_in_false_c
     assert found.mean_oracle_calls == pytest.approx(result.figure, abs=4 * found.standard_error)
 
 
+def test_a_wide_set_under_readout_error_gets_early_pulses_and_a_long_attempt():
+    noise = Noise.global_depolarizing(1e-5, readout=0.01)
+    loops = [DeviceLoop(Problem.from_marked(range(count), 14), noise=noise) for count in (1, 4, 16, 64)]
+    objective = learn.CallsPerSuccess(loops, prices=wl.Prices(measurement=2))
+    assert learn.fit(objective, steps=10).saving > 0.2  # the best closed form as the start saves 0.09
+
+
 def test_pulses_learn_when_to_measure():
     loop = DeviceLoop(Problem.from_marked([5], 16), noise=Noise.global_depolarizing(1e-4, readout=0.02))
     objective, start = (

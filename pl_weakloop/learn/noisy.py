@@ -76,7 +76,7 @@ class CallsPerSuccess(Objective):
     An attempt ends at the probe's first click or after m rounds, and its outcome is checked. The figure is
     Σ wᵢ·Qᵢ/Pᵢ over the loops, where Q is an attempt's expected calls, or its price, and P its chance of success.
 
-    Training starts from the best closed form at its best m, and then tries neighbouring lengths for as long as
+    Training starts from a closed form at its best m, and then tries neighbouring lengths for as long as
     they help. Where a measurement has a price or the probe is noisy, it starts from a longer attempt, and also leaves
     out the weakest measurements for as long as that helps. The result is a local optimum.
 
@@ -148,13 +148,16 @@ class CallsPerSuccess(Objective):
 
         Returns:
             The best closed form. Where measuring costs, it is the best of those that ever measure: silence would be
-            a trap, as the first measurement costs in full before its strength can pay.
+            a trap, as the first measurement costs in full before its strength can pay. If the problems also differ
+            in p, it is κ_b, which measures early enough for each: training can drop a measurement, but not add one.
 
         >>> from pl_weakloop import DeviceLoop, Problem
         >>> objective = CallsPerSuccess(DeviceLoop(Problem.from_marked("1011")))
         >>> objective.neutral_start() in objective.closed_forms()
         True
         """
+        if self._measuring_costs and self.restarts.high > 1.5 * self.restarts.low:
+            return self.completed(schedules.harmonic())
         forms = [form for form in self._closed_forms if not self._measuring_costs or form.tail != schedules.Constant(0)]
         return min(forms, key=self.validate)
 
