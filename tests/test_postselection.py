@@ -8,6 +8,7 @@ import pennylane as qp
 import pytest
 import torch
 from reference import ROOT, assert_sampled_from, observed_outcomes, outcome_probabilities
+from scipy.sparse import csr_matrix
 from scipy.stats import unitary_group
 
 import pl_weakloop as wl
@@ -174,3 +175,39 @@ def test_gates_that_have_only_a_matrix_run_on_lightning(gate):
     weights = np.abs(qp.matrix(gate @ qp.H(0), wire_order=[0, 1])[1::2, 0]) ** 2
     counts = wl.search(problem, device="lightning.qubit", shots=2000, seed=0).counts
     assert counts["11"] / 2000 == pytest.approx(weights[1] / weights.sum(), abs=0.04)
+
+
+@pytest.mark.parametrize("dense", [np.array([[0.1, 0.2], [0.3, -0.15]]), np.array([[0.6, 0.48, 0, 0.64]])])
+def test_sparse_matrices_and_states(dense):
+    make = qp.BlockEncode if len(dense) == 2 else qp.StatePrep
+    problem = wl.Problem.from_postselection(make(csr_matrix(dense), [0, 1]), {0: 0}, p0=0.05)
+    weights = (dense[:, 0] if len(dense) == 2 else dense[0, :2]) ** 2
+    for device in ("weakloop.qubit", "lightning.qubit"):
+        counts = wl.search(problem, device=device, shots=2000, seed=0).counts
+        assert counts["01"] / 2000 == pytest.approx(weights[1] / weights.sum(), abs=0.04)
+
+
+def allocating():
+    with qp.allocate(1) as (wire,):
+        qp.CNOT([0, wire])
+
+
+@pytest.mark.parametrize(
+    ("A", "message"),
+    [
+        (qp.QubitUnitary(np.array([[0.6, 0.8], [0.8, 0.6]]), 0), "unitary.*BlockEncode"),
+        (qp.ctrl(qp.QubitUnitary(np.diag([1, 0]), 1), 0), "unitary.*BlockEncode"),
+        (qp.StatePrep(np.ones(2), 0), "normalize=True"),
+        (allocating, "allocate.*labels"),
+    ],
+)
+def test_a_preparation_that_is_no_unitary_is_refused(A, message):
+    with pytest.raises(wl.WeakLoopError, match=message):
+        wl.search(wl.Problem.from_postselection(A, {0: 1}))
+
+
+def test_a_mistake_within_a_function_is_not_blamed_on_its_arguments():
+    with pytest.raises(TypeError, match="wires"):
+        wl.Problem.from_postselection(lambda: qp.H(), {0: 1})
+    with pytest.raises(wl.WeakLoopError, match=r"without arguments.*'angle'"):
+        wl.Problem.from_postselection(lambda angle: qp.RX(angle, 0), {0: 1})

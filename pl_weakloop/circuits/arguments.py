@@ -1,19 +1,23 @@
 """Convert and check the circuits and wire lists that users pass in."""
 
+import inspect
+import math
 import numbers
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Protocol, TypeAlias
 
+import numpy as np
 import pennylane as qp
 from pennylane.operation import Channel, Operator
 from pennylane.ops import MidMeasure, Prod
+from scipy.sparse import issparse
 
 from .. import checks, limits
-from ..errors import WeakLoopError
-from .compat import SortableLabel, uncaptured, unrecorded
+from ..errors import LimitError, WeakLoopError
+from .compat import SortableLabel, uncaptured
 from .from_qiskit import is_qiskit, qiskit_gates
-from .gates import Wire
+from .gates import Wire, is_variable, unqueued
 
 
 class QiskitCircuit(Protocol):
@@ -25,6 +29,8 @@ class QiskitCircuit(Protocol):
 
 Circuit: TypeAlias = Operator | QiskitCircuit | Sequence["Circuit"] | Callable[[], object]
 WireList: TypeAlias = Iterable[Wire] | int | None
+
+_ROUNDED = 1e-2  # a matrix or a state that was typed with three digits is off by less
 
 
 def operators(circuit: Circuit, name: str) -> tuple[Operator, ...]:
@@ -40,12 +46,7 @@ def as_written(circuit: Circuit, name: str) -> list[Operator]:
         return qiskit_gates(circuit, name)
     op = uncaptured(circuit)
     if callable(op) and not isinstance(op, Operator):
-        try:
-            with unrecorded():
-                tape = qp.tape.make_qscript(op.func if isinstance(op, qp.QNode) else op)()
-        except TypeError as error:
-            raise WeakLoopError(f"{name} must run without arguments ({error}). Bind them with a lambda.") from error
-        return as_written(tape.operations, name)
+        return as_written(_recorded(op.func if isinstance(op, qp.QNode) else op, name), name)
     if not isinstance(op, Operator) or isinstance(op, MidMeasure | Channel):
         raise WeakLoopError(
             f"{name} must be a unitary operator, a list of them, a quantum function or a Qiskit circuit, "
@@ -54,7 +55,51 @@ def as_written(circuit: Circuit, name: str) -> list[Operator]:
     if op.batch_size is not None:
         raise WeakLoopError(f"{name} must not hold a batch of parameters, as {op.name} does. Make one problem each.")
     qp.QueuingManager.remove(op)
+    op = _dense(op)
+    for part in nested(op):
+        _check_numbers(part, name)
     return [op]
+
+
+@unqueued
+def _recorded(function: Callable[[], object], name: str) -> list[Operator]:
+    try:
+        return qp.tape.make_qscript(function)().operations
+    except TypeError:
+        try:
+            inspect.signature(function).bind()
+        except TypeError as error:
+            raise WeakLoopError(f"{name} must run without arguments ({error}). Bind them with a lambda.") from None
+        raise  # a mistake within the function
+
+
+@unqueued
+def _dense(op: Operator) -> Operator:
+    """An operator with arrays for its sparse matrices, which PennyLane can neither decompose nor control."""
+    if not any(map(issparse, op.data)):
+        return op
+    leaves, structure = qp.pytrees.flatten(op)
+    for k, leaf in enumerate(leaves):
+        if issparse(leaf):
+            if math.prod(leaf.shape) > 2**limits.MAX_QUBITS:
+                raise LimitError(f"{op.name} holds a sparse matrix too large to make dense. Write it as gates.")
+            leaves[k] = leaf.toarray()[0] if leaf.shape[0] == 1 else leaf.toarray()  # a state is one row
+    return qp.pytrees.unflatten(leaves, structure)
+
+
+def _check_numbers(op: Operator, name: str) -> None:
+    """Refuse a matrix that is not unitary, or a state that is not normalised. PennyLane takes both on trust."""
+    if not isinstance(op, qp.QubitUnitary | qp.StatePrep) or is_variable(op):
+        return
+    values = np.asarray(qp.math.unwrap(op.data)[0])
+    if isinstance(op, qp.StatePrep):
+        error, mend = np.linalg.norm(values) - 1, "Give it normalize=True."
+    else:
+        trial = np.exp(1j * np.arange(len(values)) ** 2)  # as good as a random vector
+        error = np.abs((values @ trial).conj() @ values - trial.conj()).max()
+        mend = "For another matrix, post-select on a qp.BlockEncode of it; for a projector P, O is I − 2P."
+    if not abs(error) < _ROUNDED:
+        raise WeakLoopError(f"{name} must be unitary, but its {op.name} is off by {abs(error):.2g}. {mend}")
 
 
 def factors(ops: Iterable[Operator]) -> tuple[Operator, ...]:

@@ -157,6 +157,8 @@ def _lowered_control(op: Controlled) -> Gates | None:
 
 
 def _as_matrix(op: Operator) -> Operator:
+    if isinstance(op, qp.allocation.Allocate):
+        raise WeakLoopError("A and O cannot use qp.allocate. Give those wires labels: O's own are work wires.")
     if not op.has_matrix:
         raise WeakLoopError(f"A and O must be unitary gates, got {op.name}. Leave out measurements and channels.")
     if len(op.wires) > limits.MAX_MIXED_QUBITS:
