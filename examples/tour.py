@@ -1,11 +1,9 @@
-"""The whole job: learn a schedule, compare it, solve a puzzle with it, and run a loop gate by gate.
-
-Usage: python examples/tour.py [FOLDER], where the schedule and the plot go (default: out).
-"""
+"""A tour of the package. Usage: python examples/tour.py [FOLDER], where a schedule and a plot go (default: out)."""
 
 import sys
 from pathlib import Path
 
+import pennylane as qp
 from sat_puzzle import PUZZLE, colouring
 
 import pl_weakloop as wl
@@ -13,21 +11,48 @@ import pl_weakloop as wl
 out = Path(sys.argv[1] if len(sys.argv) > 1 else "out")
 out.mkdir(exist_ok=True)
 
-print("1. Learn a schedule for a target probability somewhere between 1e-6 and 1e-2.\n", flush=True)
+
+def heading(text):
+    print(f"\n{text}\n", flush=True)
+
+
+heading("1. Amplitude amplification overshoots with the wrong `iters`. One decorator makes it stop by itself.")
+
+
+@qp.qnode(qp.device("default.qubit"))
+def circuit():
+    U = qp.prod(*(qp.Hadamard(wire) for wire in range(6)))
+    qp.AmplitudeAmplification(qp.apply(U), qp.FlipSign(37, wires=range(6)), iters=12)
+    return qp.probs(range(6))
+
+
+print(f"chance of the target: {circuit()[37]:.4f} with iters=12, {wl.self_stopping(circuit)()[37]:.4f} self-stopping")
+
+heading("2. Colour the map of Australia 200 times, learning the number of colourings on the way.")
+found = wl.search(wl.Problem.from_dimacs(PUZZLE), shots=200, adaptive=True, seed=0)
+print(found, found.estimate, sep="\n")
+print("One colouring:", colouring(next(iter(found.counts))))
+
+heading("3. Pack a knapsack: the most value within a weight of 15.")
+value, weight = "10*a + 13*b + 7*c + 8*d + 15*e + 4*f", "4*a + 6*b + 3*c + 5*d + 8*e + 2*f"
+print(wl.maximize(value, constraint=f"{weight} <= 15", seed=0))
+
+heading("4. Learn a schedule for a target probability between 1e-6 and 1e-2, and compare it with the other methods.")
 result = wl.learn.fit(wl.learn.Mean(1e-6, 1e-2))
 wl.save(result.schedule, out / "learned.json")
-print(result)
-
-print("\n2. Compare it with κ*, κ_b and the baselines.\n", flush=True)
 comparison = wl.compare(result.schedule, 1e-6, 1e-2)
 comparison.plot(out / "comparison.png")
 print(f"{comparison}\nThe schedule and the plot are in {out}/.")
 
-print("\n3. Colour the map of Australia with it.\n", flush=True)
-found = wl.search(wl.Problem.from_dimacs(PUZZLE), result.schedule, shots=500, seed=0)
-print(found)
-print("One colouring:", colouring(next(iter(found.counts))))
+heading("5. On hardware, measurements are dear. A sparse schedule makes few, for about the same calls (p = 1e-6).")
+for schedule in (wl.schedules.universal(1e-6), wl.schedules.sparse(1e-6)):
+    cost = wl.expected_cost(schedule, 1e-6)
+    print(f"{schedule.name:16} {cost.oracle_calls:7,.0f} calls {cost.measurements:6,.0f} measurements")
 
-print("\n4. Run a small loop as real gates with mid-circuit measurements, on default.qubit.\n", flush=True)
-small = wl.Problem.from_marked("1011")
-print(wl.search(small, wl.schedules.known(1 / 16), "default.qubit", shots=50, seed=0, method="one-shot"))
+heading("6. The same idea speeds up a quantum walk: steps for each success on a 16 × 16 torus.")
+walk = wl.walks.torus(16, [(0, 0)])
+for name, schedule in (
+    ("restarted", wl.walks.restart(walk)),
+    ("weakly measured", wl.walks.universal(restart_after=60)),
+):
+    print(f"{name:16} {walk.cost(schedule).steps_per_success:5.1f}")

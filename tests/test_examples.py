@@ -14,7 +14,7 @@ from pl_weakloop.cli import main
 
 # What each example must print, and the extra that it needs.
 EXAMPLES = {
-    "tour": (r"learned\s+1\.7[67].*κ_b.*Found 6 solutions.*1011 × 50", None),
+    "tour": (r"1\.0000 self-stopping.*Found 6 solutions.*Maximum: 34.*learned .*1\.7[67].*sparse.*87\.9", None),
     "sat_puzzle": ("Found 6 solutions.*'WA': 'red'", None),
     "switch_from_amplitude_amplification": (r"0\.9966.*overshot.*WeakLoop: +1\.0000", None),
     "repeat_until_success": (r"\{'11': 500\}.*100%", None),
