@@ -461,3 +461,18 @@ def test_a_loop_promises_nothing_for_an_unsound_oracle_or_a_step_of_its_own():
     still = wl.Process.from_circuit(None, qp.RZ(0.3, 0), target={0: 1})
     with pytest.warns(wl.WeakLoopWarning, match="nothing says how long"):
         assert "not known" in wl.WeakLoop(still).plan.promise
+
+
+@pytest.mark.filterwarnings("error::pl_weakloop.WeakLoopWarning")
+def test_the_shift_rule_is_flagged_before_a_postselection_only():
+    def circuit(before, after):
+        wl.WeakLoop(Problem.from_flag([qp.RY(before, 0), qp.CRY(0.4, [0, 1])], 0), [0.3])
+        qp.measure("probe", postselect=1)
+        qp.RY(after, 1)
+        return qp.expval(qp.Z(1))
+
+    node = qp.QNode(circuit, qp.device("weakloop.qubit"), diff_method="parameter-shift")
+    assert qp.grad(lambda after: node(0.8, after))(qp.numpy.array(0.3)) == pytest.approx(-np.sin(0.7))
+    assert run(circuit, "weakloop.qubit", 0.8, 0.3, shots=2000) == pytest.approx(np.cos(0.7), abs=0.1)
+    with pytest.warns(wl.WeakLoopWarning, match="parameter-shift"):
+        qp.grad(lambda before: node(before, 0.3))(qp.numpy.array(0.8))

@@ -128,6 +128,12 @@ def own_generator(device: object) -> np.random.Generator | None:
     return None if qp.math.is_abstract(data := jax.random.key_data(key)) else np.random.default_rng(np.asarray(data))
 
 
+def own_seed(device: object) -> object:
+    """What seeds another simulator so that it repeats as this one does: its JAX key, or else its generator."""
+    key = getattr(device, "_prng_seed", None)
+    return own_generator(device) if key is None else key
+
+
 @contextlib.contextmanager
 def fresh_key(device: Device, rng: np.random.Generator) -> Iterator[None]:
     """A simulator that was seeded with a JAX key draws the same shots in every execution. Vary them from `rng`."""

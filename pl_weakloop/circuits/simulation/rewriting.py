@@ -15,7 +15,7 @@ from pennylane.tape import QuantumScript
 from pennylane.typing import Result
 from pennylane.wires import Wires
 
-from ...errors import WeakLoopError
+from ...errors import WeakLoopError, warn
 from .. import compat
 from ..gates import Gates, unqueued
 from ..states import is_traced
@@ -35,7 +35,26 @@ def holds_loop(tape: QuantumScript) -> bool:
 
 def postselects(tape: QuantumScript) -> bool:
     """Whether the circuit throws away some outcomes."""
-    return any(isinstance(op, qp.Projector) or getattr(op, "postselect", None) is not None for op in tape.operations)
+    return any(map(_is_postselection, tape.operations))
+
+
+def _is_postselection(op: Operator) -> bool:
+    return isinstance(op, qp.Projector) or getattr(op, "postselect", None) is not None
+
+
+def _warn_of_shifted_postselection(tape: QuantumScript, config: ExecutionConfig) -> None:
+    """A postselected result is a ratio of two expectations, for which the shift rule does not hold."""
+    trained = itertools.dropwhile(lambda op: not any(map(is_traced, op.data)), tape.operations)
+    if (
+        config.gradient_method is qp.gradients.param_shift
+        and postselects(tape)
+        and any(map(_is_postselection, trained))
+    ):
+        warn(
+            "the parameter-shift rule gives wrong gradients for parameters that change the chance of a later "
+            'postselection. Use diff_method="backprop" without shots; or return the result times the flag, and '
+            "the flag, and divide them outside the QNode."
+        )
 
 
 @qp.transform
@@ -46,6 +65,7 @@ def without_measurements(
     """Simulate a circuit up to its last measurement or condition. default.qubit gets the states, and does the rest."""
     if not holds_loop(tape):
         return [tape], lambda results: results[0]
+    _warn_of_shifted_postselection(tape, config)
     if tape.batch_size is not None:
         tapes, stack = qp.transforms.broadcast_expand(tape)
         tapes, finish = without_measurements(tapes, device, config, rng)
