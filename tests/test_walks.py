@@ -255,7 +255,7 @@ def test_bad_walks_are_refused(make, message):
         "1 2\n2 3\n",
         "# a path\n% of two edges\n\n1\t2\n2\t1\n2\t3  # the last\n",
         'My graph\n"source","target"\n"1","2"\n,\n"2","3"\n',
-        "sep=;\r\nu;v;\r\n1.0;02;\r\n2;3;\r\n",
+        "sep=;\r\nu;v;\r\n1.0;02;\r\n02;3;\r\n",
         "1 2 {}\n2 3 {'colour': 'red', 'x': 1}\n",
         "Id,Source,Target,Type,Weight\n7,1,2,Undirected,1\n8,2,3,Undirected,1\n",
         "c a path\np edge 3 2\ne 1 2\ne 2 3\n",
@@ -282,6 +282,12 @@ def test_a_line_that_is_no_edge_is_named(text, message, tmp_path):
     (tmp_path / "edges").write_text(text)
     with pytest.raises(wl.WeakLoopError, match=message):
         walks.read_edge_list(tmp_path / "edges")
+
+
+def test_two_names_that_become_one_vertex_are_pointed_out(tmp_path):
+    (tmp_path / "tree").write_text("0 00\n0 01\n")
+    with pytest.warns(wl.errors.WeakLoopWarning, match="'0' and '00' are read as the same vertex"):
+        walks.read_edge_list(tmp_path / "tree")
 
 
 def command(*arguments):

@@ -151,6 +151,14 @@ def read_edge_list(path: PathLike) -> "networkx.Graph":
         if graph.has_edge(u, v) and graph.edges[u, v] != data:
             refuse(row, "an edge that is listed again must have the same weight")
         graph.add_edge(u, v, **data)
+    spellings: dict[int | str, str] = {}
+    for text in dict.fromkeys(cell.strip() for row in rows for cell in row.cells[:2]):
+        if (first := spellings.setdefault(vertex_label(text), text)) != text:
+            warn(
+                f"{source}: {checks.shown(first)} and {checks.shown(text)} are read as the same vertex. "
+                "If they are two, put a letter before each name."
+            )
+            break
     words = [node for node in graph if isinstance(node, str)]
     if 0 < len(words) < len(graph) / 2:
         warn(
