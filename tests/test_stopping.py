@@ -183,3 +183,13 @@ def test_what_tree_traversal_cannot_return_is_refused():
 @pytest.mark.filterwarnings("error:The device's shots", "ignore:Setting shots on device")
 def test_shots_that_were_set_on_the_device():
     assert self_stopping(amplified(qp.device("default.qubit", shots=4, seed=0), measure=qp.counts))() == {"110": 4}
+
+
+def test_a_jax_key_carries_over():
+    jax = pytest.importorskip("jax")
+
+    def samples(seed):
+        device = qp.device("default.qubit", seed=jax.random.PRNGKey(seed))
+        return self_stopping(qp.set_shots(amplified(device, qp.Z(0), qp.sample), 30))()
+
+    assert np.array_equal(samples(1), samples(1)) and not np.array_equal(samples(1), samples(2))

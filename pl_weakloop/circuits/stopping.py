@@ -128,18 +128,13 @@ def _on_a_qnode(qnode: qp.QNode, *args: object, **options: object) -> qp.QNode:
             if options.get("probe") is None:
                 options["probe"] = _new_label(wires)
             wires = Wires.all_wires([wires, Wires([options["probe"]])])
-        ours = WeakLoopQubit(wires=wires, seed=_seed_of(device))
+        ours = WeakLoopQubit(wires=wires, seed=compat.own_seed(device))
         ours.tracker = device.tracker
         qnode = qnode.update_shots(qnode.shots).update(device=ours)  # the shots are the QNode's own from now on
     elif is_free and (abilities_of(device).state, abilities_of(device).measurements) == ("vector", "native"):
         traversing = self_stopping.generic_apply_transform(qnode.update(mcm_method="tree-traversal"), *args, **options)
         return _refuse_what_traversal_cannot_do(traversing)
     return self_stopping.generic_apply_transform(qnode, *args, **options)
-
-
-def _seed_of(device: DefaultQubit) -> object:
-    key = getattr(device, "_prng_key", None)
-    return compat.own_generator(device) if key is None else key
 
 
 @qp.transform
