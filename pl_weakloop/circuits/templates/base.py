@@ -109,7 +109,8 @@ class Template(Operation):
     @unqueued
     def map_wires(self, wire_map: Mapping[Wire, Wire]) -> Self:
         """The same operator on other wires."""
-        options = {k: wire_map.get(v, v) if k in self._wire_options else v for k, v in self._options.items()}
+        options = self._options
+        options |= {name: wire_map.get(options[name], options[name]) for name in self._wire_options}
         return type(self)(self.problem.map_wires(wire_map), *self.data[: self._own_parameters], **options)
 
 
