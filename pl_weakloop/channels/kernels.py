@@ -95,7 +95,7 @@ def apply(state: Array, matrix: Array, wires: tuple[int, ...], controls: Control
 def reflect(rho: Array, axis: Array) -> None:
     """ρ → RρR for a Hermitian ρ and R = 2|axis⟩⟨axis| − I, in place, as an update of rank two."""
     if rho.size > _SMALL:
-        _reflect(rho, axis)
+        _reflect(rho, axis.astype(rho.dtype, copy=False))
         return
     row = 2 * axis.conj() @ rho
     update = np.outer(axis, row - (row @ axis).real * axis.conj())

@@ -150,7 +150,7 @@ class Reflection(Operation):
         self.axis, self.wires, self.is_real = axis, tuple(range(_qubits(axis))), np.isrealobj(axis)
 
     def evolve(self, rho: Array) -> None:
-        kernels.reflect(rho, self.axis.astype(rho.dtype, copy=False))
+        kernels.reflect(rho, self.axis)
 
     def jump(self, vector: Array, rng: np.random.Generator) -> None:
         vector -= 2 * np.einsum("i,i", self.axis.conj(), vector) * self.axis
