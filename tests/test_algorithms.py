@@ -326,3 +326,73 @@ def test_searches_persist_under_heavy_noise():
     assert (
         len(wl.find_all(Problem.from_marked([5, 9], 14), noise=wl.Noise.global_depolarizing(0.02), seed=0).history) == 2
     )
+
+
+def test_a_pauli_sentence_is_a_hamiltonian_although_it_is_a_dict():
+    sentence = (qp.Z("a") - 2 * qp.Z("a") @ qp.Z("b")).pauli_rep
+    result = wl.minimize(sentence, seed=0)
+    assert (result.assignment, result.value) == ({"a": 1, "b": 1}, -3)
+    assert wl.minimize(qp.pauli.PauliWord({0: "Z"}), seed=0).value == -1
+
+
+@pytest.mark.parametrize(
+    ("cost", "wires", "assignment"),
+    [
+        ({(0, 1): -3, (1, 1): 5, (0, 0): -1}, [1, 0], {"1": 0, "0": 1}),
+        ({(1, 5): 3, 1: -1, 5: 1}, [5, 1], {"5": 0, "1": 1}),
+        ({("a", "b"): 3, "a": -1, "b": 1}, ["b", "a"], {"b": 0, "a": 1}),
+        ("b - a", ["b", "a"], {"b": 0, "a": 1}),
+        ("b - a", [7, 3], {"a": 1, "b": 0}),
+    ],
+)
+def test_wires_that_a_cost_names_set_the_order_of_its_bits(cost, wires, assignment):
+    assert list(wl.minimize(cost, wires, seed=0).assignment.items()) == list(assignment.items())
+
+
+@pytest.mark.parametrize(
+    ("cost", "constraint", "message"),
+    [
+        ({"00": 3, "01": 1, "10": 2, "11": 5}, None, "keys are bit strings"),
+        (np.ma.masked_array([0, 1, 2, 3], [1, 0, 0, 0]), None, "masked"),
+        (qp.Z("a") + qp.Z("b"), Problem.from_marked("10", wires=["b", "a"]), "in that order"),
+        (qp.Z("a") + qp.Z("b"), Problem.from_expression("b & ~c"), "in that order"),
+        ([0, 1, 2, 3], Problem.from_marked("10", wires=[1, 0]), "in that order"),
+        ([0, 1, 2, 3], "a | b", "the cost's bits are"),
+        (qp.Identity(), None, "some wire"),
+        (__file__, None, "as a Path"),
+    ],
+    ids=range(8),
+)
+def test_a_cost_or_a_constraint_that_would_be_misread_is_refused(cost, constraint, message):
+    with pytest.raises(wl.WeakLoopError, match=message):
+        wl.minimize(cost, constraint=constraint)
+
+
+def test_a_constraint_on_numbered_bits_goes_by_position():
+    assert wl.minimize(qp.Z(1) + qp.Z(2), constraint=Problem.from_marked("10"), seed=0).assignment == {"1": 1, "2": 0}
+
+
+def test_a_list_of_torch_scalars_is_an_array():
+    import torch
+
+    assert wl.minimize(list(torch.tensor([3.0, 1.0], requires_grad=True)), seed=0).bits == "1"
+
+
+def test_find_all_gives_no_bound_once_excluding_has_spoilt_the_oracle():
+    target = np.array([0.8, -0.6, 0, 0])
+    oracle = qp.QubitUnitary(np.eye(4) - 2 * np.outer(target, target), [0, 1])
+    with pytest.warns(wl.WeakLoopWarning, match="diagonal O"):
+        result = wl.find_all(Problem.from_phase_oracle(qp.H(0) @ qp.H(1), oracle), seed=0)
+    assert len(result.solutions) == 1 and result.miss_bound is None and "dirty" in str(result)
+
+
+def test_a_record_can_be_sliced():
+    record = wl.search(Problem.from_expression("a | b"), shots=5, seed=0).record
+    assert record[1::2] == [record[1], record[3]]
+
+
+@pytest.mark.filterwarnings("error")
+def test_find_all_keeps_the_stated_sign_of_the_oracle():
+    oracle = qp.DiagonalQubitUnitary([-1] * 7 + [1], range(3))
+    problem = Problem.from_phase_oracle([qp.H(wire) for wire in range(3)], oracle, oracle_sign=1)
+    assert wl.find_all(problem, seed=0).solutions == [f"{string:03b}" for string in range(7)]

@@ -191,3 +191,13 @@ def test_the_misses_of_all_searches_add_up_to_the_bound_whatever_the_belief(beli
         assert stages.search(run).size
         stages.steering.remove(1)
     assert 1e-4 < total <= 0.01
+
+
+def test_an_upper_limit_covers_the_p_at_which_grover_search_turns_past_the_target():
+    result = wl.search(wl.Problem.from_mask([1, 1, 1, 0]), schedules.constant(0), shots=50, max_rounds=1, seed=0)
+    assert result.not_found == 50 and result.estimate.solutions_interval() == (0, 3)
+
+
+def test_repeats_of_one_string_rule_out_that_all_are_solutions():
+    result = wl.search(wl.Problem.from_marked("01"), schedules.constant(0), shots=50, max_rounds=1, seed=0)
+    assert result.estimate.solutions_interval() == (1, 1)

@@ -31,7 +31,7 @@ def test_adaptive_search_keeps_its_belief():
     first = as_json(f"{line} --adaptive --shots 100 --save-belief b.json --plot course.png --progress")
     assert first["estimate"]["solutions"] == 2 and first["schedule"] == "adaptive" and Path("course.png").exists()
     assert wl.Belief.load("b.json").quantile(0.5) == 2 / 1024
-    for belief in ("b.json --save-belief b.json", "2/1024", "1e-3:1e-2"):
+    for belief in ("b.json --save-belief b.json", "2/1024", ".002", "1e-3:1e-2"):
         assert "Estimate" in weakloop(f"{line} --shots 5 --belief {belief}").stdout
     assert "solutions  2" in weakloop(f"{line} --shots 50 --estimate").stdout
 

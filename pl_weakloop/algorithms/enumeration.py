@@ -148,6 +148,10 @@ def find_all(
         WeakLoopError: if an argument is out of range, or the device cannot run the loop.
         LimitError: if the problem is too large to simulate, or to certify.
 
+    Warns:
+        WeakLoopWarning: if excluding a string spoils the oracle, as for a phase oracle that is not diagonal. The run
+            ends there, with no miss bound.
+
     >>> find_all(Problem.from_expression("(a ^ b) & (c | ~a)"), seed=0).solutions
     ['010', '011', '101']
     """
@@ -175,7 +179,10 @@ def find_all(
                 report(_fraction_done(stages), f"{len(held):,} found")
                 rest = rest.excluding([find.bits for find in history[-len(new) :]])
                 backend = choose_backend(rest, request)
-                conditions = widest(conditions, conditions_of(rest, backend, oracle))
+                latest = oracle_report(rest, backend)
+                conditions = widest(conditions, conditions_of(rest, backend, latest))
+                if oracle.bound_holds and not latest.bound_holds:  # only a diagonal O can exclude strings
+                    break
     except KeyboardInterrupt:
         interrupted = True
     return FindAllResult(

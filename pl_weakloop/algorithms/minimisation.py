@@ -166,7 +166,8 @@ def minimize(
             - A weighted MaxSAT file, for the weight of its failed soft clauses: a `Path`, or a name that ends in
               .wcnf or .cnf. Its hard clauses are a constraint.
             - A `formulas.Cost`.
-        wires: the labels of the bits, or how many (default: 0, 1, …, or the Hamiltonian's).
+        wires: the labels of the bits, or how many (default: 0, 1, …, or the Hamiltonian's). If they include all the
+            names that the cost uses, they also set the order of its bits.
         constraint: what a string must satisfy: an expression such as "a + b + c == 2", a function of bits, a mask,
             or a `Problem`. In an expression, bits that have only numbers are x0, x1, …
         miss_probability: the allowed chance that a better string exists.
@@ -220,13 +221,27 @@ def maximize(
     """Find a bit string of greatest value, by minimising −cost. A value of −inf rules a string out.
 
     Args:
-        cost: the value of each string. This and the other arguments are as for `minimize`.
+        cost: the value of each string, in any form that `minimize` takes.
+        wires: the labels of the bits, or how many.
+        constraint: what a string must satisfy, in any form that `minimize` takes.
+        miss_probability: the allowed chance that a better string exists.
+        device: as for `search`.
+        seed: makes a simulation repeat.
+        variables: the names of the bits, in order.
+        vectorized: whether the functions take an (m, n) array with a string in each row.
+        initial: a feasible string to start from.
+        max_calls: stop after this many oracle calls. If that comes first, there is no miss bound.
+        max_work_wires: the most that the comparator may use (default: the fewest that it can).
+        noise: as for `search`. There is no miss bound under noise.
+        method: as for `search`.
+        progress: show a progress bar on standard error.
 
     Returns:
         The best string, its value, the calls and the bound.
 
     Raises:
-        WeakLoopError: as `minimize` does.
+        WeakLoopError: if the cost or the constraint cannot be read, or the device cannot run the loop.
+        LimitError: if the problem is too large to simulate, or to certify.
 
     >>> maximize("6*a + 5*b + 4*c", constraint="4*a + 3*b + 2*c <= 5", seed=0).assignment
     {'a': 0, 'b': 1, 'c': 1}

@@ -54,8 +54,13 @@ def search_once(
 
 def widest(so_far: Conditions, latest: Conditions) -> Conditions:
     """`so_far`, with the oracle of the `latest` search taken into account."""
-    qubits = max(so_far.qubits, latest.qubits)
-    return dataclasses.replace(so_far, qubits=qubits, tabulated=so_far.tabulated or latest.tabulated)
+    return dataclasses.replace(
+        so_far,
+        flaw=so_far.flaw or latest.flaw,
+        assumptions=tuple(dict.fromkeys(so_far.assumptions + latest.assumptions)),
+        tabulated=so_far.tabulated or latest.tabulated,
+        qubits=max(so_far.qubits, latest.qubits),
+    )
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

@@ -32,6 +32,8 @@ def read_hamiltonian(hamiltonian: Operator, wires: WireList = None) -> tuple[Cos
     The default order is that of every problem: integer labels sorted, and others as H first uses them. A sum of Pauli
     words has a real comparator, and any other operator is read off its matrix.
     """
+    if wires is None and not hamiltonian.wires:
+        raise WeakLoopError(f"the Hamiltonian must act on some wire, got {checks.shown(hamiltonian)}. Give wires.")
     labels = arguments.register([hamiltonian], wires)
     sentence = hamiltonian.pauli_rep
     if sentence is None:

@@ -282,7 +282,7 @@ class Tally:
     def run(self, attempts: Repeats, shots: int, observe: Callable[[Outcomes], None] = lambda outcomes: None) -> None:
         """Give a batch of shots these attempts, until each shot has a solution. `observe` sees how each one ended."""
         endings, spent, queries, made = [], np.zeros(shots, np.int64), 0, 0
-        if not getattr(self.runner.backend, "has_no_target", False):  # else all repeats end alike, and one will do
+        if not self.runner.backend.has_no_target:  # else all repeats end alike, and one will do
             attempts = ((attempt, 1) for attempt, times in attempts for _ in range(times))
         for attempt, times in attempts:
             outcomes, strings = self.runner(attempt, spent.size)

@@ -92,7 +92,7 @@ def _read_belief(text: str | None) -> "Belief | None":
 
     if text is None:
         return None
-    if os.path.lexists(text) or not text[:1].isdigit():
+    if os.path.lexists(text) or not text.removeprefix(".")[:1].isdigit():
         return Belief.load(text)
     low, is_range, high = text.partition(":")
     return Belief.log_uniform(low, high) if is_range else Belief(text)

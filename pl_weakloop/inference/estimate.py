@@ -147,14 +147,16 @@ class Estimate(Summarised, Plottable):
         outside = 1 - checks.fraction(level, "level")
         if not self._evidence.successes:
             return 0.0, self._greatest_unseen(outside)
-        is_sure = self._evidence.log_likelihood(np.array([1.0, self.p])) @ [1, -1] >= 0
-        return self._quantile(outside / 2), 1.0 if is_sure else self._quantile(1 - outside / 2)
+        at_one, at_median = self._log_likelihood(np.array([1.0, self.p]))
+        return self._quantile(outside / 2), 1.0 if at_one >= at_median else self._quantile(1 - outside / 2)
 
     def _greatest_unseen(self, chance: float) -> float:
         def surplus(p: Floats) -> Floats:
             return self._evidence.log_likelihood(p) - math.log(chance)
 
-        p = np.append(0, self._edges)
+        # A loop that measures rarely can turn past the target, and so fail for sure at one p in the midst of a cell.
+        middles = (self._edges[:-1] + self._edges[1:]) / 2
+        p = np.unique([0, *self._edges, *map(self._possible, middles)])
         last = int(np.flatnonzero(surplus(p) >= 0)[-1])
         if last == p.size - 1:
             return 1.0

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, overload
 
 import numpy as np
 
@@ -49,8 +49,8 @@ class Endings(NamedTuple):
 class Record:
     """Each shot of a search, in the order of its batches. Take it from `result.record`.
 
-    Indexing or iterating gives `Shot`s, and the properties give one array with an entry for each shot. The shots of
-    one batch run side by side, and come in a random order.
+    Indexing, slicing or iterating gives `Shot`s, and the properties give one array with an entry for each shot. The
+    shots of one batch run side by side, and come in a random order.
 
     Attributes:
         evidence: what all the attempts say about p, for `Belief.updated`.
@@ -129,7 +129,15 @@ class Record:
     def __len__(self) -> int:
         return sum(self._batch_sizes)
 
-    def __getitem__(self, index: int) -> Shot:
+    @overload
+    def __getitem__(self, index: int) -> Shot: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> list[Shot]: ...
+
+    def __getitem__(self, index: int | slice) -> Shot | list[Shot]:
+        if isinstance(index, slice):
+            return [self[shot] for shot in range(len(self))[index]]
         part, string = self._parts[self._part_index[index]], int(self.string[index])
         bits = None if string < 0 else bit_string(string, self._width)
         return Shot(bits, int(self.oracle_calls[index]), part.attempts, int(self.stop_round[index]), *part.attempt)

@@ -88,12 +88,20 @@ class QiskitBackend(Backend):
 
     @property
     def noisy(self) -> bool:  # type: ignore[override]
-        """Whether runs can err. It follows the backend's options, should they change."""
+        """Whether runs can err. It follows the backend's options, should they change.
+
+        >>> QiskitBackend("aer").noisy
+        False
+        """
         return self.sampler is not None or not providers.is_exact(self.backend)
 
     @property
     def method(self) -> str:  # type: ignore[override]
-        """How the loop runs, and whether that is a simulation."""
+        """How the loop runs, and whether that is a simulation.
+
+        >>> QiskitBackend("aer").method
+        "gate-level simulation, through Qiskit's Sampler"
+        """
         if not providers.is_simulator(self.backend):
             return "a dynamic circuit, through Qiskit's Sampler"
         return f"{'noisy ' * self.noisy}gate-level simulation, through Qiskit's Sampler"

@@ -44,22 +44,38 @@ class Readout(Summarised):
 
     @property
     def shots(self) -> int:
-        """How many shots there were."""
+        """How many shots there were.
+
+        >>> Readout(("10", "01"), np.array([True, False]), np.array([2, 0]), verified=True).shots
+        2
+        """
         return len(self.strings)
 
     @property
     def counts(self) -> dict[str, int]:
-        """Bit string → shots that found it, most frequent first."""
+        """Bit string → shots that found it, most frequent first.
+
+        >>> Readout(("10", "01"), np.array([True, False]), np.array([2, 0]), verified=True).counts
+        {'10': 1}
+        """
         return dict(Counter(self.strings[shot] for shot in np.flatnonzero(self.found)).most_common())
 
     @property
     def not_found(self) -> int:
-        """Shots that found nothing."""
+        """Shots that found nothing.
+
+        >>> Readout(("10", "01"), np.array([True, False]), np.array([2, 0]), verified=True).not_found
+        1
+        """
         return int(np.count_nonzero(~self.found))
 
     @property
     def stop_rounds(self) -> dict[int, int]:
-        """Round → shots that a weak measurement stopped there with a solution."""
+        """Round → shots that a weak measurement stopped there with a solution.
+
+        >>> Readout(("10", "01"), np.array([True, False]), np.array([2, 0]), verified=True).stop_rounds
+        {2: 1}
+        """
         return dict(sorted(Counter(self.stop_round[self.found & (self.stop_round > 0)].tolist()).items()))
 
     def _summary(self) -> Summary:
