@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from ..conventions import Floats, Integers
+from ..conventions import Floats, Integers, calls_for
 from ..schedules import Schedule
 from .cost import expected_cost
 from .cutting import is_stepwise
+from .plane import PlaneState
 from .prices import Prices
+from .runs import _sums
 
 DEEP = 1e-14
 """Below this, one value of p takes long under a smooth law."""
@@ -22,9 +24,16 @@ def totals_on_grid(schedule: Schedule, p: Floats, prices: Prices, rtol: float) -
     points. It is filled in if they follow one power, and is halved if not.
     """
     log_p, totals = np.log(p), np.full(p.size, np.nan)
+    # Rounding acts like a change in the last digits of p, which a large sample of p does not care about. Ruling it
+    # out in higher precision would take minutes here.
+    sampled = p.size >= 1000 and p.min() < DEEP and schedule.restart_after is None
 
     def compute(indices: Integers) -> None:
-        totals[indices] = expected_cost(schedule, p[indices], rtol=rtol, prices=prices).total
+        if not sampled:
+            totals[indices] = expected_cost(schedule, p[indices], rtol=rtol, prices=prices).total
+            return
+        iterations, measurements, *_ = _sums(schedule, PlaneState.prepared(p[indices]), None, rtol)
+        totals[indices] = prices.total(calls_for(iterations), iterations + 1, measurements)
 
     def fill(stretch: Integers) -> None:
         if stretch.size < 64:

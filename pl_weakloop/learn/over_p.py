@@ -127,7 +127,8 @@ class _OverP(Objective):
 
     @cached_property
     def best_closed_form(self) -> tuple[Schedule, float]:
-        figure = cache(partial(self._rough_figure, enough=2 * self._rough_figure(self.neutral_start())))
+        enough = 2 * self._rough_figure(schedules.wang())  # fair at every p, and quick to score
+        figure = cache(partial(self._rough_figure, enough=enough))
         forms = self._tuned(figure)
         close = [form for form in forms if figure(form) <= 1.5 * min(map(figure, forms))]
         best = min(close, key=self.validate)

@@ -53,7 +53,7 @@ class Totals:
         if isinstance(tail, Tensor):
             # An imaginary step gives the form and its slope in one go, exactly.
             step = 1e-20 * tail.item()
-            stepped = np.stack(constant_form(self.p, np.complex128(tail.item(), step)))
+            stepped = np.array(constant_form(self.p, np.complex128(tail.item(), step)), dtype=np.complex128)
             form, form_slope = stepped.real, stepped.imag / step
         else:
             form, form_slope, tail = self._form(tail, int(rounds.sum())), np.zeros((3, 1)), end.new_zeros(())

@@ -23,7 +23,7 @@ def draw_strengths(axes: "Axes", schedules: Mapping[str, "Schedule"], rounds: fl
     for name, schedule in schedules.items():
         ends, lengths, strengths = schedule.block_ends, schedule.block_lengths, schedule.block_strengths
         silent = np.concatenate([[False], strengths == 0, [False]])
-        pulses = (lengths == 1) & (strengths > 0) & (silent[:-2] | silent[2:]) & (ends <= rounds)
+        pulses = (lengths == 1) & (strengths > 0) & (silent[:-2] | silent[2:]) & (ends.astype(np.float64) <= rounds)
         edges = ends[:_MOST_BLOCKS].astype(np.float64)
         t = np.unique(np.concatenate([np.round(np.geomspace(1, rounds, 600)), edges, edges + 1]))
         t = t[t <= rounds]

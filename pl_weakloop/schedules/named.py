@@ -57,7 +57,7 @@ def lower_bounded(p0: NumberLike) -> Schedule:
     5.66
     """
     least = checks.probability(p0, "p0")
-    law = Constant(theory.optimal_strength(least) if least < 0.5 else 1.0)
+    law = Constant(float(theory.optimal_strength(least)) if least < 0.5 else 1.0)
     return _law_alone(f"lower-bounded:{least:g}", LOWER_BOUND, law)
 
 
@@ -159,7 +159,9 @@ def known(p: NumberLike) -> Schedule:
         method = "the centred checkpoint, as p is above the paper's sin²(π/8)"
         return centred(value).with_provenance(name=name, method=method)
     provenance = {"name": name, "knows": ONE_GUESS, "method": "the paper's exact schedule"}
-    return Schedule([(int(theory.known_silence(value)), 0.0)], Constant(theory.known_strength(value)), None, provenance)
+    return Schedule(
+        [(int(theory.known_silence(value)), 0.0)], Constant(float(theory.known_strength(value))), None, provenance
+    )
 
 
 def centred(p: NumberLike) -> Schedule:
@@ -192,7 +194,7 @@ def centred(p: NumberLike) -> Schedule:
         blocks.append((silence, 0.0))
     excess = min(max(first + 2 * theta * silence - foot, 0), 2 * theta)
     blocks.append((1, float(theory.strength_for_drop(foot + excess, excess))))
-    return Schedule(blocks, Constant(theory.strength_for_drop(foot + 2 * theta, 2 * theta)), None, provenance)
+    return Schedule(blocks, Constant(float(theory.strength_for_drop(foot + 2 * theta, 2 * theta))), None, provenance)
 
 
 def merged(blocks: Iterable[tuple[int, float]]) -> list[tuple[int, float]]:

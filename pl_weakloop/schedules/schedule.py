@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks, limits
-from ..conventions import FloatOrArray, Floats, Integers, NumbersLike, unwrap
+from ..conventions import FloatOrArray, Floats, Integers, NumbersLike, Rounds, unwrap
 from ..display import Plottable
 from ..errors import LimitError, WeakLoopError
 from ..summary import Summarised, Summary
@@ -61,7 +61,7 @@ class Schedule(Plottable, Summarised):
             object.__setattr__(self, "restart_after", checks.count(self.restart_after, "restart_after"))
 
     @cached_property
-    def block_ends(self) -> Integers:
+    def block_ends(self) -> Rounds:
         """The last round of each block: int64 where they fit, and otherwise Python integers."""
         ends = list(accumulate(rounds for rounds, _ in self.blocks))
         return _read_only(checks.counts(ends, "the blocks' total rounds"))
