@@ -26,7 +26,7 @@ def totals_on_grid(schedule: Schedule, p: Floats, prices: Prices, rtol: float) -
     log_p, totals = np.log(p), np.full(p.size, np.nan)
     # Rounding acts like a change in the last digits of p, which a large sample of p does not care about. Ruling it
     # out in higher precision would take minutes here.
-    sampled = p.size >= 1000 and p.min() < DEEP and schedule.restart_after is None
+    sampled = p.size >= 200 and p.min() < DEEP and schedule.restart_after is None
 
     def compute(indices: Integers) -> None:
         if not sampled:
