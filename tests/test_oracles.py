@@ -11,7 +11,7 @@ from test_problems import matrix_of
 import pl_weakloop as wl
 from pl_weakloop import Problem
 from pl_weakloop.circuits.gates import inverted, lowered
-from pl_weakloop.circuits.mirrors import controlled_sparingly
+from pl_weakloop.circuits.gates.mirrors import controlled_sparingly
 
 pytestmark = pytest.mark.filterwarnings("error::pl_weakloop.WeakLoopWarning")
 

@@ -133,7 +133,7 @@ def test_the_transpiler_never_sees_the_rounds(manila, mocker):
 
 
 def test_ibms_limit_draws_a_warning_except_on_aer(manila, monkeypatch):
-    monkeypatch.setattr("pl_weakloop.circuits.export.dynamic.MAX_IBM_CONDITIONS", 2)
+    monkeypatch.setattr("pl_weakloop.limits.MAX_IBM_CONDITIONS", 2)
     with pytest.warns(wl.WeakLoopWarning, match="branches on 3 measurements"):
         wl.search(TWO_BITS, schedules.constant(0.5), manila, max_rounds=3)
     with warnings.catch_warnings():

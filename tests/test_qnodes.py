@@ -476,3 +476,14 @@ def test_the_shift_rule_is_flagged_before_a_postselection_only():
     assert run(circuit, "weakloop.qubit", 0.8, 0.3, shots=2000) == pytest.approx(np.cos(0.7), abs=0.1)
     with pytest.warns(wl.WeakLoopWarning, match="parameter-shift"):
         qp.grad(lambda before: node(before, 0.3))(qp.numpy.array(0.8))
+
+
+def test_no_label_is_reserved_and_samples_take_their_type():
+    def circuit():
+        loop = wl.WeakLoop(Problem.from_marked("1", ["branch 0"]), [0.5])
+        return qp.expval(loop.succeeded) if shots is None else qp.sample(loop.succeeded, dtype="int8")
+
+    shots = None
+    assert run(circuit) == pytest.approx(1 - plain_loop([0.5], 0.5)[1])
+    shots = 5
+    assert run(circuit, shots=shots).dtype == np.int8

@@ -9,9 +9,9 @@ import numpy as np
 
 from .. import checks, limits
 from ..analysis.bounds import checked_miss
-from ..circuits.arguments import WireList
 from ..circuits.backends import Backend, Method, choose_backend, open_request
 from ..circuits.backends.base import Request
+from ..circuits.gates.arguments import WireList
 from ..circuits.noise import NoiseLike
 from ..circuits.problems import Problem
 from ..circuits.running import Runner, conditions_of, oracle_report
@@ -27,9 +27,6 @@ from .shrinking import ShrinkingResult, open_stages, search_once, widest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-MAX_COMPARATOR_QUBITS = 22
-"""Qubits up to which a simulator runs the real comparator. Past them it reads the oracle off the table of costs."""
 
 
 class Improvement(NamedTuple):
@@ -267,7 +264,7 @@ class _Thresholds:
         if not backend.runs_gates or predicate.tabulated:
             return problem, backend
         real = problem.reversible(predicate.least_work_wires if self._most is None else self._most)
-        room = limits.MAX_MIXED_QUBITS if backend.simulates_noise else MAX_COMPARATOR_QUBITS
+        room = limits.MAX_MIXED_QUBITS if backend.simulates_noise else limits.MAX_COMPARATOR_QUBITS
         if not backend.simulates or self._most is not None or len(real.all_wires) < room:
             return real, choose_backend(real, self.request)
         if not self._has_warned:

@@ -7,15 +7,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pennylane.pauli import PauliSentence, PauliWord
 from scipy.sparse import issparse
 
 from .. import checks
-from ..circuits import arguments
-from ..circuits.arguments import WireList
-from ..circuits.gates import Wire, unqueued
-from ..circuits.hamiltonians import Operator, read_hamiltonian
+from ..circuits.gates import Wire, arguments, unqueued
+from ..circuits.gates.arguments import WireList
 from ..circuits.problems import Problem
+from ..circuits.problems.hamiltonians import Operator, PauliForm, read_hamiltonian
 from ..errors import WeakLoopError
 from ..files import PathLike
 from ..formulas import (
@@ -59,7 +57,7 @@ def read_objective(
         raise WeakLoopError(f"variables must be a list of names, got the one string {checks.shown(variables)}.")
     labels = None if wires is None else arguments.labels(wires, "wires", count=True)
     given = None if variables is None else tuple(map(str, variables))
-    if isinstance(cost, PauliSentence | PauliWord):  # both are dicts, but no QUBOs
+    if isinstance(cost, PauliForm):  # both are dicts, but no QUBOs
         cost = unqueued(cost.operation)()
     if isinstance(cost, Operator):
         read, labels = read_hamiltonian(cost, labels)

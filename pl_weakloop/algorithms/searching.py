@@ -3,8 +3,8 @@
 from .. import checks, limits
 from ..analysis.bounds import checked_miss
 from ..analysis.planning import Knowledge, plan
-from ..circuits.arguments import Circuit
 from ..circuits.backends import Method, choose_backend, open_request
+from ..circuits.gates.arguments import Circuit
 from ..circuits.noise import NoiseLike
 from ..circuits.problems import Problem, as_problem
 from ..circuits.results import SearchResult, Tally, attempts_of

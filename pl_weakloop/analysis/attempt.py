@@ -9,9 +9,6 @@ from ..conventions import Array, Booleans, Floats, calls_for, damping_of
 from ..schedules import Schedule
 from .cutting import law_blocks, octave_edges
 
-MAX_ATTEMPT_ROUNDS = 2**53
-"""The longest attempt of a noisy loop: up to here, a float tells one round from the next."""
-
 EVERY_ROUND = 2**17
 """The longest attempt that is followed round by round. A longer one is followed in blocks."""
 

@@ -23,9 +23,6 @@ from ..schedules import Schedule, ScheduleLike, as_schedule
 from . import kernel
 from .stretches import Stretches
 
-MIN_MISS = 1e-20
-"""The smallest miss probability that a budget can be chosen for."""
-
 _NEGLIGIBLE = 1e-24  # no effort is spent on lowering a bound that is this small
 _CUTS = 64, 256, 1024, 4096  # stretches an octave for a smooth law, tried in turn
 _PANEL = 64  # the most radians that the polynomial's fastest term turns across one set of nodes
@@ -248,8 +245,10 @@ def least_rounds(schedule: Schedule, possible: Possible, miss: float) -> int:
 def checked_miss(miss_probability: NumberLike) -> float:
     """A `miss_probability=` argument, checked."""
     miss = checks.fraction(miss_probability, "miss_probability")
-    if miss < MIN_MISS:
-        raise WeakLoopError(f"miss_probability must be at least {MIN_MISS:g}, where rounding takes over, got {miss:g}.")
+    if miss < limits.MIN_MISS:
+        raise WeakLoopError(
+            f"miss_probability must be at least {limits.MIN_MISS:g}, where rounding takes over, got {miss:g}."
+        )
     return miss
 
 

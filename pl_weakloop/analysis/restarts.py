@@ -11,7 +11,7 @@ from .. import checks, errors, limits, schedules
 from ..conventions import Array, Floats, NumbersLike
 from ..errors import LimitError, WeakLoopError
 from ..schedules import Schedule
-from .attempt import MAX_ATTEMPT_ROUNDS, Attempt, Simulator, Totals
+from .attempt import Attempt, Simulator, Totals
 from .prices import Prices, as_prices
 
 _NO_SUCCESS = 1e-200  # keeps the cost of an attempt that cannot succeed finite, and its gradient too
@@ -114,7 +114,7 @@ class Restarts:
         simulators = list(map(simulator_of, self.loops))
         self._limit = min(limits.MAX_CIRCUIT_ROUNDS if s is None else s.max_rounds for s in simulators)
         enough = math.ceil(2 / math.sqrt(self.low)) + 1
-        self._cut_short = max_rounds is None and enough > self._limit == MAX_ATTEMPT_ROUNDS
+        self._cut_short = max_rounds is None and enough > self._limit == limits.MAX_ATTEMPT_ROUNDS
         default = self._limit if self._cut_short else enough
         self.max_rounds = checks.count(default if max_rounds is None else max_rounds, "max_rounds", 1, self._limit)
 

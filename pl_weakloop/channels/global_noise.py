@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..analysis.attempt import MAX_ATTEMPT_ROUNDS, Attempt, PullBack, Totals
+from .. import limits
+from ..analysis.attempt import Attempt, PullBack, Totals
 from ..analysis.jit import compiled, helper
 from ..conventions import Floats, Integers
 from .loops import Readout
@@ -136,7 +137,7 @@ class GlobalNoise:
         readout: the probe's errors.
     """
 
-    max_rounds = MAX_ATTEMPT_ROUNDS
+    max_rounds = limits.MAX_ATTEMPT_ROUNDS
 
     def __init__(self, width: int, marked: Integers, weights: Floats | None, rate: float, readout: Readout) -> None:
         self.width, self.marked, self.weights, self.rate, self.readout = width, marked, weights, rate, readout

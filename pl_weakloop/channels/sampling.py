@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .. import limits
 from ..conventions import Floats, Integers, damping_of
 from ..errors import LimitError
 
@@ -18,14 +19,11 @@ Sampler: TypeAlias = Callable[[int, np.random.Generator], tuple[Integers, Intege
 StrengthsAt: TypeAlias = Callable[[Floats], Floats]
 """κ in each of the given rounds."""
 
-MAX_SAMPLED_ROUNDS = 20_000_000
-"""Rounds that one sampled attempt under noise may reach. A few numbers are kept for each."""
-
 
 def _check_rounds(rounds: int) -> None:
-    if rounds > MAX_SAMPLED_ROUNDS:
+    if rounds > limits.MAX_SAMPLED_ROUNDS:
         raise LimitError(
-            f"an attempt under noise may run for at most {MAX_SAMPLED_ROUNDS:,} rounds, and this one is longer. "
+            f"an attempt under noise may run for at most {limits.MAX_SAMPLED_ROUNDS:,} rounds, and this one is longer. "
             "Give a smaller restart_after; or use DeviceLoop, which computes its cost without sampling."
         )
 

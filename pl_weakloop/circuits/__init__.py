@@ -2,7 +2,6 @@
 
 from importlib import import_module
 
-from . import estimating  # noqa: F401 (registers the templates with qp.estimator)
 from .backends import Attempts, Backend, QiskitBackend
 from .compiled import CompiledLoop
 from .device import WeakLoopQubit

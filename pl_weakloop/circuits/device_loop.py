@@ -20,7 +20,7 @@ from .backends.plane import GroverPlane
 from .backends.stepwise import LoopCircuit, StepwiseBackend, device_for
 from .gates import Gates, lowered, unqueued
 from .noise import Noise, NoiseLike, as_noise
-from .noisy_arrays import MAX_DENSITY_QUBITS, MAX_TRAJECTORY_QUBITS, NoisyArrays
+from .noise.arrays import NoisyArrays
 from .problems import Problem, as_problem
 from .templates import Oracle, Piece, Program, Read
 from .templates.rounds import EDGE, held_within, probe_angle, round_for
@@ -93,10 +93,11 @@ def _compiled(problem: Problem, noise: Noise | None) -> tuple[Simulator | None, 
     arrays = NoisyArrays(problem, noise or Noise())
     if (exact := arrays.five_numbers()) is not None or noise is None:
         return exact, "in five numbers"
-    if arrays.qubits > MAX_DENSITY_QUBITS:
+    if arrays.qubits > limits.MAX_DENSITY_QUBITS:
         raise LimitError(
-            f"this loop needs a density matrix on {arrays.qubits} wires, above the limit of {MAX_DENSITY_QUBITS}. "
-            f"Noise.global_depolarizing has no limit, and search samples this noise on up to {MAX_TRAJECTORY_QUBITS}."
+            f"this loop needs a density matrix on {arrays.qubits} wires, above the limit of "
+            f"{limits.MAX_DENSITY_QUBITS}. Noise.global_depolarizing has no limit, and search samples this noise on "
+            f"up to {limits.MAX_TRAJECTORY_QUBITS}."
         )
     return None if arrays.loop is None else channels.DensityMatrix(arrays.loop), "as a compiled density matrix"
 

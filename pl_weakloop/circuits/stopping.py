@@ -23,15 +23,15 @@ from pennylane.wires import Wires
 from ..conventions import NumberLike
 from ..errors import WeakLoopError, warn
 from ..schedules import ScheduleLike
-from . import arguments, compat
+from . import compat
 from .abilities import abilities_of
-from .arguments import WireList
 from .device import WeakLoopQubit
-from .gates import Gates, Wire, unqueued
+from .gates import Gates, Wire, arguments, unqueued
+from .gates.arguments import WireList
+from .gates.states import is_traced
 from .problems import Problem
 from .problems.oracles import is_written_negated
 from .simulation.rewriting import Transformed, default_order, postselects
-from .states import is_traced
 from .templates import WeakLoop
 
 

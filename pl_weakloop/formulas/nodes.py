@@ -11,12 +11,10 @@ from collections.abc import Iterable, Sequence
 from itertools import accumulate, count
 from typing import NamedTuple, TypeAlias
 
+from .. import limits
 from ..errors import LimitError
 from . import registers
 from .netlist import Flip, Pattern, flips
-
-MAX_ADDER_CONTROLS = 10**8
-"""Controls in all the gates that add up one sum."""
 
 
 class TooManyGates(Exception):
@@ -259,10 +257,10 @@ class Sum(Node):
 
     def _check_size(self) -> None:
         places = (place for weight, _ in self.terms for place, _ in registers.signed_digits(weight))
-        if sum((self.bits - place) ** 2 // 2 for place in places) > MAX_ADDER_CONTROLS:
+        if sum((self.bits - place) ** 2 // 2 for place in places) > limits.MAX_ADDER_CONTROLS:
             raise LimitError(
                 f"adding {len(self.terms):,} terms in a register of {self.bits:,} bits takes more than the limit of "
-                f"{MAX_ADDER_CONTROLS:,} controls. Round the coefficients to fewer digits."
+                f"{limits.MAX_ADDER_CONTROLS:,} controls. Round the coefficients to fewer digits."
             )
 
 

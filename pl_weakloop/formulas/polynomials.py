@@ -8,15 +8,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from .. import checks
+from .. import checks, limits
 from ..errors import LimitError, WeakLoopError
 from .logic import Term
-
-MAX_TERMS = 1_000_000
-"""Terms that one product of sums may have when it is multiplied out."""
-
-MAX_COEFFICIENT_BITS = 4096
-"""Bits in the numerator or the denominator of a coefficient."""
 
 
 def exact(number: object, name: str) -> Fraction:
@@ -53,8 +47,8 @@ def _checked(number: Fraction) -> Fraction:
 
 
 def _check_bits(bits: int) -> None:
-    if bits > MAX_COEFFICIENT_BITS:
-        raise LimitError(f"a coefficient must have at most {MAX_COEFFICIENT_BITS:,} bits. Use smaller numbers.")
+    if bits > limits.MAX_COEFFICIENT_BITS:
+        raise LimitError(f"a coefficient must have at most {limits.MAX_COEFFICIENT_BITS:,} bits. Use smaller numbers.")
 
 
 class Polynomial:
@@ -82,8 +76,10 @@ class Polynomial:
         return Polynomial((-coefficient, product) for coefficient, product in self.terms)
 
     def __mul__(self, other: "Polynomial") -> "Polynomial":
-        if len(self.terms) * len(other.terms) > MAX_TERMS:
-            raise LimitError(f"a product must multiply out to at most {MAX_TERMS:,} terms. Use fewer or shorter sums.")
+        if len(self.terms) * len(other.terms) > limits.MAX_TERMS:
+            raise LimitError(
+                f"a product must multiply out to at most {limits.MAX_TERMS:,} terms. Use fewer or shorter sums."
+            )
         return Polynomial((a * b, left | right) for a, left in self.terms for b, right in other.terms)
 
     def __pow__(self, exponent: int) -> "Polynomial":

@@ -16,9 +16,6 @@ Values: TypeAlias = NDArray[np.int64 | np.float64 | np.object_]
 
 _Array = TypeVar("_Array", bound=np.ndarray)
 
-MAX_TABLE_BITS = 30
-"""Bits of a predicate whose whole truth table is computed: 1 GiB."""
-
 
 def as_strings(strings: ArrayLike, width: int) -> Integers:
     """Checked indices of basis states: int64, or Python integers past 63 bits."""
@@ -37,7 +34,7 @@ def bit_columns(strings: Integers, width: int) -> list[Table]:
     return [np.array(strings >> shift & 1, dtype=np.bool_) for shift in reversed(range(width))]
 
 
-def table_size(width: int, limit: int = MAX_TABLE_BITS) -> int:
+def table_size(width: int, limit: int = limits.MAX_TABLE_BITS) -> int:
     """2^width, if a table may be that long."""
     if width > limit:
         raise LimitError(f"a table of all strings must have at most {limit} bits, got {width:,}. Use fewer variables.")

@@ -3,13 +3,11 @@
 from collections.abc import Callable, Sequence
 from itertools import chain
 
+from .. import limits
 from ..errors import LimitError
 from .logic import Comparison, Gate
 from .netlist import Flip, Netlist, Pattern, flips
 from .nodes import Bit, Node, Room, Signed, Sum, TooManyGates, all_of, odd_of
-
-MAX_NETLIST_GATES = 2_000_000
-"""Gates that compute a sum, or a formula on a limited number of work wires."""
 
 
 def least_work_wires(width: int, gates: Sequence[Gate | Comparison], output: int) -> int:
@@ -23,11 +21,11 @@ def synthesise(width: int, gates: Sequence[Gate | Comparison], output: int, limi
         if limit is None:
             return _one_bit_each(width, gates, output)
         if limit < len(gates) or (plain := _one_bit_each(width, gates, output)).work > limit:
-            return _within(limit, width, gates, output, MAX_NETLIST_GATES)
+            return _within(limit, width, gates, output, limits.MAX_NETLIST_GATES)
     except (TooManyGates, RecursionError):
         mend = "Use fewer terms or digits" if limit is None else "Allow more work wires, or nest it less deeply"
         raise LimitError(
-            f"the formula is too large or too deep for a circuit of at most {MAX_NETLIST_GATES:,} gates. {mend}."
+            f"the formula is too large or too deep for a circuit of at most {limits.MAX_NETLIST_GATES:,} gates. {mend}."
         ) from None
     try:
         return _within(limit, width, gates, output, len(plain.compute))
@@ -84,7 +82,7 @@ def _one_bit_each(width: int, gates: Sequence[Gate | Comparison], output: int) -
         node = _sum(gate, lambda literal: (bits[abs(literal) - 1], literal > 0))
         is_output = target + 1 == abs(output) == len(bits)
         start = target if is_output else len(bits)
-        reading = node.read(Room(start, start + node.need, MAX_NETLIST_GATES - len(compute)))
+        reading = node.read(Room(start, start + node.need, limits.MAX_NETLIST_GATES - len(compute)))
         if is_output:
             return _netlist(width, compute + reading.setup, reading.patterns, output > 0)
         compute += reading.around(flips(reading.patterns, target))

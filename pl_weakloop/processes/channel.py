@@ -6,14 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
+from .. import limits
 from ..conventions import Floats
 from ..schedules import Schedule
 from .dynamics import Dynamics, Endless, needs_restart
 from .endless import Summable, Tail, invariant_span
 from .matrices import Amplitudes, check_stored
-
-MAX_CHANNEL_SUM = 64
-"""Dimensions from which a channel can reach its target, in a cost without restarts."""
 
 
 def _apply(kraus: Amplitudes, rho: Amplitudes) -> Amplitudes:
@@ -80,9 +78,9 @@ class Channel(Dynamics, Summable):
     @cached_property
     def _bright(self) -> Amplitudes:
         """Columns that span all from which the target can be reached. What leaves this space never comes back."""
-        basis = invariant_span(list(self.kraus.conj().mT), self.target, MAX_CHANNEL_SUM)
+        basis = invariant_span(list(self.kraus.conj().mT), self.target, limits.MAX_CHANNEL_SUM)
         if basis is None:
-            raise needs_restart(f"the channel reaches its target from more than {MAX_CHANNEL_SUM} dimensions")
+            raise needs_restart(f"the channel reaches its target from more than {limits.MAX_CHANNEL_SUM} dimensions")
         return basis
 
     def _constant_tail(self, state: Amplitudes, g: float) -> Tail:

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.linalg import schur, solve_discrete_lyapunov
 from scipy.sparse.linalg import aslinearoperator
 
-from .. import checks
+from .. import checks, limits
 from ..analysis.jit import compiled
 from ..conventions import Floats, damping_of
 from ..schedules import Schedule
 from .dynamics import Dynamics, Endless, needs_restart
-from .matrices import MAX_DENSE_DIMENSION, Amplitudes, Matrix, adjoint, dense
+from .matrices import Amplitudes, Matrix, adjoint, dense
 
 _NO_WEIGHT = 1e-14  # a smaller chance of never stopping is rounding
 _NO_AMPLITUDE = 1e-10  # a smaller coupling, or amplitude in a mode, is rounding
@@ -157,8 +157,8 @@ class Modes(Summable):
             read = reach.conj().T
             shares, vectors = np.linalg.eigh(read @ (projector @ reach))
             step, start, target = read @ (step @ reach), read @ start, vectors[:, shares > 0.5]
-        elif start.size > MAX_DENSE_DIMENSION:
-            raise needs_restart(f"the step has more than {MAX_DENSE_DIMENSION:,} rows, too many to diagonalise")
+        elif start.size > limits.MAX_DENSE_DIMENSION:
+            raise needs_restart(f"the step has more than {limits.MAX_DENSE_DIMENSION:,} rows, too many to diagonalise")
         triangle, vectors = schur(dense(step), "complex")
         eigenvalues, touch = triangle.diagonal(), adjoint(target) @ vectors
         phases, columns, waiting = [], [], np.ones(start.size, bool)

@@ -5,15 +5,16 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..circuits.bodies import BodyProblem
+from .. import limits
+from ..circuits.bodies.steps import BodyProblem
 from ..circuits.gates import Gates, inverted, unqueued
+from ..circuits.gates.states import evolved
 from ..circuits.problems import Problem
-from ..circuits.states import evolved
 from ..errors import WeakLoopError
 from ..summary import Summary
 from . import matrices
 from .dynamics import Dynamics
-from .matrices import MAX_DENSE_DIMENSION, MAX_DIMENSION, TOLERANCE, Amplitudes, Matrix
+from .matrices import TOLERANCE, Amplitudes, Matrix
 from .process import Process
 from .renewal import unitary_dynamics
 
@@ -41,7 +42,7 @@ def _target(problem: Problem) -> Matrix:
     size = 2 ** len(problem.wires)
     if problem.predicate is not None and problem.target.defined_by_check:
         return matrices.target_basis(problem.predicate.table(), size)
-    problem.check_size(MAX_DIMENSION.bit_length() - 1)
+    problem.check_size(limits.MAX_DIMENSION.bit_length() - 1)
     oracle, probe = _Gates(problem.oracle_gates(), problem), np.exp(2j * np.pi * np.random.default_rng(0).random(size))
     signs = (oracle @ probe) / probe
     if np.abs(oracle @ (signs * probe) - probe).max() > TOLERANCE:
@@ -51,7 +52,7 @@ def _target(problem: Problem) -> Matrix:
         )
     if np.abs(signs**2 - 1).max() <= TOLERANCE:
         return matrices.target_basis(signs.real < 0, size)
-    problem.check_size(MAX_DENSE_DIMENSION.bit_length() - 1, "score when the target is not diagonal", work=False)
+    problem.check_size(limits.MAX_DENSE_DIMENSION.bit_length() - 1, "score when the target is not diagonal", work=False)
     return matrices.target_basis((np.eye(size) - matrices.dense(oracle)) / 2, size)
 
 
@@ -73,7 +74,7 @@ class CircuitProcess(Process):
     def dynamics(self) -> Dynamics:  # type: ignore[override]
         problem = self._problem.detached()
         assert isinstance(problem, BodyProblem)
-        problem.check_size(MAX_DIMENSION.bit_length() - 1, "score", work=False)
+        problem.check_size(limits.MAX_DIMENSION.bit_length() - 1, "score", work=False)
         target, size = _target(problem), 2 ** len(problem.wires)
         start = _Gates(problem.preparation_gates, problem) @ np.eye(1, size)[0]
         step: Matrix = _Gates(problem.step_gates, problem)

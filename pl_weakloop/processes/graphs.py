@@ -10,11 +10,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from .. import checks
+from .. import checks, limits
 from ..conventions import Floats, Integers
 from ..errors import LimitError, WeakLoopError
 from .dynamics import Dynamics
-from .matrices import MAX_DIMENSION, Amplitudes, basis_states
+from .matrices import Amplitudes, basis_states
 from .renewal import unitary_dynamics
 
 if TYPE_CHECKING:
@@ -113,9 +113,9 @@ class Graph(ABC):
 
     def on_arcs(self, marked: list[int], loop_weight: float) -> tuple[CoinedStep, Floats, sparse.csc_array]:
         """The walk's step, start and target, with one amplitude an arc."""
-        if self.arcs > MAX_DIMENSION:
+        if self.arcs > limits.MAX_DIMENSION:
             raise LimitError(
-                f"this needs the walk's state, on {self.arcs:,} arcs, and the limit is {MAX_DIMENSION:,}. "
+                f"this needs the walk's state, on {self.arcs:,} arcs, and the limit is {limits.MAX_DIMENSION:,}. "
                 "Use a smaller graph; or, on a torus or a hypercube, restarts and fewer marked vertices or rounds."
             )
         first, second, weight = self.edges()

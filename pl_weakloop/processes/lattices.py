@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from .. import checks
+from .. import checks, limits
 from ..conventions import Floats, NumberLike
 from ..errors import WeakLoopError
 from .dynamics import Dynamics
@@ -23,10 +23,6 @@ from .state import StateVector
 if TYPE_CHECKING:
     from ..circuits.problems import Problem
 
-MAX_TORUS_SIDE = 4096
-
-MAX_HYPERCUBE_DIMENSION = 40
-"""A search of the largest hypercube already takes about as many rounds as can be computed."""
 
 _MAX_MARKED_ARCS = 128  # with more, the walk is simulated on its arcs
 
@@ -68,7 +64,7 @@ class Torus(Lattice):
     degree = 4
 
     def __init__(self, side: NumberLike) -> None:
-        self.side = checks.count(side, "side", 3, MAX_TORUS_SIDE)
+        self.side = checks.count(side, "side", 3, limits.MAX_TORUS_SIDE)
         self.size, self.name = self.side**2, f"{self.side} × {self.side} torus"
         self.arcs = self.volume = 4 * self.size
 
@@ -85,7 +81,7 @@ class Torus(Lattice):
         return divmod(number, self.side)
 
     def circuit(self, marked: list[int]) -> "Problem | None":
-        from ..circuits.walking import torus_walk
+        from ..circuits.bodies.walking import torus_walk
 
         return torus_walk(self.side.bit_length() - 1, marked) if self.side.bit_count() == 1 else None
 
@@ -121,7 +117,7 @@ class Hypercube(Lattice):
     """The strings of n bits, joined where they differ in one. A vertex's number is its string, read in binary."""
 
     def __init__(self, n: NumberLike) -> None:
-        self.degree = checks.count(n, "n", 1, MAX_HYPERCUBE_DIMENSION)
+        self.degree = checks.count(n, "n", 1, limits.MAX_HYPERCUBE_DIMENSION)
         self.size, self.name = 2**self.degree, f"{self.degree}-cube"
         self.arcs = self.volume = self.degree * self.size
 
@@ -137,7 +133,7 @@ class Hypercube(Lattice):
         return int("".join(bits), 2)
 
     def circuit(self, marked: list[int]) -> "Problem":
-        from ..circuits.walking import hypercube_walk
+        from ..circuits.bodies.walking import hypercube_walk
 
         return hypercube_walk(self.degree, marked)
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from .. import checks
+from .. import checks, limits
 from ..errors import LimitError, WeakLoopError
 
 Amplitudes: TypeAlias = NDArray[np.inexact]
@@ -17,14 +17,6 @@ Amplitudes: TypeAlias = NDArray[np.inexact]
 Matrix: TypeAlias = Amplitudes | sparse.sparray | LinearOperator
 MatrixLike: TypeAlias = ArrayLike | sparse.sparray | sparse.spmatrix | LinearOperator
 
-MAX_DIMENSION = 2**24
-"""Amplitudes in the state of a unitary process; arcs of a walk that is simulated on them."""
-
-MAX_DENSE_DIMENSION = 2048
-"""Rows of a matrix that is diagonalised, and of a channel's density matrix."""
-
-MAX_STORED = 2**26
-"""Numbers that a calculation keeps for its rounds, such as the target parts that a gradient needs."""
 
 TOLERANCE = 1e-8
 """How far a step may be from unitary, a channel from preserving the trace, and a state from normalised."""
@@ -46,8 +38,10 @@ def dense(matrix: Matrix) -> Amplitudes:
 
 def check_stored(count: int, what: str) -> None:
     """Refuse a calculation that would keep too many numbers."""
-    if count > MAX_STORED:
-        raise LimitError(f"{what} would keep {count:,} numbers, and the limit is {MAX_STORED:,}. Use fewer rounds.")
+    if count > limits.MAX_STORED:
+        raise LimitError(
+            f"{what} would keep {count:,} numbers, and the limit is {limits.MAX_STORED:,}. Use fewer rounds."
+        )
 
 
 def _numbers(value: MatrixLike, name: str) -> Amplitudes | sparse.csr_array:
@@ -77,7 +71,7 @@ def _square(value: MatrixLike, name: str, most: int) -> Matrix:
 
 def unitary(value: MatrixLike) -> Matrix:
     """A step. U†U is tried on two fixed vectors of random phases, as the whole product may not fit in memory."""
-    step = _square(value, "step", MAX_DIMENSION)
+    step = _square(value, "step", limits.MAX_DIMENSION)
     probes = np.exp(2j * np.pi * np.random.default_rng(0).random((step.shape[0], 2)))
     try:
         defect = np.abs(adjoint(step) @ (step @ probes) - probes).max()
@@ -95,7 +89,9 @@ def kraus_operators(values: Iterable[MatrixLike]) -> Amplitudes:
     """A channel, as one array of shape (operators, dimension, dimension)."""
     if not isinstance(values, Iterable) or sparse.issparse(values):
         raise WeakLoopError(f"kraus must be a list of square matrices, got {checks.shown(values)}.")
-    operators = [dense(_square(value, "each operator in the list kraus", MAX_DENSE_DIMENSION)) for value in values]
+    operators = [
+        dense(_square(value, "each operator in the list kraus", limits.MAX_DENSE_DIMENSION)) for value in values
+    ]
     if len(shapes := {operator.shape for operator in operators}) != 1:
         raise WeakLoopError(f"kraus must hold at least one matrix, all of one shape, got the shapes {sorted(shapes)}.")
     defect = np.abs(sum(k.conj().T @ k for k in operators) - np.eye(len(operators[0]))).max()
@@ -200,10 +196,10 @@ def _subspace(matrix: Matrix, dimension: int) -> Matrix:
     marked = matrix.diagonal().real > 0.5
     if abs(matrix - sparse.diags_array(marked * 1.0)).max() <= TOLERANCE:
         return basis_states(np.flatnonzero(marked), dimension)
-    if dimension > MAX_DENSE_DIMENSION:
+    if dimension > limits.MAX_DENSE_DIMENSION:
         raise LimitError(
-            f"a projector that is not diagonal may have at most {MAX_DENSE_DIMENSION:,} rows, got {dimension:,}. "
-            "Give orthonormal columns that span the target instead."
+            f"a projector that is not diagonal may have at most {limits.MAX_DENSE_DIMENSION:,} rows, "
+            f"got {dimension:,}. Give orthonormal columns that span the target instead."
         )
     values, vectors = np.linalg.eigh(dense(matrix))
     basis = vectors[:, values > 0.5]

@@ -24,8 +24,8 @@ from .tuning import Ensemble, attempts
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
 
-    from ..circuits.arguments import Circuit, WireList
-    from ..circuits.bodies import TargetLike
+    from ..circuits.bodies.steps import TargetLike
+    from ..circuits.gates.arguments import Circuit, WireList
     from ..circuits.problems import Problem
 
 
@@ -207,7 +207,7 @@ class Process(Summarised):
         >>> wl.search(turning, schedule, shots=10, seed=0).counts
         {'11': 10}
         """
-        from ..circuits.bodies import BodyProblem
+        from ..circuits.bodies.steps import BodyProblem
         from .gate_level import CircuitProcess
 
         return CircuitProcess(BodyProblem.of(prepare, step, target, wires, flip_target))

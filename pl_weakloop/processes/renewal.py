@@ -7,10 +7,11 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import solve_triangular
 
+from .. import limits
 from ..conventions import Floats
 from ..schedules import Schedule
 from .dynamics import Dynamics, Endless
-from .matrices import MAX_STORED, Amplitudes, Matrix, adjoint, dense
+from .matrices import Amplitudes, Matrix, adjoint, dense
 from .state import StateVector
 
 MAX_RENEWAL_RANK = 16
@@ -162,6 +163,6 @@ class Renewal(Dynamics):
 def unitary_dynamics(step: Matrix, start: Amplitudes, target: Matrix) -> Dynamics:
     """The renewal form for a target of low rank, and otherwise the state vector."""
     state, rank = StateVector(step, start, target), target.shape[1]
-    if rank <= MAX_RENEWAL_RANK and (rank + 1) * start.size <= MAX_STORED // 4:
+    if rank <= MAX_RENEWAL_RANK and (rank + 1) * start.size <= limits.MAX_STORED // 4:
         return Renewal(SimulatedReturns(state))
     return state

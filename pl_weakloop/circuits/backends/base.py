@@ -65,7 +65,6 @@ class Backend(ABC):
         simulates_noise: whether it applies the caller's `noise`. Its programs then end without a closing
             measurement, and it reports the string that a perfect check accepts.
         noisy: whether runs can err, so that no miss bound holds.
-        has_no_target: whether it knows that every attempt fails, so that they need only be counted.
 
     Example:
         >>> from pl_weakloop import Problem, search
@@ -84,7 +83,11 @@ class Backend(ABC):
     takes_jobs: bool = False
     simulates_noise: bool = False
     noisy: bool = False
-    has_no_target: bool = False
+
+    @property
+    def has_no_target(self) -> bool:
+        """Whether it knows that every attempt fails, so that they need only be counted. By default it does not."""
+        return False
 
     @abstractmethod
     def run(self, program: Program, shots: int, rng: np.random.Generator) -> Attempts:

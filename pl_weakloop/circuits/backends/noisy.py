@@ -6,10 +6,10 @@ from typing import ClassVar, Protocol, Self
 import numpy as np
 from pennylane.devices import Device
 
-from ... import channels
+from ... import channels, limits
 from ...errors import LimitError, WeakLoopError
 from ..abilities import abilities_of
-from ..noisy_arrays import MAX_DENSITY_QUBITS, MAX_TRAJECTORY_QUBITS, NoisyArrays
+from ..noise.arrays import NoisyArrays
 from ..problems import Problem
 from ..templates import Program
 from .base import Attempts, Backend, Request
@@ -54,7 +54,8 @@ class NoiseBackend(Backend):
         if not _fits_trajectories(arrays):
             raise LimitError(
                 f"the problem has {arrays.qubits - (not arrays.is_direct)} qubits, above the limit of "
-                f"{MAX_TRAJECTORY_QUBITS} that we simulate with this noise. Noise.global_depolarizing has no limit."
+                f"{limits.MAX_TRAJECTORY_QUBITS} that we simulate with this noise. "
+                "Noise.global_depolarizing has no limit."
             )
         if asked:
             raise WeakLoopError(
@@ -70,7 +71,7 @@ class NoiseBackend(Backend):
 
 
 def _fits_trajectories(arrays: NoisyArrays) -> bool:
-    return arrays.qubits <= MAX_TRAJECTORY_QUBITS + (not arrays.is_direct)
+    return arrays.qubits <= limits.MAX_TRAJECTORY_QUBITS + (not arrays.is_direct)
 
 
 class GlobalNoiseBackend(NoiseBackend):
@@ -125,7 +126,7 @@ class SwitchingBackend(NoiseBackend):
 
     @staticmethod
     def simulation_of(arrays: NoisyArrays) -> _Simulation | None:
-        return TrajectoryBackend.simulation_of(arrays) if arrays.qubits <= MAX_DENSITY_QUBITS else None
+        return TrajectoryBackend.simulation_of(arrays) if arrays.qubits <= limits.MAX_DENSITY_QUBITS else None
 
     def run(self, program: Program, shots: int, rng: np.random.Generator) -> Attempts:
         earlier, self._attempts = self._attempts, self._attempts + shots

@@ -10,9 +10,9 @@ from ...analysis.plane import stopping_chunks
 from ...conventions import Floats, Integers
 from ..abilities import abilities_of
 from ..gates import unqueued
+from ..gates.states import State
 from ..problems import Problem
 from ..problems.vectors import Vectors
-from ..states import State
 from ..templates import Program
 from ..templates.rounds import round_for
 from .base import NOTHING, Attempts, Backend, Request, draw

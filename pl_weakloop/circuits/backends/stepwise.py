@@ -18,10 +18,10 @@ from ...conventions import Floats
 from ...errors import WeakLoopError
 from ..abilities import abilities_of
 from ..gates import Gates, Wire, unqueued
+from ..gates.states import State
 from ..noise import Noise
-from ..noisy_round import NoisyRound
+from ..noise.rounds import NoisyRound
 from ..problems import Problem
-from ..states import State
 from ..templates import Instruction, Piece, Program, Read
 from .base import NOTHING, Attempts, Backend, Request, draw
 from .plane import after_oracle

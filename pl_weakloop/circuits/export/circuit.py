@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from ... import limits
 from ...errors import LimitError, WeakLoopError
 from ...schedules import ScheduleLike
 from ..gates import unqueued
@@ -17,9 +18,6 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
     from qiskit.providers import BackendV2
 
-MAX_QISKIT_GATES = 20_000_000
-"""Gates in one Qiskit circuit, all rounds together."""
-
 
 def joined(program: Program, blocks: Transpiled, backend: "BackendV2 | None") -> "QuantumCircuit":
     """A program as one dynamic circuit, made of its transpiled pieces."""
@@ -30,9 +28,9 @@ def joined(program: Program, blocks: Transpiled, backend: "BackendV2 | None") ->
             "or schedules.constant(0), which measures only at the end."
         )
     size = sum(len(blocks.block(step)) for part in parts for step in part.steps if isinstance(step, Piece))
-    if size > MAX_QISKIT_GATES:
+    if size > limits.MAX_QISKIT_GATES:
         raise LimitError(
-            f"the circuit would hold {size:,} gates, above the limit of {MAX_QISKIT_GATES:,}. Lower max_rounds, "
+            f"the circuit would hold {size:,} gates, above the limit of {limits.MAX_QISKIT_GATES:,}. Lower max_rounds, "
             "or use to_qasm3, which defines each piece of a round once."
         )
     if not is_aer(backend):

@@ -3,14 +3,12 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from ... import limits
 from ...analysis.planning import Plan, plan
 from ...errors import warn
 from ...schedules import ScheduleLike
 from ..problems import Problem, as_problem, check_oracle
 from ..templates import Instruction, Piece, Program, Read, Turn
-
-MAX_IBM_CONDITIONS = 2400
-"""About how many `if` statements on a measured bit IBM's machines accept in a job. More draws a warning."""
 
 _CHECKED_QUBITS = 16
 
@@ -47,11 +45,11 @@ def stretches(instructions: Iterable[Instruction], rounds: int) -> list[Stretch]
 def warn_past_ibm_limit(parts: Iterable[Stretch]) -> None:
     """Warn if IBM's machines would refuse these stretches."""
     conditions = sum(part.unless is not None for part in parts)
-    if conditions > MAX_IBM_CONDITIONS:
+    if conditions > limits.MAX_IBM_CONDITIONS:
         warn(
             f"this circuit branches on {conditions:,} measurements, and IBM's hardware accepts about "
-            f"{MAX_IBM_CONDITIONS:,} in a job. Use a schedule that measures rarely, such as schedules.sparse(p0), "
-            "or lower max_rounds."
+            f"{limits.MAX_IBM_CONDITIONS:,} in a job. Use a schedule that measures rarely, such as "
+            "schedules.sparse(p0), or lower max_rounds."
         )
 
 

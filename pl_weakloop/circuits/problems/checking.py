@@ -10,9 +10,8 @@ import pennylane as qp
 
 from ... import checks, limits
 from ...errors import warn
-from .. import arguments
-from ..gates import Wire, unqueued
-from ..states import State
+from ..gates import Wire, arguments, unqueued
+from ..gates.states import State
 from .constructors import uniform_bound
 from .problem import Problem, as_problem
 from .vectors import Split, Vectors

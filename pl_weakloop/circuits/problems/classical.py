@@ -11,8 +11,8 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from ...formulas import Formula, Gate, Marked, Netlist, Predicate
-from .. import arguments, gates
-from ..gates import Gates, Wire
+from .. import gates
+from ..gates import Gates, Wire, arguments
 from .target import Target
 
 if TYPE_CHECKING:

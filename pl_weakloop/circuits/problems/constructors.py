@@ -13,9 +13,8 @@ from ...errors import WeakLoopError, warn
 from ...files import PathLike
 from ...formulas import FunctionPredicate, Marked, Mask, Predicate, parse_expression, read_dimacs
 from ...formulas.marking import Markable
-from .. import arguments
-from ..arguments import Circuit, WireList
-from ..gates import Wire, unqueued
+from ..gates import Wire, arguments, unqueued
+from ..gates.arguments import Circuit, WireList
 from .classical import Postselected, Satisfying
 from .oracles import PhaseOracle, is_written_negated
 from .target import Target

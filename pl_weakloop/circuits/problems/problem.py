@@ -17,11 +17,11 @@ from ...errors import LimitError, WeakLoopError
 from ...formulas import Marked, Predicate
 from ...formulas.marking import Markable
 from ...summary import Summarised, Summary
-from .. import arguments, gates
-from ..arguments import Circuit
+from .. import gates
 from ..compat import SortableLabel
-from ..gates import Gates, Wire, unqueued
-from ..states import is_traced
+from ..gates import Gates, Wire, arguments, unqueued
+from ..gates.arguments import Circuit
+from ..gates.states import is_traced
 from .classical import Postselected, Satisfying
 from .constructors import Constructors, uniform_bound
 from .oracles import PhaseOracle
@@ -534,7 +534,9 @@ class Problem(Constructors, Summarised):
         >>> Problem.from_marked("101").prices().call
         3.0
         """
-        return import_module("..pricing", __package__).prices(self, backend, **options)  # it builds on this module
+        return import_module("..resources.pricing", __package__).prices(
+            self, backend, **options
+        )  # it builds on this module
 
     # Parameters
 

@@ -11,7 +11,7 @@ from ...errors import WeakLoopError
 from ...formulas import Marked, Predicate
 from .. import gates
 from ..gates import Gates, Wire
-from ..mirrors import controlled_sparingly
+from ..gates.mirrors import controlled_sparingly
 
 if TYPE_CHECKING:
     from .problem import Problem

@@ -8,9 +8,8 @@ import pennylane as qp
 from numpy.typing import NDArray
 
 from ...conventions import Booleans
-from .. import arguments
-from ..gates import Gates, Wire, inverted, lowered, unqueued
-from ..states import State, evolved
+from ..gates import Gates, Wire, arguments, inverted, lowered, unqueued
+from ..gates.states import State, evolved
 from .problem import Problem
 
 _BLOCK = 2**18  # amplitudes compared at a time, which keeps temporary arrays small

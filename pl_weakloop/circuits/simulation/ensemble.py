@@ -17,7 +17,7 @@ from ... import limits
 from ...conventions import Floats
 from ...errors import LimitError
 from ..gates import Gates, Wire
-from ..states import State, evolved, is_traced, outer
+from ..gates.states import State, evolved, is_traced, outer
 from .histories import Ledger, Shares
 
 MAX_AMPLITUDES = 2 ** (limits.MAX_QUBITS + 2)  # the problem, the probe, and both success and failure

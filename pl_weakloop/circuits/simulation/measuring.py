@@ -3,6 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -19,7 +20,7 @@ from ...conventions import Integers
 from ...errors import LimitError
 from .. import compat
 from ..gates import Gates, Wire
-from ..states import evolved
+from ..gates.states import evolved
 from ..templates.outcomes import StopStatistic
 from .ensemble import Branch, Ensemble, Group, check_room, weight
 
@@ -34,8 +35,9 @@ class InternalWire:
     """Marks a label that a rewritten circuit uses for itself. It is no wire of the user's device."""
 
 
-class _BranchBit(InternalWire, str):
-    pass
+@dataclass(frozen=True)
+class _BranchBit(InternalWire):
+    place: int
 
 
 class _Position(InternalWire, int):
@@ -70,7 +72,7 @@ class Readout:
     def _purification(self) -> tuple[Gates, list[Wire]]:
         """Gates that prepare Σ |branch⟩|its number⟩ and go on with the circuit; and the wires of the number."""
         wires = list(dict.fromkeys(w for g, _ in self.branches for w in (*g.wires, *(g.ones & self.touched))))
-        number: list[Wire] = [_BranchBit(f"branch {k}") for k in range(max(len(self.branches) - 1, 1).bit_length())]
+        number: list[Wire] = [_BranchBit(k) for k in range(max(len(self.branches) - 1, 1).bit_length())]
         check_room(len(self.touched.union(wires)), 2 ** len(number))
         total, columns = sum(self.chances), []
         for (group, (state, _)), scale in zip(self.branches, self.scales, strict=True):
@@ -203,7 +205,7 @@ def _of_samples(mp: MeasurementProcess, samples: NDArray[np.number]) -> Result:
         keys = ["".join(map(str, row)) for row in seen.tolist()] if samples.ndim > 1 else seen.tolist()
         return dict(sorted((counts | dict(zip(keys, times.tolist(), strict=True))).items()))
     if isinstance(mp, kinds.SampleMP):
-        return samples
+        return samples if mp.numeric_type is int else samples.astype(mp.numeric_type)
     return samples.var() if isinstance(mp, kinds.VarianceMP) else samples.mean()
 
 

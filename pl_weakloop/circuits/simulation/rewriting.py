@@ -18,7 +18,7 @@ from pennylane.wires import Wires
 from ...errors import WeakLoopError, warn
 from .. import compat
 from ..gates import Gates, unqueued
-from ..states import is_traced
+from ..gates.states import is_traced
 from ..templates.measuring import MeasuringTemplate
 from ..templates.outcomes import is_probe_reading
 from .ensemble import check_room

@@ -12,8 +12,8 @@ from pennylane.ops import Conditional, MeasurementValue, MidMeasure
 from ...errors import warn
 from ..backends.plane import GroverPlane
 from ..gates import Wire
+from ..gates.states import is_traced
 from ..problems import check_oracle
-from ..states import is_traced
 from ..templates import WeakLoop
 from ..templates.surroundings import IDLE
 from .ensemble import Ensemble, check_room

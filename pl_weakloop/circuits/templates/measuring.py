@@ -17,10 +17,10 @@ from ...analysis.planning import Plan
 from ...errors import WeakLoopError, warn
 from ...schedules import Schedule, ScheduleLike
 from .. import compat
-from ..arguments import free_label
 from ..gates import Gates, Wire, unqueued
+from ..gates.arguments import free_label
+from ..gates.states import is_traced
 from ..problems import Problem, as_problem
-from ..states import is_traced
 from .base import Template
 from .outcomes import Reading, SilentOutcome, StillRunning, StopStatistic, probe_reading
 from .program import Program

@@ -16,8 +16,8 @@ from pennylane.typing import TensorLike
 
 from ...conventions import calls_for
 from ..gates import Gates, Wire, lowered, unqueued
+from ..gates.states import is_traced
 from ..problems import Problem
-from ..states import is_traced
 from .unitary import Diffusion, GroverRotation, Oracle, Preparation
 
 EDGE = 1e-12

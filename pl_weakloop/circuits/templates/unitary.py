@@ -1,7 +1,7 @@
 """The unitary templates: the preparation, the oracle, the diffusion and the Grover rotation."""
 
-from ..arguments import free_label
 from ..gates import Gates, Wire, inverted
+from ..gates.arguments import free_label
 from ..problems import Problem, as_problem
 from .base import Template
 

@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from .. import checks
-from ..analysis import Prices
-from ..conventions import NumberLike
-from ..errors import WeakLoopError
-from .problems import Problem
-from .resources import GateCount, gate_costs
+from ... import checks
+from ...analysis import Prices
+from ...conventions import NumberLike
+from ...errors import WeakLoopError
+from ..problems import Problem
+from .counting import GateCount, gate_costs
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2

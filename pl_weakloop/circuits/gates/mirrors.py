@@ -12,7 +12,7 @@ import pennylane as qp
 from numpy.typing import NDArray
 from pennylane.operation import Operator
 
-from .gates import Gates, Wire, controlled, is_variable, unqueued
+from .lowering import Gates, Wire, controlled, is_variable, unqueued
 
 _DIGITS = 12  # matrices that agree this far are the same gate
 _NESTING = 8  # how deep to look for mirrored stretches within others

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import pennylane as qp
 
-from .. import limits
-from ..errors import LimitError, WeakLoopError
-from .gates import Gates, lowered, unqueued
+from ... import limits
+from ...errors import LimitError, WeakLoopError
+from .lowering import Gates, lowered, unqueued
 
 if TYPE_CHECKING:
     from qiskit.circuit import Operation, QuantumCircuit

@@ -6,14 +6,15 @@ import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
 
-from .. import checks
-from ..errors import LimitError, WeakLoopError
-from ..formulas import ArrayCost, Cost, PolynomialCost
-from . import arguments
-from .arguments import WireList
-from .gates import Wire, unqueued
+from ... import checks
+from ...errors import LimitError, WeakLoopError
+from ...formulas import ArrayCost, Cost, PolynomialCost
+from ..gates import Wire, arguments, unqueued
+from ..gates.arguments import WireList
 
-__all__ = ["Operator", "read_hamiltonian"]
+__all__ = ["Operator", "PauliForm", "read_hamiltonian"]
+
+PauliForm = qp.pauli.PauliSentence | qp.pauli.PauliWord
 
 _MAX_MATRIX_WIRES = 12
 

@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, NamedTuple
 import pennylane as qp
 from pennylane.operation import Operator
 
-from .. import checks, schedules
-from ..analysis import expected_cost
-from ..conventions import NumberLike
-from ..errors import WeakLoopError
-from ..schedules import ScheduleLike
-from ..summary import Summarised, Summary
-from .export.dynamic import real_problem, stretches
-from .export.providers import as_backend
-from .export.standard import simpler, standard_pieces
-from .export.transpiling import Transpiled
-from .gates import Wire, unqueued
-from .problems import Problem
-from .templates import Instruction, Piece, Program, Turn
+from ... import checks, schedules
+from ...analysis import expected_cost
+from ...conventions import NumberLike
+from ...errors import WeakLoopError
+from ...schedules import ScheduleLike
+from ...summary import Summarised, Summary
+from ..export.dynamic import real_problem, stretches
+from ..export.providers import as_backend
+from ..export.standard import simpler, standard_pieces
+from ..export.transpiling import Transpiled
+from ..gates import Wire, unqueued
+from ..problems import Problem
+from ..templates import Instruction, Piece, Program, Turn
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2

@@ -14,21 +14,21 @@ from pennylane.operation import Operator
 from pennylane.ops import Adjoint, Controlled
 from pennylane.typing import TensorLike
 
-from .. import checks
-from ..analysis.planning import BLIND_CIRCUIT_ROUNDS, Guarantee, Plan, plan
-from ..conventions import Booleans, NumberLike
-from ..errors import WeakLoopError, warn
-from ..formulas import Predicate
-from ..formulas.strings import as_strings
-from ..schedules import ScheduleLike, as_schedule, harmonic
-from . import arguments, gates
-from .arguments import Circuit, WireList
-from .gates import Gates, Wire, unqueued
-from .problems import Problem, Resources, Target
-from .problems.problem import Frame
-from .templates import Oracle, Piece, Round
-from .templates.base import Template
-from .templates.rounds import MarkerRound, OracleRound, round_for
+from ... import checks
+from ...analysis.planning import BLIND_CIRCUIT_ROUNDS, Guarantee, Plan, plan
+from ...conventions import Booleans, NumberLike
+from ...errors import WeakLoopError, warn
+from ...formulas import Predicate
+from ...formulas.strings import as_strings
+from ...schedules import ScheduleLike, as_schedule, harmonic
+from .. import gates
+from ..gates import Gates, Wire, arguments, unqueued
+from ..gates.arguments import Circuit, WireList
+from ..problems import Problem, Resources, Target
+from ..problems.problem import Frame
+from ..templates import Oracle, Piece, Round
+from ..templates.base import Template
+from ..templates.rounds import MarkerRound, OracleRound, round_for
 
 TargetLike: TypeAlias = Mapping[Wire, int] | Iterable[str | int] | np.ndarray | Circuit | Problem
 

@@ -10,7 +10,7 @@ from pennylane.devices.qubit import apply_operation
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
-from .gates import Gates, Wire
+from .lowering import Gates, Wire
 
 State: TypeAlias = NDArray[np.complex128]
 

@@ -11,9 +11,9 @@ from pennylane.estimator import ResourceOperator, resource_mapping
 from pennylane.operation import Operator
 from pennylane.ops import Conditional, MidMeasure
 
-from .export.standard import simpler
-from .gates import unqueued
-from .templates.base import Template
+from ..export.standard import simpler
+from ..gates import unqueued
+from ..templates.base import Template
 
 # PennyLane keeps this dispatcher private. Should it move, only the estimates are lost.
 _as_resource = getattr(resource_mapping, "_map_to_resource_op", None)

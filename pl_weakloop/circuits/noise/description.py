@@ -9,11 +9,11 @@ import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
 
-from .. import checks
-from ..channels import Readout
-from ..conventions import NumberLike, NumbersLike
-from ..errors import WeakLoopError
-from .gates import Gates, Wire, unqueued
+from ... import checks
+from ...channels import Readout
+from ...conventions import NumberLike, NumbersLike
+from ...errors import WeakLoopError
+from ..gates import Gates, Wire, unqueued
 
 NoiseFunction: TypeAlias = Callable[[Sequence[Wire]], object]
 GateSet: TypeAlias = Collection[str | type[Operator]]

@@ -14,10 +14,10 @@ import pennylane as qp
 from pennylane.operation import Operator, StatePrepBase
 from pennylane.ops import Adjoint, Controlled, Exp, Pow, Prod, SProd
 
-from .. import limits
-from ..errors import LimitError, WeakLoopError
-from ..formulas import Netlist, Pattern, cubes
-from . import compat
+from ... import limits
+from ...errors import LimitError, WeakLoopError
+from ...formulas import Netlist, Pattern, cubes
+from .. import compat
 
 Gates: TypeAlias = list[Operator]
 Wire: TypeAlias = Hashable

@@ -13,11 +13,11 @@ from pennylane.operation import Channel, Operator
 from pennylane.ops import MidMeasure, Prod
 from scipy.sparse import issparse
 
-from .. import checks, limits
-from ..errors import LimitError, WeakLoopError
-from .compat import SortableLabel, uncaptured
+from ... import checks, limits
+from ...errors import LimitError, WeakLoopError
+from ..compat import SortableLabel, uncaptured
 from .from_qiskit import is_qiskit, qiskit_gates
-from .gates import Wire, is_variable, unqueued
+from .lowering import Wire, is_variable, unqueued
 
 
 class QiskitCircuit(Protocol):

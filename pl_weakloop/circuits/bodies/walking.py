@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pennylane as qp
 
-from ..conventions import bit_string
-from . import gates
-from .bodies import BodyProblem, SomeBits
-from .gates import Gates, Wire, unqueued
-from .problems import Problem
+from ...conventions import bit_string
+from .. import gates
+from ..gates import Gates, Wire, unqueued
+from ..problems import Problem
+from .steps import BodyProblem, SomeBits
 
 
 def _search(position: list[Wire], coin: list[Wire], spread: Gates, shift: Gates, marked: Sequence[int]) -> BodyProblem:

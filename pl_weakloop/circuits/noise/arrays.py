@@ -7,21 +7,15 @@ import numpy as np
 import pennylane as qp
 from pennylane.operation import Operation, Operator, StatePrepBase
 
-from .. import channels, limits
-from ..conventions import Integers
-from ..formulas import Excluding, Marked, Predicate
-from .gates import Wire, lowered, unqueued
-from .noise import Noise
-from .noisy_round import NoisyRound
-from .problems import Problem
-from .problems.vectors import Vectors
-from .templates import Instruction, Piece, Read, Turn
-
-MAX_DENSITY_QUBITS = limits.MAX_MIXED_QUBITS + 1
-"""Wires in a compiled density matrix. Work wires and the probe count only under a `NoiseModel`."""
-
-MAX_TRAJECTORY_QUBITS = 20
-"""The problem's qubits in sampled trajectories. Work wires count only under a `NoiseModel`."""
+from ... import channels
+from ...conventions import Integers
+from ...formulas import Excluding, Marked, Predicate
+from ..gates import Wire, lowered, unqueued
+from ..problems import Problem
+from ..problems.vectors import Vectors
+from ..templates import Instruction, Piece, Read, Turn
+from .description import Noise
+from .rounds import NoisyRound
 
 _NO_WEIGHT = 1e-26  # what rounding may leave of an empty target
 

@@ -12,13 +12,13 @@ from pennylane.ops import MidMeasure
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires
 
-from .. import errors
-from ..errors import WeakLoopError
-from .gates import Gates, unqueued
-from .noise import Noise
-from .problems import Problem
-from .templates import Instruction, Piece, Read, Turn
-from .templates.rounds import round_for
+from ... import errors
+from ...errors import WeakLoopError
+from ..gates import Gates, unqueued
+from ..problems import Problem
+from ..templates import Instruction, Piece, Read, Turn
+from ..templates.rounds import round_for
+from .description import Noise
 
 
 @qp.register_resources({qp.SX: 2, qp.RZ: 2, qp.GlobalPhase: 1})

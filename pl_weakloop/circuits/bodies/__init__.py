@@ -1,0 +1,1 @@
+"""Loops whose body is another circuit than the Grover rotation."""
