@@ -8,7 +8,7 @@ from .cost import expected_cost
 from .cutting import is_stepwise
 from .plane import PlaneState
 from .prices import Prices
-from .runs import _sums
+from .runs import plain_sums
 
 DEEP = 1e-14
 """Below this, one value of p takes long under a smooth law."""
@@ -32,7 +32,7 @@ def totals_on_grid(schedule: Schedule, p: Floats, prices: Prices, rtol: float) -
         if not sampled:
             totals[indices] = expected_cost(schedule, p[indices], rtol=rtol, prices=prices).total
             return
-        iterations, measurements, *_ = _sums(schedule, PlaneState.prepared(p[indices]), None, rtol)
+        iterations, measurements, *_ = plain_sums(schedule, PlaneState.prepared(p[indices]), None, rtol)
         totals[indices] = prices.total(calls_for(iterations), iterations + 1, measurements)
 
     def fill(stretch: Integers) -> None:

@@ -50,7 +50,7 @@ def _with_remainder(schedule: Schedule, entry: PlaneState, measured: Floats, rto
     return np.array([entry.total + rest, measured + later, error, entry.x, error])
 
 
-def _sums(schedule: Schedule, state: PlaneState, rounds: int | None, rtol: float) -> Floats:
+def plain_sums(schedule: Schedule, state: PlaneState, rounds: int | None, rtol: float) -> Floats:
     """The rows of `Sums`, with no regard for rounding."""
     measured = np.zeros_like(state.p)
     entry = state.after(head_blocks(schedule, 0, rounds), measured)
@@ -74,7 +74,7 @@ def attempt_sums(schedule: Schedule, p: Floats, rounds: int | None, rtol: float)
     """The sums over one attempt: with a budget of `rounds` and its closing measurement, or with the whole tail."""
 
     def sums(some: Floats, detuning: float = 0.0) -> Floats:
-        return _sums(schedule, PlaneState.prepared(some, detuning), rounds, rtol)
+        return plain_sums(schedule, PlaneState.prepared(some, detuning), rounds, rtol)
 
     rows, stay, tolerance = sums(p), longest_stay(schedule, p, rounds), max(rtol, _LEAST_RTOL)
     scale = np.where(rows[0] < np.inf, rows[0], 0) + 0.5
