@@ -70,6 +70,7 @@ class Formula(Predicate):
 
     @cached_property
     def least_work_wires(self) -> int:
+        """The least `max_work_wires` that `netlist` accepts."""
         return synthesis.least_work_wires(self.width, self.gates, self.output)
 
     def _netlist(self, limit: int | None) -> Netlist:

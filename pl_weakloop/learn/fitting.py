@@ -114,7 +114,8 @@ def sweep(
 
     Args:
         objectives: what to minimise, one after another.
-        family: as for `fit`, and so are all the other arguments.
+        family: as for `fit`. So are `seed`, `start`, `starts`, `optimizer`, `steps`, `executor`, `checkpoint`,
+            `callback`, `rounds` and `progress`.
 
     Returns:
         One result for each objective, in order.

@@ -69,14 +69,17 @@ class ProcessComparison(Table):
 
     @property
     def title(self) -> str:  # type: ignore[override]
+        """The line above the table."""
         return f"Expected cost of a success: {self.subject} (lower is better)"
 
     @property
     def headings(self) -> tuple[str, ...]:  # type: ignore[override]
+        """The names of the columns."""
         return ("method", "restart after", "steps", "measurements", *(["total"] if self.prices != CALLS_ONLY else []))
 
     @property
     def footnote(self) -> str:  # type: ignore[override]
+        """How the figures were obtained, and any warning about the process."""
         lines = ["Exact. A schedule without a restart length of its own gets its best one."]
         return "\n".join([*lines, *([f"Prices: {self.prices}."] if self.prices != CALLS_ONLY else []), *self.notes])
 
