@@ -15,7 +15,7 @@ WEAKLOOP = ["-m", "pl_weakloop"]
 COMMANDS = {
     "learn --p-range 1e-6 1e-2": ([*WEAKLOOP, "learn", "--p-range", "1e-6", "1e-2", "--objective", "mean"], 20),
     "search, 20 variables, 2,000 shots": ([*WEAKLOOP, "search", "random.cnf", "--shots", "2000", "--seed", "0"], 10),
-    "make run": ([ROOT / "examples" / "tour.py", "out"], 60),
+    "make run": ([ROOT / "examples" / "tour.py", "out"], 30),
 }
 
 

@@ -49,8 +49,8 @@ class Endings(NamedTuple):
 class Record:
     """Each shot of a search, in the order of its batches. Take it from `result.record`.
 
-    Indexing, slicing or iterating gives `Shot`s, and the properties give one array with an entry for each shot. The
-    shots of one batch run side by side, and come in a random order.
+    Indexing, slicing or iterating gives `Shot` values, and the properties give one array with an entry for each shot.
+    The shots of one batch run side by side, and come in a random order.
 
     Attributes:
         evidence: what all the attempts say about p, for `Belief.updated`.
