@@ -1,6 +1,7 @@
 """Oracles as people have them: a Python predicate, circuits on few wires, and the cost of checking an oracle."""
 
 import itertools
+import runpy
 
 import numpy as np
 import pennylane as qp
@@ -83,3 +84,7 @@ with Targets() as target:
         ("every gate controlled", cnots([qp.ctrl(gate, "probe") for gate in problem.oracle_gates()]), ""),
         ("only the flip controlled", ours, target("at most 330", ours <= 330)),
     )
+
+    for name in ("lcu.py", "qsvt_linear_system.py"):
+        print(f"\nexamples/{name}")
+        runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")

@@ -19,7 +19,9 @@ autosummary_ignore_module_all = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # each docstring says in words what an argument may be
 autodoc_inherit_docstrings = False
+add_module_names = False
 napoleon_use_ivar = True
+napoleon_use_rtype = False
 
 
 def keep_bars(app, what, name, thing, options, lines):
@@ -45,6 +47,11 @@ def open_with_the_readme(app, page, source):
         source[0] = re.sub(r"\]\((?!docs/|#|http)", "](../", readme).replace("](docs/", "](") + "\n" + source[0]
 
 
+def skip_tuple_fields(app, what, name, thing, skip, options):
+    return skip or str(getattr(thing, "__doc__", "")).startswith("Alias for field number") or None
+
+
 def setup(app):
+    app.connect("autodoc-skip-member", skip_tuple_fields)
     app.connect("source-read", open_with_the_readme)
     app.connect("autodoc-process-docstring", keep_bars, priority=600)

@@ -293,7 +293,7 @@ class Constructors:
             reflection_wires: the wires that start in |0⟩ (default: all), as for `from_postselection`.
 
         Returns:
-            The post-selection on `{flag: 1}`.
+            The post-selection of 1 on `flag`.
 
         Raises:
             WeakLoopError: if A is not unitary, or a wire named is not one of A's.
