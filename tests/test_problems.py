@@ -167,9 +167,11 @@ def test_a_problem_made_inside_a_captured_qnode(form):
 
     qp.capture.enable()
     try:
-        probabilities = qp.QNode(circuit, qp.device("default.qubit", wires=2))(0.6)
+        program = qp.capture.make_plxpr(circuit, autograph=False)(0.6)
+        tape = qp.tape.plxpr_to_tape(program.jaxpr, program.consts, 0.6)
     finally:
         qp.capture.disable()
+    (probabilities,) = qp.execute([tape], qp.device("default.qubit"))
     assert probabilities[3] == pytest.approx(np.sin(3 * np.arcsin(np.sin(0.3) / 2**0.5)) ** 2, abs=1e-5)
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 
 import pytest
 import surface
@@ -10,6 +11,11 @@ from reference import ROOT
 from pl_weakloop.cli import main
 
 RELEASED = json.loads((ROOT / "tests" / "data" / "released-19eb40b.json").read_text(encoding="utf-8"))
+
+
+def unhoused(default):
+    """A default that is a class, without the module that holds it in this version of its library."""
+    return re.sub(r"<class '[\w.]*\.", "<class '", default)
 
 
 def breaks(old, new):
@@ -23,7 +29,7 @@ def breaks(old, new):
             found.append(f"{name} is gone")
         elif kind != "KEYWORD_ONLY" and kind != "VAR_KEYWORD" and now[:2] != (place, kind):
             found.append(f"{name} moved")
-        elif default not in (None, now[2]):
+        elif default is not None and unhoused(default) != unhoused(str(now[2])):
             found.append(f"the default of {name} changed")
     return found + [f"{name} is required" for name, (_, kind, d) in by_name.items() if d is None and "VAR" not in kind]
 

@@ -48,7 +48,7 @@ def table_width(table: np.ndarray, name: str) -> int:
         got = f"{table.size:,}" if table.ndim == 1 else f"shape {table.shape}"
         raise WeakLoopError(
             f"{name} must hold one entry for each bit string, so 2, 4, 8, … in a flat array, got {got}. "
-            "Flatten it, or pad it to a power of two."
+            "Flatten it, or pad it to a power of two, with inf for a minimum."
         )
     return width
 
