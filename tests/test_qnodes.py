@@ -487,3 +487,14 @@ def test_no_label_is_reserved_and_samples_take_their_type():
     assert run(circuit) == pytest.approx(1 - plain_loop([0.5], 0.5)[1])
     shots = 5
     assert run(circuit, shots=shots).dtype == np.int8
+
+
+@pytest.mark.parametrize("device", DEVICES)
+def test_a_probe_that_was_reset_and_then_used_is_reset_again(device):
+    def circuit():
+        wl.WeakLoop(Problem.from_marked("1", ["a"]), [0.5])
+        qp.measure("probe", reset=True)
+        qp.X("probe")
+        return qp.expval(wl.WeakLoop(ONLY_110, [0.3]).succeeded)
+
+    assert run(circuit, device) == pytest.approx(1 - plain_loop([0.3], 1 / 8)[1])

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import pennylane as qp
 from pennylane.operation import Operator
-from pennylane.ops import MidMeasure, Prod
+from pennylane.ops import Prod
 
 from ...analysis.planning import Plan, plan
 from ...errors import warn
@@ -24,11 +24,12 @@ _QUICK_QUBITS = 16
 
 
 def probe_needs_reset(earlier: Sequence[Operator], probe: Wire) -> bool:
-    """Whether an earlier template has read this probe, which may therefore be in |1⟩."""
-    for op in reversed(earlier):
-        if isinstance(op, MidMeasure) and probe in op.wires and (op.reset or is_probe_reading(op)):
-            return not op.reset
-    return False
+    """Whether an earlier template has read this probe, and the last thing done to it is no reset."""
+    on_probe = (op for op in reversed(earlier) if probe in op.wires)
+    last = next(on_probe, None)
+    if last is None or getattr(last, "reset", False):
+        return False
+    return is_probe_reading(last) or any(map(is_probe_reading, on_probe))
 
 
 def _used(earlier: Iterable[Operator], wires: Iterable[Wire]) -> list[Wire]:
