@@ -12,11 +12,6 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def summarise(title: str, rows: Mapping[str, object]) -> str:
-    """A title over aligned label and value pairs. Rows whose value is None are left out."""
-    return f"{printable(title)}\n" + tabulate([("", k, str(v)) for k, v in rows.items() if v is not None])
-
-
 def tabulate(rows: Rows) -> str:
     """Rows of cells in left-aligned columns."""
     cells = [[printable(cell) for cell in row] for row in rows]
