@@ -39,7 +39,7 @@ install-check: $(VENV)/.extras
 	PYTHON=$(PYTHON) BUILDER=$(abspath $(BIN))/python bash .ci/install-check
 
 fuzz: $(VENV)/.extras
-	FUZZ_EXAMPLES=30000 FUZZ_CIRCUITS=5000 $(BIN)/python -m pytest -q -n 2 tests/test_fuzz.py tests/test_random_circuits.py
+	FUZZ_EXAMPLES=30000 FUZZ_CIRCUITS=5000 $(BIN)/python -m pytest -q -n 2 tests/test_fuzz.py tests/circuits/test_random_circuits.py
 
 # The tests on PennyLane's pre-release, in an environment of its own. Catalyst follows releases only, so it is left out.
 next-pennylane:

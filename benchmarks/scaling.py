@@ -10,7 +10,8 @@ import torch
 from common import Targets, random_dimacs, show, timed
 
 import pl_weakloop as wl
-from pl_weakloop.analysis import bounds, planning
+from pl_weakloop.planning import bounds
+from pl_weakloop.planning.plans import plan as make_plan
 
 
 def blocks(size):
@@ -61,7 +62,7 @@ def planned(bits, **options):
     def work():
         bounds.least_rounds.cache_clear()
         bounds.miss_bound.cache_clear()
-        plan = planning.plan(SimpleNamespace(p0=2.0**-bits, strings=2**bits), **options)
+        plan = make_plan(SimpleNamespace(p0=2.0**-bits, strings=2**bits), **options)
         assert plan.guarantee[0] <= plan.miss
         return plan.rounds
 

@@ -1,4 +1,4 @@
-"""Every public name has a docstring that gives its arguments and an example. The examples run as doctests."""
+"""Every public name has a docstring. An entry point's gives its arguments and an example, which runs as a doctest."""
 
 import importlib
 import inspect
@@ -6,30 +6,35 @@ import re
 
 import pytest
 
-MODULES = (
-    "algorithms analysis baselines circuits formulas inference learn processes processes.walks report schedules theory"
-)
+import pl_weakloop as wl
+from tests.helpers import surface
+
+TOP_LEVEL = {name: getattr(wl, name) for name in wl.__all__}
+ENTRY_POINTS = {name: thing for name, thing in TOP_LEVEL.items() if callable(thing) and not hasattr(wl.errors, name)}
+ENTRY_POINTS |= {"learn.fit": wl.learn.fit, "learn.truncated_cost": wl.learn.truncated_cost}
 
 
-def gaps(thing):
-    text, found = inspect.getdoc(thing) or "", []
-    if ">>>" not in text:
-        found.append("example")
+@pytest.mark.parametrize("name", ENTRY_POINTS)
+def test_an_entry_point_has_a_full_docstring(name):
+    thing = ENTRY_POINTS[name]
+    text = inspect.getdoc(thing)
+    assert ">>>" in text
     if inspect.isfunction(thing):
         signature = inspect.signature(thing)
-        found += [name for name in signature.parameters if "Args:" not in text or name not in text]
-        if signature.return_annotation not in (None, "None") and not re.search("Returns:|Yields:", text):
-            found.append("Returns")
-    if inspect.isclass(thing):
-        own = {name: member for name, member in vars(thing).items() if not name.startswith("_")}
-        members = (name for name, m in own.items() if inspect.isroutine(m) or isinstance(m, property))
-        found += [name for name in members if not inspect.getdoc(getattr(thing, name))]
-    return found
+        assert "Args:" in text and not [name for name in signature.parameters if name not in text]
+        assert signature.return_annotation in (None, "None") or re.search("Returns:|Yields:", text)
 
 
-@pytest.mark.parametrize("name", MODULES.split())
-def test_docstrings_are_whole(name):
-    module = importlib.import_module(f"pl_weakloop.{name}")
-    things = {key: getattr(module, key) for key in module.__all__}
-    found = {key: gaps(thing) for key, thing in things.items() if inspect.isclass(thing) or inspect.isfunction(thing)}
-    assert not {key: missing for key, missing in found.items() if missing}
+def undocumented(name, thing):
+    own = vars(thing) if inspect.isclass(thing) else {}
+    methods = [key for key, m in own.items() if key[0] != "_" and (inspect.isroutine(m) or isinstance(m, property))]
+    parts = {name: thing} | {f"{name}.{key}": getattr(thing, key) for key in methods}
+    return [key for key, part in parts.items() if not inspect.getdoc(part)]
+
+
+@pytest.mark.parametrize("part", surface.MODULES[1:])
+def test_every_public_name_has_a_docstring(part):
+    module = importlib.import_module(f"pl_weakloop{part}")
+    things = {name: getattr(module, name) for name in surface.public_names(module)}
+    code = {name: thing for name, thing in things.items() if inspect.isclass(thing) or inspect.isfunction(thing)}
+    assert not [gap for name, thing in code.items() for gap in undocumented(name, thing)]

@@ -8,9 +8,9 @@ import sys
 
 import pytest
 from click.testing import CliRunner
-from reference import ROOT, extra
 
 from pl_weakloop.cli import main
+from tests.helpers.reference import ROOT, extra
 
 # What each example must print, and the extra that it needs.
 EXAMPLES = {

@@ -5,12 +5,23 @@ import json
 import re
 
 import pytest
-import surface
-from reference import ROOT
 
+import pl_weakloop as wl
 from pl_weakloop.cli import main
+from tests.helpers import surface
+from tests.helpers.reference import ROOT
 
-RELEASED = json.loads((ROOT / "tests" / "data" / "released-19eb40b.json").read_text(encoding="utf-8"))
+DATA = ROOT / "tests" / "data"
+RELEASES = {
+    commit: json.loads((DATA / f"released-{commit}.json").read_text(encoding="utf-8"))
+    for commit in ("19eb40b", "1a538d9")
+}
+
+
+def each(part):
+    """Every entry of one part of every release's record."""
+    cases = {f"{commit} {key}": (key, old) for commit, record in RELEASES.items() for key, old in record[part].items()}
+    return pytest.mark.parametrize(("key", "old"), cases.values(), ids=cases)
 
 
 def unhoused(default):
@@ -41,9 +52,14 @@ def test_a_break_is_noticed():
         assert breaks(old, surface.parameters(changed))
 
 
-def test_names_signatures_and_fields():
+def test_the_next_record_will_cover_every_command():
+    assert {line.split()[0] for line in surface.COMMAND_LINES} == set(main.commands)
+
+
+@pytest.mark.parametrize("commit", RELEASES)
+def test_names_signatures_and_fields(commit):
     found = []
-    for path, old in RELEASED["names"].items():
+    for path, old in RELEASES[commit]["names"].items():
         thing = surface.lookup(path)
         new = surface.described(thing)
         found += [f"{path}: {how}" for how in breaks(old.get("parameters"), new.get("parameters"))]
@@ -60,15 +76,22 @@ def test_names_signatures_and_fields():
     assert not found
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_flags(command):
-    now = surface.flags(main.commands[command])
-    for flag, (*shape, choices) in RELEASED["commands"][command].items():
-        assert now.pop(flag)[:3] == shape, flag
-        assert set(choices) <= set(surface.flags(main.commands[command])[flag][3]), flag
+@each("commands")
+def test_flags(key, old):
+    now = surface.flags(main.commands[key])
+    for flag, (*shape, choices) in old.items():
+        *shape_now, choices_now = now.pop(flag)
+        assert shape_now == shape or shape_now == [shape[0], False, shape[2]], flag  # it may become optional
+        assert set(choices) <= set(choices_now), flag
     assert not any(required for _, required, *_ in now.values())
 
 
-@pytest.mark.parametrize("line", RELEASED["json"])
-def test_json_keys(line):
-    assert set(RELEASED["json"][line]) <= set(surface.json_keys(line))
+@each("json")
+def test_json_keys(key, old):
+    assert set(old) <= set(surface.json_keys(key))
+
+
+def test_a_belief_file_of_version_1_opens():
+    belief = wl.Belief.load(DATA / "belief-v1.json")
+    assert belief.p.tolist() == [0.001, 0.03, 0.25]
+    assert belief.weights == pytest.approx([0.5, 0.125, 0.375])

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import log_floats, plain_loop
 from scipy.linalg import solve_discrete_lyapunov
 
 import pl_weakloop as wl
 from pl_weakloop import baselines, schedules, theory
+from tests.helpers.reference import log_floats, plain_loop
 
 promises = st.tuples(log_floats(1e-7, 0.499), log_floats(1e-7, 0.499)).map(sorted)
 

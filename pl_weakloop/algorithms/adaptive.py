@@ -4,10 +4,7 @@ import dataclasses
 from functools import cached_property
 
 from .. import limits
-from ..analysis.planning import ATTEMPTS, BLIND_CIRCUIT_ROUNDS, BLIND_ROUNDS, Guarantee, Knowledge, Plan
 from ..circuits.problems import Problem
-from ..circuits.results import Repeats, SearchResult, Tally
-from ..circuits.running import is_grover_loop
 from ..errors import LimitError, WeakLoopError
 from ..inference import Belief
 from ..inference.certificate import (
@@ -19,7 +16,10 @@ from ..inference.certificate import (
     total_rounds,
 )
 from ..inference.steering import Steering, starting_belief, steered_rounds
+from ..planning.plans import ATTEMPTS, BLIND_CIRCUIT_ROUNDS, BLIND_ROUNDS, Guarantee, Knowledge, Plan
 from ..progress import Report
+from .results import Repeats, SearchResult, Tally
+from .runner import is_grover_loop
 
 
 @dataclasses.dataclass(frozen=True)

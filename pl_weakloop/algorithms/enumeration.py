@@ -5,21 +5,21 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from .. import checks
-from ..analysis.bounds import checked_miss
-from ..analysis.planning import BLIND_CIRCUIT_P0
 from ..circuits.backends import Backend, Method, choose_backend, open_request
 from ..circuits.noise import NoiseLike
 from ..circuits.problems import OracleReport, Problem, as_problem
-from ..circuits.results import listed
-from ..circuits.running import Runner, conditions_of, oracle_report, unverified_row
 from ..conventions import NumberLike, Seed, bit_string
 from ..inference import Belief
 from ..inference.belief import as_belief
 from ..inference.certificate import Scope
 from ..inference.stages import Stages
+from ..planning.bounds import checked_miss
+from ..planning.plans import BLIND_CIRCUIT_P0
 from ..progress import progress_bar
 from ..summary import Summary
 from .adaptive import require_grover_loop
+from .results import listed
+from .runner import Runner, conditions_of, oracle_report, unverified_row
 from .shrinking import ShrinkingResult, open_stages, search_once, widest
 
 if TYPE_CHECKING:

@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .. import checks, limits
-from ..analysis.bounds import checked_miss
 from ..circuits.backends import Backend, Method, choose_backend, open_request
 from ..circuits.backends.base import Request
 from ..circuits.gates.arguments import WireList
 from ..circuits.noise import NoiseLike
 from ..circuits.problems import Problem
-from ..circuits.running import Runner, conditions_of, oracle_report
 from ..conventions import NumberLike, Seed, bit_string
 from ..errors import WeakLoopError, warn
 from ..formulas import Marked
 from ..inference import Belief
 from ..inference.certificate import Scope
+from ..planning.bounds import checked_miss
 from ..progress import progress_bar
 from ..summary import Summary
 from .objectives import ConstraintLike, CostLike, Objective, read_objective
+from .runner import Runner, conditions_of, oracle_report
 from .shrinking import ShrinkingResult, open_stages, search_once, widest
 
 if TYPE_CHECKING:

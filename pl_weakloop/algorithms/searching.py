@@ -1,21 +1,21 @@
 """`search`: run the loop until it finds a solution."""
 
 from .. import checks, limits
-from ..analysis.bounds import checked_miss
-from ..analysis.planning import Knowledge, plan
 from ..circuits.backends import Method, choose_backend, open_request
 from ..circuits.gates.arguments import Circuit
 from ..circuits.noise import NoiseLike
 from ..circuits.problems import Problem, as_problem
-from ..circuits.results import SearchResult, Tally, attempts_of
-from ..circuits.running import Runner, conditions_of, is_grover_loop, oracle_report
 from ..conventions import NumberLike, Seed
 from ..errors import WeakLoopError
 from ..inference import Belief, Outcomes
 from ..inference.belief import as_belief
+from ..planning.bounds import checked_miss
+from ..planning.plans import Knowledge, plan
 from ..progress import progress_bar
 from ..schedules import ScheduleLike, sparse
 from .adaptive import adaptive_search, require_grover_loop
+from .results import SearchResult, Tally, attempts_of
+from .runner import Runner, conditions_of, is_grover_loop, oracle_report
 
 
 def search(

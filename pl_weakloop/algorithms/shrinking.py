@@ -7,17 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import checks
-from ..analysis.planning import Guarantee
 from ..circuits.backends import Backend
-from ..circuits.running import Conditions, Runner, assuming, with_rejections
 from ..conventions import Integers, NumberLike
 from ..display import Plottable
 from ..inference import Attempt, Belief, Outcomes
 from ..inference.certificate import Scope
 from ..inference.stages import Stages
 from ..inference.steering import Steering
+from ..planning.plans import Guarantee
 from ..summary import Summarised
 from .adaptive import check_reach, within_reach
+from .runner import Conditions, Runner, assuming, with_rejections
 
 _MOST_CALLS = 10**9
 

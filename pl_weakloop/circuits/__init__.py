@@ -1,16 +1,16 @@
 """The loop on PennyLane: problems, templates, backends, the device, noise and export."""
 
-from importlib import import_module
+from typing import TYPE_CHECKING
+
+import lazy_loader
 
 from .backends import Attempts, Backend, QiskitBackend
-from .compiled import CompiledLoop
 from .device import WeakLoopQubit
 from .device_loop import DeviceLoop, ShotGradient
 from .export import Readout, decode, to_qasm3, to_qiskit
 from .noise import Noise
 from .problems import OracleReport, Problem, Resources, Target, check_oracle
 from .resources import GateCosts, GateCount, gate_costs
-from .results import SearchResult
 from .stopping import self_stopping
 from .templates import (
     Diffusion,
@@ -24,6 +24,11 @@ from .templates import (
     WeakLoop,
     WeakMeasurement,
 )
+
+if TYPE_CHECKING:
+    from .released import CompiledLoop, SearchResult, search
+else:
+    __getattr__ = lazy_loader.attach(__name__, submod_attrs={"released": ["CompiledLoop", "SearchResult", "search"]})[0]
 
 __all__ = [
     "Attempts",
@@ -60,10 +65,3 @@ __all__ = [
     "to_qasm3",
     "to_qiskit",
 ]
-
-
-def __getattr__(name: str) -> object:
-    """`search` is released under this name too. It belongs to the layer above, so it loads on first use."""
-    if name == "search":
-        return import_module("..algorithms", __name__).search
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

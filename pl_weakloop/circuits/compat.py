@@ -1,4 +1,4 @@
-"""Every workaround for a PennyLane version. tests/test_compat.py holds, for each, a test that fails once it can go."""
+"""Every workaround for a PennyLane version. Each has a test in test_compat.py, which fails once it can go."""
 
 import contextlib
 import copy

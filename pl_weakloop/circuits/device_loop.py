@@ -10,10 +10,11 @@ from pennylane.devices import Device
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
-from .. import channels, checks, limits
-from ..analysis.attempt import Attempt, Simulator, measured_rounds
+from .. import checks, limits
 from ..conventions import Floats, NumbersLike, Seed, calls_for
 from ..errors import LimitError, WeakLoopError
+from ..models import channels
+from ..models.attempt import Attempt, Simulator, measured_rounds
 from ..summary import Summarised, Summary
 from .abilities import abilities_of, open_device
 from .backends.plane import GroverPlane

@@ -11,7 +11,7 @@ import click
 from .._version import __version__
 from ..errors import WeakLoopError
 from ..summary import printable
-from . import optimising, running, scoring, training, walking
+from . import optimising, scoring, searching, training, walking
 from .shared import BAD_INPUT, INTERRUPTED
 
 
@@ -42,9 +42,9 @@ class _Commands(click.Group):
         scoring.cost,
         training.learn,
         scoring.compare,
-        running.search,
+        searching.search,
         optimising.minimize,
-        running.export,
+        searching.export,
         walking.walk,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from ..errors import WeakLoopError
-from .running import finish_run, prepare_run, reported, run_options
+from .searching import finish_run, prepare_run, reported, run_options
 from .shared import emit, exactly_one
 
 _KEYS = "bits value assignment oracle_calls calls_to_best variables miss_bound certified maximizes interrupted"

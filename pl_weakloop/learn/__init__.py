@@ -1,6 +1,6 @@
 """Learn schedules by gradient descent: state an objective, pick a family, and `fit`."""
 
-from ..analysis.restarts import LoopModel
+from ..models.restarts import LoopModel
 from .families import Constant, Custom, Family, FreeForm, Harmonic, Network, PowerLaw, Spline
 from .fitting import fit, sweep
 from .functional import DeviceCost, device_cost, sampled_cost, truncated_cost

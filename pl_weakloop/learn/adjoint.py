@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..analysis.attempt import Attempt, Simulator, Totals, measured_rounds
-from ..analysis.restarts import LoopModel, simulator_of, totals_from_curves
 from ..conventions import Booleans, Floats
+from ..models.attempt import Attempt, Simulator, Totals, measured_rounds
+from ..models.restarts import LoopModel, simulator_of, totals_from_curves
 
 
 def _through_curves(loop: LoopModel, attempt: Attempt, damping: Tensor) -> Tensor:

@@ -10,10 +10,10 @@ from torch import Tensor
 from .. import checks
 from ..analysis import kernel, truncated
 from ..analysis.plane import Blocks, PlaneState, rotation
-from ..analysis.restarts import LoopModel
 from ..analysis.truncated import ALMOST_ONE, TruncatedCost, check_shape, library_of, refuse_second_derivative
 from ..conventions import Floats, NumbersLike, Seed, damping_of
 from ..errors import WeakLoopError
+from ..models.restarts import LoopModel
 from .adjoint import differentiable_curves
 
 

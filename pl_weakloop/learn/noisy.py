@@ -11,11 +11,11 @@ import torch
 from torch import Tensor
 
 from .. import schedules
-from ..analysis.attempt import Attempt
 from ..analysis.cutting import octave_edges
 from ..analysis.prices import Prices
-from ..analysis.restarts import LoopModel, Restarts
 from ..conventions import Booleans, Floats, Integers, NumbersLike, damping_of
+from ..models.attempt import Attempt
+from ..models.restarts import LoopModel, Restarts
 from ..schedules import Schedule
 from .adjoint import differentiable_totals
 from .families import Family

@@ -19,10 +19,10 @@ from ..analysis import Prices, failure_probability
 from ..analysis.grids import Purpose, covering, log_uniform
 from ..analysis.many_p import DEEP, totals_on_grid
 from ..analysis.prices import CALLS_ONLY, as_prices
-from ..analysis.restarts import normalised_weights
 from ..analysis.tuning import tuned_closed_forms
 from ..conventions import Floats, NumberLike, NumbersLike
 from ..errors import WeakLoopError
+from ..models.restarts import normalised_weights
 from ..schedules import Schedule
 from .functional import advance
 from .objectives import Objective, Stage

@@ -9,10 +9,10 @@ import numpy as np
 
 from .. import checks, schedules
 from ..analysis.prices import Prices, as_prices
-from ..analysis.restarts import normalised_weights
 from ..analysis.tuning import best_parameter
 from ..conventions import Floats, NumberLike, NumbersLike, damping_of
 from ..errors import LimitError
+from ..models.restarts import normalised_weights
 from ..schedules import Schedule
 from .dynamics import Dynamics
 

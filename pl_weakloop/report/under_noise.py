@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from ..analysis.attempt import Attempt
 from ..analysis.prices import CALLS_ONLY, Prices
-from ..analysis.restarts import LoopModel, Restarts
 from ..conventions import NumbersLike
+from ..models.attempt import Attempt
+from ..models.restarts import LoopModel, Restarts
 from ..schedules import Schedule
 from . import plots
 from .comparison import Schedules, by_name

@@ -6,8 +6,9 @@ from typing import ClassVar, Protocol, Self
 import numpy as np
 from pennylane.devices import Device
 
-from ... import channels, limits
+from ... import limits
 from ...errors import LimitError, WeakLoopError
+from ...models import channels
 from ..abilities import abilities_of
 from ..noise.arrays import NoisyArrays
 from ..problems import Problem

@@ -15,11 +15,11 @@ from pennylane.ops import Adjoint, Controlled
 from pennylane.typing import TensorLike
 
 from ... import checks
-from ...analysis.planning import BLIND_CIRCUIT_ROUNDS, Guarantee, Plan, plan
 from ...conventions import Booleans, NumberLike
 from ...errors import WeakLoopError, warn
 from ...formulas import Predicate
 from ...formulas.strings import as_strings
+from ...planning.plans import BLIND_CIRCUIT_ROUNDS, Guarantee, Plan, plan
 from ...schedules import ScheduleLike, as_schedule, harmonic
 from .. import gates
 from ..gates import Gates, Wire, arguments, unqueued

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ... import limits
-from ...analysis.planning import Plan, plan
 from ...errors import warn
+from ...planning.plans import Plan, plan
 from ...schedules import ScheduleLike
 from ..problems import Problem, as_problem, check_oracle
 from ..templates import Instruction, Piece, Program, Read, Turn

@@ -7,9 +7,9 @@ import numpy as np
 import pennylane as qp
 from pennylane.operation import Operation, Operator, StatePrepBase
 
-from ... import channels
 from ...conventions import Integers
 from ...formulas import Excluding, Marked, Predicate
+from ...models import channels
 from ..gates import Wire, lowered, unqueued
 from ..problems import Problem
 from ..problems.vectors import Vectors

@@ -10,9 +10,9 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from ... import checks
-from ...channels import Readout
 from ...conventions import NumberLike, NumbersLike
 from ...errors import WeakLoopError
+from ...models.channels import Readout
 from ..gates import Gates, Wire, unqueued
 
 NoiseFunction: TypeAlias = Callable[[Sequence[Wire]], object]

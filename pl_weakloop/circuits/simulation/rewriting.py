@@ -22,8 +22,8 @@ from ..gates.states import is_traced
 from ..templates.measuring import MeasuringTemplate
 from ..templates.outcomes import is_probe_reading
 from .ensemble import check_room
+from .evolution import Unsupported, run, steps_of
 from .measuring import Readout, values_of
-from .running import Unsupported, run, steps_of
 
 Transformed: TypeAlias = tuple[list[QuantumScript], Callable[[Sequence[Result]], Result]]
 

@@ -13,8 +13,8 @@ from pennylane.ops import Conditional, MeasurementValue, MidMeasure
 from pennylane.typing import TensorLike
 
 from ... import checks, limits
-from ...analysis.planning import Plan
 from ...errors import WeakLoopError, warn
+from ...planning.plans import Plan
 from ...schedules import Schedule, ScheduleLike
 from .. import compat
 from ..gates import Gates, Wire, unqueued

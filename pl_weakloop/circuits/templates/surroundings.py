@@ -8,8 +8,8 @@ import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.ops import Prod
 
-from ...analysis.planning import Plan, plan
 from ...errors import warn
+from ...planning.plans import Plan, plan
 from ...schedules import ScheduleLike
 from ..gates import Wire
 from ..problems import OracleReport, Problem, check_oracle

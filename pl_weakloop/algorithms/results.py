@@ -1,0 +1,352 @@
+"""The result of a search, and the tally of attempts that makes it."""
+
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from ..circuits.backends import NOTHING, Backend
+from ..circuits.problems import Problem, Resources
+from ..conventions import Integers, bit_string
+from ..display import Plottable, legend
+from ..errors import WeakLoopError
+from ..inference import Attempt, Belief, Estimate, Evidence, Outcomes, Record
+from ..inference.certificate import Scope
+from ..inference.record import Endings
+from ..inference.steering import starting_belief
+from ..planning.plans import Plan
+from ..summary import Summarised, Summary
+from .runner import (
+    Conditions,
+    Runner,
+    assuming,
+    conditions_of,
+    is_grover_loop,
+    oracle_report,
+    program_for,
+    unverified_row,
+    with_rejections,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["SearchResult", "Tally", "attempts_of", "collect", "listed", "program_for"]
+
+Repeats: TypeAlias = Iterable[tuple[Attempt, int]]
+"""Attempts in order, each with how often it is tried."""
+
+_SHOWN = 16  # solutions that a result prints
+_LEAST_BELIEVED = 1e-20  # a smaller p takes more rounds than a shot may have
+
+
+@dataclass(frozen=True, repr=False)
+class SearchResult(Summarised, Plottable):
+    """What the shots found, and what they cost. It prints as a summary, and `plot` shows its course.
+
+    Attributes:
+        problem: what was searched for.
+        plan: the schedule, the budget and their guarantee.
+        device: the device's name.
+        method: how the loop ran, and whether that is a simulation.
+        noisy: whether runs could err.
+        shots: how many searches ran to their end.
+        counts: bit string → shots that found it, most frequent first. `variables` names the bits.
+        not_found: shots that used up their budget.
+        stop_rounds: round → shots that a weak measurement stopped there with a solution. Those that the closing
+            measurement decided are not in it. With restarts, the round is that of the last attempt.
+        mean_oracle_calls: calls to A and A† for each shot, found or not. For a loop with a step of its own, steps.
+        standard_error: that of the mean; None for one shot.
+        mean_oracle_queries: queries to a phase oracle O for each shot; None for a flag qubit.
+        mean_attempts: attempts for each shot.
+        max_rounds: the budget of one shot, all attempts together; None if there was none.
+        mean_steps: preparations and iterations together, for each shot.
+        conditions: what ran, and what was assumed.
+        interrupted: whether Ctrl-C ended an adaptive search before all of its shots had run.
+
+    >>> from pl_weakloop import Problem, search
+    >>> result = search(Problem.from_marked(["110"]), shots=20, seed=0)
+    >>> result.counts, result.not_found, result.verified
+    ({'110': 20}, 0, True)
+    """
+
+    problem: Problem
+    plan: Plan
+    device: str
+    method: str
+    noisy: bool
+    shots: int
+    counts: dict[str, int]
+    not_found: int
+    stop_rounds: dict[int, int]
+    mean_oracle_calls: float
+    standard_error: float | None
+    mean_oracle_queries: float | None
+    mean_attempts: float
+    max_rounds: int | None
+    mean_steps: float | None = None
+    conditions: Conditions = field(default=Conditions("", ""))
+    interrupted: bool = False
+    _record: Record | None = field(default=None, compare=False)
+    _prior: Belief | None = field(default=None, compare=False)
+
+    panel_count = 2
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """What each bit of a string stands for.
+
+        >>> from pl_weakloop import Problem, search
+        >>> search(Problem.from_expression("q & ~p"), seed=0).variables
+        ('p', 'q')
+        """
+        return self.problem.variables
+
+    @property
+    def resources(self) -> Resources:
+        """Qubits and gates of the real circuit. `conditions` says what ran.
+
+        >>> from pl_weakloop import Problem, search
+        >>> search(Problem.from_marked(["110"]), seed=0).resources.qubits
+        4
+        """
+        return self.problem.resources
+
+    @property
+    def verified(self) -> bool:
+        """Whether the strings were checked: classically, or by a simulator with a sound oracle.
+
+        >>> from pl_weakloop import Problem, search
+        >>> search(Problem.from_marked(["110"]), shots=2, seed=0).verified
+        True
+        """
+        return self.conditions.verified
+
+    @property
+    def _flaw(self) -> str | None:
+        return self.conditions.flaw or ("under noise" if self.noisy else None)
+
+    @property
+    def miss_bound(self) -> float | None:
+        """The largest chance that one shot finds nothing, for every p ≥ `p0`.
+
+        None under noise, for an unsound oracle, and without a budget.
+
+        >>> from pl_weakloop import Problem, search
+        >>> result = search(Problem.from_marked(["110"]), miss_probability=1e-3, seed=0)
+        >>> result.miss_bound <= 1e-3, result.p0
+        (True, 0.125)
+        """
+        return None if self._flaw or self.max_rounds is None else self.plan.guarantee[0]
+
+    @property
+    def p0(self) -> float | None:
+        """The least p that `miss_bound` answers for.
+
+        >>> from pl_weakloop import Problem, search
+        >>> search(Problem.from_marked(["110"]), shots=2, seed=0).p0
+        0.125
+        """
+        return None if self.miss_bound is None else self.plan.guarantee[1]
+
+    @property
+    def record(self) -> Record:
+        """Each shot: what it found, where it stopped, and its calls.
+
+        Raises:
+            WeakLoopError: for a result that no search made.
+
+        >>> from pl_weakloop import Problem, search
+        >>> [shot.bits for shot in search(Problem.from_marked(["110"]), shots=2, seed=0).record]
+        ['110', '110']
+        """
+        if self._record is None:
+            raise WeakLoopError("this result was not made by a search, so it has no record of its shots.")
+        return self._record
+
+    @cached_property
+    def estimate(self) -> Estimate | None:
+        """p, and for a uniform start the number of solutions, from this search alone. It is computed on first use.
+
+        None where the likelihood does not hold: under noise, for an unsound oracle, or for a step of the loop's own.
+
+        >>> from pl_weakloop import Problem, search
+        >>> search(Problem.from_expression("a & b & (c | d)"), shots=100, seed=0).estimate.solutions
+        3
+        """
+        if self._flaw:
+            return None
+        return Estimate(self.record.evidence, self.conditions.strings, len(self.counts), self.shots - self.not_found)
+
+    @cached_property
+    def belief(self) -> Belief | None:
+        """The belief that the search started from, times the likelihood. Pass it to the next search as `belief`.
+
+        None where `estimate` is.
+
+        >>> from pl_weakloop import Problem, search
+        >>> search(Problem.from_marked(["10110"]), shots=100, seed=0).belief.quantile(0.5)
+        0.03125
+        """
+        if self._flaw:
+            return None
+        scope = Scope(max(self.plan.p0 or 0, _LEAST_BELIEVED), self.conditions.strings)
+        return (self._prior or starting_belief(scope)).updated(self.record.evidence)
+
+    def draw(self, course: "Axes", spread: "Axes") -> None:
+        """Draw the calls of each shot on one axes, and the estimate of p or else their spread on the other.
+
+        `plot` calls this.
+
+        >>> from pl_weakloop import Problem, search
+        >>> search(Problem.from_marked(["110"]), shots=20, seed=0).plot().axes[0].get_xlabel()
+        'shot'
+        """
+        calls = self.record.oracle_calls
+        shot, shown = np.arange(1, calls.size + 1), slice(None, None, -(-calls.size // 2000))
+        course.plot(shot[shown], calls[shown], ".", alpha=0.4, label="each shot")
+        course.plot(shot[shown], (np.cumsum(calls) / shot)[shown], label="mean so far")
+        course.set(xlabel="shot", ylabel=self._unit, ylim=0)
+        legend(course)
+        if self.estimate is not None:
+            self.estimate.draw(spread)
+        else:
+            spread.hist(calls, bins=40)
+            spread.set(xlabel=self._unit, ylabel="shots")
+
+    @property
+    def _unit(self) -> str:
+        return "oracle calls" if is_grover_loop(self.problem) else "steps"
+
+    def _summary(self) -> Summary:
+        found = (f"{bits} × {times:,}" for bits, times in self.counts.items())
+        spread = "" if self.standard_error is None else f" ± {self.standard_error:.2g}"
+        restart = f", in attempts of {self.plan.rounds:,}" if self.plan.attempts > 1 else ""
+        fields: dict[str, object] = {
+            "bits": " ".join(self.variables),
+            **listed("found", found, len(self.counts)),
+            "unverified": unverified_row(self.conditions) if self.counts else None,
+            "not found": f"{self.not_found:,} of {self.shots:,} shots",
+            "miss bound": self._miss_text() if self.not_found else None,
+            self._unit: f"{self.mean_oracle_calls:,.1f}{spread} a shot",
+            "queries to O": None if self.mean_oracle_queries is None else f"{self.mean_oracle_queries:,.1f} a shot",
+            "schedule": self.plan.schedule.name,
+            "budget": "none" if self.max_rounds is None else f"{self.max_rounds:,} rounds{restart}",
+            "circuit": self._circuit_text(),
+            "device": f"{self.device} ({self.method})",
+        }
+        kind = ("solution" if self.verified else "unverified string") + ("" if len(self.counts) == 1 else "s")
+        title = f"Found {len(self.counts):,} {kind}" if self.counts else "Solution not found"
+        return Summary(title + (" (interrupted)" if self.interrupted else ""), fields)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _miss_text(self) -> str:
+        if self.miss_bound is None:
+            return f"none is known {self._flaw or 'without a budget'}"
+        return f"a shot misses a solution with probability {self.plan.promise}{assuming(self.conditions)}"
+
+    def _circuit_text(self) -> str:
+        if self.conditions.tabulated:
+            return f"{self.conditions.qubits:,} qubits, with the oracle read off its truth table"
+        if self.problem.reversible().tabulated:
+            return "none but the truth table"
+        return f"{self.resources.qubits:,} qubits, {self.resources.gates_per_round:,} gates a round"
+
+
+def listed(label: str, lines: Iterable[str], count: int) -> dict[str, object]:
+    """Summary fields that show the first few of `count` lines under one label."""
+    shown = list(itertools.islice(lines, _SHOWN))
+    if count > _SHOWN:
+        shown.append(f"… and {count - _SHOWN:,} more")
+    return {" " * i or label: text for i, text in enumerate(shown)}
+
+
+def _counted(values: Integers) -> list[tuple[int, int]]:
+    return list(zip(*(column.tolist() for column in np.unique(values, return_counts=True)), strict=True))
+
+
+class Tally:
+    """Runs shots in batches, and adds up what they found and what that cost. `shots` counts the finished batches'."""
+
+    def __init__(self, runner: Runner, conditions: Conditions) -> None:
+        self.runner, self.conditions, self.shots = runner, conditions, 0
+        self._batches: list[list[Endings]] = []
+        self._evidence, self._queries = Evidence(), 0
+        self._calls_an_iteration = 2 if is_grover_loop(runner.problem) else 1
+
+    def run(self, attempts: Repeats, shots: int, observe: Callable[[Outcomes], None] = lambda outcomes: None) -> None:
+        """Give a batch of shots these attempts, until each shot has a solution. `observe` sees how each one ended."""
+        endings, spent, queries, made = [], np.zeros(shots, np.int64), 0, 0
+        if not self.runner.backend.has_no_target:  # else all repeats end alike, and one will do
+            attempts = ((attempt, 1) for attempt, times in attempts for _ in range(times))
+        for attempt, times in attempts:
+            outcomes, strings = self.runner(attempt, spent.size)
+            _, stop, found = outcomes
+            observe(outcomes)
+            self._evidence.add(outcomes, times)
+            # A backend may sort its runs by round, so shuffle before adding them to the shots' earlier costs.
+            spent = self.runner.rng.permutation(spent) if made else spent
+            spent, made = spent + times * (self._calls_an_iteration * (stop - 1) + 1), made + times
+            queries += times * int(np.minimum(stop, attempt.rounds + self.runner.program(attempt).closes).sum())
+            if strings.size:
+                endings.append(Endings(attempt, made, spent[found], stop[found], strings))
+            if not (spent := spent[~found]).size:
+                break
+        else:
+            endings.append(Endings(attempt, made, spent, stop[~found], np.full(spent.size, NOTHING)))
+        self._batches.append(endings)
+        self.shots, self._queries = self.shots + shots, self._queries + queries
+
+    def result(
+        self, plan: Plan, max_rounds: int | None, prior: Belief | None = None, interrupted: bool = False
+    ) -> SearchResult:
+        """The result of the finished batches."""
+        problem, backend, width = self.runner.problem, self.runner.backend, len(self.runner.problem.wires)
+        parts = [part for batch in self._batches for part in batch]
+        calls, strings = (
+            np.concatenate([getattr(part, name) for part in parts]) for name in ("oracle_calls", "string")
+        )
+        stops = [part.stop_round[(part.stop_round <= part.attempt.rounds) & (part.string != NOTHING)] for part in parts]
+        ranked = sorted(_counted(strings[strings != NOTHING]), key=lambda item: -item[1])
+        shots, mean_calls = calls.size, float(calls.mean())
+        attempts = sum(part.attempts * part.string.size for part in parts) / shots
+        return SearchResult(
+            problem=problem,
+            plan=plan,
+            device=backend.name,
+            method=backend.method,
+            noisy=backend.noisy,
+            shots=shots,
+            counts={bit_string(string, width): times for string, times in ranked},
+            not_found=int(np.count_nonzero(strings == NOTHING)),
+            stop_rounds=dict(_counted(np.concatenate(stops))),
+            mean_oracle_calls=mean_calls,
+            standard_error=float(calls.std(ddof=1) / shots**0.5) if shots > 1 else None,
+            mean_oracle_queries=self._queries / shots if problem.queries_oracle else None,
+            mean_attempts=attempts,
+            max_rounds=max_rounds,
+            mean_steps=(mean_calls - attempts) / self._calls_an_iteration + attempts,
+            conditions=with_rejections(self.conditions) if self.runner.has_rejected else self.conditions,
+            interrupted=interrupted,
+            _record=Record(self._batches, self._evidence, width, int(self.runner.rng.integers(2**63))),
+            _prior=prior,
+        )
+
+
+def attempts_of(plan: Plan) -> Repeats:
+    """What one shot of a plan tries, in order."""
+    return [(Attempt(plan.schedule, rounds), times) for rounds, times in plan.stages]
+
+
+def collect(
+    problem: Problem, plan: Plan, backend: Backend, shots: int, rng: np.random.Generator, bounded: bool = True
+) -> SearchResult:
+    """Give each shot a plan's attempts until one finds a solution or they run out, and add up what that cost."""
+    tally = Tally(Runner(problem, backend, rng), conditions_of(problem, backend, oracle_report(problem, backend)))
+    tally.run(attempts_of(plan), shots)
+    return tally.result(plan, sum(rounds * times for rounds, times in plan.stages) if bounded else None)

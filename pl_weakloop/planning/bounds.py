@@ -1,0 +1,323 @@
+"""Proven bounds on the failure probability over a whole range of p, and the budget that achieves a given one.
+
+The range is taken in bands, outwards from p = 0 and from p = 1. Where the energy bound of `stretches` is good enough,
+it settles all that is left. Otherwise the state after t rounds is a trigonometric polynomial in θ, of degree 2t + 1
+and norm at most 1, so its values at enough Chebyshev nodes fix it to rounding throughout the band. The norm never
+grows, so a band needs only as many of the rounds as it takes to get below the goal.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, lru_cache
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import checks, limits
+from ..analysis import kernel
+from ..conventions import Floats, NumberLike, calls_for
+from ..errors import LimitError, WeakLoopError
+from ..schedules import Schedule, ScheduleLike, as_schedule
+from .stretches import Stretches
+
+_NEGLIGIBLE = 1e-24  # no effort is spent on lowering a bound that is this small
+_CUTS = 64, 256, 1024, 4096  # stretches an octave for a smooth law, tried in turn
+_PANEL = 64  # the most radians that the polynomial's fastest term turns across one set of nodes
+_INTERPOLATION = 1e-14  # the error that the number of nodes is chosen for
+_SAMPLES = 1024  # the intervals at whose ends an interpolant is sampled
+_MOST_WORK = 3e8  # kernel steps in one evaluation, about half a second; past it, a looser bound has to do
+_ONE_BY_ONE = 1024  # a band with no more possible values of p than this is checked at each of them
+
+
+class Possible(NamedTuple):
+    """The values that p may have: from `low` to `high`, and multiples of 1/strings if that is set.
+
+    The ends are fractions, so that 1 − p₀ is exact for a tiny p₀.
+    """
+
+    low: Fraction
+    high: Fraction
+    strings: int | None = None
+
+    def halves(self) -> Iterator["_Band"]:
+        """The parts below and above p = 1/2, where they are not empty."""
+        for mirrored, low, high in ((False, self.low, self.high), (True, 1 - self.high, 1 - self.low)):
+            half = _Band(mirrored, float(low), min(float(high), 0.5), self.strings).tightened()
+            if half.low <= half.high:
+                yield half
+
+
+class _Band(NamedTuple):
+    """A range within [0, 1/2]: of p, or of 1 − p if `mirrored`."""
+
+    mirrored: bool
+    low: float
+    high: float
+    strings: int | None
+
+    def counts(self) -> tuple[int, int]:
+        """The first and the last k with k/strings in the band, allowing for rounding. p = 1 cannot fail."""
+        assert self.strings
+        low, high = (Fraction(end) * self.strings for end in (self.low * (1 - 1e-15), self.high * (1 + 1e-15)))
+        return max(math.ceil(low), 1), min(math.floor(high), self.strings // 2)
+
+    def tightened(self) -> "_Band":
+        """The band with its ends moved in to possible values."""
+        if not self.strings:
+            return self
+        first, last = self.counts()
+        return self._replace(low=first / self.strings, high=last / self.strings)
+
+    @property
+    def angles(self) -> tuple[float, float]:
+        return math.asin(math.sqrt(self.low)), math.asin(math.sqrt(self.high))
+
+    @property
+    def sines(self) -> tuple[float, float]:
+        """The least and the greatest sin 2θ."""
+        return 2 * math.sqrt(self.low * (1 - self.low)), 2 * math.sqrt(self.high * (1 - self.high))
+
+    def parts(self, rounds: int) -> Iterator["_Band"]:
+        """Bands that cover this one. Each spans a doubling of the angle, or what one set of nodes can."""
+        low = self.low
+        while True:
+            reach = min(math.asin(math.sqrt(low)) + _PANEL / 4 / calls_for(rounds), math.pi / 2)
+            high = min(max(4 * low, math.sin(reach) ** 2), self.high)
+            part = self._replace(low=low, high=high).tightened()
+            if part.low <= part.high:
+                yield part
+            if high >= self.high:
+                return
+            low = high
+
+
+def _final_states(stretches: Stretches, angles: Floats, mirrored: bool) -> Floats:
+    """The rows x and y after the stretches, for θ = `angles`, or for π/2 − θ = `angles` if `mirrored`."""
+    sine, cosine = np.sin(angles), np.cos(angles)
+    turn = -2 * sine * sine, (-2 if mirrored else 2) * sine * cosine
+    state = np.stack([sine, cosine] if mirrored else [cosine, sine])
+    kernel.advance(stretches.rounds, stretches.damping, *turn, *state, np.zeros_like(angles), np.empty(0), False)
+    return state
+
+
+def _nodes_needed(radians: float) -> int:
+    """The least multiple of 8, K, at which Bernstein's inequality bounds the error by 2·(radians/4)^K/K!."""
+    nodes = 8
+    while 2 * (radians / 4) ** nodes > _INTERPOLATION * math.factorial(nodes):
+        nodes += 8
+    return nodes
+
+
+@cache
+def _interpolation(nodes: int) -> tuple[Floats, Floats]:
+    """Chebyshev nodes in [0, 1], and the matrix that takes values there to the interpolant's samples."""
+    phases, degrees = np.pi * (np.arange(nodes) + 0.5) / nodes, np.arange(nodes)
+    coefficients = np.cos(np.outer(phases, degrees)) * np.where(degrees, 2, 1) / nodes
+    return np.cos(phases / 2) ** 2, coefficients @ np.cos(np.outer(degrees, np.linspace(0, np.pi, _SAMPLES + 1)))
+
+
+def _largest(stretches: Stretches, band: _Band, rows: int) -> tuple[float, float] | None:
+    """A bound over the band on the norm of the state's first `rows` entries, as the kernel computes them.
+
+    It comes with the factor by which the kernel's errors may grow in it. None means that it is too much work.
+    """
+    low, high = band.angles
+    radians = calls_for(stretches.rounds.sum()) * (high - low)
+    panels = max(math.ceil(radians / _PANEL), 1)
+    nodes = _nodes_needed(radians / panels)
+    affordable = max(_MOST_WORK / (stretches.steps.sum() + 200), 3 * nodes)
+    if band.strings:
+        first, last = band.counts()
+        if last - first < min(max(panels * nodes, _ONE_BY_ONE), affordable):
+            shares = (float(first) + np.arange(last - first + 1)) / float(band.strings)
+            state = _final_states(stretches, np.arcsin(np.sqrt(shares)), band.mirrored)
+            return math.sqrt((state[:rows] ** 2).sum(axis=0).max()), 1.0
+    if panels * nodes > affordable:
+        return None
+    offsets, to_samples = _interpolation(nodes)
+    squared = 0.0
+    for some in np.array_split(np.arange(panels), panels // 256 + 1):
+        angles = low + (high - low) * (some[:, None] + offsets) / panels
+        samples = _final_states(stretches, angles.ravel(), band.mirrored)[:rows].reshape(rows, -1, nodes) @ to_samples
+        squared = max(squared, (samples**2).sum(axis=0).max())
+    between_samples = 1 / math.cos(math.pi * nodes / (2 * _SAMPLES))  # Ehlich and Zeller's inequality
+    lebesgue = 1 + 2 / math.pi * math.log(nodes)
+    return math.sqrt(squared) * between_samples + _INTERPOLATION, lebesgue * between_samples
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A run of `rounds` rounds and the closing measurement."""
+
+    schedule: Schedule
+    rounds: int
+
+    def _tries(self, band: _Band, goal: float) -> Iterator[float]:
+        """Bounds on the failure amplitude over the band, from ever more of the rounds, while that is affordable."""
+        used = 1 + int(_PANEL / max(band.angles[1], 1e-50))
+        while True:
+            used = used if 2 * used < self.rounds else self.rounds
+            whole = used == self.rounds
+            later = 1.0 if whole else Stretches.of(self.schedule, used, self.rounds, _CUTS[0]).shrinkage(band.sines[0])
+            for per_octave in _CUTS:
+                stretches = Stretches.of(self.schedule, 0, used, per_octave)
+                if (found := _largest(stretches, band, rows=1 if whole else 2)) is None:
+                    return
+                (size, growth), (cutting, rounding) = found, stretches.errors(*band.sines)
+                yield later * (size + cutting + growth * rounding)
+                if cutting <= 0.01 * size or not (whole or later * size < goal):
+                    break
+            if whole:
+                return
+            used *= 3
+
+    def bounds(self, possible: Possible, goal: Callable[[], float]) -> Iterator[float]:
+        """Bounds on the failure probability, whose largest holds for every possible p.
+
+        Work on a band ends once its bound is down to `goal()`, which may change from band to band.
+        """
+        everything = Stretches.of(self.schedule, 0, self.rounds, _CUTS[0])
+        for half in possible.halves():
+            for band in half.parts(self.rounds):
+                enough, best = math.sqrt(goal()), everything.shrinkage(band.sines[0])
+                if best <= enough:
+                    yield max(best**2, 1e-300)  # it holds for the rest of this half too
+                    break
+                for amplitude in self._tries(band, enough):
+                    if (best := min(best, amplitude)) <= enough:
+                        break
+                yield best**2
+
+    def fails_at_most(self, miss: float, possible: Possible, bands: int | None = None) -> bool:
+        """Whether `miss` can be shown to bound the failure probability; in the first so many `bands`, if given."""
+        return all(bound <= miss for bound in islice(self.bounds(possible, lambda: miss), bands))
+
+
+@lru_cache(maxsize=256)
+def miss_bound(attempt: Attempt, possible: Possible, attempts: int = 1, aim: float = 0.0) -> float:
+    """A bound on the chance that so many attempts all fail, for every possible p.
+
+    It is within about 10% of the truth if that takes no great work, and no more than `aim` if that can be shown.
+    """
+    worst, wanted = 0.0, aim ** (1 / attempts)
+
+    def goal() -> float:
+        close = max(worst * 1.1 ** (1 / attempts), _NEGLIGIBLE ** (1 / attempts))
+        return min(close, wanted) if worst <= wanted and aim else close
+
+    for bound in attempt.bounds(possible, goal):
+        worst = max(worst, bound)
+    # A goal below the aim can rule out a refinement that would have reached the aim.
+    if 0 < wanted < worst and attempt.fails_at_most(wanted, possible):
+        return aim
+    return max(float(min(worst, 1)) ** attempts, 1e-300) if worst else 0.0
+
+
+def _first_enough(enough: Callable[[int], bool], low: int, step: int) -> int:
+    """About the first budget from `low` on that is enough, by steps that double and then by bisection."""
+    low, high = low - 1, low
+    while high > limits.MAX_SEARCH_ROUNDS or not enough(high):
+        if high >= limits.MAX_SEARCH_ROUNDS:
+            raise LimitError(
+                f"this schedule needs more than the limit of {limits.MAX_SEARCH_ROUNDS:,} rounds to make a miss "
+                "that unlikely. Give max_rounds, or a larger p0 or miss_probability, or another schedule."
+            )
+        low, high, step = high, min(high + step, limits.MAX_SEARCH_ROUNDS), 2 * step
+    while high - low > max(1, high // 500):
+        middle = (low + high) // 2
+        low, high = (low, middle) if enough(middle) else (middle, high)
+    return high
+
+
+@lru_cache(maxsize=1024)
+def least_rounds(schedule: Schedule, possible: Possible, miss: float) -> int:
+    """About the least budget, of one round or more, whose proven failure probability is at most `miss`."""
+    # Nothing turns faster than plain Grover search. From there, the first band alone gives a cheap guess.
+    angle = next((half.angles[0] for half in possible.halves() if not half.mirrored), math.pi / 4)
+    fastest = max(int((math.acos(math.sqrt(miss)) / angle - 1) / 2), 1)
+    guess = _first_enough(lambda m: Attempt(schedule, m).fails_at_most(miss, possible, 1), fastest, 2 * fastest)
+    return _first_enough(lambda m: Attempt(schedule, m).fails_at_most(miss, possible), guess, guess // 100 + 1)
+
+
+def checked_miss(miss_probability: NumberLike) -> float:
+    """A `miss_probability=` argument, checked."""
+    miss = checks.fraction(miss_probability, "miss_probability")
+    if miss < limits.MIN_MISS:
+        raise WeakLoopError(
+            f"miss_probability must be at least {limits.MIN_MISS:g}, where rounding takes over, got {miss:g}."
+        )
+    return miss
+
+
+def _checked_range(p0: NumberLike, high: NumberLike, strings: int | None) -> Possible:
+    low, top = checks.probability(p0, "p0"), checks.probability(high, "high")
+    if low > top:
+        raise WeakLoopError(f"p0 must be at most high, got {low:g} and {top:g}: raise high.")
+    size = None if strings is None else checks.count(strings, "strings", 1, 10**301)
+    return Possible(Fraction(low), Fraction(top), size)
+
+
+def failure_bound(
+    schedule: ScheduleLike, p0: NumberLike, rounds: int, *, high: NumberLike = 1, strings: int | None = None
+) -> float:
+    """A proven bound on `failure_probability` for every p from `p0` to `high`, with rounding allowed for.
+
+    It is usually within 10% of the true maximum. It is looser where that is below 1e-24, and for schedules whose
+    maximum would take minutes to find.
+
+    Args:
+        schedule: a `Schedule` or a plain function of the round. Restarts play no part.
+        p0: the least p.
+        rounds: the budget, after which a projective measurement closes the attempt.
+        high: the greatest p.
+        strings: N, if p is known to be a multiple of 1/N.
+
+    Returns:
+        The bound, from 0 to 1.
+
+    Raises:
+        WeakLoopError: if the range is not within (0, 1], or is reversed.
+        LimitError: if `rounds` is above `limits.MAX_SEARCH_ROUNDS`.
+
+    >>> from pl_weakloop import schedules
+    >>> failure_bound(schedules.universal(1e-4), 1e-4, 600, high=0.5) < 1e-6
+    True
+    """
+    budget = checks.count(rounds, "rounds", 0, limits.MAX_SEARCH_ROUNDS)
+    return miss_bound(Attempt(as_schedule(schedule, budget), budget), _checked_range(p0, high, strings))
+
+
+def certified_rounds(
+    schedule: Schedule,
+    p0: NumberLike,
+    miss_probability: NumberLike = 1e-6,
+    *,
+    high: NumberLike = 0.5,
+    strings: int | None = None,
+) -> int:
+    """About the least budget with which one attempt is proven to miss that rarely, for every p from `p0` to `high`.
+
+    Results are cached. Above `high`, k fresh attempts with no rounds all miss with probability at most (1 − high)^k.
+
+    Args:
+        schedule: the schedule. Restarts play no part.
+        p0: the least p.
+        miss_probability: the failure probability to allow, at least 1e-20.
+        high: the greatest p. A loop turns as slowly near p = 1 as near 0, so to reach 1 can take many more rounds.
+        strings: N, if p is known to be a multiple of 1/N.
+
+    Returns:
+        The rounds, at least 1.
+
+    Raises:
+        WeakLoopError: if the range is not within (0, 1], or is reversed.
+        LimitError: if no budget up to `limits.MAX_SEARCH_ROUNDS` can be shown to do.
+
+    >>> from pl_weakloop import schedules, theory
+    >>> certified_rounds(schedules.chebyshev(1e-4), 1e-4), theory.chebyshev_rounds(1e-4, 1e-6)
+    (380, 380)
+    """
+    return least_rounds(as_schedule(schedule), _checked_range(p0, high, strings), checked_miss(miss_probability))

@@ -1,0 +1,285 @@
+"""Choose a schedule and a budget from what the user knows. Nothing here looks at the true p."""
+
+import dataclasses
+import decimal
+import math
+from fractions import Fraction
+from functools import cached_property, singledispatch
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .. import checks, limits, schedules
+from ..analysis.cost import amplitudes
+from ..conventions import Floats, NumberLike
+from ..errors import LimitError, warn
+from ..schedules import Schedule, ScheduleLike, as_schedule
+from .bounds import Attempt, Possible, checked_miss, least_rounds, miss_bound
+
+BLIND_ROUNDS = 100_000
+"""The default budget when nothing bounds p from below."""
+
+BLIND_CIRCUIT_ROUNDS, BLIND_CIRCUIT_P0 = 600, 1e-4
+"""The same for a circuit that spells out every round, and the p that its default schedule is made for."""
+
+ATTEMPTS = 1000
+"""The default number of attempts when a search restarts."""
+
+_HALF, _ONE = Fraction(1, 2), Fraction(1)
+
+
+class Knowledge(Protocol):
+    """What is known about p before any search. A `Problem` is one."""
+
+    @property
+    def p0(self) -> float | None:
+        """A lower bound on p if there is a target at all, or None."""
+
+    @property
+    def strings(self) -> int | None:
+        """N, if p is a multiple of 1/N."""
+
+
+def _rounded(value: float, digits: int, rounding: str) -> str:
+    """`value` to so many digits, rounded in the direction that keeps a printed claim true."""
+    return f"{float(decimal.Context(digits, rounding).create_decimal(repr(float(value)))):.{digits}g}"
+
+
+def _at_most_one_minus(p: float) -> float:
+    """1 − p, rounded down."""
+    return math.nextafter(1 - p, 0) if 1 - p > 1 - Fraction(p) else 1 - p
+
+
+class Guarantee(NamedTuple):
+    """Without noise, a shot misses with probability at most `bound` whenever `low` ≤ p ≤ `high`.
+
+    Attributes:
+        bound: the proven bound.
+        low: the least p that it covers.
+        high: the greatest.
+
+    >>> print(Guarantee(8.51e-7, 1 / 1024, 1.0))
+    at most 8.6e-07, if p ≥ 0.000977
+    """
+
+    bound: float
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        low = _rounded(self.low, 3, decimal.ROUND_CEILING)
+        mirrors_low = self.high > 0.99 and self.high == _at_most_one_minus(self.low)
+        high = f"1 − {low}" if mirrors_low else _rounded(self.high, 3, decimal.ROUND_FLOOR)
+        where = f"p ≥ {low}" if self.high == 1 else f"{low} ≤ p ≤ {high}"
+        return f"at most {_rounded(self.bound, 2, decimal.ROUND_CEILING)}, if {where}"
+
+
+def _loops_range(p0: float, strings: int | None) -> Possible:
+    """What a budget is chosen for: p₀ ≤ p ≤ 1 − p₀, as a loop turns as slowly near p = 1 as near 0."""
+    low = min(Fraction(p0), _HALF)
+    return Possible(low, 1 - low, strings)
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """What one shot of a search does, and what is proven about it.
+
+    Attributes:
+        schedule: the strengths.
+        rounds: the budget of one attempt.
+        attempts: how many such attempts a shot may make.
+        p0: the least p that the plan answers for, or None if nothing bounds p.
+        strings: N, if p is a multiple of 1/N.
+        miss: the miss probability that was asked for.
+        fresh: attempts with no rounds, made once all the others have failed. Each prepares the state and checks it,
+            for one call, which finds a target where p is so near to 1 that the loop is slow.
+        caveat: what `promise` adds, where it rests on an oracle that is unchecked or unsound.
+
+    >>> from pl_weakloop import Problem
+    >>> chosen = plan(Problem.from_expression("a | b | c | d | e | f"), p0=0.25)
+    >>> chosen.stages
+    [(..., 1), (0, 7)]
+    >>> print(chosen.promise)
+    at most ...e-07, if p ≥ 0.25
+    """
+
+    schedule: Schedule
+    rounds: int
+    attempts: int
+    p0: float | None
+    strings: int | None
+    miss: float
+    fresh: int = 0
+    caveat: str = dataclasses.field(default="", kw_only=True)
+
+    @property
+    def stages(self) -> list[tuple[int, int]]:
+        """What a shot does until it succeeds, in order: (the rounds of an attempt, how many such attempts).
+
+        >>> Plan(schedules.harmonic(), 30, 2, 0.1, None, 1e-6, fresh=3).stages
+        [(30, 2), (0, 3)]
+        """
+        return [(self.rounds, self.attempts), *([(0, self.fresh)] if self.fresh else [])]
+
+    def strengths(self) -> Floats:
+        """One strength for each round of an attempt, for a circuit that spells them out.
+
+        Returns:
+            κ(1) … κ(rounds).
+
+        Raises:
+            LimitError: if there are more rounds than `limits.MAX_CIRCUIT_ROUNDS`.
+
+        >>> Plan(schedules.constant(0.5), 3, 1, None, None, 1e-6).strengths()
+        array([0.5, 0.5, 0.5])
+        """
+        if self.rounds > limits.MAX_CIRCUIT_ROUNDS:
+            raise LimitError(
+                f"max_rounds must be at most {limits.MAX_CIRCUIT_ROUNDS:,} for a circuit, got {self.rounds:,}. "
+                "Lower it, or use search or CompiledLoop."
+            )
+        return np.asarray(self.schedule.kappa(np.arange(1, self.rounds + 1)))
+
+    @property
+    def guarantee(self) -> tuple[float, float]:
+        """(bound, p0): without noise, a shot misses with probability at most `bound` for every p from p0 to 1.
+
+        >>> bound, p0 = Plan(schedules.constant(0), 0, 2, 0.75, 4, 1e-6).guarantee  # two plain samples
+        >>> round(bound, 9), p0
+        (0.0625, 0.75)
+        """
+        return self.guarantees[0][:2]
+
+    @cached_property
+    def guarantees(self) -> tuple[Guarantee, ...]:
+        """The guarantee for all p ≥ p₀; then a better one for p₀ ≤ p ≤ 1 − p₀, if the first is worse than `miss`.
+
+        >>> [one.high for one in Plan(schedules.universal(0.25), 8, 1, 0.25, None, 1e-6).guarantees]
+        [1.0, 0.75]
+        """
+        p0 = self._least_covered() if self.p0 is None else self.p0
+        parts = self._bounds_before_fresh(p0, self.miss)
+        whole = Guarantee(max(bound * float(1 - part.low) ** self.fresh for part, bound in parts), p0, 1.0)
+        if p0 >= 0.5 or whole.bound <= self.miss:
+            return (whole,)
+        inner = max(bound for _, bound in parts[:-1]) * (1 - p0) ** self.fresh
+        return (whole, Guarantee(inner, p0, _at_most_one_minus(p0))) if 2 * inner < whole.bound else (whole,)
+
+    @property
+    def promise(self) -> str:
+        """The `guarantees` in words, to follow "misses with probability". Each figure is rounded to stay true.
+
+        >>> Plan(schedules.constant(0), 0, 2, 0.75, 4, 1e-6).promise
+        'at most 0.063, if p ≥ 0.75'
+        """
+        return ", and ".join(map(str, self.guarantees)) + self.caveat
+
+    def _bounds_before_fresh(self, p0: float, aim: float) -> list[tuple[Possible, float]]:
+        """Parts of [p₀, 1], each with a bound on the chance that the attempts with rounds all fail there."""
+        low = Fraction(p0)
+        if p0 > 0.5:
+            parts = [Possible(low, _ONE, self.strings)]
+        elif self.attempts == 1:
+            parts = [_loops_range(p0, self.strings), Possible(1 - low, _ONE, self.strings)]
+        else:  # short attempts may resonate with a large p, which fresh ones then have to find
+            parts = [Possible(*ends, self.strings) for ends in ((low, _HALF), (_HALF, 1 - low), (1 - low, _ONE))]
+        return [(part, miss_bound(Attempt(self.schedule, self.rounds), part, self.attempts, aim)) for part in parts]
+
+    def _with_fresh_attempts(self, p0: float) -> "Plan":
+        """The plan with as few fresh attempts as bring the chance of a miss down to `miss` for p ≥ 1/2."""
+        fresh = 0
+        for part, bound in self._bounds_before_fresh(p0, self.miss):
+            if part.low < _HALF and bound > self.miss:
+                return self  # they would not make the plan keep its word
+            while bound * float(1 - part.low) ** fresh > self.miss:
+                fresh += 1
+        return dataclasses.replace(self, fresh=fresh)
+
+    def _least_covered(self) -> float:
+        """An estimate of the least p₀ that is missed no more often than `miss`. The bound for it is then proven."""
+        p = np.geomspace(1e-20, 0.25, 400)
+        x, y = amplitudes(self.schedule, p, self.rounds, rtol=1e-4)
+        missed = np.flatnonzero(np.minimum(x * x + y * y, 1) ** self.attempts > 0.9 * self.miss)
+        return float(p[min(missed[-1] + 1, p.size - 1) if missed.size else 0])
+
+    def worst_failure(self, rounds: int, p0: float, coarse: bool = False) -> float:
+        """A proven bound on the chance that one attempt fails, over the possible p from p₀ to 1 − p₀.
+
+        Args:
+            rounds: the attempt's budget.
+            p0: the least p. For one above 1/2, the bound is for p = 1/2.
+            coarse: has no effect.
+
+        Returns:
+            The bound. `analysis.failure_bound` gives one for any other range.
+
+        >>> round(Plan(schedules.constant(0), 1, 1, 0.25, 4, 1e-6).worst_failure(0, 0.25), 9)
+        0.75
+        """
+        attempt = Attempt(self.schedule, checks.count(rounds, "rounds", 0, limits.MAX_SEARCH_ROUNDS))
+        return miss_bound(attempt, _loops_range(checks.probability(p0, "p0"), self.strings), 1, self.miss)
+
+
+def _default_schedule(p0: float | None, budget: int | None, spelled_out: bool) -> Schedule:
+    """The schedule with the fewest calls; or, where each round becomes gates, nearly as few with rare measurements."""
+    if not spelled_out:
+        return schedules.universal(p0)
+    if p0 is None:  # the least p that the budget can find
+        p0 = min(float(f"{BLIND_CIRCUIT_P0 * (BLIND_CIRCUIT_ROUNDS / budget) ** 2:.2g}"), 0.25) if budget else None
+    return schedules.sparse(p0 or BLIND_CIRCUIT_P0)
+
+
+@singledispatch
+def plan(
+    problem: Knowledge,
+    schedule: ScheduleLike | None = None,
+    max_rounds: int | None = None,
+    *,
+    p0: NumberLike | None = None,
+    miss_probability: NumberLike = 1e-6,
+    restart_after: int | None = None,
+    spelled_out: bool = False,
+    single: bool | None = None,
+) -> Plan:
+    """Fill in what the caller left open: see `search` for the arguments.
+
+    `spelled_out` says that each round will become gates of one circuit, even if the loop stops before it. `single`
+    says that the caller runs one loop, so that no fresh attempts can follow it; by default, a spelled-out loop is so.
+    A kind of problem whose loop leaves the Grover plane registers a planner of its own.
+    """
+    least = problem.p0 if p0 is None else checks.probability(p0, "p0")
+    miss, single = checked_miss(miss_probability), spelled_out if single is None else single
+    budget = None if max_rounds is None else checks.count(max_rounds, "max_rounds", 0, limits.MAX_SEARCH_ROUNDS)
+    blind_circuit = spelled_out and least is None and budget is None and restart_after is None
+    if schedule is None:
+        schedule = _default_schedule(least, budget if restart_after is None else None, spelled_out)
+    schedule = as_schedule(schedule, budget)
+    strings, attempts = None if least is None else problem.strings, 1
+    if restart_after is None:
+        restart_after = schedule.restart_after
+    if restart_after is not None:
+        rounds, attempts = checks.count(restart_after, "restart_after", 0, limits.MAX_SEARCH_ROUNDS), ATTEMPTS
+        if budget is not None:
+            rounds, attempts = min(rounds, budget), max(budget // max(rounds, 1), 1)
+    elif budget is not None:
+        rounds = budget
+    elif least is not None:
+        rounds = least_rounds(schedule, _loops_range(least, strings), miss)
+    else:
+        rounds = BLIND_CIRCUIT_ROUNDS if spelled_out else BLIND_ROUNDS
+    chosen = Plan(schedule, rounds, attempts, least, strings, miss)
+    if budget is not None:
+        return chosen
+    if least is not None and not single:
+        return chosen._with_fresh_attempts(least)
+    if blind_circuit and restart_after is None:
+        warn(
+            f"nothing bounds p from below, so the circuit gets {rounds} rounds. It misses with probability "
+            f"{chosen.promise}. Give the Problem a p0, or pass max_rounds."
+        )
+    elif least is not None and least > 0.5 and chosen.guarantee[0] > miss:
+        warn(
+            f"a loop turns slowly when p is near 1, so this one misses with probability {chosen.promise}. "
+            "Use search, which also makes fresh attempts, or pass max_rounds."
+        )
+    return chosen

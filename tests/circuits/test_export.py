@@ -1,0 +1,122 @@
+"""OpenQASM 3, as Qiskit and PennyLane read it."""
+
+import warnings
+
+import numpy as np
+import pennylane as qp
+import pytest
+
+import pl_weakloop as wl
+from pl_weakloop import Problem, decode, schedules, to_qiskit
+from tests.helpers.circuits import BLOCKS, CASES, OPERATORS, SCHEDULE, every_case
+from tests.helpers.reference import assert_sampled_from, extra, outcome_probabilities
+
+
+def on_aer(program, shots):
+    """Each shot's classical bits, in the order of their declaration."""
+    qiskit, backend = extra("qiskit"), extra("qiskit_aer").AerSimulator(seed_simulator=0, max_parallel_threads=1)
+    circuit = qiskit.transpile(qiskit.qasm3.loads(program), backend, seed_transpiler=0)
+    words = backend.run(circuit, shots=shots, memory=True).result().data()["memory"]
+    return [format(int(word, 16), f"0{circuit.num_clbits}b")[::-1] for word in words]
+
+
+@every_case
+@pytest.mark.parametrize("inline", [True, False])
+def test_the_flat_form_has_the_right_stopping_distribution(problem, p, solutions, inline):
+    shots = on_aer(wl.to_qasm3(problem, SCHEDULE, 5, inline=inline), 600)
+    stops = np.bincount([(bits[:6] + "1").index("1") for bits in shots], minlength=7)
+    assert_sampled_from(stops, outcome_probabilities(SCHEDULE.kappa(np.arange(1, 6)), p))
+    assert {bits[6:] for bits in shots if bits[5] == "1"} == solutions
+
+
+@every_case
+def test_the_while_form_always_succeeds(problem, p, solutions):
+    shots = on_aer(wl.to_qasm3(problem, SCHEDULE, form="while"), 400)
+    assert {bits[3:] for bits in shots} == {"1" + solution for solution in solutions}
+    early = outcome_probabilities([0.3, 0, 0.6], p)[:3]
+    assert_sampled_from(np.bincount([bits.index("1") for bits in shots]), [*early, 1 - early.sum()])
+
+
+@pytest.mark.parametrize("form", ["flat", "while"])
+def test_a_sampler_returns_found_and_the_stopping_round(form):
+    qiskit, aer = extra("qiskit"), extra("qiskit_aer")
+    problem, p, solutions = CASES["flag"]
+    text = wl.to_qasm3(problem, SCHEDULE, 3 if form == "flat" else None, form=form)
+    circuit = qiskit.transpile(qiskit.qasm3.loads(text), aer.AerSimulator())
+    result = extra("qiskit_aer.primitives").SamplerV2(seed=0).run([circuit], shots=600).result()
+    assert list(result[0].data) == ["c1", "c2", "c3", "found", "result"]
+    readout, expected = decode(result), outcome_probabilities([0.3, 0, 0.6], p)
+    assert set(readout.counts) == solutions and not readout.verified
+    assert_sampled_from(np.bincount(readout.stop_round), [expected[3:].sum(), *expected[:3]])
+    missed = expected[-1] if form == "flat" else 0
+    assert_sampled_from([readout.not_found, readout.found.sum()], [missed, 1 - missed])
+
+
+def test_the_flat_form_transpiles_for_hardware():
+    qiskit, backend = extra("qiskit"), extra("qiskit_ibm_runtime.fake_provider").FakeTorino()
+    circuit = qiskit.qasm3.loads(wl.to_qasm3(CASES["marked"][0], SCHEDULE, 3))
+    compiled = qiskit.transpile(circuit, backend, optimization_level=1, seed_transpiler=0)
+    assert "if_else" in compiled.count_ops() and set(compiled.count_ops()) <= {*backend.operation_names, "barrier"}
+
+
+@pytest.mark.filterwarnings("ignore::pl_weakloop.WeakLoopWarning")  # most of these are no reflections
+@pytest.mark.parametrize("op", OPERATORS + BLOCKS, ids=lambda op: op.name)
+def test_any_oracle_is_exported_as_the_same_unitary(op):
+    qiskit, info = extra("qiskit"), extra("qiskit.quantum_info")
+    wires = sorted(op.wires)
+    program = wl.to_qasm3(Problem.from_phase_oracle([qp.H(wire) for wire in wires], op), SCHEDULE, 0, inline=False)
+    (contact,) = (step.operation for step in qiskit.qasm3.loads(program).data if step.operation.name == "contact")
+    expected = np.kron(np.eye(2 ** len(wires)), np.diag([1, 0])) + np.kron(qp.matrix(op, wires), np.diag([0, 1]))
+    assert info.Operator(contact).reverse_qargs().equiv(expected)
+
+
+@every_case
+def test_pennylane_reads_the_flat_form_back(problem, p, solutions):
+    extra("openqasm3")
+    program = wl.to_qasm3(problem, SCHEDULE, 3).replace('include "stdgates.inc";', "")
+
+    @qp.qnode(qp.device("default.qubit"), mcm_method="tree-traversal")
+    def circuit():
+        qp.from_qasm3(program)()
+        return qp.probs(wires=f"q{problem.resources.qubits - 1}")
+
+    assert circuit()[0] == pytest.approx(outcome_probabilities([0.3, 0, 0.6], p)[-1])
+
+
+@every_case
+def test_program_capture_changes_nothing(problem, p, solutions):
+    extra("jax"), extra("qiskit")
+    fresh, expected = problem.map_wires({}), (wl.to_qasm3(problem, SCHEDULE, 3), to_qiskit(problem, SCHEDULE, 3))
+    qp.capture.enable()
+    try:
+        exported = wl.to_qasm3(fresh, SCHEDULE, 3), to_qiskit(fresh, SCHEDULE, 3)
+        assert qp.capture.enabled()
+    finally:
+        qp.capture.disable()
+    assert exported == expected
+
+
+def test_passing_ibms_limit_draws_a_warning():
+    problem, dense = Problem.from_marked("10"), schedules.constant(0.01)
+    with pytest.warns(wl.WeakLoopWarning, match="2,401 measurements.*sparse") as caught:
+        wl.to_qasm3(problem, dense, 2401)
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        wl.to_qasm3(problem, dense, 2400)
+        assert wl.to_qasm3(Problem.from_marked("10" * 9)).count("if (") <= 200
+
+
+def test_a_silent_round_measures_nothing():
+    assert wl.to_qasm3(CASES["marked"][0], SCHEDULE, 3).count("measure q4") == 3  # rounds 1 and 3, and the closing one
+
+
+def test_names_stay_text():
+    hostile = "x\nreset q; */ \u2028 x q[0];"
+    program = wl.to_qasm3(Problem.from_marked("1", [hostile]), SCHEDULE.noting(name=hostile), 1)
+    assert program.isascii() and all(line.startswith("//") for line in program.splitlines() if "reset" in line)
+
+
+def test_a_problem_too_large_to_simulate_still_exports():
+    problem = Problem.from_expression(" & ".join(f"(x{i} | ~x{i + 1})" for i in range(49)))
+    assert wl.to_qasm3(problem, max_rounds=3).count("qubit q") == 50 + 50 + 1
