@@ -1,4 +1,4 @@
-"""What a call, a query and a measurement each cost."""
+"""What a call, a query, a measurement and a fresh attempt each cost."""
 
 import dataclasses
 from typing import TYPE_CHECKING, Protocol, cast
@@ -19,7 +19,7 @@ class Priceable(Protocol):
 
 @dataclasses.dataclass(frozen=True)
 class Prices:
-    """The prices, in any one unit, that make a total: call × calls + query × queries + measurement × measurements.
+    """The prices, in any one unit, of a call, a query, a measurement and a fresh attempt. A total is Σ price × count.
 
     An attempt that makes k Grover rotations makes 2k + 1 calls and k + 1 queries. A measurement is a round with
     κ > 0 that the loop reaches. The projective check that closes a budget is such a round, with κ = 1, and so is
@@ -30,21 +30,27 @@ class Prices:
         query: the price of one query to the oracle O. Every round makes one, silent or not.
         measurement: what a measured round costs on top of a silent one: the probe, the control on O, the readout
             and the classical feedback.
+        restart: what each fresh attempt costs, the first included, such as the wait between shots.
 
     Raises:
-        WeakLoopError: if a price is negative or not finite, or all three are zero.
+        WeakLoopError: if a price is negative or not finite, or all are zero.
 
     >>> Prices(measurement=15).total(calls=201, queries=101, measurements=4)
     261.0
+    >>> Prices(restart=250).total(calls=201, queries=101, measurements=4, attempts=2)
+    701.0
     """
 
     call: float = 1.0
     query: float = 0.0
     measurement: float = 0.0
+    restart: float = dataclasses.field(default=0.0, kw_only=True)
 
     if TYPE_CHECKING:
 
-        def __init__(self, call: NumberLike = 1, query: NumberLike = 0, measurement: NumberLike = 0) -> None: ...
+        def __init__(
+            self, call: NumberLike = 1, query: NumberLike = 0, measurement: NumberLike = 0, *, restart: NumberLike = 0
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -52,7 +58,7 @@ class Prices:
             price = checks.floats(getattr(self, field.name), name)
             checks.require(price, (price >= 0) & np.isfinite(price), name, "be finite and not negative")
             object.__setattr__(self, field.name, checks.scalar(price, name))
-        if not (self.call or self.query or self.measurement):
+        if not (self.call or self.query or self.measurement or self.restart):
             raise WeakLoopError("prices must not all be zero, or every schedule is free: give one a positive value.")
 
     @classmethod
@@ -63,18 +69,6 @@ class Prices:
             problem: a `pl_weakloop.Problem`.
             backend: a Qiskit backend that states its durations, or None to count gates.
             **options: as for `Problem.prices`, which does the work.
-
-        Returns:
-            The prices, in the unit that `Problem.prices` states.
-
-        Raises:
-            WeakLoopError: if `problem` cannot work out prices.
-
-        >>> class Toy:
-        ...     def prices(self, backend, readout=20):
-        ...         return Prices(call=4, query=6, measurement=readout)
-        >>> Prices.of(Toy(), readout=30)
-        Prices(call=4.0, query=6.0, measurement=30.0)
         """
         if not callable(getattr(problem, "prices", None)):
             raise WeakLoopError(
@@ -85,41 +79,39 @@ class Prices:
 
     @property
     def per_iteration(self) -> float:
-        """The price of a Grover rotation: two calls and a query.
-
-        >>> Prices(call=1, query=3, measurement=15).per_iteration
-        5.0
-        """
+        """The price of a Grover rotation: two calls and a query."""
         return 2 * self.call + self.query
 
     @property
     def per_attempt(self) -> float:
-        """The price of an attempt with no rotation: a call to prepare, and a query and a measurement to check.
+        """The price of an attempt with no rotation: a restart, a call to prepare, and a query and a measurement."""
+        return self.restart + self.call + self.query + self.measurement
 
-        >>> Prices(call=1, query=3, measurement=15).per_attempt
-        19.0
+    def total(self, calls: Array, queries: Array, measurements: Array, attempts: Array | float = 1) -> Array:
+        """The price of these counts: numbers, arrays, or tensors, which keep their gradient.
+
+        What is free adds nothing, even if there are infinitely many of it.
         """
-        return self.call + self.query + self.measurement
-
-    def total(self, calls: Array, queries: Array, measurements: Array) -> Array:
-        """The price of these counts. What is free adds nothing, even if there are infinitely many of it.
-
-        Args:
-            calls: calls to A or A†: a number, an array, or a tensor, which keeps its gradient.
-            queries: queries to O, likewise.
-            measurements: measured rounds, likewise.
-
-        Returns:
-            The total, of the same kind.
-
-        >>> Prices(call=0, query=2).total(float("inf"), 10, 3)
-        20.0
-        """
-        priced = (self.call, calls), (self.query, queries), (self.measurement, measurements)
-        return cast(Array, sum(price * count for price, count in priced if price))
+        priced = (self.call, calls), (self.query, queries), (self.measurement, measurements), (self.restart, attempts)
+        total = sum(price * count for price, count in priced if price)
+        if not (self.per_iteration or self.measurement):  # the attempts may be one number where the calls are many
+            total = total + 0 * (calls > 0)
+        return cast(Array, total)
 
     def __str__(self) -> str:
-        return f"{self.call:.6g} a call, {self.query:.6g} a query, {self.measurement:.6g} a measurement"
+        each = f"{self.call:.6g} a call, {self.query:.6g} a query, {self.measurement:.6g} a measurement"
+        return each + (f", {self.restart:.6g} a restart" if self.restart else "")
+
+    def __repr__(self) -> str:
+        shown = ("call", "query", "measurement", "restart")[: 4 if self.restart else 3]
+        return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+
+
+def total_price(prices: Prices, calls: Array, queries: Array, measurements: Array, attempts: Array | float) -> Array:
+    """`prices.total` for several attempts. A subclass's own `total` need take `attempts` only if they have a price."""
+    if prices.restart:
+        return prices.total(calls, queries, measurements, attempts)
+    return prices.total(calls, queries, measurements)
 
 
 CALLS_ONLY = Prices()

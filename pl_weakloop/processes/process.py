@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import checks
-from ..analysis.prices import Prices, as_prices
+from ..analysis.prices import Prices, as_prices, total_price
 from ..conventions import Floats, NumberLike, damping_of
 from ..errors import WeakLoopError
 from ..schedules import Schedule, ScheduleLike, as_schedule
@@ -340,7 +340,7 @@ class Process(Summarised):
         kappa = self._kappa(schedule, restart_after, "restart_after")
         steps, measurements, success = (float(curve[-1]) for curve in attempts(self.dynamics, kappa))
         steps, measurements = (steps / success, measurements / success) if success else (math.inf, math.inf)
-        total = prices.total(steps, steps, measurements)
+        total = total_price(prices, steps, steps, measurements, 1 / success if success else math.inf)
         error = 1e-16 * (kappa.size + 4) ** 2 * steps if success else 0.0
         return ProcessCost(steps, measurements, total, success, float(not success), kappa.size, error, prices)
 

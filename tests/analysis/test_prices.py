@@ -99,3 +99,11 @@ def test_the_other_baselines_pay_for_each_check():
     assert baselines.ylc(1e-3, 1e-4, 1e-6, prices=PRICES) == pytest.approx(2 * 761 + 3 * 381 + 15, rel=2e-6)
     attempts = baselines.random_offset_restart(0.5, prices=Prices(0, 0, 1))  # at p = 1/2 half of them succeed
     assert attempts == pytest.approx(2)
+
+
+def test_every_attempt_pays_the_restart_price():
+    prices = Prices(call=1, query=2, measurement=3, restart=250)
+    assert prices.per_attempt == prices.total(1, 1, 1) == 256
+    assert prices.total(10, 5, 2, attempts=4) == 10 + 10 + 6 + 1000
+    assert Prices(call=0, restart=7).total(np.array([1.0, np.inf]), 0, 0).tolist() == [7, 7]
+    assert "250 a restart" in str(prices) and repr(prices).endswith("restart=250.0)")
