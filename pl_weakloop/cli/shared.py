@@ -1,6 +1,7 @@
 """Options and output that several commands share."""
 
 import dataclasses
+import functools
 import json
 import math
 from collections.abc import Callable
@@ -38,6 +39,34 @@ def noise_options(command: Command) -> Command:
     command = click.option("--readout-error", metavar="P", help=readout)(command)
     depolarizing = "Depolarizing noise on every data wire after each rotation."
     return click.option("--depolarizing", metavar="P", help=depolarizing)(command)
+
+
+def takes_noise(command: Command) -> Command:
+    """Give a command the three options for noise. It gets them as one argument, `noise`, which is None without them."""
+
+    @click.option("--depolarizing", metavar="P", help="Depolarizing noise on every data wire after each rotation.")
+    @click.option("--readout-error", metavar="P", help="The chance that the probe is misread.")
+    @click.option(
+        "--global-depolarizing", metavar="P", help="The chance that a round leaves the data wires maximally mixed."
+    )
+    @functools.wraps(command)
+    def with_noise(
+        depolarizing: str | None, readout_error: str | None, global_depolarizing: str | None, **options: Any
+    ) -> Any:
+        if depolarizing is None and readout_error is None and global_depolarizing is None:
+            return command(noise=None, **options)
+        from ..circuits import Noise
+
+        local = Noise.depolarizing(depolarizing or 0, readout_error or 0)
+        return command(noise=dataclasses.replace(local, global_rate=global_depolarizing or 0), **options)
+
+    return with_noise
+
+
+def refuse_noise(noise: "Noise | None") -> None:
+    """Refuse the options for noise where a command was given values of p, and so has no circuit."""
+    if noise is not None:
+        raise WeakLoopError("noise acts on a circuit, so the options for noise need a problem.")
 
 
 def exactly_one(options: dict[str, Any]) -> None:
