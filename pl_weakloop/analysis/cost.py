@@ -7,15 +7,18 @@ from typing import Any, Generic, TypeVar, overload
 import numpy as np
 
 from .. import checks
-from ..conventions import Booleans, FloatOrArray, Floats, NumbersLike, calls_for, unwrap
+from ..conventions import Booleans, FloatOrArray, Floats, NumbersLike, unwrap
 from ..errors import WeakLoopError
-from ..schedules import ScheduleLike, as_schedule
+from ..schedules import ScheduleLike, Strategy, as_schedule
+from ..schedules.named import as_strategy
 from ..summary import Summarised, Summary
 from .prices import CALLS_ONLY, Prices, as_prices
-from .runs import attempt_sums, final_amplitudes, success_after
+from .runs import final_amplitudes
+from .strategies import one_attempt, until_success, within_budget
 
 Figure = TypeVar("Figure", float, Floats)
 
+_ONE: Any = 1.0
 _UNKNOWN: Any = math.nan  # for a figure that whoever built the Cost left out
 
 
@@ -33,6 +36,7 @@ class Cost(Summarised, Generic[Figure]):
         measurements: the expected rounds with κ > 0 that the loop reaches. The projective check that closes a
             budget is one more round, with κ = 1, both here and in `queries`.
         prices: what `total` is reckoned in.
+        attempts: the expected attempts, each of which prepares the state afresh.
 
     >>> from pl_weakloop import schedules
     >>> print(expected_cost(schedules.known(1e-4), 1e-4, prices=Prices(measurement=15)))
@@ -52,6 +56,7 @@ class Cost(Summarised, Generic[Figure]):
     queries: Figure = field(default=_UNKNOWN, compare=False)
     measurements: Figure = field(default=_UNKNOWN, compare=False)
     prices: Prices = CALLS_ONLY
+    attempts: Figure = field(default=_ONE, compare=False)
 
     @property
     def total(self) -> Figure:
@@ -125,7 +130,7 @@ class Cost(Summarised, Generic[Figure]):
 
 @overload
 def expected_cost(
-    schedule: ScheduleLike,
+    schedule: ScheduleLike | Strategy,
     p: Floats | list[float],
     *,
     max_rounds: int | None = ...,
@@ -134,11 +139,16 @@ def expected_cost(
 ) -> Cost[Floats]: ...
 @overload
 def expected_cost(
-    schedule: ScheduleLike, p: float, *, max_rounds: int | None = ..., rtol: float = ..., prices: Prices | None = ...
+    schedule: ScheduleLike | Strategy,
+    p: float,
+    *,
+    max_rounds: int | None = ...,
+    rtol: float = ...,
+    prices: Prices | None = ...,
 ) -> Cost[float]: ...
 @overload
 def expected_cost(
-    schedule: ScheduleLike,
+    schedule: ScheduleLike | Strategy,
     p: NumbersLike,
     *,
     max_rounds: int | None = ...,
@@ -146,7 +156,7 @@ def expected_cost(
     prices: Prices | None = ...,
 ) -> Cost[Any]: ...
 def expected_cost(
-    schedule: ScheduleLike,
+    schedule: ScheduleLike | Strategy,
     p: NumbersLike,
     *,
     max_rounds: int | None = None,
@@ -155,14 +165,15 @@ def expected_cost(
 ) -> Cost[Any]:
     """Q = 1 + 2·Σ S_t: the expected oracle calls until the loop stops, with the whole tail included.
 
-    Time grows with the number of blocks, not of rounds. For a schedule that restarts, the figures are for each
-    success, re-preparations included. Where float64 would not reach `rtol`, the work is done in higher precision.
+    Time grows with the number of blocks, not of rounds. For a strategy, or a schedule that restarts, the figures are
+    for each success, with all its attempts. Where float64 would not reach `rtol`, the work is done in higher precision.
     Before a tail that is too weak to stop the loop, a survival probability below 1e-28 counts as zero.
 
     Args:
-        schedule: a `Schedule`; or, with `max_rounds`, a plain function of the round.
+        schedule: a `Schedule` or a `Strategy`; or, with `max_rounds`, a plain function of the round.
         p: the target probability, a number or an array.
-        max_rounds: the cost of one run with this budget instead, whether it succeeds or not.
+        max_rounds: the cost of one run with this budget instead, whether it succeeds or not. A strategy's rounds
+            count on through its attempts, and the measurement that closes an attempt is one of them.
         rtol: the relative error to aim for.
         prices: what `Cost.total` is reckoned in. By default, only calls count.
 
@@ -178,25 +189,20 @@ def expected_cost(
     203.8454
     """
     budget = None if max_rounds is None else checks.count(max_rounds, "max_rounds")
-    schedule, values, prices = as_schedule(schedule, budget), checks.probabilities(p), as_prices(prices)
-    rounds, rtol = schedule.restart_after if budget is None else budget, checks.fraction(rtol, "rtol")
-    sums = attempt_sums(schedule, values.ravel(), rounds, rtol)
-    iterations, measurements = sums.iterations, sums.measurements
-    calls, queries, error = calls_for(iterations), iterations + 1, 2 * sums.error
-    if budget is None and rounds is not None:
-        chance, chance_error = success_after(schedule, values.ravel(), rounds, rtol, sums)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            calls, queries, measurements = calls / chance, queries / chance, measurements / chance
-            iterations = np.where(chance > 0, iterations / chance, np.inf)
-            error = (error + calls * chance_error) / chance
+    values, prices, rtol = checks.probabilities(p), as_prices(prices), checks.fraction(rtol, "rtol")
+    if budget is None:
+        sums = until_success(as_strategy(schedule), values.ravel(), rtol)
+    elif isinstance(schedule, Strategy):
+        sums = within_budget(schedule, values.ravel(), budget, rtol)
+    else:
+        sums = one_attempt(as_schedule(schedule, budget), values.ravel(), budget, rtol)
 
     def shaped(figure: Floats) -> Any:
         return unwrap(figure.reshape(values.shape))
 
-    error = np.where(calls < np.inf, error, 0)
-    return Cost(
-        shaped(values), shaped(calls), shaped(iterations), shaped(error), shaped(queries), shaped(measurements), prices
-    )
+    calls, queries = 2 * sums.iterations + sums.attempts, sums.iterations + sums.attempts
+    figures = values, calls, sums.iterations, np.where(calls < np.inf, sums.error, 0), queries, sums.measurements
+    return Cost(*map(shaped, figures), prices=prices, attempts=shaped(sums.attempts))  # type: ignore[misc]
 
 
 def amplitudes(

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..conventions import Floats, Integers, calls_for
-from ..schedules import Schedule
+from ..schedules import Schedule, Strategy
+from ..schedules.named import as_strategy
 from .cost import expected_cost
 from .cutting import is_stepwise
 from .plane import PlaneState
@@ -16,17 +17,20 @@ DEEP = 1e-14
 _TRIED = np.array([0, 0.27, 0.62, 1])  # where in a stretch; unevenly, so that no ripple can hide
 
 
-def totals_on_grid(schedule: Schedule, p: Floats, prices: Prices, rtol: float) -> Floats:
+def totals_on_grid(strategy: Schedule | Strategy, p: Floats, prices: Prices, rtol: float) -> Floats:
     """`expected_cost(...).total` at each p, to about `rtol`.
 
     Under a smooth law, the time for one p grows with ln²p. But where the blocks are over long before the state has
     turned, the cost is a power of p, except near the law's one scale. So a stretch of such p is tried at four
     points. It is filled in if they follow one power, and is halved if not.
     """
+    schedule, rounds = as_strategy(strategy).attempts[0]
+    if rounds is not None:
+        return expected_cost(strategy, p, rtol=rtol, prices=prices).total
     log_p, totals = np.log(p), np.full(p.size, np.nan)
     # Rounding acts like a change in the last digits of p, which a large sample of p does not care about. Ruling it
     # out in higher precision would take minutes here.
-    sampled = p.size >= 200 and p.min() < DEEP and schedule.restart_after is None
+    sampled = p.size >= 200 and p.min() < DEEP
 
     def compute(indices: Integers) -> None:
         if not sampled:
@@ -48,7 +52,7 @@ def totals_on_grid(schedule: Schedule, p: Floats, prices: Prices, rtol: float) -
         for half in np.array_split(stretch, 2):
             fill(half)
 
-    if not is_stepwise(schedule.tail) and schedule.restart_after is None:
+    if not is_stepwise(schedule.tail):
         order = np.argsort(p)
         fill(order[p[order] < DEEP / (1 + float(schedule.head_rounds)) ** 2])
     compute(np.flatnonzero(np.isnan(totals)))

@@ -1,4 +1,4 @@
-"""Schedules: the frozen value, its tail laws, the named schedules and the file format."""
+"""Schedules and strategies: the frozen values, the tail laws, the named schedules and the file format."""
 
 from .laws import Chebyshev, Constant, Harmonic, Mizel, TailLaw, Wang
 from .named import (
@@ -19,6 +19,7 @@ from .notation import parse
 from .schedule import Schedule
 from .shipped import sparse, universal
 from .storage import dumps, load, loads, save
+from .strategy import Strategy
 
 __all__ = [
     "Chebyshev",
@@ -27,6 +28,7 @@ __all__ = [
     "Mizel",
     "Schedule",
     "ScheduleLike",
+    "Strategy",
     "TailLaw",
     "Wang",
     "as_schedule",

@@ -10,6 +10,7 @@ from ..conventions import NumberLike, NumbersLike, grover_angle
 from ..errors import WeakLoopError
 from .laws import Chebyshev, Constant, Harmonic, Mizel, TailLaw, Wang, checked_b
 from .schedule import Schedule
+from .strategy import Strategy
 
 ScheduleLike: TypeAlias = Schedule | Callable[[int], float]
 """A `Schedule` or, wherever the horizon is finite, a plain function from the round t ≥ 1 to κ."""
@@ -260,13 +261,18 @@ def as_schedule(schedule: ScheduleLike, horizon: int | None = None) -> Schedule:
         `schedule` itself, or the function tabulated up to `horizon`.
 
     Raises:
-        WeakLoopError: if it is neither, or is a function and there is no horizon.
+        WeakLoopError: if it is neither, as a `Strategy` is, or is a function and there is no horizon.
 
     >>> as_schedule(lambda t: 0.5, horizon=3).blocks
     ((3, 0.5),)
     """
     if isinstance(schedule, Schedule):
         return schedule
+    if isinstance(schedule, Strategy):
+        raise WeakLoopError(
+            "this takes the Schedule of one attempt, got a Strategy, which is a sequence of attempts. Run it with "
+            "search, or take one attempt at a time: `schedule, rounds = strategy.attempts[0]`."
+        )
     if not callable(schedule):
         raise WeakLoopError(
             f"schedule must be a Schedule or a function of the round, got {checks.shown(schedule)}. "
@@ -278,3 +284,11 @@ def as_schedule(schedule: ScheduleLike, horizon: int | None = None) -> Schedule:
             "or attach a tail with schedules.from_function(function, rounds, tail)."
         )
     return from_function(schedule, max(horizon, 1))
+
+
+def as_strategy(strategy: ScheduleLike | Strategy, horizon: int | None = None) -> Strategy:
+    """Check an argument that may be a strategy or a schedule. A schedule is a strategy of one attempt."""
+    if isinstance(strategy, Strategy):
+        return strategy
+    schedule = as_schedule(strategy, horizon)
+    return Strategy([(schedule, None)], schedule.provenance)

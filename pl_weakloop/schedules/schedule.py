@@ -16,7 +16,7 @@ from ..display import Plottable
 from ..errors import LimitError, WeakLoopError
 from ..summary import Summarised, Summary
 from .drawing import draw_strengths
-from .laws import TailLaw
+from .laws import Constant, TailLaw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,6 +85,15 @@ class Schedule(Plottable, Summarised):
     def name(self) -> str:
         """The name in its provenance, or "schedule"."""
         return str(self.provenance.get("name") or "schedule")
+
+    def is_silent(self, rounds: int) -> bool:
+        """Whether the first `rounds` rounds all have κ = 0, so that they are plain Grover rotations."""
+        done = 0
+        for length, kappa in self.blocks:
+            if kappa or done >= rounds:
+                return done >= rounds
+            done += length
+        return done >= rounds or (isinstance(self.tail, Constant) and not self.tail.strength)
 
     @overload
     def kappa(self, t: int) -> float: ...

@@ -1,0 +1,139 @@
+"""What a sequence of attempts adds up to in the Grover plane. Nothing here checks its arguments."""
+
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from ..conventions import Floats, calls_for, grover_angle
+from ..schedules import Schedule, Strategy
+from .rounding import UNIT
+from .runs import attempt_sums, success_after
+from .tails import HALTED
+
+_NEGLIGIBLE = 1e-17  # expected calls; every run makes at least one
+
+
+class Spending(NamedTuple):
+    """Expected counts at each p, and an estimate of the error in the calls, which are 2·iterations + attempts."""
+
+    iterations: Floats
+    measurements: Floats
+    attempts: Floats
+    error: Floats
+
+
+class _Pass(NamedTuple):
+    """Some attempts, made once each until one succeeds: the rows of `Spending`, and the chance of a success."""
+
+    spending: Floats
+    success: Floats
+    success_error: Floats
+
+
+def one_attempt(schedule: Schedule, p: Floats, rounds: int | None, rtol: float) -> Spending:
+    """What one attempt spends, whether it succeeds or not."""
+    sums = attempt_sums(schedule, p, rounds, rtol)
+    return Spending(sums.iterations, sums.measurements, np.ones_like(p), 2 * sums.error)
+
+
+def _any_attempt(schedule: Schedule, p: Floats, rounds: int | None, rtol: float) -> _Pass:
+    sums, ones = attempt_sums(schedule, p, rounds, rtol), np.ones_like(p)
+    success = (ones, 0 * ones) if rounds is None else success_after(schedule, p, rounds, rtol, sums)
+    return _Pass(np.array([sums.iterations, sums.measurements, ones, 2 * sums.error]), *success)
+
+
+def _grover_attempt(theta: Floats, rounds: int) -> _Pass:
+    """An attempt with no weak measurement, in closed form."""
+    angle = calls_for(float(rounds)) * theta
+    amplitude, slip = np.abs(np.sin(angle)), np.minimum(UNIT * angle, 1)
+    return _Pass(np.array([[float(rounds)], [1], [1], [0]]), amplitude**2, slip * (2 * amplitude + slip))
+
+
+def _once_through(attempts: Sequence[tuple[Schedule, int | None]], p: Floats, rtol: float, quick: bool) -> _Pass:
+    """Each attempt weighed by the chance of reaching it. With `quick`, silent attempts take their closed form."""
+    most_calls = (np.inf if rounds is None else calls_for(float(rounds)) for _, rounds in reversed(attempts))
+    still_to_come = reversed(list(accumulate(most_calls)))
+    result = np.zeros((6, p.size))
+    live, theta, sums = np.arange(p.size), grover_angle(p), result.copy()
+    reach, reach_error = np.ones_like(p), np.zeros_like(p)
+    for (schedule, rounds), later in zip(attempts, still_to_come, strict=True):
+        matters = reach + reach_error > _NEGLIGIBLE / later if later < np.inf else reach > HALTED
+        if np.count_nonzero(matters) < (0.8 if later < np.inf else 1) * live.size:
+            result[:, live] = sums
+            live, theta, sums, reach, reach_error = (a[..., matters] for a in (live, theta, sums, reach, reach_error))
+        if not live.size:
+            break
+        if quick and rounds is not None and schedule.is_silent(rounds):
+            spending, success, error = _grover_attempt(theta, rounds)
+        else:
+            spending, success, error = _any_attempt(schedule, p[live], rounds, rtol)
+        with np.errstate(invalid="ignore"):  # an infinite cost has no error
+            sums[:4] += reach * spending
+            sums[3] += reach_error * calls_for(spending[0])
+        sums[4] += reach * success
+        sums[5] += reach * error + reach_error * success
+        if rounds is None:
+            break
+        reach, reach_error = reach * (1 - success), reach_error * (1 - success) + (reach + reach_error) * error
+    result[:, live] = sums
+    return _Pass(result[:4], result[4], result[5])
+
+
+def _repeated(once: _Pass, passes: Floats, passes_error: Floats) -> Floats:
+    """The rows of `Spending` for so many expected passes through a list of attempts."""
+    with np.errstate(invalid="ignore"):
+        rows = np.where(passes < np.inf, once.spending * passes, np.inf)
+        rows[3] += (2 * once.spending[0] + once.spending[2]) * passes_error
+    return rows
+
+
+def until_success(strategy: Strategy, p: Floats, rtol: float) -> Spending:
+    """What the strategy spends on one success: one pass through its list, over the chance that a pass succeeds."""
+    schedule, rounds = strategy.attempts[0]
+    if rounds is None:
+        return one_attempt(schedule, p, None, rtol)
+
+    def rows(some: Floats, quick: bool) -> Floats:
+        once = _once_through(strategy.attempts, some, rtol, quick)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            return _repeated(once, 1 / once.success, once.success_error / once.success / once.success)
+
+    spending = rows(p, quick=True)
+    if any(rounds is not None and schedule.is_silent(rounds) for schedule, rounds in strategy.attempts):
+        # The closed form loses the phase of a very long attempt, and cannot tell a tiny chance from none.
+        doubtful = np.flatnonzero(~(spending[3] < max(rtol, 1e-10) * (2 * spending[0] + spending[2])))
+        if doubtful.size:
+            spending[:, doubtful] = rows(p[doubtful], quick=False)
+    return Spending(*spending)
+
+
+def cut_at(attempts: Iterable[tuple[Schedule, int | None]], budget: int) -> list[tuple[Schedule, int]]:
+    """The attempts that a run makes if round `budget` + 1 closes it. An attempt's own closing takes a round."""
+    made = []
+    for schedule, rounds in attempts:
+        made.append((schedule, budget if rounds is None else min(rounds, budget)))
+        if (budget := budget - made[-1][1] - 1) < 0:
+            break
+    return made
+
+
+def whole_passes(strategy: Strategy, budget: int) -> tuple[int, list[tuple[Schedule, int]]]:
+    """`cut_at` for any budget: how often the whole list is gone through, and the attempts that follow."""
+    lengths = [rounds + 1 for _, rounds in strategy.attempts if rounds is not None]
+    passes, rest = divmod(budget, sum(lengths)) if len(lengths) == len(strategy.attempts) else (0, budget)
+    return passes, cut_at(strategy.attempts, rest)
+
+
+def within_budget(strategy: Strategy, p: Floats, budget: int, rtol: float) -> Spending:
+    """What the strategy spends in one run with a budget of rounds, whether it succeeds or not."""
+    count, rest = whole_passes(strategy, budget)
+    last = _once_through(rest, p, rtol, quick=False)
+    if not count:
+        return Spending(*last.spending)
+    once = _once_through(strategy.attempts, p, rtol, quick=False)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log_reach = float(count) * np.log1p(-np.minimum(once.success, 1))
+        passes = np.where(once.success > 0, -np.expm1(log_reach) / once.success, float(count))
+    return Spending(*(_repeated(once, passes, passes**2 * once.success_error) + np.exp(log_reach) * last.spending))

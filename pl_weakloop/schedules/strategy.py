@@ -1,0 +1,101 @@
+"""The strategy: a frozen sequence of attempts, each of which starts from a fresh state."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import cycle, islice
+from typing import Any
+
+from .. import checks, limits
+from ..errors import LimitError, WeakLoopError
+from ..summary import Summarised, Summary
+from .schedule import Schedule
+
+_SHOWN = 12  # attempts in a summary
+
+
+@dataclasses.dataclass(frozen=True, repr=False, init=False)
+class Strategy(Summarised):
+    """A sequence of attempts, which are made in turn until one finds the target.
+
+    An attempt (schedule, rounds) prepares the state, follows the schedule for at most `rounds` rounds, and then
+    measures projectively. So `(schedules.constant(0), m)` is Grover's algorithm with m rotations. After the last
+    attempt the list starts again, and iterating over a strategy never ends; `attempts` holds the list once.
+
+    Args:
+        attempts: (schedule, rounds) pairs, in order. For `rounds`, None stands for the schedule's `restart_after`.
+            If it has none, that attempt runs until it stops, and no later one is reached.
+        provenance: informative JSON data, such as a name or how it was learned. Equality ignores it.
+
+    Raises:
+        WeakLoopError: if there is no attempt, or one is not a schedule and a whole number of rounds.
+        LimitError: past `limits.MAX_BLOCKS` attempts or `limits.MAX_ROUNDS` rounds.
+
+    >>> from pl_weakloop import expected_cost, schedules
+    >>> strategy = Strategy([(schedules.constant(0), 5), (schedules.harmonic(), 40)])
+    >>> [rounds for _, rounds in islice(strategy, 5)]
+    [5, 40, 5, 40, 5]
+    >>> round(expected_cost(strategy, 0.01).oracle_calls, 2)
+    14.02
+    """
+
+    attempts: tuple[tuple[Schedule, int | None], ...]
+    provenance: Mapping[str, object] = dataclasses.field(compare=False)
+
+    def __init__(
+        self, attempts: Iterable[tuple[Schedule, int | None]], provenance: Mapping[str, object] | None = None
+    ) -> None:
+        if isinstance(attempts, Strategy):
+            attempts = attempts.attempts
+        if not isinstance(attempts, Iterable):
+            raise WeakLoopError(f"attempts must be a list of (schedule, rounds) pairs, got {checks.shown(attempts)}.")
+        checked = tuple(map(_checked_attempt, islice(attempts, limits.MAX_BLOCKS + 1)))
+        if not checked:
+            raise WeakLoopError("attempts must hold at least one (schedule, rounds) pair, got none.")
+        if len(checked) > limits.MAX_BLOCKS:
+            raise LimitError(f"attempts must number at most {limits.MAX_BLOCKS:,}. List fewer: the list repeats.")
+        object.__setattr__(self, "attempts", checked)
+        object.__setattr__(self, "provenance", dict(provenance or {}))
+
+    def __iter__(self) -> Iterator[tuple[Schedule, int | None]]:
+        return cycle(self.attempts)
+
+    def __contains__(self, attempt: object) -> bool:
+        return attempt in self.attempts
+
+    @property
+    def name(self) -> str:
+        """The name in its provenance, or "strategy"."""
+        return str(self.provenance.get("name") or "strategy")
+
+    def with_provenance(self, **provenance: object) -> "Strategy":
+        """An equal strategy with these entries added to its provenance, as `Schedule.with_provenance` adds them."""
+        return Strategy(self.attempts, {**self.provenance, **provenance})
+
+    def __repr__(self) -> str:
+        lengths = ", ".join(str(rounds) for _, rounds in self.attempts[:_SHOWN])
+        return f"<Strategy {self.name!r}: attempts of {lengths}{', …' * (len(self.attempts) > _SHOWN)} rounds>"
+
+    def _summary(self) -> Summary:
+        rows = [
+            (str(number), "until it stops" if rounds is None else f"{rounds:,}", schedule.name)
+            for number, (schedule, rounds) in enumerate(self.attempts[:_SHOWN], 1)
+        ]
+        more = len(self.attempts) - _SHOWN
+        notes = [f"… and {more:,} more."] if more > 0 else []
+        if all(rounds is not None for _, rounds in self.attempts):
+            notes.append("Then the list starts again.")
+        fields = {"method": self.provenance.get("method")}
+        return Summary(self.name, fields, [("attempt", "rounds", "schedule"), *rows], notes)
+
+
+def _checked_attempt(attempt: Any) -> tuple[Schedule, int | None]:
+    match attempt:
+        case (Schedule() as schedule, rounds):
+            if rounds is None:
+                return schedule, schedule.restart_after
+            plain = type(rounds) is int and 0 <= rounds <= limits.MAX_ROUNDS  # a learner builds many strategies
+            return schedule, rounds if plain else checks.count(rounds, "an attempt's rounds")
+    raise WeakLoopError(
+        f"each attempt must be a pair (Schedule, rounds), got {checks.shown(attempt)}. Plain Grover rotations are "
+        "(schedules.constant(0), rounds), and schedules.from_function makes a Schedule from a function."
+    )
