@@ -12,7 +12,7 @@ from ..errors import WeakLoopError
 from ..schedules import ScheduleLike, Strategy, as_schedule
 from ..schedules.named import as_strategy
 from ..summary import Summarised, Summary
-from .prices import CALLS_ONLY, Prices, as_prices
+from .prices import CALLS_ONLY, Prices, as_prices, total_price
 from .runs import final_amplitudes
 from .strategies import one_attempt, until_success, within_budget
 
@@ -60,12 +60,12 @@ class Cost(Summarised, Generic[Figure]):
 
     @property
     def total(self) -> Figure:
-        """The calls, queries and measurements at their prices. By default, that is the oracle calls.
+        """The calls, queries, measurements and attempts at their prices. By default, that is the oracle calls.
 
         >>> Cost(0.01, 15.0, 7.0, 0.0, 8.0, 3.0, Prices(measurement=2)).total
         21.0
         """
-        return self.prices.total(self.oracle_calls, self.queries, self.measurements)
+        return total_price(self.prices, self.oracle_calls, self.queries, self.measurements, self.attempts)
 
     @property
     def constant(self) -> Figure:
@@ -123,6 +123,7 @@ class Cost(Summarised, Generic[Figure]):
             "√p·Q": f"{self.constant:.6g}",
             "queries": f"{self.queries:.9g}" if self.prices.query else None,
             "measurements": f"{self.measurements:.9g}" if priced else None,
+            "attempts": f"{self.attempts:.9g}" if self.prices.restart else None,
             "total": f"{self.total:.9g} at {self.prices}" if priced else None,
         }
         return Summary(f"Expected cost at p = {self.p:g}", fields)

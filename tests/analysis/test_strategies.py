@@ -39,13 +39,14 @@ def plain_table(strategy, p, rounds=3000):
 @pytest.mark.parametrize("budget", [None, 0, 7, 60])
 def test_the_cost_is_that_of_a_plain_loop(seed, budget):
     strategy, ps = random_strategy(seed), [0.03, 0.2, 0.9, 1.0]
-    cost = wl.expected_cost(strategy, ps, max_rounds=budget)
+    cost = wl.expected_cost(strategy, ps, max_rounds=budget, prices=wl.Prices(restart=250))
     for i, p in enumerate(ps):
         reach, kappa, fresh, _ = plain_table(strategy, p, 6000 if budget is None else budget + 1)
         kappa[-1] = 1
         expected = reach @ (2 - fresh), reach.sum(), reach @ (kappa > 0), reach @ fresh
         found = cost.oracle_calls[i], cost.queries[i], cost.measurements[i], cost.attempts[i]
         assert found == pytest.approx(expected, rel=1e-6)
+        assert cost.total[i] == pytest.approx(expected[0] + 250 * expected[3], rel=1e-6)
 
 
 def test_a_schedule_that_restarts_is_a_strategy_of_one_attempt():
