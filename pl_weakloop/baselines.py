@@ -14,8 +14,8 @@ import numpy as np
 
 from . import checks
 from .analysis.prices import Prices, as_prices
-from .analysis.tuning import best_parameter
 from .conventions import FloatOrArray, Floats, NumberLike, NumbersLike, calls_for, grover_angle, unwrap
+from .models.rivals import best_parameter
 
 __all__ = [
     "bbht",
