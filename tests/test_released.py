@@ -25,8 +25,8 @@ def each(part):
 
 
 def unhoused(default):
-    """A default that is a class, without the module that holds it in this version of its library."""
-    return re.sub(r"<class '[\w.]*\.", "<class '", default)
+    """A default's text without what varies: a class's module in this version of its library, a function's address."""
+    return re.sub(r"(?<=<class ')[\w.]*\.|(?<=<function ).*", "", default)
 
 
 def breaks(old, new):
