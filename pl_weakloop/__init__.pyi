@@ -44,6 +44,7 @@ from .processes import Process as Process
 from .processes import walks as walks
 from .report import compare as compare
 from .schedules import Schedule as Schedule
+from .schedules import Strategy as Strategy
 from .schedules import load as load
 from .schedules import save as save
 from .schedules import universal as universal
