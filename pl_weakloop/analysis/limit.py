@@ -16,15 +16,7 @@ _FIRST, _LAST = 2.0**-14 / _THETA, 2.0**13 / _THETA  # the rounds between which 
 
 
 class Limit(NamedTuple):
-    """√p·Q as p → 0, and an estimate of its error.
-
-    Attributes:
-        constant: the limit, which may be infinite.
-        error: an estimate of its absolute error.
-
-    >>> limit_constant(lambda s: 2.0)
-    Limit(constant=inf, error=0.0)
-    """
+    """√p·Q as p → 0, as `constant`, which may be infinite, and an estimate of its absolute `error`."""
 
     constant: float
     error: float

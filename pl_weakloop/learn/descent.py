@@ -87,11 +87,11 @@ class _Finished(Exception):
     pass
 
 
-class _Astray(Exception):
+class _Diverged(Exception):
     pass
 
 
-class _Search:
+class _Evaluator:
     """Evaluates a loss within a budget, and remembers the best point."""
 
     def __init__(
@@ -119,63 +119,65 @@ class _Search:
         return len(self.record) > evaluations and not self.record[-1 - evaluations] - self.least > _LEAST_GAIN
 
 
-def _by_bounded_lbfgs(search: _Search) -> None:
+def _by_bounded_lbfgs(evaluator: _Evaluator) -> None:
     """L-BFGS-B, which lands on a bound exactly."""
 
     def stop_if_stalled(point: Floats) -> None:
-        if search.stalled(_PATIENCE):
+        if evaluator.stalled(_PATIENCE):
             raise _Finished
 
-    bounds = np.stack([search.variables.low, search.variables.high], axis=1)
-    options = {"maxcor": 30, "maxiter": search.steps, "maxfun": search.steps, "ftol": 1e-13, "gtol": 1e-9}
-    minimize(search, search.best, jac=True, method="L-BFGS-B", bounds=bounds, options=options, callback=stop_if_stalled)
+    bounds = np.stack([evaluator.variables.low, evaluator.variables.high], axis=1)
+    options = {"maxcor": 30, "maxiter": evaluator.steps, "maxfun": evaluator.steps, "ftol": 1e-13, "gtol": 1e-9}
+    minimize(
+        evaluator, evaluator.best, jac=True, method="L-BFGS-B", bounds=bounds, options=options, callback=stop_if_stalled
+    )
 
 
-def _by_torch(search: _Search, optimizer: OptimizerFactory) -> None:
+def _by_torch(evaluator: _Evaluator, optimizer: OptimizerFactory) -> None:
     """A torch optimiser, projected onto the bounds before each evaluation."""
-    variables = search.variables
+    variables = evaluator.variables
 
     def closure() -> Tensor:
-        value, gradient = search(variables.read())
+        value, gradient = evaluator(variables.read())
         variables.show(gradient)
         return torch.tensor(value, dtype=torch.float64)
 
     stepper = optimizer(variables.tensors)
     if isinstance(stepper, torch.optim.LBFGS):
-        _by_torch_lbfgs(search, optimizer)
+        _by_torch_lbfgs(evaluator, optimizer)
     while True:
         stepper.step(closure)  # type: ignore[arg-type]
 
 
-def _by_torch_lbfgs(search: _Search, optimizer: OptimizerFactory) -> None:
-    """torch's L-BFGS learns curvature from its own steps, so a projection behind its back would mislead it.
+def _by_torch_lbfgs(evaluator: _Evaluator, optimizer: OptimizerFactory) -> None:
+    """torch's L-BFGS learns curvature from its own steps, so projecting them onto the bounds would mislead it.
 
-    It roams freely, and sees the loss at the nearest point within the bounds, which is flat beyond them. Whenever it
-    stalls or strays, it begins afresh from the best point, where a variable can leave its bound again.
+    Instead it runs unbounded, on a loss that is flat beyond the bounds. Whenever it stalls or diverges, it restarts
+    from the best point, where a variable can leave its bound again.
     """
-    variables, caution = search.variables, 1.0
+    variables, rate_factor = evaluator.variables, 1.0
 
     def closure() -> Tensor:
         point = variables.read()
-        value, gradient = search(point) if np.isfinite(point).all() else (math.inf, point)
-        if value > search.least + 1 or (len(search.record) > begun + 20 and search.stalled(20)):
-            raise _Astray
+        value, gradient = evaluator(point) if np.isfinite(point).all() else (math.inf, point)
+        if value > evaluator.least + 1 or (len(evaluator.record) > begun + 20 and evaluator.stalled(20)):
+            raise _Diverged
         variables.place(point)
         held = (point <= variables.low) & (gradient > 0) | (point >= variables.high) & (gradient < 0)
         variables.show(np.where(held | (point < variables.low) | (point > variables.high), 0, gradient))
         return torch.tensor(value, dtype=torch.float64)
 
-    while caution > 1e-3:
-        begun, before = len(search.record), search.least
-        variables.write(search.best)
+    while rate_factor > 1e-3:
+        begun, before = len(evaluator.record), evaluator.least
+        variables.write(evaluator.best)
         stepper = optimizer(variables.tensors)
         for group in stepper.param_groups:
-            group["lr"] *= caution
-        with contextlib.suppress(_Astray):
+            group["lr"] *= rate_factor
+        with contextlib.suppress(_Diverged):
             while True:
                 stepper.step(closure)  # type: ignore[arg-type]
-        if not before - search.least > _LEAST_GAIN:
-            caution /= 4
+        if not before - evaluator.least > _LEAST_GAIN:
+            rate_factor /= 4
     raise _Finished
 
 
@@ -190,16 +192,16 @@ def descend(
 
     Returns the loss there.
     """
-    search = _Search(variables, loss, steps, observe)
+    evaluator = _Evaluator(variables, loss, steps, observe)
     try:
         # Threads only slow down BLAS on vectors this short.
         with contextlib.suppress(_Finished), _thread_pools().limit(limits=1, user_api="blas"):
             if steps <= 1:
-                search(search.best)
+                evaluator(evaluator.best)
             elif optimizer is None:
-                _by_bounded_lbfgs(search)
+                _by_bounded_lbfgs(evaluator)
             else:
-                _by_torch(search, optimizer)
+                _by_torch(evaluator, optimizer)
     finally:
-        variables.write(search.best)
-    return search.least
+        variables.write(evaluator.best)
+    return evaluator.least

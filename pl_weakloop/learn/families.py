@@ -67,35 +67,18 @@ class Family(nn.Module):
             layout: the rounds that the objective cares about.
             start: the schedule to begin from.
             generator: the source of any random first values, so that a seed decides them.
-
-        >>> (family := FreeForm()).prepare(Layout(3), schedules.constant(0.75), torch.Generator())
-        >>> family.edges
-        array([0., 1., 2., 3.])
         """
         raise NotImplementedError
 
     def dampings(self) -> Tensor:
-        """Compute the schedule from the parameters.
+        """The damping g = 1 − √(1 − κ) of each block, and then that of a constant tail.
 
-        Returns:
-            The damping g = 1 − √(1 − κ) of each block, and then that of the constant tail: as many values as
-            `edges` has. They are clipped to [0, 1].
-
-        >>> (family := FreeForm()).prepare(Layout(3), schedules.constant(0.75), torch.Generator())
-        >>> family.dampings().tolist()
-        [0.5, 0.5, 0.5, 0.5]
+        That is as many values as `edges` has. They are clipped to [0, 1].
         """
         raise NotImplementedError
 
     def bounds(self) -> Bounds:
-        """Limit the parameters.
-
-        Returns:
-            The lower and upper bound of each parameter that has them, by its name. The default has none.
-
-        >>> Harmonic().bounds()
-        {'b': (2.1, 1000)}
-        """
+        """The lower and upper bound of each parameter that has them, by its name. The default has none."""
         return {}
 
     def optimise(self, descend: Callable[[int], float], steps: int) -> None:
@@ -105,52 +88,20 @@ class Family(nn.Module):
             descend: makes at most so many evaluations, from the current parameters and within the current
                 `bounds`. It leaves the parameters at the best point, and returns the loss there.
             steps: the evaluations that the stage may take in all.
-
-        >>> FreeForm().optimise(print, 100)
-        100
         """
         descend(steps)
 
     def perturb(self, rng: np.random.Generator) -> None:
-        """Move to another starting point, for each start after the first. The default scales every parameter.
-
-        Args:
-            rng: the source of randomness.
-
-        >>> (family := FreeForm()).prepare(Layout(3), schedules.constant(0.75), torch.Generator())
-        >>> family.perturb(np.random.default_rng(0))
-        >>> family.freeze().kappa(1) == 0.75
-        False
-        """
+        """Move to another starting point, for each start after the first. The default scales every parameter."""
         variables = Variables(self, self.bounds())
         variables.write(variables.read() * rng.lognormal(0, 0.5, variables.low.size))
 
     def restore(self, point: Floats) -> None:
-        """Set the parameters to those of a finished run. A family whose size changes in training overrides this.
-
-        Args:
-            point: the values of all trainable parameters, in order, as one vector.
-
-        >>> (family := FreeForm()).prepare(Layout(3), schedules.constant(0.75), torch.Generator())
-        >>> family.restore(np.array([0, 0, 1, 0.5]))
-        >>> family.freeze().blocks
-        ((2, 0.0), (1, 1.0))
-        """
+        """Set the parameters from a finished run's vector. A family whose size changes in training overrides this."""
         Variables(self, self.bounds()).write(point)
 
     def forward(self) -> Strengths:
-        """Compute the current strengths. Calling the module does this.
-
-        Returns:
-            The blocks and the tail, differentiable in the parameters.
-
-        Raises:
-            WeakLoopError: before `prepare`, or if `dampings` does not match `edges`.
-
-        >>> (family := FreeForm()).prepare(Layout(3), schedules.constant(0.75), torch.Generator())
-        >>> family().kappa(2).tolist()
-        [0.75, 0.75]
-        """
+        """The current strengths, differentiable in the parameters. Calling the module gives them."""
         if not hasattr(self, "edges"):
             raise WeakLoopError(
                 "this family has no blocks yet. Pass it to fit, and use the result's family; "
@@ -165,15 +116,7 @@ class Family(nn.Module):
         return Strengths(np.diff(edges), values[:-1], values[-1].clamp(min=1e-60))
 
     def freeze(self) -> Schedule:
-        """Fix the current strengths.
-
-        Returns:
-            A plain schedule, which needs no torch.
-
-        >>> (family := FreeForm()).prepare(Layout(3), schedules.constant(0.75), torch.Generator())
-        >>> family.freeze().blocks
-        ((3, 0.75),)
-        """
+        """The current strengths as a plain schedule, which needs no torch."""
         with torch.no_grad():
             rounds, damping, tail = self()
         law = schedules.Constant(strength_of(tail).item()) if isinstance(tail, Tensor) else tail
@@ -181,13 +124,7 @@ class Family(nn.Module):
 
 
 class Constant(Family):
-    """One strength for ever. For a known p it finds the paper's κ*.
-
-    >>> from pl_weakloop import learn
-    >>> result = learn.fit(learn.KnownP(0.01), Constant(), start=schedules.constant(0.9))
-    >>> round(result.schedule.kappa(1) / schedules.lower_bounded(0.01).kappa(1), 4)
-    1.0
-    """
+    """One strength for ever. For a known p it finds the paper's κ*."""
 
     def prepare(self, layout: Layout, start: Schedule, generator: torch.Generator) -> None:
         self.edges = np.array([0.0, layout.horizon])
@@ -205,13 +142,7 @@ class Constant(Family):
 
 
 class Harmonic(Family):
-    """The paper's κ_b = min(1/2, b/t). It starts from the start's b, if that has one.
-
-    >>> from pl_weakloop import learn
-    >>> result = learn.fit(learn.Mean(1e-8, 1e-7), Harmonic())
-    >>> round(result.schedule.tail.b, 2)
-    5.15
-    """
+    """The paper's κ_b = min(1/2, b/t). It starts from the start's b, if that has one."""
 
     def prepare(self, layout: Layout, start: Schedule, generator: torch.Generator) -> None:
         # The law goes on falling for ever, so it trains on blocks that reach far past the usual horizon.
@@ -229,16 +160,7 @@ class Harmonic(Family):
 
 
 class PowerLaw(Family):
-    """min(1/2, a·t^−exponent) up to the horizon, and constant after it.
-
-    Attributes:
-        exponent: the learned exponent, once prepared.
-
-    >>> from pl_weakloop import learn
-    >>> result = learn.fit(learn.Mean(1e-4, 1e-2), PowerLaw())
-    >>> 0 < result.family.exponent.item() < 0.9
-    True
-    """
+    """min(1/2, a·t^−exponent) up to the horizon, and constant after it. The attribute `exponent` is learned."""
 
     def prepare(self, layout: Layout, start: Schedule, generator: torch.Generator) -> None:
         self.edges = layout.edges()
@@ -255,19 +177,7 @@ class PowerLaw(Family):
 
 
 class Spline(Family):
-    """−t·ln √(1 − κ) as a cubic spline in ln t whose coefficients are not negative.
-
-    Args:
-        knots: the number of coefficients.
-
-    Raises:
-        WeakLoopError: unless `knots` is a whole number from 4 to 1,000.
-
-    >>> from pl_weakloop import learn
-    >>> result = learn.fit(learn.Mean(1e-4, 1e-2), Spline(12), steps=40)
-    >>> round(result.figure, 1)
-    1.6
-    """
+    """−t·ln √(1 − κ) as a cubic spline in ln t, with `knots` coefficients (4 to 1,000) that are not negative."""
 
     def __init__(self, knots: int = 24) -> None:
         super().__init__()
@@ -293,16 +203,7 @@ class Spline(Family):
 class Network(Family):
     """A small network of ln t, whose output scales the start's −ln √(1 − κ). It begins as the start.
 
-    Args:
-        width: the units in each of its two hidden layers.
-
-    Raises:
-        WeakLoopError: unless `width` is a whole number from 1 to 1,000.
-
-    >>> from pl_weakloop import learn
-    >>> result = learn.fit(learn.Mean(1e-4, 1e-2), Network(8), steps=40)
-    >>> result.figure < 0.9 * result.start_figure
-    True
+    Each of its two hidden layers has `width` units, at most 1,000.
     """
 
     def __init__(self, width: int = 16) -> None:
@@ -335,14 +236,6 @@ class FreeForm(Family):
         per_octave: blocks in each doubling of t (default: the objective's choice).
         head_rounds: the rounds that the blocks cover (default: the objective's horizon).
         tail: a fixed law to follow the blocks (default: a learned constant).
-
-    Raises:
-        WeakLoopError: if a count is not a whole number from 1 up, or `tail` is not a law.
-
-    >>> from pl_weakloop import learn
-    >>> result = learn.fit(learn.KnownP(0.01), FreeForm())
-    >>> result.schedule.kappa([1, 2, 3])
-    array([0., 0., 0.])
     """
 
     def __init__(
@@ -378,19 +271,6 @@ class Custom(Family):
 
     The module gets the rounds t as a float64 column, and returns one κ in [0, 1] for each. It is read at the
     middle of each block, in evaluation mode, and starts from its own parameters.
-
-    Args:
-        module: the module.
-
-    Raises:
-        WeakLoopError: if it is not one, or does not return one strength in [0, 1] for each round.
-
-    >>> line = nn.Linear(1, 1)
-    >>> _ = nn.init.zeros_(line.weight), nn.init.constant_(line.bias, 2)
-    >>> from pl_weakloop import learn
-    >>> result = learn.fit(learn.KnownP(0.01), Custom(nn.Sequential(line, nn.Sigmoid())), steps=20)
-    >>> result.figure < result.start_figure
-    True
     """
 
     def __init__(self, module: nn.Module) -> None:

@@ -19,12 +19,12 @@ from .strengths import Layout, PulseTrain
 
 _FREE_SPACING = 0.11  # the least gap, as a fraction of t, where no price keeps pulses apart
 _CLOSEST, _WIDEST = 0.1, 0.6  # the first guess's gaps, likewise
-_SHORT_GAP = 8  # below which a round more or less can matter
+_SHORT_GAP = 8  # in rounds: rounding a shorter gap can change the cost noticeably
 _MOST_PULSES, _MOST_DENSE = 5000, 1000
 
 
 class _Guess(NamedTuple):
-    """A way to lay out pulses. Descent cannot add one or carry one past another, so the guess decides the optimum."""
+    """A way to lay out pulses. Descent cannot add one or carry one past another, so the guess decides the result."""
 
     width: float
     """Gaps are this times t·∛(price/t): a gap's measurement then costs about as much as its delay wastes.
@@ -63,15 +63,6 @@ class Pulses(Family):
     Args:
         spacing: the least gap, as a fraction of the rounds so far. The default is 0.11 if measurements are free,
             and else the price alone decides.
-
-    Raises:
-        WeakLoopError: if `spacing` is not in (0, 1).
-
-    >>> from pl_weakloop import expected_cost, learn
-    >>> schedule = learn.fit(learn.KnownP(1e-4), Pulses(), steps=50).schedule
-    >>> cost = expected_cost(schedule, 1e-4)
-    >>> round(cost.constant, 2), cost.measurements < 5
-    (1.29, True)
     """
 
     def __init__(self, spacing: NumberLike | None = None) -> None:
@@ -172,7 +163,7 @@ class Pulses(Family):
         last, results = 2 * part if steps >= 100 else steps // 4, []
         left, start = steps - last - part, self._pulses()
         if self._layout.finite and part >= 8:
-            # Such objectives go round by round, where a pulse shared by two can seem better than any whole one is.
+            # A pulse shared by two rounds can score better than any whole one, so try whole times first too.
             dense = fresh and not self._spacing and self._layout.horizon <= _MOST_DENSE
             for guess in (None, _DENSE) if dense else (None,):
                 if guess:
@@ -190,7 +181,7 @@ class Pulses(Family):
         # Rounding matters most where gaps are short, so those go first, while later pulses can still move.
         for short in (_SHORT_GAP, 4 * _SHORT_GAP):
             if self._fix(short):
-                self._shuffle(descend, part // 2)
+                self._nudge_gaps(descend, part // 2)
                 descend(part)
         self._fix(math.inf)
         if results:
@@ -218,7 +209,7 @@ class Pulses(Family):
                 self._fixed = 0
                 descend(steps // 2)
                 if self._fix(_SHORT_GAP):
-                    self._shuffle(descend, steps // 4)
+                    self._nudge_gaps(descend, steps // 4)
                 results.append((descend(steps // 4), self._pulses(), self._fixed))
         finally:
             _, pulses, fixed = min(results, key=lambda result: result[0])
@@ -238,7 +229,7 @@ class Pulses(Family):
                         least, improved, state = loss, True, (*self._pulses(), self._fixed)
                     self._set(*state)
 
-    def _shuffle(self, descend: Callable[[int], float], steps: int) -> None:
+    def _nudge_gaps(self, descend: Callable[[int], float], steps: int) -> None:
         """Try each held gap a round longer and shorter: the nearest whole number need not be the best."""
 
         def moves() -> Iterator[None]:

@@ -37,11 +37,6 @@ class ScaleFreeResult(Summarised):
         levels: f in κ = f/t, for each part of a period.
         mean: the limit of √p·Q, averaged over the phase of ln p.
         worst: its largest value.
-
-    >>> print(ScaleFreeResult(2, (5.0, 5.3), 2.018, 2.019))
-    Scale-free schedule that repeats when t grows by 2
-      mean √p·Q              2.018000
-      ...
     """
 
     ratio: float

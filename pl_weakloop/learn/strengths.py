@@ -1,4 +1,4 @@
-"""What an objective and a family say to each other: the objective's `Layout`, and the family's `Strengths`."""
+"""The interface between objectives and families: an objective gives a `Layout`, and a family gives `Strengths`."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -25,12 +25,6 @@ class Layout:
         finite: whether nothing after the horizon counts. The blocks then end exactly there.
         first: the earliest round in which a measurement is likely to pay.
         measurement_price: what a measurement costs, in silent rounds.
-
-    Raises:
-        WeakLoopError: if a count is not a whole number from 1 up, or the price is negative.
-
-    >>> Layout(16, per_octave=2).edges()
-    array([ 0.,  1.,  2.,  3.,  4.,  6.,  8., 12., 16.])
     """
 
     horizon: int
@@ -46,17 +40,9 @@ class Layout:
         checks.require(price, price >= 0, "measurement_price", "not be negative")
 
     def edges(self, per_octave: int | None = None, reach: int = 1) -> Floats:
-        """Cut the rounds into blocks whose length grows with t.
+        """0, and then the last round of each block, for blocks whose length grows with t.
 
-        Args:
-            per_octave: blocks in each doubling of t (default: the layout's own).
-            reach: how many times the horizon to cover, unless the layout is finite.
-
-        Returns:
-            0, and then the last round of each block.
-
-        >>> Layout(4, per_octave=1).edges(reach=4)
-        array([ 0.,  1.,  2.,  4.,  8., 16.])
+        Unless the layout is finite, they cover `reach` times the horizon.
         """
         stop = self.horizon if self.finite else self.horizon * reach
         return octave_edges(0.0, float(stop), per_octave or self.per_octave)
@@ -71,10 +57,6 @@ class Strengths(NamedTuple):
         rounds: the length of each block.
         damping: the damping of each block.
         tail: the constant damping of all later rounds, or a fixed law.
-
-    >>> strengths = Strengths(np.array([2.0, 1.0]), torch.tensor([0.0, 0.5]), torch.tensor(0.25))
-    >>> strengths.per_round(5).tolist(), strengths.kappa(3).tolist()
-    ([0.0, 0.0, 0.5, 0.25, 0.25], [0.0, 0.0, 0.75])
     """
 
     rounds: Floats
@@ -83,18 +65,9 @@ class Strengths(NamedTuple):
 
     @staticmethod
     def of(schedule: Schedule, layout: Layout) -> "Strengths":
-        """A frozen schedule in the form that a loss takes.
+        """A frozen schedule in the form that a loss takes, with no gradient. Rounds with κ = 0 count as silent.
 
-        Args:
-            schedule: any schedule.
-            layout: the objective's. If it is finite, the blocks end at its horizon.
-
-        Returns:
-            The same strengths, with no gradient. Rounds with κ = 0 count as silent.
-
-        >>> from pl_weakloop import schedules
-        >>> Strengths.of(schedules.known(0.01), Layout(6, finite=True)).silent(6)
-        {1, 2, 3, 4}
+        If the layout is finite, the blocks end at its horizon.
         """
         if layout.finite and layout.horizon <= limits.MAX_BLOCKS:
             rounds, kappa = np.ones(layout.horizon), schedule.kappa(np.arange(1, layout.horizon + 1))
@@ -103,17 +76,7 @@ class Strengths(NamedTuple):
         return _Frozen(rounds, torch.from_numpy(damping_of(kappa)), schedule.tail)
 
     def per_round(self, rounds: int) -> Tensor:
-        """The damping of each of the first rounds.
-
-        Args:
-            rounds: how many. Those after the blocks follow the tail.
-
-        Returns:
-            g(1) … g(rounds), differentiable in the family's parameters.
-
-        >>> Strengths(np.array([2.0]), torch.tensor([0.5]), torch.tensor(1.0)).per_round(3).tolist()
-        [0.5, 0.5, 1.0]
-        """
+        """The dampings g(1) … g(rounds). Rounds after the blocks follow the tail."""
         if isinstance(self.tail, Tensor):
             return self._spread(self.damping, self.tail, rounds)
         head = self._spread(self.damping, self.damping.new_zeros(()), rounds)
@@ -121,18 +84,7 @@ class Strengths(NamedTuple):
         return head + torch.from_numpy(np.where(t > self.rounds.sum(), damping_of(self.tail.kappa(t)), 0))
 
     def kappa(self, rounds: int) -> Tensor:
-        """The strength of each of the first rounds.
-
-        Args:
-            rounds: how many.
-
-        Returns:
-            κ(1) … κ(rounds), differentiable in the family's parameters. While a gradient is taken, κ stays 4e-15
-            below 1, where √(1 − κ) still has a slope.
-
-        >>> Strengths(np.array([1.0]), torch.tensor([0.5]), torch.tensor(1.0)).kappa(2).tolist()
-        [0.75, 1.0]
-        """
+        """κ(1) … κ(rounds). While a gradient is taken, κ stays 4e-15 below 1, where √(1 − κ) still has a slope."""
         damping = self.per_round(rounds)
         if damping.requires_grad:
             damping = damping + (damping.clamp(max=_STRONGEST) - damping).detach()
@@ -141,30 +93,13 @@ class Strengths(NamedTuple):
     def measured(self, rounds: int) -> Tensor:
         """How much of a measurement each of the first rounds holds: a loop expects Σ measured(t)·S(t − 1) of them.
 
-        Args:
-            rounds: how many.
-
-        Returns:
-            1 for each round of a family that may measure in any. `Pulses` gives 0 between its pulses, and shares
-            a moving pulse between two rounds, so that the weights are differentiable in its time.
-
-        >>> Strengths(np.array([1.0]), torch.tensor([0.5]), torch.tensor(0.1)).measured(2).tolist()
-        [1.0, 1.0]
+        It is 1 for a family that may measure in any round. `Pulses` gives 0 between its pulses, and shares a moving
+        pulse between two rounds, so that the weights are differentiable in its time.
         """
         return torch.ones(rounds, dtype=torch.float64)
 
     def silent(self, rounds: int) -> set[int]:
-        """The rounds that hold no measurement at all, and so leave a noisy probe alone.
-
-        Args:
-            rounds: how many to look at.
-
-        Returns:
-            Their numbers, counted from 1.
-
-        >>> Strengths(np.array([1.0]), torch.tensor([0.5]), torch.tensor(0.1)).silent(2)
-        set()
-        """
+        """Which of the first rounds, counted from 1, hold no measurement at all, and so leave a noisy probe alone."""
         return set((1 + np.flatnonzero(self.measured(rounds).detach().numpy() == 0)).tolist())
 
     def _spread(self, of_blocks: Tensor, of_tail: Tensor, rounds: int) -> Tensor:
@@ -192,11 +127,6 @@ class PulseTrain(Strengths):
         tail: the law after the last pulse.
         moving: whether the times are in training. If not, the gaps must be whole.
         horizon: if given, the blocks end exactly there.
-
-    >>> from pl_weakloop.schedules import Constant
-    >>> train = PulseTrain(torch.tensor([2.0, 1.25]), torch.tensor([0.5, 0.5]), Constant(0), moving=True)
-    >>> train.times.tolist(), train.measured(5).tolist()
-    ([2.0, 3.25], [0.0, 1.0, 0.75, 0.25, 0.0])
     """
 
     gaps: Tensor

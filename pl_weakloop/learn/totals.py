@@ -27,10 +27,10 @@ def with_slopes(value: Floats, *slopes: tuple[Tensor, Floats]) -> Tensor:
     return result
 
 
-class Totals:
-    """The priced total at each p. Blocks are priced as if every round measured: no slope shows what silence saves.
+class TotalCost:
+    """The priced total at each p. `blur` is as for `pulse_totals`.
 
-    `blur` is as for `pulse_totals`.
+    Blocks are priced as if every round measured, because the saving of a silent round has no gradient.
     """
 
     def __init__(self, p: Floats, prices: Prices, blur: float = math.inf) -> None:
@@ -68,4 +68,5 @@ class Totals:
         form = self._measured_round * self._form(train.tail, 0)  # a constant tail is the same wherever it starts
         prices = self.prices.per_iteration, self.prices.measurement
         # The first round has one call where the others have two.
-        return pulse_totals(train.gaps, train.pulse_damping, self.p, form, prices, self.blur) - self.prices.call
+        once = self.prices.restart - self.prices.call
+        return once + pulse_totals(train.gaps, train.pulse_damping, self.p, form, prices, self.blur)

@@ -31,47 +31,15 @@ class Law(
 
     @staticmethod
     def formula(xp: ModuleType, t: Floats, *parameters: float) -> Floats:
-        """κ(t) in the array namespace `xp`, so that numpy and a compiled loop share one definition.
-
-        Args:
-            xp: `numpy` or `jax.numpy`.
-            t: the rounds, as floats.
-            *parameters: the law's fields, in order.
-
-        Returns:
-            The strengths, in the shape of `t`.
-
-        >>> Harmonic.formula(np, np.array([50.0]), 5, 0)
-        array([0.1])
-        """
+        """κ(t) from the law's fields, in the namespace `xp`, so that numpy and `jax.numpy` share one definition."""
         raise NotImplementedError
 
     def kappa(self, t: Floats) -> Floats:
-        """Evaluate the law.
-
-        Args:
-            t: the rounds, which are not checked and may be fractional.
-
-        Returns:
-            κ(t), in the shape of `t`.
-
-        >>> Harmonic(5).kappa(np.array([12.5]))
-        array([0.4])
-        """
+        """κ(t), for rounds that are not checked and may be fractional."""
         return self.formula(np, t, *msgspec.structs.astuple(self))
 
     def kinks(self, stop: float) -> Floats:
-        """Find where the law is not smooth.
-
-        Args:
-            stop: the last round of interest.
-
-        Returns:
-            The rounds after which it has a kink or a step: at least those before `stop`.
-
-        >>> Harmonic(5, floor=0.125).kinks(100)
-        array([10., 40.])
-        """
+        """The rounds after which the law has a kink or a step: at least those before `stop`."""
         return np.empty(0)
 
     @property
@@ -84,17 +52,7 @@ class Law(
 
 
 class Constant(Law, frozen=True):
-    """The same strength in every round.
-
-    Args:
-        strength: κ. With 0, a loop that gets this far never stops.
-
-    Raises:
-        WeakLoopError: if it is not in [0, 1].
-
-    >>> Constant(0.25).kappa(np.array([1.0, 1e9]))
-    array([0.25, 0.25])
-    """
+    """The same `strength` κ in every round. With 0, a loop that gets this far never stops."""
 
     strength: float = msgspec.field(name="kappa")
 
@@ -116,15 +74,7 @@ class Constant(Law, frozen=True):
 class Harmonic(Law, frozen=True):
     """κ = min(1/2, b/t), held at `floor` once it has fallen that far.
 
-    Args:
-        b: the scale. The chance of still running falls as t^(−b/2).
-        floor: the least strength.
-
-    Raises:
-        WeakLoopError: if `b` is not above 2, or `floor` not in [0, 1].
-
-    >>> Harmonic(5, floor=0.01).kappa(np.array([1.0, 50, 1e9]))
-    array([0.5 , 0.1 , 0.01])
+    The chance of still running falls as t^(−b/2), so `b` must be above 2.
     """
 
     b: float
@@ -151,11 +101,7 @@ class Harmonic(Law, frozen=True):
 
 
 class Mizel(Law, frozen=True):
-    """Mizel's law, κ = 1 − ((1 − s)/(1 + s))² with s = sin(π/2t). It tends to 2π/t.
-
-    >>> Mizel().kappa(np.array([1.0, 1000])).round(4)
-    array([1.    , 0.0063])
-    """
+    """Mizel's law, κ = 1 − ((1 − s)/(1 + s))² with s = sin(π/2t). It tends to 2π/t."""
 
     @staticmethod
     def formula(xp: ModuleType, t: Floats, *parameters: float) -> Floats:
@@ -167,17 +113,7 @@ class Mizel(Law, frozen=True):
 
 
 class Wang(Law, frozen=True):
-    """Wang's dyadic law, κ = 1 − exp(−2^−⌈log₂(t/b)⌉).
-
-    Args:
-        b: the scale. The expected cost is finite for b > 4·ln 2.
-
-    Raises:
-        WeakLoopError: if `b` is not above 2.
-
-    >>> Wang(8).kappa(np.array([8.0, 9])).round(3)
-    array([0.632, 0.393])
-    """
+    """Wang's dyadic law, κ = 1 − exp(−2^−⌈log₂(t/b)⌉). The expected cost is finite for b > 4·ln 2."""
 
     b: float
 
@@ -199,14 +135,7 @@ class Wang(Law, frozen=True):
 class Chebyshev(Law, frozen=True):
     """√(1 − κ) = cosh((t − 3/2)η)/cosh((t + 1/2)η), with cosh η = 1/(1 − 2p₀). It rises to about κ = 8√p₀.
 
-    Args:
-        p0: the lower bound on p.
-
-    Raises:
-        WeakLoopError: if it is not in (0, 1/2).
-
-    >>> Chebyshev(1e-8).kappa(np.array([1e6])).round(5)
-    array([0.0008])
+    `p0` is the lower bound on p, and must be below 1/2.
     """
 
     p0: float

@@ -271,3 +271,11 @@ def test_results_show_users_text_as_text(tmp_path):
         assert "<svg" in (tmp_path / "plot.svg").read_text()
     assert figure._repr_png_().startswith(b"\x89PNG")
     assert result.plot().axes[1].get_lines()[0].get_ydata()[-1] == min(result.history)
+
+
+def test_objectives_score_a_strategy_and_its_restarts():
+    guessing = schedules.Strategy([(schedules.constant(0), 0)])  # one call and one restart for each chance p
+    prices = wl.Prices(restart=9)
+    assert learn.Prior([0.1, 0.5], prices=prices).score(guessing) == pytest.approx(10 * (10 + 2) / 2)
+    assert learn.Worst(0.01, 0.5, prices=prices).validate(guessing) == pytest.approx(10 / 0.1)
+    assert learn.Budget(0.01, 10).score(guessing) == pytest.approx(0.99**21)

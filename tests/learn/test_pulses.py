@@ -12,11 +12,11 @@ import pl_weakloop as wl
 from pl_weakloop import learn, schedules
 from pl_weakloop.analysis import Prices
 from pl_weakloop.analysis.many_p import totals_on_grid
-from pl_weakloop.learn.totals import Totals
+from pl_weakloop.learn.totals import TotalCost
 from tests.helpers.reference import log_floats, plain_loop
 
 pulses = st.lists(st.tuples(st.integers(1, 6), st.floats(0.01, 1)), min_size=1, max_size=6)
-PRICES = Prices(call=1.5, query=0.7, measurement=4)
+PRICES = Prices(call=1.5, query=0.7, measurement=4, restart=2)
 
 
 def unseen(low, high, count=3000):
@@ -33,19 +33,19 @@ def test_the_pulse_kernel_agrees_with_a_plain_loop(drawn, p):
     kappa = [k for gap, g in drawn for k in [0] * (gap - 1) + [1 - (1 - g) ** 2]] + [0.6] * 700
     survival = np.array([1, *plain_loop(kappa, p)[0]])
     calls, queries, measurements = 2 * survival.sum() - 1, survival.sum(), survival[:-1] @ np.sign(kappa)
-    total = Totals(np.array([p]), PRICES)(train_of(*zip(*drawn, strict=True)))
-    assert total.item() == pytest.approx(1.5 * calls + 0.7 * queries + 4 * measurements, rel=1e-9)
+    total = TotalCost(np.array([p]), PRICES)(train_of(*zip(*drawn, strict=True)))
+    assert total.item() == pytest.approx(1.5 * calls + 0.7 * queries + 4 * measurements + 2, rel=1e-9)
 
 
 @pytest.mark.parametrize("blur", [math.inf, 2.0])
 def test_the_gradients_in_times_and_strengths(blur):
-    totals = Totals(np.array([1e-9, 0.003, 0.08, 0.4, 0.9]), PRICES, blur)
+    totals = TotalCost(np.array([1e-9, 0.003, 0.08, 0.4, 0.9]), PRICES, blur)
     point = torch.tensor([[2.3, 1.4, 7.9, 3.1], [0.2, 0.9, 0.5, 0.7]], dtype=torch.float64, requires_grad=True)
     assert torch.autograd.gradcheck(lambda both: totals(train_of(*both, moving=True)).log(), point)
 
 
 def test_the_gradient_through_blocks_and_a_learned_tail():
-    totals = Totals(np.array([1e-4, 0.08, 0.9, 1.0]), PRICES)
+    totals = TotalCost(np.array([1e-4, 0.08, 0.9, 1.0]), PRICES)
     point = torch.tensor([0.2, 0.9, 0.05], dtype=torch.float64, requires_grad=True)
     assert torch.autograd.gradcheck(lambda g: totals(learn.Strengths(np.array([3.0, 1]), g[:2], g[2])), point)
 

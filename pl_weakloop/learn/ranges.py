@@ -1,0 +1,184 @@
+"""Objectives for a p that is known to lie in a range: its mean cost, its worst cost, or its worst chance to fail."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .. import checks, limits, schedules
+from ..analysis import Prices, failure_probability
+from ..analysis.deadlines import miss_within
+from ..analysis.grids import Purpose, covering, log_uniform
+from ..conventions import Floats, NumberLike
+from ..models.weighted import WeightedP
+from ..schedules import Schedule, Strategy
+from .functional import advance
+from .grid_objective import Average, Figure, GridObjective, Loss
+from .objectives import Stage
+from .strengths import Layout, Strengths
+from .totals import TotalCost
+
+
+def _span(low: float, high: float) -> str:
+    return f"{low:g} ≤ p ≤ {high:g}" if f"{low:g}" != f"{high:g}" else f"{low!r} ≤ p ≤ {high!r}"
+
+
+class Mean(Average):
+    """The mean of √p·Q, or of Q, when p is log-uniform on [low, high].
+
+    Args:
+        low: the least p.
+        high: the largest p.
+        figure: "constant" for √p·Q, which weighs every scale alike, or "oracle_calls" for Q.
+        prices: minimise the total at these prices in place of Q. If measurements have one, `fit` trains `Pulses`.
+
+    >>> from pl_weakloop import schedules
+    >>> round(Mean(1e-6, 1e-2).score(schedules.harmonic()), 3)
+    1.957
+    """
+
+    method = "untruncated, on a dense grid of p that training never saw"
+
+    def __init__(
+        self, low: NumberLike, high: NumberLike, figure: Figure = "constant", *, prices: Prices | None = None
+    ) -> None:
+        least, most = checks.probability_range(low, high)
+        super().__init__(least, most, figure, f"mean {{figure}} over {_span(least, most)}", prices)
+
+    def grid(self, use: Purpose) -> Floats:
+        return log_uniform(self.low, self.high, use)
+
+    def _cases_for_pulses(self) -> WeightedP:
+        count = int(np.clip(120 * math.log10(self.high / self.low), 400, 3000))
+        p = self.low * (self.high / self.low) ** ((np.arange(count) + 0.5) / count)
+        return WeightedP(p, self._scale(p), np.full(count, 1 / count))
+
+
+def _resonates(schedule: Schedule | Strategy) -> bool:
+    """Whether it has many pulses or restarts. They make peaks that are as narrow in θ at large p as at small p."""
+    if isinstance(schedule, Strategy):
+        return schedule.attempts[0][1] is not None or _resonates(schedule.attempts[0][0])
+    return bool(np.count_nonzero((schedule.block_strengths[:-1] == 0) & (schedule.block_lengths[1:] == 1)) >= 16)
+
+
+class Worst(GridObjective):
+    """The largest √p·Q, or Q, over low ≤ p ≤ high.
+
+    Training minimises a soft maximum that sharpens in steps. After each step, the peaks on a much denser grid
+    join the training grid, so that none hides between its points.
+
+    Args:
+        low: the least p.
+        high: the largest p, which may be 1.
+        figure: "constant" for √p·Q, or "oracle_calls" for Q.
+        prices: minimise the total at these prices in place of Q. If measurements have one, `fit` trains `Pulses`.
+
+    >>> from pl_weakloop import schedules
+    >>> round(Worst(1e-4, 1e-2).score(schedules.harmonic()), 3)
+    2.038
+    """
+
+    method = "untruncated, on a dense grid of p that shares only its ends with training"
+    _sharpness: tuple[float, ...] = (50, 350, 1200, 3000, 6000)
+    _title_form = "worst {{figure}} over {span}"
+
+    def __init__(
+        self, low: NumberLike, high: NumberLike, figure: Figure = "constant", *, prices: Prices | None = None
+    ) -> None:
+        least, most = checks.probability_range(low, high)
+        super().__init__(least, most, figure, self._title_form.format(span=_span(least, most)), prices)
+
+    def grid(self, use: Purpose) -> Floats:
+        return covering(self.low, self.high, use)
+
+    def _cases(self, use: Purpose, schedule: Schedule | Strategy | None = None) -> WeightedP:
+        p = self.grid(use)
+        if schedule is not None and not self.layout.finite and _resonates(schedule):
+            p = np.union1d(p, covering(self.low, self.high, use, ripples=self.layout.horizon // 8))
+        return WeightedP(p, self._scale(p), None)
+
+    def _trainable(self, p: Floats) -> Loss:
+        totals, scale = TotalCost(p, self.prices), torch.from_numpy(self._scale(p))
+        return lambda strengths: scale * totals(strengths)
+
+    @property
+    def planned_steps(self) -> int:
+        return self._affordable(2500)
+
+    def stages(self, current: Callable[[], Schedule]) -> Iterator[Stage]:
+        def soft_maximum(values: Loss, sharpness: float, strengths: Strengths) -> Tensor:
+            return torch.logsumexp(sharpness * values(strengths).log(), 0) / sharpness
+
+        p, steps = self.grid(Purpose.TRAINING), self.planned_steps // len(self._sharpness)
+        for stage, sharpness in enumerate(self._sharpness):
+            if stage:
+                p = np.union1d(p, self._peaks(current(), most=p.size // 5 + 8))
+            yield Stage(partial(soft_maximum, self._trainable(p), sharpness), steps)
+
+    def _peaks(self, schedule: Schedule, most: int) -> Floats:
+        p, scale, _ = self._cases(Purpose.VALIDATION, schedule)
+        values = scale * self._costs(schedule, p, 1e-6)
+        peaks = 1 + np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] > values[2:]))
+        return p[peaks[np.argsort(-values[peaks], kind="stable")[:most]]]
+
+
+class LowerBound(Worst):
+    """The largest Q over p₀ ≤ p ≤ 1/2, reported as √p₀·Q.
+
+    Args:
+        p0: the lower bound on p.
+        high: the largest p (default: 1/2, or 1 if `p0` is 1/2 or more).
+        prices: minimise the total at these prices in place of Q. If measurements have one, `fit` trains `Pulses`.
+    """
+
+    _title_form = "worst √p0·{{cost}} over p0 = {span}"
+
+    def __init__(self, p0: NumberLike, high: NumberLike | None = None, *, prices: Prices | None = None) -> None:
+        least = checks.probability(p0, "p0")
+        super().__init__(least, (0.5 if least < 0.5 else 1.0) if high is None else high, prices=prices)
+
+    def _scale(self, p: Floats) -> Floats:
+        return np.full_like(p, math.sqrt(self.low))
+
+    def neutral_start(self) -> Schedule:
+        return schedules.lower_bounded(self.low)
+
+
+class Budget(LowerBound):
+    """The largest failure probability over p₀ ≤ p ≤ 1/2, when the loop has a budget of rounds.
+
+    Args:
+        p0: the lower bound on p.
+        rounds: the budget. A projective measurement closes it.
+        high: the largest p (default: 1/2, or 1 if `p0` is 1/2 or more).
+    """
+
+    method = "on a dense grid of p that shares only its ends with training"
+    _sharpness = (1, 4, 16, 64, 256)
+    _FLOOR = 1e-28  # failure probabilities below this are rounding
+
+    def __init__(self, p0: NumberLike, rounds: int, high: NumberLike | None = None) -> None:
+        super().__init__(p0, high)
+        self.rounds = checks.count(rounds, "budget", 1, limits.MAX_ROUNDS)
+        self.layout = Layout(self.rounds, per_octave=64, finite=True)
+        self._title = f"worst failure probability after {self.rounds:,} rounds over {_span(self.low, self.high)}"
+
+    def grid(self, use: Purpose) -> Floats:
+        return covering(self.low, self.high, use, ripples=self.rounds)
+
+    def weighted_p(self, use: Purpose) -> None:
+        """None, since the figure is not an expected cost."""
+
+    def _scale(self, p: Floats) -> Floats:
+        return np.ones_like(p)
+
+    def _costs(self, schedule: Schedule | Strategy, p: Floats, rtol: float) -> Floats:
+        if isinstance(schedule, Strategy):  # it may spend the budget's calls on several attempts
+            return miss_within(schedule, p, 2 * self.rounds + 1, closing=True) + self._FLOOR
+        return np.asarray(failure_probability(schedule, p, self.rounds)) + self._FLOOR
+
+    def _trainable(self, p: Floats) -> Loss:
+        return lambda strengths: advance(strengths.damping, strengths.rounds, p)[0] ** 2 + self._FLOOR
