@@ -14,7 +14,7 @@ from ..schedules.named import as_strategy
 from ..summary import Summarised, Summary
 from .prices import CALLS_ONLY, Prices, as_prices, total_price
 from .runs import final_amplitudes
-from .strategies import one_attempt, until_success, within_budget
+from .strategies import amplitudes_after, one_attempt, until_success, within_budget
 
 Figure = TypeVar("Figure", float, Floats)
 
@@ -60,39 +60,22 @@ class Cost(Summarised, Generic[Figure]):
 
     @property
     def total(self) -> Figure:
-        """The calls, queries, measurements and attempts at their prices. By default, that is the oracle calls.
-
-        >>> Cost(0.01, 15.0, 7.0, 0.0, 8.0, 3.0, Prices(measurement=2)).total
-        21.0
-        """
+        """The calls, queries, measurements and attempts at their prices. By default, that is the oracle calls."""
         return total_price(self.prices, self.oracle_calls, self.queries, self.measurements, self.attempts)
 
     @property
     def constant(self) -> Figure:
-        """√p × oracle calls.
-
-        >>> Cost(0.25, 3.0, 1.0, 0.0).constant
-        1.5
-        """
+        """√p × oracle calls."""
         return self.p**0.5 * self.oracle_calls
 
     @property
     def priced_constant(self) -> Figure:
-        """√p × total.
-
-        >>> Cost(0.25, 3.0, 1.0, 0.0, 2.0, 1.0, Prices(measurement=2)).priced_constant
-        2.5
-        """
+        """√p × total."""
         return self.p**0.5 * self.total
 
     @property
     def diverges(self) -> bool | Booleans:
-        """Whether the expected cost is infinite.
-
-        >>> from pl_weakloop import schedules
-        >>> expected_cost(schedules.constant(0), 0.1).diverges
-        True
-        """
+        """Whether the expected cost is infinite."""
         return self.oracle_calls == np.inf
 
     def _summary(self) -> Summary:
@@ -123,7 +106,7 @@ class Cost(Summarised, Generic[Figure]):
             "√p·Q": f"{self.constant:.6g}",
             "queries": f"{self.queries:.9g}" if self.prices.query else None,
             "measurements": f"{self.measurements:.9g}" if priced else None,
-            "attempts": f"{self.attempts:.9g}" if self.prices.restart else None,
+            "attempts": f"{self.attempts:.9g}" if self.prices.restart or self.attempts > 1 else None,
             "total": f"{self.total:.9g} at {self.prices}" if priced else None,
         }
         return Summary(f"Expected cost at p = {self.p:g}", fields)
@@ -207,7 +190,7 @@ def expected_cost(
 
 
 def amplitudes(
-    schedule: ScheduleLike, p: NumbersLike, rounds: NumbersLike, rtol: float = 1e-8, norm_only: bool = False
+    schedule: ScheduleLike | Strategy, p: NumbersLike, rounds: NumbersLike, rtol: float = 1e-8, norm_only: bool = False
 ) -> tuple[Floats, Floats]:
     """`runs.final_amplitudes`, for checked arguments that broadcast."""
     values, budgets = checks.probabilities(p), checks.counts(rounds, "rounds")
@@ -217,18 +200,22 @@ def amplitudes(
         raise WeakLoopError(
             f"p and rounds must have shapes that broadcast, got {values.shape} and {budgets.shape}."
         ) from error
-    schedule = as_schedule(schedule, int(budgets.max(initial=0)))
-    x, y = final_amplitudes(schedule, values.ravel(), budgets.ravel(), rtol, norm_only)
+    if isinstance(schedule, Strategy):
+        x, y = amplitudes_after(schedule, values.ravel(), budgets.ravel(), rtol, norm_only)
+    else:
+        schedule = as_schedule(schedule, int(budgets.max(initial=0)))
+        x, y = final_amplitudes(schedule, values.ravel(), budgets.ravel(), rtol, norm_only)
     return x.reshape(values.shape), y.reshape(values.shape)
 
 
-def survival(schedule: ScheduleLike, p: NumbersLike, rounds: NumbersLike) -> FloatOrArray:
+def survival(schedule: ScheduleLike | Strategy, p: NumbersLike, rounds: NumbersLike) -> FloatOrArray:
     """S_m: the probability that the first `rounds` weak measurements all fail.
 
     Its square root is good to about 1e-8 of itself, or to 1e-13 if that is more.
 
     Args:
-        schedule: a `Schedule` or a plain function of the round. Restarts play no part: this describes one attempt.
+        schedule: a `Schedule` or a plain function of the round, for one attempt with no restart; or a `Strategy`,
+            whose rounds count on through its attempts.
         p: the target probability, a number or an array.
         rounds: m, a whole number or an array of them that broadcasts with `p`.
 
@@ -246,13 +233,14 @@ def survival(schedule: ScheduleLike, p: NumbersLike, rounds: NumbersLike) -> Flo
     return unwrap(np.minimum(x**2 + y**2, 1))
 
 
-def failure_probability(schedule: ScheduleLike, p: NumbersLike, rounds: NumbersLike) -> FloatOrArray:
+def failure_probability(schedule: ScheduleLike | Strategy, p: NumbersLike, rounds: NumbersLike) -> FloatOrArray:
     """The probability that `rounds` weak measurements fail, and the closing projective measurement too.
 
     It is as accurate, in absolute terms, as `survival`. `analysis.failure_bound` bounds it over a range of p.
 
     Args:
-        schedule: a `Schedule` or a plain function of the round. Restarts play no part: this describes one attempt.
+        schedule: a `Schedule` or a plain function of the round, for one attempt with no restart; or a `Strategy`,
+            whose rounds count on through its attempts.
         p: the target probability, a number or an array.
         rounds: the budget, a whole number or an array of them that broadcasts with `p`.
 

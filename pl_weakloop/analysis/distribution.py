@@ -1,36 +1,44 @@
-"""The distribution of the stopping round T of one attempt. A run that stops in round T makes 2T − 1 calls."""
+"""The distribution of the stopping round T.
+
+A schedule is followed for one attempt, whatever its `restart_after`, and stopping in round T takes 2T − 1 calls.
+A strategy's rounds count on through its attempts, and each restart saves one of those calls.
+"""
 
 import decimal
 import math
 from decimal import Decimal
+from functools import cache
 
 import numpy as np
 
 from .. import checks, limits
 from ..conventions import FloatOrArray, Floats, NumberLike, NumbersLike, unwrap
-from ..schedules import Schedule, ScheduleLike, as_schedule
+from ..schedules import Schedule, ScheduleLike, Strategy, as_schedule
+from ..schedules.strategy import pass_length, whole_passes
 from . import kernel
 from .cost import survival
-from .cutting import head_blocks, law_blocks
+from .cutting import ROUND_BY_ROUND, head_blocks, law_blocks
 from .plane import Blocks, PlaneState, rotation, stopping_chunks
 from .precise import DIGITS, precise_run
 from .rounding import longest_stay, probed, total_allowance, unprobed_allowance
-from .runs import success
+from .runs import attempt_sums, success
+from .strategies import log_failure
 from .tails import HALTED, closing, diverges, final_damping, horizons, power_of_decay
 
 _VARIANCE_RTOL = 1e-7
 
 
-def stopping_probabilities(schedule: ScheduleLike, p: NumbersLike, rounds: int) -> Floats:
-    """P(T = t) = κ(t)·y_t², where y_t is the target amplitude. Each is computed directly, not as a difference.
+def _as_strategy(schedule: ScheduleLike | Strategy, horizon: int | None = None) -> Strategy:
+    if isinstance(schedule, Strategy):
+        return schedule
+    schedule = as_schedule(schedule, horizon)
+    return Strategy([(schedule if schedule.restart_after is None else Schedule(schedule.blocks, schedule.tail), None)])
 
-    Args:
-        schedule: a `Schedule` or a plain function of the round. Restarts play no part.
-        p: the target probability, a number or an array.
-        rounds: the last round t.
 
-    Returns:
-        The probabilities for t = 1 … rounds, on an axis that follows those of `p`.
+def stopping_probabilities(schedule: ScheduleLike | Strategy, p: NumbersLike, rounds: int) -> Floats:
+    """P(T = t) = κ(t)·y_t² for t = 1 … `rounds`, on an axis that follows those of `p`. y_t is the target amplitude.
+
+    Each is computed directly, not as a difference. A schedule's restarts play no part; those of a `Strategy` do.
 
     Raises:
         WeakLoopError: if a p is not in (0, 1].
@@ -40,24 +48,24 @@ def stopping_probabilities(schedule: ScheduleLike, p: NumbersLike, rounds: int) 
     array([0.25    , 0.5625  , 0.140625])
     """
     rounds = checks.count(rounds, "rounds", high=limits.MAX_BLOCKS)
-    schedule, values = as_schedule(schedule, rounds), checks.probabilities(p)
-    result = np.empty((*values.shape, rounds))
+    strategy, values = _as_strategy(schedule, rounds), checks.probabilities(p)
+    result, period = np.empty((*values.shape, rounds)), int(min(pass_length(strategy), rounds + 1))
+    one_pass = whole_passes(strategy, period - 1)[1]
     for index, value in np.ndenumerate(values):
-        for end, stopped in stopping_chunks(schedule.kappa, float(value), 0, rounds, np.sqrt([1 - value, value, 0])):
-            result[index][end - stopped.size : end] = stopped
+        parts, reach = [], 1.0
+        for one, length in one_pass:
+            state = np.sqrt([1 - value, value, 0])
+            parts += [reach * stopped for _, stopped in stopping_chunks(one.kappa, float(value), 0, length, state)]
+            parts.append(reach * state[1:2] ** 2)
+            reach *= state[0] ** 2
+        result[index] = np.outer(reach ** np.arange(rounds // period + 1), np.concatenate(parts)).ravel()[:rounds]
     return result
 
 
-def stopping_quantile(schedule: Schedule, p: NumberLike, q: NumberLike) -> float:
-    """The first round by which the loop has stopped with probability at least q.
+def stopping_quantile(schedule: Schedule | Strategy, p: NumberLike, q: NumberLike) -> float:
+    """The first round by which the loop has stopped with probability at least q, or infinity if there is none.
 
-    Args:
-        schedule: the schedule. Restarts play no part.
-        p: the target probability.
-        q: the probability, strictly between 0 and 1.
-
-    Returns:
-        The round, as an integer; infinity if there is none up to `limits.MAX_ROUNDS`.
+    A schedule's restarts play no part; those of a `Strategy` do. Rounds are tried up to `limits.MAX_ROUNDS`.
 
     Raises:
         WeakLoopError: if `p` or `q` is out of range.
@@ -66,12 +74,19 @@ def stopping_quantile(schedule: Schedule, p: NumberLike, q: NumberLike) -> float
     >>> stopping_quantile(schedules.lower_bounded(1e-4), 1e-4, 0.5)
     67
     """
-    schedule, target, wanted = as_schedule(schedule), np.array([checks.probability(p)]), checks.fraction(q, "q")
+    strategy, target, wanted = _as_strategy(schedule), np.array([checks.probability(p)]), checks.fraction(q, "q")
+
+    @cache
+    def log_all_fail(count: int) -> float:
+        return math.fsum(log_failure(one, target, length or 0)[0] for one, length in strategy.attempts[:count])
 
     def reached(rounds: int) -> bool:
+        passes, (*earlier, (last, length)) = whole_passes(strategy, rounds)
+        log_reach = log_all_fail(len(earlier)) + (passes and passes * log_all_fail(len(strategy.attempts)))
         if wanted < 0.01:  # 1 − q would round
-            return bool(success(schedule, target, rounds, 1e-8, closing=False)[0][0] >= wanted)
-        return bool(survival(schedule, target[0], rounds) <= 1 - wanted)
+            stopped = success(last, target, length, 1e-8, closing=False)[0][0]
+            return bool(math.exp(log_reach) * stopped - math.expm1(log_reach) >= wanted)
+        return bool(math.exp(log_reach) * survival(last, target[0], length) <= 1 - wanted)
 
     low, high = 0, 1
     while not reached(high):
@@ -84,27 +99,42 @@ def stopping_quantile(schedule: Schedule, p: NumberLike, q: NumberLike) -> float
     return high
 
 
-def stopping_variance(schedule: Schedule, p: NumbersLike) -> FloatOrArray:
-    """The variance of T, 2·Σ t·S_t − Σ S_t − (Σ S_t)², tail included. That of the oracle calls is four times as much.
+def stopping_variance(schedule: Schedule | Strategy, p: NumbersLike) -> FloatOrArray:
+    """The variance of T, 2·Σ t·S_t − Σ S_t − (Σ S_t)², tail included, in the shape of `p`.
 
-    It is exact for a constant tail and an estimate otherwise. It is infinite for κ_b with b ≤ 4.
-
-    Args:
-        schedule: the schedule. Restarts play no part.
-        p: the target probability, a number or an array.
-
-    Returns:
-        The variance, in the shape of `p`.
-
-    Raises:
-        WeakLoopError: if a p is not in (0, 1].
+    It is exact for a constant tail and an estimate otherwise. It is infinite for κ_b with b ≤ 4. A schedule's restarts
+    play no part, and the variance of its oracle calls is four times as much. Those of a `Strategy` do count.
 
     >>> from pl_weakloop import schedules
     >>> round(stopping_variance(schedules.constant(0.5), 1), 9)  # a geometric distribution
     2.0
     """
-    schedule, values = as_schedule(schedule), checks.probabilities(p)
-    return unwrap(np.array([_variance(schedule, value) for value in values.flat]).reshape(values.shape))
+    strategy, values = _as_strategy(schedule), checks.probabilities(p)
+    return unwrap(np.array([_variance_with_restarts(strategy, value) for value in values.flat]).reshape(values.shape))
+
+
+def _variance_with_restarts(strategy: Strategy, p: float) -> float:
+    """The sums over finite attempts are taken in high precision, as the variance cancels where T hardly varies."""
+    with decimal.localcontext(DIGITS):
+        reach, total, timed, done = Decimal(1), Decimal(0), Decimal(0), 0
+        for schedule, rounds in strategy.attempts:
+            if rounds is None:
+                variance = _variance(schedule, p) if reach > HALTED else 0.0
+                if not done or math.isinf(variance):
+                    return variance
+                mean = Decimal(
+                    attempt_sums(schedule, np.array([p]), None, 1e-10).iterations[0] if reach > HALTED else 0
+                )
+                total += reach * mean
+                timed += reach * (done * mean + (Decimal(variance) + mean + mean**2) / 2)
+                return max(float(2 * timed - total - total**2), 0.0)
+            run = precise_run(schedule, p, rounds, ROUND_BY_ROUND if rounds <= ROUND_BY_ROUND else 64)
+            timed += reach * (done * run.total + run.timed + (done + rounds + 1) * run.x**2)
+            total, reach, done = total + reach * (run.total + run.x**2), reach * run.x**2, done + rounds + 1
+        if 1 - reach < 1e-160:
+            return math.inf
+        total, timed = total / (1 - reach), (timed + done * reach * total / (1 - reach)) / (1 - reach)
+        return max(float(2 * timed - total - total**2), 0.0)
 
 
 def _timed(state: PlaneState, *runs: Blocks) -> tuple[PlaneState, float]:

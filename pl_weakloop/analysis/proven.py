@@ -9,7 +9,8 @@ import numpy as np
 from .. import checks
 from ..conventions import FloatOrArray, Floats, NumbersLike, calls_for, damping_of, unwrap
 from ..errors import WeakLoopError
-from ..schedules import Harmonic, Schedule, TailLaw, Wang, as_schedule
+from ..schedules import Harmonic, Schedule, Strategy, TailLaw, Wang
+from ..schedules.named import as_strategy
 from .cutting import head_blocks, law_blocks
 from .plane import PlaneState, rotation, stopping_chunks
 from .precise import precise_run
@@ -24,11 +25,6 @@ class Interval(NamedTuple):
         low: the lower bound. Like the others, it is a float for one p and an array for many.
         high: the upper bound, which may be infinite.
         rounds: the rounds that were summed.
-
-    >>> from pl_weakloop import schedules
-    >>> low, high, _ = proven_interval(schedules.lower_bounded(0.02), 0.02)
-    >>> low < 10 < high
-    True
     """
 
     low: FloatOrArray
@@ -36,7 +32,9 @@ class Interval(NamedTuple):
     rounds: FloatOrArray
 
 
-def proven_interval(schedule: Schedule, p: NumbersLike, *, rtol: float = 1e-6, max_rounds: int = 10**8) -> Interval:
+def proven_interval(
+    schedule: Schedule | Strategy, p: NumbersLike, *, rtol: float = 1e-6, max_rounds: int = 10**8
+) -> Interval:
     """Bounds that hold in exact arithmetic, widened by an allowance for rounding.
 
     Blocks, and Wang's law, are summed exactly by doubling. A smooth law is summed round by round until the
@@ -60,10 +58,12 @@ def proven_interval(schedule: Schedule, p: NumbersLike, *, rtol: float = 1e-6, m
     >>> round(low, 3), round(high, 3)
     (203.845, 203.845)
     """
-    schedule, values = as_schedule(schedule), checks.probabilities(p)
+    (schedule, restart), values = as_strategy(schedule).attempts[0], checks.probabilities(p)
     checks.require(values, values < 1, "p", "be below 1 for the tail bound (expected_cost takes p = 1)")
-    if schedule.restart_after is not None:
-        raise WeakLoopError("a schedule that restarts has no tail to bound: expected_cost is a finite sum for it.")
+    if restart is not None:
+        raise WeakLoopError(
+            "a strategy or a schedule that restarts has no tail to bound: expected_cost is a finite sum for it."
+        )
     rtol, max_rounds = checks.fraction(rtol, "rtol"), checks.count(max_rounds, "max_rounds", 1)
     rows = np.array([_interval(schedule, value, rtol, max_rounds) for value in values.flat], float).reshape(-1, 3)
     return Interval(*(unwrap(column.reshape(values.shape)) for column in rows.T))

@@ -1,15 +1,16 @@
 """What a sequence of attempts adds up to in the Grover plane. Nothing here checks its arguments."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from ..conventions import Floats, calls_for, grover_angle
+from ..conventions import Floats, Rounds, calls_for, grover_angle
 from ..schedules import Schedule, Strategy
+from ..schedules.strategy import pass_length, whole_passes
 from .rounding import UNIT
-from .runs import attempt_sums, success_after
+from .runs import attempt_sums, final_amplitudes, success, success_after
 from .tails import HALTED
 
 _NEGLIGIBLE = 1e-17  # expected calls; every run makes at least one
@@ -40,8 +41,8 @@ def one_attempt(schedule: Schedule, p: Floats, rounds: int | None, rtol: float) 
 
 def _any_attempt(schedule: Schedule, p: Floats, rounds: int | None, rtol: float) -> _Pass:
     sums, ones = attempt_sums(schedule, p, rounds, rtol), np.ones_like(p)
-    success = (ones, 0 * ones) if rounds is None else success_after(schedule, p, rounds, rtol, sums)
-    return _Pass(np.array([sums.iterations, sums.measurements, ones, 2 * sums.error]), *success)
+    chance = (ones, 0 * ones) if rounds is None else success_after(schedule, p, rounds, rtol, sums)
+    return _Pass(np.array([sums.iterations, sums.measurements, ones, 2 * sums.error]), *chance)
 
 
 def _grover_attempt(theta: Floats, rounds: int) -> _Pass:
@@ -66,17 +67,17 @@ def _once_through(attempts: Sequence[tuple[Schedule, int | None]], p: Floats, rt
         if not live.size:
             break
         if quick and rounds is not None and schedule.is_silent(rounds):
-            spending, success, error = _grover_attempt(theta, rounds)
+            spending, chance, error = _grover_attempt(theta, rounds)
         else:
-            spending, success, error = _any_attempt(schedule, p[live], rounds, rtol)
+            spending, chance, error = _any_attempt(schedule, p[live], rounds, rtol)
         with np.errstate(invalid="ignore"):  # an infinite cost has no error
             sums[:4] += reach * spending
             sums[3] += reach_error * calls_for(spending[0])
-        sums[4] += reach * success
-        sums[5] += reach * error + reach_error * success
+        sums[4] += reach * chance
+        sums[5] += reach * error + reach_error * chance
         if rounds is None:
             break
-        reach, reach_error = reach * (1 - success), reach_error * (1 - success) + (reach + reach_error) * error
+        reach, reach_error = reach * (1 - chance), reach_error * (1 - chance) + (reach + reach_error) * error
     result[:, live] = sums
     return _Pass(result[:4], result[4], result[5])
 
@@ -109,23 +110,6 @@ def until_success(strategy: Strategy, p: Floats, rtol: float) -> Spending:
     return Spending(*spending)
 
 
-def cut_at(attempts: Iterable[tuple[Schedule, int | None]], budget: int) -> list[tuple[Schedule, int]]:
-    """The attempts that a run makes if round `budget` + 1 closes it. An attempt's own closing takes a round."""
-    made = []
-    for schedule, rounds in attempts:
-        made.append((schedule, budget if rounds is None else min(rounds, budget)))
-        if (budget := budget - made[-1][1] - 1) < 0:
-            break
-    return made
-
-
-def whole_passes(strategy: Strategy, budget: int) -> tuple[int, list[tuple[Schedule, int]]]:
-    """`cut_at` for any budget: how often the whole list is gone through, and the attempts that follow."""
-    lengths = [rounds + 1 for _, rounds in strategy.attempts if rounds is not None]
-    passes, rest = divmod(budget, sum(lengths)) if len(lengths) == len(strategy.attempts) else (0, budget)
-    return passes, cut_at(strategy.attempts, rest)
-
-
 def within_budget(strategy: Strategy, p: Floats, budget: int, rtol: float) -> Spending:
     """What the strategy spends in one run with a budget of rounds, whether it succeeds or not."""
     count, rest = whole_passes(strategy, budget)
@@ -137,3 +121,28 @@ def within_budget(strategy: Strategy, p: Floats, budget: int, rtol: float) -> Sp
         log_reach = float(count) * np.log1p(-np.minimum(once.success, 1))
         passes = np.where(once.success > 0, -np.expm1(log_reach) / once.success, float(count))
     return Spending(*(_repeated(once, passes, passes**2 * once.success_error) + np.exp(log_reach) * last.spending))
+
+
+def log_failure(schedule: Schedule, p: Floats, rounds: int, rtol: float = 1e-8) -> Floats:
+    """The logarithm of the chance that an attempt fails, accurate however near to 1 that chance is."""
+    x = final_amplitudes(schedule, p, np.full(p.size, rounds), rtol)[0]
+    logarithm = np.log(np.maximum(x**2, 1e-300))
+    if (likely := np.flatnonzero(x**2 > 0.5)).size:
+        logarithm[likely] = np.log1p(-success(schedule, p[likely], rounds, rtol)[0])
+    return logarithm
+
+
+def amplitudes_after(strategy: Strategy, p: Floats, rounds: Rounds, rtol: float, norm_only: bool) -> Floats:
+    """`final_amplitudes` in the attempt that is under way, scaled by the amplitude of reaching that attempt."""
+    period = pass_length(strategy)
+    passes, left = (0 * rounds, rounds) if period > rounds.max(initial=0) else (rounds // period, rounds % period)
+    state, log_reach, pending = np.empty((2, p.size)), np.zeros(p.size), np.ones(p.size, bool)
+    distinct, lanes = np.unique(p, return_inverse=True)
+    for schedule, length in strategy.attempts:
+        here = pending if length is None else pending & (left <= length)
+        state[:, here] = final_amplitudes(schedule, p[here], left[here], rtol, norm_only) * np.exp(log_reach[here] / 2)
+        pending = pending & ~here
+        if length is None or not (pending.any() or passes.any()):
+            break
+        left, log_reach = left - (length + 1), log_reach + log_failure(schedule, distinct, length, rtol)[lanes]
+    return state * np.exp(passes.astype(np.float64) * log_reach / 2)

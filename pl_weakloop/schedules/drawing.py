@@ -1,27 +1,40 @@
 """Strengths against the round, on logarithmic axes."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from ..conventions import Floats, Rounds
 from ..display import legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from .schedule import Schedule
-
 _MOST_BLOCKS = 4000  # whose edges are drawn exactly; later ones are sampled
 
 
-def draw_strengths(axes: "Axes", schedules: Mapping[str, "Schedule"], rounds: float) -> None:
+class _Drawable(Protocol):
+    """What is drawn of a `Schedule`."""
+
+    @property
+    def block_ends(self) -> Rounds: ...
+    @property
+    def block_strengths(self) -> Floats: ...
+    def kappa(self, t: Floats) -> Floats: ...
+
+
+def draw_strengths(axes: "Axes", schedules: Mapping[str, _Drawable], rounds: float) -> None:
     """κ(t) up to `rounds`. A silent stretch is a gap, and a measurement between silent rounds is a stem."""
     rounds = min(max(float(rounds), 2), 1e44)
     weakest = 1.0
     drawn = []
     for name, schedule in schedules.items():
-        ends, lengths, strengths = schedule.block_ends, schedule.block_lengths, schedule.block_strengths
+        ends, lengths, strengths = (
+            schedule.block_ends,
+            np.diff(schedule.block_ends, prepend=0),
+            schedule.block_strengths,
+        )
         silent = np.concatenate([[False], strengths == 0, [False]])
         pulses = (lengths == 1) & (strengths > 0) & (silent[:-2] | silent[2:]) & (ends.astype(np.float64) <= rounds)
         edges = ends[:_MOST_BLOCKS].astype(np.float64)

@@ -9,6 +9,7 @@ from ..errors import WeakLoopError
 from . import named, shipped
 from .schedule import Schedule
 from .storage import load
+from .strategy import Strategy
 
 _NAMED: dict[str, Callable[..., Schedule]] = {
     "known": named.known,
@@ -24,16 +25,10 @@ _NAMED: dict[str, Callable[..., Schedule]] = {
 }
 
 
-def parse(text: str) -> Schedule:
-    """The schedule that `text` names, or else the one in the file `text`.
+def parse(text: str) -> Schedule | Strategy:
+    """The schedule that `text` names, such as `sparse:2^-20`, or else the schedule or strategy in the file `text`.
 
-    A name wins over a file of the same name; write `./universal` for the file.
-
-    Args:
-        text: a name with any parameter after a colon, such as `sparse:2^-20`; a path; or `-` for standard input.
-
-    Returns:
-        The schedule.
+    `-` is standard input. A name wins over a file of the same name; write `./universal` for the file.
 
     Raises:
         WeakLoopError: if `text` is neither a name nor a schedule file, or its parameter is missing or out of range.

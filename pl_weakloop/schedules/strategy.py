@@ -1,6 +1,7 @@
 """The strategy: a frozen sequence of attempts, each of which starts from a fresh state."""
 
 import dataclasses
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import cycle, islice
 from typing import Any
@@ -20,6 +21,9 @@ class Strategy(Summarised):
     An attempt (schedule, rounds) prepares the state, follows the schedule for at most `rounds` rounds, and then
     measures projectively. So `(schedules.constant(0), m)` is Grover's algorithm with m rotations. After the last
     attempt the list starts again, and iterating over a strategy never ends; `attempts` holds the list once.
+
+    Where a function takes a number of rounds for a whole strategy, they count on through its attempts, and the
+    measurement that closes an attempt is one of them: an attempt of m rounds takes m + 1.
 
     Args:
         attempts: (schedule, rounds) pairs, in order. For `rounds`, None stands for the schedule's `restart_after`.
@@ -99,3 +103,23 @@ def _checked_attempt(attempt: Any) -> tuple[Schedule, int | None]:
         f"each attempt must be a pair (Schedule, rounds), got {checks.shown(attempt)}. Plain Grover rotations are "
         "(schedules.constant(0), rounds), and schedules.from_function makes a Schedule from a function."
     )
+
+
+def pass_length(strategy: Strategy) -> float:
+    """The rounds of one pass through the list, with the closing measurements: an integer, or infinity."""
+    return sum(math.inf if rounds is None else rounds + 1 for _, rounds in strategy.attempts)
+
+
+def whole_passes(strategy: Strategy, budget: int) -> tuple[int, list[tuple[Schedule, int]]]:
+    """A run that round `budget` + 1 closes: its whole passes through the list, and the attempts that follow them.
+
+    The last of those, of which there is at least one, may be cut short.
+    """
+    period = pass_length(strategy)
+    passes, left = divmod(budget, int(period)) if period <= budget else (0, budget)
+    rest = []
+    for schedule, rounds in strategy.attempts:
+        rest.append((schedule, left if rounds is None else min(rounds, left)))
+        if (left := left - rest[-1][1] - 1) < 0:
+            break
+    return passes, rest

@@ -78,3 +78,35 @@ def test_a_grid_is_scored_as_single_values_are():
 def test_what_is_not_a_list_of_attempts_is_refused(attempts):
     with pytest.raises(wl.WeakLoopError, match="attempt"):
         Strategy(attempts)
+
+
+@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("p", [0.03, 0.9])
+def test_the_stopping_round_has_the_distribution_of_a_plain_loop(seed, p):
+    strategy, t = random_strategy(seed), np.arange(70)
+    reach, _, _, missing = plain_table(strategy, p, 6000)
+    assert wl.survival(strategy, p, t) == pytest.approx(reach[t], rel=1e-7, abs=1e-20)
+    assert wl.failure_probability(strategy, p, t) == pytest.approx(missing[t], rel=1e-7, abs=1e-20)
+    stops, rounds = -np.diff(reach), np.arange(1, reach.size)
+    for last in (0, 1, 5, 69):
+        assert wl.analysis.stopping_probabilities(strategy, p, last) == pytest.approx(stops[:last], abs=1e-12)
+    for q in (0.005, 0.4, 0.999):
+        assert wl.analysis.stopping_quantile(strategy, p, q) == np.argmax(reach <= 1 - q)
+    variance = stops @ (rounds - stops @ rounds) ** 2
+    assert wl.analysis.stopping_variance(strategy, p) == pytest.approx(variance, rel=1e-6)
+
+
+def test_very_many_passes_at_a_tiny_p_lose_no_accuracy():
+    strategy, p, passes = Strategy([(SILENT, 0), (SILENT, 1)]), 1e-30, 10**29  # a pass succeeds with (1 + 9)·p
+    assert wl.survival(strategy, p, 3 * passes) == pytest.approx(np.exp(-1))
+    assert wl.expected_cost(strategy, p, max_rounds=3 * passes).oracle_calls == pytest.approx(4e29 * -np.expm1(-1))
+    assert wl.analysis.stopping_quantile(strategy, p, 1e-9) == pytest.approx(3e20)
+
+
+def test_what_takes_one_attempt_refuses_a_strategy():
+    strategy, problem = Strategy([(SILENT, 1), (SILENT, 2)]), wl.Problem.from_marked("101")
+    for verb in (wl.to_qasm3, wl.to_qiskit):
+        with pytest.raises(wl.WeakLoopError, match="got a Strategy"):
+            verb(problem, strategy)
+    with pytest.raises(wl.WeakLoopError, match="finite sum"):
+        wl.analysis.proven_interval(strategy, 0.1)
