@@ -104,8 +104,8 @@ def probability_range(low: object, high: object) -> tuple[float, float]:
     """The ends of a range of p that is neither empty nor reversed."""
     low, high = probability(low, "the low end of the range"), probability(high, "the high end of the range")
     if low >= high:
-        mend = "it is empty, so give a single known p instead" if low == high else "swap its ends"
-        raise WeakLoopError(f"the range of p must run from low to high, got {low:g} to {high:g}: {mend}.")
+        advice = "it is empty, so give a single known p instead" if low == high else "swap its ends"
+        raise WeakLoopError(f"the range of p must run from low to high, got {low:g} to {high:g}: {advice}.")
     return low, high
 
 

@@ -1,49 +1,27 @@
 """Read text as people save it, and write files without ever leaving half of one."""
 
-import bz2
 import codecs
-import lzma
+import io
 import os
+import re
 import secrets
 import shutil
 import sys
-import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Protocol, TypeAlias
+from typing import TypeAlias
 
 from . import limits
 from .checks import shown
-from .errors import LimitError, WeakLoopError
+from .errors import LimitError, WeakLoopError, warn
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-# UTF-32 comes first, because its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_LZMA_MEMORY = 2**28  # four times what the strongest preset of xz needs
-
-
-class _Decompressor(Protocol):
-    @property
-    def eof(self) -> bool: ...
-    @property
-    def unused_data(self) -> bytes: ...
-    def decompress(self, data: bytes, max_length: int, /) -> bytes: ...
-
-
-_COMPRESSIONS: dict[bytes, tuple[str, Callable[[], _Decompressor]]] = {
-    b"\x1f\x8b": ("gzip", lambda: zlib.decompressobj(16 + zlib.MAX_WBITS)),
-    b"BZh": ("bzip2", bz2.BZ2Decompressor),
-    b"\xfd7zXZ": ("xz", lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ, _LZMA_MEMORY)),
-    b"\x5d\0\0": ("lzma", lambda: lzma.LZMADecompressor(lzma.FORMAT_ALONE, _LZMA_MEMORY)),
-}
-_OTHER_ARCHIVES = {b"PK\x03\x04": "zip", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7-Zip"}
-_PIECE = 2**16
+# Of the encodings that fit some bytes, one of the lowest rank is taken: almost any bytes are also valid UTF-16.
+_ENCODINGS = {"utf_8": 0, "latin_1": 1} | {f"utf_{n}{end}": 2 for n in (16, 32) for end in ("", "_le", "_be")}
+_MOST_MESS = 1.5  # charset_normalizer's default is for prose. Short tables of symbols reach 1, and zero bytes pass 2.
+_LZMA = b"\x5d\0\0"  # xz's forerunner, which xopen reads but does not recognise
+_XZ_PADDING = re.compile(rb"YZ(?:\0{4})++(?=\xfd7zXZ|\Z)")  # the format allows it, but Python's lzma does not
 
 
 def _as_path(path: PathLike) -> Path:
@@ -53,36 +31,12 @@ def _as_path(path: PathLike) -> Path:
 
 
 def source_name(path: PathLike) -> str:
-    """How messages refer to an input.
-
-    Args:
-        path: a file, or "-".
-
-    Returns:
-        The path as text, or "standard input".
-
-    >>> source_name("-")
-    'standard input'
-    """
+    """How messages refer to an input."""
     return "standard input" if path == "-" else str(path)
 
 
-def read_text(path: PathLike) -> str:
-    """The text of a file, in any form that `decode` takes.
-
-    Args:
-        path: the file, or "-" for standard input.
-
-    Returns:
-        Its text.
-
-    Raises:
-        WeakLoopError: if it cannot be read or decoded.
-        LimitError: past `limits.MAX_FILE_BYTES`.
-
-    >>> read_text(os.devnull)
-    ''
-    """
+def read_text(path: PathLike, encoding: str | None = None) -> str:
+    """The text of a file, or of standard input for "-", in any form that `decode_text` takes."""
     try:
         if path == "-":
             data = sys.stdin.buffer.read(limits.MAX_FILE_BYTES + 1)
@@ -91,73 +45,58 @@ def read_text(path: PathLike) -> str:
                 data = stream.read(limits.MAX_FILE_BYTES + 1)
     except OSError as error:
         raise WeakLoopError(f"cannot read {path}: {error.strerror}. Check the path.") from error
-    return decode(data, source_name(path))
+    return decode_text(data, source_name(path), encoding)
 
 
-def _decompressed(data: bytes, start: Callable[[], _Decompressor]) -> bytes:
-    """Every stream in `data`, up to one byte past the limit. Python's own readers pass over a damaged later stream."""
-    unpacked, stream = bytearray(), None
-    for offset in range(0, len(data), _PIECE):
-        piece = data[offset : offset + _PIECE]
-        while piece := piece if stream else piece.lstrip(b"\0"):  # zeros may pad a stream
-            stream = stream or start()
-            unpacked += stream.decompress(piece, limits.MAX_FILE_BYTES + 1 - len(unpacked))
-            if len(unpacked) > limits.MAX_FILE_BYTES:
-                return bytes(unpacked)
-            piece, stream = (stream.unused_data, None) if stream.eof else (b"", stream)
-    if stream:
-        raise EOFError
-    return bytes(unpacked)
-
-
-def _encoding(data: bytes) -> str:
-    """The encoding that a mark names, or else that the zero bytes of the first character show."""
-    for mark, name in _MARKS:
-        if data.startswith(mark):
-            return name
-    if b"\0\0" in (data[:2], data[2:4]):
-        return "utf-32-be" if data[:2] == b"\0\0" else "utf-32-le"
-    if b"\0" in data[:2]:
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return "utf-8"
-
-
-def decode(data: bytes, source: str) -> str:
-    r"""Text from the bytes of a file.
-
-    Args:
-        data: UTF-8, UTF-16, UTF-32 or Latin-1, with or without a byte-order mark; plain, or as gzip, bzip2, xz or lzma.
-        source: what error messages call the file.
-
-    Returns:
-        The text, with every line ending as "\n".
-
-    Raises:
-        WeakLoopError: if the data is damaged, or in another kind of archive.
-        LimitError: past `limits.MAX_FILE_BYTES`, before or after decompression.
-
-    >>> decode(bz2.compress("p cnf\r\n".encode("utf-32-be")), "a file")
-    'p cnf\n'
-    """
-    for magic, (kind, start) in _COMPRESSIONS.items():
-        if data.startswith(magic) and len(data) <= limits.MAX_FILE_BYTES:
-            try:
-                data = _decompressed(data, start)
-            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                raise WeakLoopError(f"{source}: the {kind} data is damaged or cut short. Copy it again.") from error
-            break
+def _within_limit(data: bytes, source: str) -> bytes:
     if len(data) > limits.MAX_FILE_BYTES:
         raise LimitError(f"{source} is larger than the limit of {limits.MAX_FILE_BYTES >> 20} MiB for a file.")
-    for magic, kind in _OTHER_ARCHIVES.items():
-        if data.startswith(magic):
-            raise WeakLoopError(f"{source} is compressed with {kind}. Unpack it first, or use gzip, bzip2 or xz.")
-    encoding = _encoding(data)
+    return data
+
+
+def _decompressed(data: bytes, source: str) -> bytes:
+    from xopen import xopen
+
+    packed = io.BytesIO(_XZ_PADDING.sub(b"YZ", _within_limit(data, source)))
+    try:
+        with xopen(packed, "rb", threads=0, format="xz" if data.startswith(_LZMA) else None) as stream:
+            data = stream.read(limits.MAX_FILE_BYTES + 1)
+            if len(data) <= limits.MAX_FILE_BYTES and packed.read().strip(b"\0"):
+                raise EOFError  # bz2 and lzma stop in silence at a later stream that begins badly
+    except Exception as error:  # each of xopen's decompressors has errors of its own
+        raise WeakLoopError(f"{source}: the compressed data is damaged or cut short. Copy it again.") from error
+    return _within_limit(data, source)
+
+
+def _detected(data: bytes, source: str) -> str:
+    from charset_normalizer import from_bytes
+
+    matches = from_bytes(data, threshold=_MOST_MESS, cp_isolation=[*_ENCODINGS], preemptive_behaviour=False)
+    if not (fitting := [name for match in matches for name in match.could_be_from_charset]):
+        raise WeakLoopError(f"{source} is not text. Unpack a zip or 7-Zip archive first, and save a workbook as CSV.")
+    encoding = min(fitting, key=_ENCODINGS.__getitem__)
+    if encoding not in ("utf_8", "utf_16", "utf_32"):  # the last two have a byte-order mark
+        warn(
+            f"{source} is not UTF-8 throughout, so it is read as {encoding.replace('_', '-')}. If that is wrong, "
+            "names in it are garbled, and one may become two. Save it as UTF-8, or name its encoding."
+        )
+    return encoding
+
+
+def decode_text(data: bytes, source: str, encoding: str | None = None) -> str:
+    r"""Text from the bytes of the file `source`, with every line ending as "\n".
+
+    They may be compressed with gzip, bzip2, xz, lzma or Zstandard. Unless `encoding` is given, it is UTF-8, UTF-16,
+    UTF-32 or Latin-1, with or without a byte-order mark.
+    """
+    data = _decompressed(data, source).removeprefix(codecs.BOM_UTF8)
+    encoding = encoding or _detected(data, source)
     try:
         text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise WeakLoopError(f"{source} is binary, or damaged {encoding} text. Save it as UTF-8.") from error
-        text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+    except UnicodeError as error:
+        raise WeakLoopError(f"{source} is not {encoding} text: {error}. Give another encoding.") from error
+    except (LookupError, TypeError) as error:
+        raise WeakLoopError(f"encoding must be a name such as 'utf-8' or 'cp1252', got {shown(encoding)}.") from error
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -170,21 +109,7 @@ def _unwritable(path: PathLike, cause: str | None) -> WeakLoopError:
 
 
 def check_writable(path: PathLike) -> Path:
-    """Refuse an output path before the work starts, rather than after.
-
-    Args:
-        path: the file that will be written.
-
-    Returns:
-        The path, with links resolved.
-
-    Raises:
-        WeakLoopError: if its folder is missing or read-only, or it is itself read-only or no regular file.
-
-    >>> check_writable(os.curdir)
-    Traceback (most recent call last):
-    pl_weakloop.errors.WeakLoopError: cannot write .: it is not a regular file. ...
-    """
+    """Refuse an output path before the work starts, rather than after. Return it with links resolved."""
     target = Path(os.path.realpath(_as_path(path)))
     try:
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
@@ -198,17 +123,7 @@ def check_writable(path: PathLike) -> Path:
 
 
 def unused_name(name: str) -> str:
-    """A name for a new file that overwrites nothing.
-
-    Args:
-        name: the name that is wanted.
-
-    Returns:
-        `name` if no file has it; else the first free one of `stem-2.suffix`, `stem-3.suffix`, …
-
-    >>> unused_name(__file__).endswith("files-2.py")
-    True
-    """
+    """`name` if no file has it; else the first free one of `stem-2.suffix`, `stem-3.suffix`, …"""
     suffix, number = Path(name).suffix, 1
     stem = name.removesuffix(suffix)
     while os.path.lexists(name):
@@ -218,21 +133,7 @@ def unused_name(name: str) -> str:
 
 
 def write_atomically(path: PathLike, data: bytes) -> None:
-    """Replace a file in one step, so that a failure leaves the old one whole.
-
-    Args:
-        path: the file. If it exists, it keeps its permissions.
-        data: its new contents.
-
-    Raises:
-        WeakLoopError: if it cannot be written.
-
-    >>> import tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     write_atomically(Path(folder, "note"), b"whole")
-    ...     read_text(Path(folder, "note"))
-    'whole'
-    """
+    """Replace a file in one step, so that a failure leaves the old one whole. It keeps its permissions."""
     target = check_writable(path)
     scratch = _scratch_beside(target)
     try:
@@ -250,19 +151,7 @@ def write_atomically(path: PathLike, data: bytes) -> None:
 
 
 def check_distinct(inputs: Iterable[PathLike | None], outputs: Iterable[PathLike | None]) -> None:
-    """Refuse an output that would overwrite an input or another output.
-
-    Args:
-        inputs: the files that a command reads. None stands for no file.
-        outputs: those that it writes.
-
-    Raises:
-        WeakLoopError: naming the first output that clashes.
-
-    >>> check_distinct([None], ["plot.png", "./plot.png"])
-    Traceback (most recent call last):
-    pl_weakloop.errors.WeakLoopError: cannot write ./plot.png: this command uses it for something else. ...
-    """
+    """Refuse an output that would overwrite an input or another output. None stands for no file."""
     taken = {os.path.realpath(path) for path in inputs if path is not None and os.path.lexists(path)}
     for path in filter(None, outputs):
         if os.path.realpath(path) in taken:

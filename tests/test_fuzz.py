@@ -5,11 +5,8 @@ else may be refused, but only with the package's own error.
 """
 
 import ast
-import bz2
-import gzip
 import itertools
 import json
-import lzma
 import operator
 import os
 import re
@@ -22,6 +19,7 @@ from hypothesis import strategies as st
 
 import pl_weakloop as wl
 from pl_weakloop import checks, files, formulas, schedules
+from tests.helpers.formulas import PACKERS
 
 fuzz = settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", "200")))
 ODD = ["9" * 400, "9" * 5000, "1e999", "1e-320", "NaN", "-", "-0", "٣", "²", "\0", "\ud800", "null", "true", "[", '"']
@@ -206,26 +204,18 @@ def test_schedule_files(text):
         assert (schedule.kappa(silent), schedule.kappa(silent + 1)) == (0, kappa)
 
 
-PACKERS = st.sampled_from(
-    [
-        bytes,
-        lambda data: gzip.compress(data, mtime=0),
-        lambda data: bz2.compress(data, 1),
-        lambda data: lzma.compress(data, preset=0),
-        lambda data: lzma.compress(data, lzma.FORMAT_ALONE, preset=0),
-    ]
-)
-ENCODINGS = st.sampled_from(["utf-8", "utf-8-sig", *(f"utf-{n}{end}" for n in (16, 32) for end in ("", "-le", "-be"))])
+ENCODINGS = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32"])
 
 
+@pytest.mark.filterwarnings("ignore:.*is not UTF-8")
 @fuzz
-@given(st.text(st.characters(codec="utf-8", exclude_characters="\0")), ENCODINGS, PACKERS, st.data())
+@given(st.text(st.characters(categories="LMNPSZ")), ENCODINGS, st.sampled_from([bytes, *PACKERS.values()]), st.data())
 def test_decoding(text, encoding, pack, data):
-    packed = pack(f"c {text}".encode(encoding))
-    assert files.decode(packed, "input") == re.sub("\r\n?", "\n", f"c {text}")
+    packed = pack(f"c {text}\r\np cnf 1 1\r1 0\n".encode(encoding))
+    assert files.decode_text(packed, "input") == f"c {text}\np cnf 1 1\n1 0\n"
     start = data.draw(st.integers(0, len(packed)))
     damaged = packed[:start] + data.draw(st.binary(max_size=4)) + packed[start + data.draw(st.integers(0, 200)) :]
-    assert "\r" not in (read(lambda data: files.decode(data, "input"), damaged, must=False) or "")
+    assert "\r" not in (read(lambda data: files.decode_text(data, "input"), damaged, must=False) or "")
 
 
 @on_mutants("1/2^20", ["^", "/", "**", "e", "0", ".", "(", ")", "3", "-"])

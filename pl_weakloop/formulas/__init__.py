@@ -20,7 +20,7 @@ from .logic import Comparison, Gate
 from .netlist import Flip, Netlist, Pattern, cubes
 from .polynomial_cost import PolynomialCost
 from .predicates import Both, Excluding, Marked, Predicate
-from .tables import FunctionPredicate, Mask
+from .tabulated import FunctionPredicate, Mask
 
 __all__ = [
     "ArrayCost",

@@ -15,7 +15,7 @@ from ..errors import WeakLoopError
 from .functions import BitFunction
 from .netlist import Netlist
 from .predicates import Predicate, check_same_bits
-from .strings import Table, Values, as_strings, read_only, table_size, table_width
+from .strings import TruthTable, Values, as_strings, read_only, table_size, table_width
 
 
 class Cost(ABC):
@@ -43,34 +43,14 @@ class Cost(ABC):
 
     @abstractmethod
     def values(self, strings: ArrayLike) -> Values:
-        """The cost of some strings, whether or not they satisfy the constraint.
+        """The cost of some strings, given as indices of basis states, whether or not they satisfy the constraint.
 
-        Args:
-            strings: indices of basis states, the first bit most significant.
-
-        Returns:
-            c of each, in the same shape: float64, or whole numbers, which are Python integers past int64.
-
-        Raises:
-            WeakLoopError: if an index is not a whole number in [0, 2^width).
-
-        >>> ArrayCost.of([3, 1, 4, 1]).values([2, 0])
-        array([4, 3])
+        The first bit is the most significant. The result has the same shape, and holds float64 or whole numbers, which
+        are Python integers past int64.
         """
 
     def table(self) -> Values:
-        """The cost of every string. It is computed once.
-
-        Returns:
-            c of all 2^width strings in order, read-only.
-
-        Raises:
-            LimitError: past 26 bits.
-            WeakLoopError: if a value is NaN, or no real number.
-
-        >>> (-ArrayCost.of([3, 1, 4, 1])).table()
-        array([-3, -1, -4, -1])
-        """
+        """The cost of all 2^width strings in order, for up to 26 bits. It is computed once, and is read-only."""
         return self._table
 
     @cached_property
@@ -89,14 +69,8 @@ class Cost(ABC):
             threshold: any real number, or ±inf. A whole number is compared exactly, however large.
             constraint: a condition besides the cost's own.
 
-        Returns:
-            The predicate.
-
         Raises:
             WeakLoopError: if the threshold is NaN, or the constraint is on other bits.
-
-        >>> ArrayCost.of([3, 1, 4, 1]).below(3).table()
-        array([False,  True, False,  True])
         """
         predicate: Predicate = Below(self, threshold)
         for condition in (self.constraint, constraint):
@@ -106,17 +80,7 @@ class Cost(ABC):
         return predicate
 
     def comparator(self, threshold: float) -> Predicate | None:
-        """c(x) < threshold as a predicate with a real circuit. `below` takes its circuit from this.
-
-        Args:
-            threshold: a real number, or ±inf.
-
-        Returns:
-            The predicate, without the constraint; or None if this kind of cost has no such circuit.
-
-        >>> print(ArrayCost.of([3, 1, 4, 1]).comparator(3))
-        None
-        """
+        """c(x) < threshold, without the constraint, as a predicate with a real circuit; None if there is none."""
         return None
 
     def __neg__(self) -> "Cost":
@@ -126,7 +90,7 @@ class Cost(ABC):
         return f"{type(self).__name__} on {self.width} bits"
 
 
-def _less(values: Values, threshold: float) -> Table:
+def _less(values: Values, threshold: float) -> TruthTable:
     """values < threshold, without rounding a whole number on either side to a float."""
     if values.dtype.kind == "f" and isinstance(threshold, int):
         nearest = float(min(max(threshold, -sys.float_info.max), sys.float_info.max))
@@ -142,16 +106,6 @@ class Below(Predicate):
 
     Its circuit is a real comparator for a `PolynomialCost`, and is read off the table for an array or a function.
     With no limit on work wires, a comparator takes the fewest that it can.
-
-    Args:
-        cost: c.
-        threshold: any real number, or ±inf.
-
-    Raises:
-        WeakLoopError: if the threshold is NaN, or no real number.
-
-    >>> Below(ArrayCost.of([3, 1, 4, 1]), 3.5).holds([0, 2])
-    array([ True, False])
     """
 
     cost: Cost
@@ -168,10 +122,10 @@ class Below(Predicate):
     def __repr__(self) -> str:
         return f"{self.cost!r} below {checks.shown(self.threshold)}"
 
-    def holds(self, strings: ArrayLike) -> Table:
+    def holds(self, strings: ArrayLike) -> TruthTable:
         return _less(np.asarray(self.cost.values(as_strings(strings, self.width))), self.threshold)
 
-    def table(self) -> Table:
+    def table(self) -> TruthTable:
         return _less(self.cost.table(), self.threshold)
 
     @cached_property
@@ -196,7 +150,7 @@ def _all_are(array: np.ndarray, kind: type) -> bool:
     return all(issubclass(found, kind | np.bool_) for found in set(map(type, array)))
 
 
-def _are_real(array: np.ndarray) -> Table:
+def _are_real(array: np.ndarray) -> TruthTable:
     """Whether each value of a flat array is a real number or ±inf. NaN alone differs from itself."""
     if array.dtype.kind in "biufc" or _all_are(array, numbers.Real):
         return array == array.real
@@ -225,9 +179,6 @@ class ArrayCost(Cost):
 
     Raises:
         WeakLoopError: if the length is no power of two, or a value is NaN or no real number.
-
-    >>> ArrayCost([0.5, -2.0, 0.5, 7.0])
-    an array of 2^2 values
     """
 
     def __init__(self, values: ArrayLike) -> None:
@@ -243,17 +194,7 @@ class ArrayCost(Cost):
 
     @classmethod
     def of(cls, values: ArrayLike) -> "ArrayCost":
-        """The same as the constructor, in the form that `Mask.of` and `Marked.of` have.
-
-        Args:
-            values: 2^n real numbers.
-
-        Returns:
-            A cost on n bits.
-
-        >>> ArrayCost.of(range(8)).width
-        3
-        """
+        """The same as the constructor, in the form that `Mask.of` and `Marked.of` have."""
         return cls(values)
 
     def values(self, strings: ArrayLike) -> Values:

@@ -25,26 +25,12 @@ _DIALECTS = {
 }
 
 
-def read_dimacs(path: PathLike) -> Formula:
-    """The formula in a DIMACS CNF file.
+def read_dimacs(path: PathLike, *, encoding: str | None = None) -> Formula:
+    """The formula in a DIMACS CNF file, as `parse_dimacs` reads it. The path "-" is standard input.
 
-    Args:
-        path: the file, or "-" for standard input. It may be compressed with gzip, bzip2, xz or lzma.
-
-    Returns:
-        The formula, as `parse_dimacs` reads it.
-
-    Raises:
-        WeakLoopError: if the file cannot be read, or is no DIMACS CNF.
-        LimitError: if it is too large.
-
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     _ = (path := pathlib.Path(folder, "f.cnf")).write_text("p cnf 2 1\\n1 -2 0")
-    ...     read_dimacs(path).variables
-    ('x1', 'x2')
+    The file may be compressed. Its `encoding` is detected unless it is given.
     """
-    return parse_dimacs(read_text(path), source_name(path))
+    return parse_dimacs(read_text(path, encoding), source_name(path))
 
 
 def parse_dimacs(text: str, source: str = "the DIMACS text") -> Formula:
@@ -72,26 +58,9 @@ def parse_dimacs(text: str, source: str = "the DIMACS text") -> Formula:
     return _all_of(reader.hard, reader.width)
 
 
-def read_wcnf(path: PathLike) -> PolynomialCost:
-    """The cost in a weighted MaxSAT file.
-
-    Args:
-        path: the file, or "-" for standard input. It may be compressed with gzip, bzip2, xz or lzma.
-
-    Returns:
-        The cost, as `parse_wcnf` reads it.
-
-    Raises:
-        WeakLoopError: if the file cannot be read, or is no weighted CNF.
-        LimitError: if it is too large.
-
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     _ = (path := pathlib.Path(folder, "f.wcnf")).write_text("3 1 0\\n5 -1 0")
-    ...     read_wcnf(path).table()
-    array([3, 5])
-    """
-    return parse_wcnf(read_text(path), source_name(path))
+def read_wcnf(path: PathLike, *, encoding: str | None = None) -> PolynomialCost:
+    """The cost in a weighted MaxSAT file, as `parse_wcnf` reads it. The arguments are those of `read_dimacs`."""
+    return parse_wcnf(read_text(path, encoding), source_name(path))
 
 
 def parse_wcnf(text: str, source: str = "the WCNF text") -> PolynomialCost:

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ..conventions import Integers
 from .logic import Comparison, Gate, Term
-from .strings import Table, bit_columns
+from .strings import TruthTable, bit_columns
 
 Column: TypeAlias = NDArray[np.uint8]
 """A truth value for each string, packed eight to a byte."""
@@ -47,7 +47,7 @@ class Batch:
             self.columns[literal] = ~self.columns[-literal]
         return self.columns[literal]
 
-    def unpacked(self, column: Column) -> Table:
+    def unpacked(self, column: Column) -> TruthTable:
         """One Boolean for each string."""
         return np.unpackbits(column, count=self.size).view(np.bool_)
 

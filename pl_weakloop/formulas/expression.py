@@ -55,9 +55,6 @@ def parse_expression(text: str, variables: Sequence[str] | None = None) -> Formu
         text: the expression.
         variables: the order of the bits, which may add unused ones (default: natural order, x2 before x10).
 
-    Returns:
-        The formula.
-
     Raises:
         WeakLoopError: with the line and column, if the text is no condition, or if Python and logic would group it
             differently, as they would `a | b and c`, `not a & b` and `a + b == 1 & c`.
@@ -74,17 +71,9 @@ def parse_expression(text: str, variables: Sequence[str] | None = None) -> Formu
 
 
 def parse_cost(text: str, variables: Sequence[str] | None = None) -> PolynomialCost:
-    """The cost in an arithmetic expression over variables that are 0 or 1.
+    """The cost in an arithmetic expression over variables that are 0 or 1, with decimals kept exact.
 
-    Args:
-        text: the expression, in the language of `parse_expression`. A condition in it counts as 0 or 1.
-        variables: the order of the bits, which may add unused ones (default: natural order, x2 before x10).
-
-    Returns:
-        The cost, with decimals kept exact.
-
-    Raises:
-        WeakLoopError: as `parse_expression` does.
+    The language and the arguments are those of `parse_expression`. A condition in it counts as 0 or 1.
 
     >>> parse_cost("0.1*a + 0.2*b - (a ^ b)").table()
     array([ 0. , -0.8, -0.9,  0.3])
@@ -148,9 +137,9 @@ class _Parser:
         if isinstance(value, int):
             return value
         if value.constant not in (0, 1):
-            mend = "A power is written **" if near.text == "^" else "Compare it, as in (a + b >= 1)"
+            advice = "A power is written **" if near.text == "^" else "Compare it, as in (a + b >= 1)"
             place = f"beside {checks.shown(near.text)}" if near.text else "as the whole"
-            raise self._error(near, f"expected a condition {place}, got a number. {mend}")
+            raise self._error(near, f"expected a condition {place}, got a number. {advice}")
         return self.builder.join("and" if value.constant else "or", [])
 
     def _error(self, token: Token, problem: str) -> WeakLoopError:
@@ -160,8 +149,8 @@ class _Parser:
 
     def _unexpected(self, token: Token, wanted: str) -> WeakLoopError:
         got = checks.shown(token.text) if token.text else "the end"
-        mend = ". A product is written 2*a" if token.meaning == "unknown" and token.text[0].isdigit() else ""
-        return self._error(token, f"expected {wanted}, got {got}{mend}")
+        advice = ". A product is written 2*a" if token.meaning == "unknown" and token.text[0].isdigit() else ""
+        return self._error(token, f"expected {wanted}, got {got}{advice}")
 
     def _ambiguous(self, token: Token, other: str) -> WeakLoopError:
         return self._error(token, f"'{token.text}' beside '{other}' is ambiguous. Add brackets, or keep to one style")

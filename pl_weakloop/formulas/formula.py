@@ -11,7 +11,7 @@ from .evaluation import Batch, blocks
 from .logic import Comparison, Gate
 from .netlist import Netlist
 from .predicates import Predicate
-from .strings import Table, as_strings, table_size
+from .strings import TruthTable, as_strings, table_size
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,17 +50,17 @@ class Formula(Predicate):
             f"a formula of {self.width} variables, {connectives} and {comparisons} comparison{'s' * (comparisons > 1)}"
         )
 
-    def holds(self, strings: ArrayLike) -> Table:
+    def holds(self, strings: ArrayLike) -> TruthTable:
         strings = as_strings(strings, self.width)
         return self._on(Batch.of(strings, self.width)).reshape(strings.shape)
 
-    def table(self) -> Table:
+    def table(self) -> TruthTable:
         table = np.empty(table_size(self.width), dtype=np.bool_)
         for place, block in blocks(self.width):
             table[place] = self._on(block)
         return table
 
-    def _on(self, batch: Batch) -> Table:
+    def _on(self, batch: Batch) -> TruthTable:
         batch.run(self.gates, [abs(self.output)])
         return batch.unpacked(batch.column(self.output))
 

@@ -71,8 +71,8 @@ class BitFunction:
             )
         return results.ravel()
 
-    def _refusal(self, wanted: str, result: object, string: int, mend: str) -> WeakLoopError:
+    def _refusal(self, wanted: str, result: object, string: int, advice: str) -> WeakLoopError:
         bits = bit_string(int(string), self.width)
         return WeakLoopError(
-            f"{self._name} must return {wanted}, got {checks.shown(result)} on the bits {bits}. {mend}"
+            f"{self._name} must return {wanted}, got {checks.shown(result)} on the bits {bits}. {advice}"
         )

@@ -14,31 +14,14 @@ Term: TypeAlias = tuple[int, tuple[int, ...]]
 
 
 class Gate(NamedTuple):
-    """A connective over literals. With no inputs, "and" is true and the others are false.
-
-    Args:
-        kind: "and", "or" or "xor".
-        inputs: signals, negated if negative.
-
-    >>> Gate("or", (1, -2)).inputs
-    (1, -2)
-    """
+    """A connective over literals: signals, negated if negative. With no inputs, only "and" is true."""
 
     kind: Kind
     inputs: tuple[int, ...]
 
 
 class Comparison(NamedTuple):
-    """A gate that is true where low ≤ Σ weight × product of literals ≤ high.
-
-    Args:
-        terms: pairs of a whole weight and the literals that it multiplies.
-        low: the least sum allowed.
-        high: the greatest.
-
-    >>> Comparison(((3, (1,)), (-2, (1, 2))), 1, 1).inputs
-    (1, 2)
-    """
+    """A gate that is true where low ≤ Σ weight × product of literals ≤ high. `terms` pairs weights with literals."""
 
     terms: tuple[Term, ...]
     low: int
@@ -46,11 +29,7 @@ class Comparison(NamedTuple):
 
     @property
     def inputs(self) -> tuple[int, ...]:
-        """The signals that the terms read.
-
-        >>> Comparison(((1, (-2,)), (1, (3,))), 1, 1).inputs
-        (2, 3)
-        """
+        """The signals that the terms read."""
         return signals_of(self.terms)
 
 

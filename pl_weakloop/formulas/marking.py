@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import checks, limits
 from ..conventions import bit_string
 from ..errors import LimitError, WeakLoopError, warn
-from .strings import Table, table_width
+from .strings import TruthTable, table_width
 
 Markable: TypeAlias = ArrayLike | Iterable[ArrayLike]
 """Bit strings, integers or rows of bits; one string or integer; or a Boolean mask."""
@@ -45,7 +45,7 @@ def _plain(value: object) -> object:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _true_entries(mask: Table, width: int | None) -> tuple[tuple[str, ...], int]:
+def _true_entries(mask: TruthTable, width: int | None) -> tuple[tuple[str, ...], int]:
     if width is not None and len(mask) != 2**width:
         raise WeakLoopError(
             f"a mask on {width} wires must hold 2^{width} Booleans, got {len(mask):,}. "

@@ -6,22 +6,14 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .strings import Table, as_strings, bit_columns
+from .strings import TruthTable, as_strings, bit_columns
 
 Pattern: TypeAlias = tuple[tuple[int, bool], ...]
 """Bits, each with the value that it must have. The empty pattern always matches."""
 
 
 class Flip(NamedTuple):
-    """A multi-controlled X.
-
-    Args:
-        controls: the pattern on which it acts. With none, it is a plain X.
-        target: the bit that it flips.
-
-    >>> Flip(((0, True), (1, False)), 2).target
-    2
-    """
+    """A multi-controlled X, which flips `target` where the pattern `controls` matches."""
 
     controls: Pattern
     target: int
@@ -37,10 +29,6 @@ class Netlist(NamedTuple):
         work: the number of further bits, which start and end in 0.
         compute: the gates before the sign flips.
         patterns: the sign flips once for each of these that matches. They may overlap.
-
-    >>> both = Netlist(2, 1, (Flip(((0, True), (1, True)), 2),), (((2, True),),))
-    >>> both.signs(range(4))
-    array([False, False, False,  True])
     """
 
     width: int
@@ -49,59 +37,25 @@ class Netlist(NamedTuple):
     patterns: tuple[Pattern, ...]
 
     @classmethod
-    def of_table(cls, table: Table) -> "Netlist":
-        """The circuit that is read off a truth table. It has no work bits, and up to 2^(n−1) patterns.
-
-        Args:
-            table: 2^n Booleans.
-
-        Returns:
-            A netlist with one sign flip for each of the table's `cubes`.
-
-        >>> Netlist.of_table(np.array([False, False, True, True])).patterns
-        (((0, True),),)
-        """
+    def of_table(cls, table: TruthTable) -> "Netlist":
+        """The circuit of a truth table: no work bits, and a sign flip for each of its up to 2^(n−1) `cubes`."""
         return cls(table.size.bit_length() - 1, 0, (), tuple(map(pattern_of, cubes(table))))
 
     @property
     def uncompute(self) -> tuple[Flip, ...]:
-        """The gates after the sign flips: `compute` backwards, as each gate is its own inverse.
-
-        >>> [gate.target for gate in Netlist(2, 0, (Flip((), 0), Flip((), 1)), ()).uncompute]
-        [1, 0]
-        """
+        """The gates after the sign flips: `compute` backwards, as each gate is its own inverse."""
         return self.compute[::-1]
 
-    def computed(self, strings: ArrayLike) -> list[Table]:
-        """Run `compute` on basis states.
-
-        Args:
-            strings: indices of basis states, the first bit most significant.
-
-        Returns:
-            For each bit, work bits included, its values afterwards.
-
-        >>> Netlist(1, 1, (Flip(((0, False),), 1),), ()).computed([0, 1])
-        [array([False,  True]), array([ True, False])]
-        """
+    def computed(self, strings: ArrayLike) -> list[TruthTable]:
+        """Run `compute` on basis states, given as indices. For each bit, work bits included, its values afterwards."""
         bits = bit_columns(as_strings(strings, self.width), self.width)
         bits += [np.zeros_like(bits[0])] * self.work
         for controls, target in self.compute:
             bits[target] = bits[target] ^ _matches(controls, bits)
         return bits
 
-    def signs(self, strings: ArrayLike) -> Table:
-        """Run the circuit on basis states.
-
-        Args:
-            strings: indices of basis states, the first bit most significant.
-
-        Returns:
-            Whether each one's sign is flipped.
-
-        >>> Netlist(1, 0, (), ((), ((0, True),))).signs([0, 1])
-        array([ True, False])
-        """
+    def signs(self, strings: ArrayLike) -> TruthTable:
+        """Run the circuit on basis states, given as indices, and say whether each one's sign is flipped."""
         bits = self.computed(strings)
         flipped = np.zeros_like(bits[0])
         for pattern in self.patterns:
@@ -109,7 +63,7 @@ class Netlist(NamedTuple):
         return flipped
 
 
-def _matches(pattern: Pattern, bits: list[Table]) -> Table:
+def _matches(pattern: Pattern, bits: list[TruthTable]) -> TruthTable:
     matches = np.ones_like(bits[0])
     for bit, value in pattern:
         matches &= bits[bit] if value else ~bits[bit]
@@ -126,15 +80,10 @@ def pattern_of(cube: str) -> Pattern:
     return tuple((bit, value == "1") for bit, value in enumerate(cube) if value != "-")
 
 
-def cubes(table: Table, prefix: str = "") -> Iterator[str]:
+def cubes(table: TruthTable, prefix: str = "") -> Iterator[str]:
     """Disjoint patterns of 0, 1 and - (either) that together cover the true entries of a truth table.
 
-    Args:
-        table: 2^n Booleans.
-        prefix: text to put before each pattern.
-
-    Yields:
-        The patterns, first bit leftmost.
+    The first bit is leftmost, after `prefix`.
 
     >>> list(cubes(np.array([False, True, True, True])))
     ['01', '1-']

@@ -40,7 +40,7 @@ class Room(NamedTuple):
             raise TooManyGates
 
 
-class Reading(NamedTuple):
+class Matcher(NamedTuple):
     """How to read a truth value: after `setup` and `borrow`, it is whether one of the disjoint `patterns` matches.
 
     `setup` changes only the first `used` bits of the room. `borrow` changes variables, so it must be undone before
@@ -69,13 +69,13 @@ class Node(ABC):
     need = scratch = ample = 0
 
     @abstractmethod
-    def read(self, room: Room) -> Reading:
+    def read(self, room: Room) -> Matcher:
         """The value as patterns."""
 
     def store(self, target: int, room: Room, keep: bool = False) -> tuple[list[Flip], int]:
         """Gates that flip `target` where this is true, and the room that they leave in use: none unless `keep`."""
-        reading = self.read(room)
-        return reading.around(flips(reading.patterns, target), keep), reading.used if keep else 0
+        matcher = self.read(room)
+        return matcher.around(flips(matcher.patterns, target), keep), matcher.used if keep else 0
 
 
 Signed: TypeAlias = tuple[Node, bool]
@@ -88,8 +88,8 @@ class Bit(Node):
     def __init__(self, bit: int) -> None:
         self.bit = bit
 
-    def read(self, room: Room) -> Reading:
-        return Reading([], [], [((self.bit, True),)], 0)
+    def read(self, room: Room) -> Matcher:
+        return Matcher([], [], [((self.bit, True),)], 0)
 
 
 class Parity(Node):
@@ -107,11 +107,11 @@ class Parity(Node):
         """Gates that leave the value on one of the bits."""
         return [Flip(((bit, True),), pivot) for bit in self.bits if bit != pivot]
 
-    def read(self, room: Room) -> Reading:
+    def read(self, room: Room) -> Matcher:
         if self.in_place:
-            return Reading([], self.onto(self.bits[-1]), [((self.bits[-1], True),)], 0)
+            return Matcher([], self.onto(self.bits[-1]), [((self.bits[-1], True),)], 0)
         gates, used = self.store(room.start, room.after(1), keep=True)
-        return Reading(gates, [], [((room.start, True),)], 1 + used)
+        return Matcher(gates, [], [((room.start, True),)], 1 + used)
 
     def store(self, target: int, room: Room, keep: bool = False) -> tuple[list[Flip], int]:
         gates: list[Flip] = []
@@ -171,7 +171,7 @@ class Conjunction(Node):
             done += length or 1
         return batches
 
-    def read(self, room: Room) -> Reading:
+    def read(self, room: Room) -> Matcher:
         batches = self._batches(room.size)
         assert batches is not None
         gates: list[Flip] = []
@@ -191,10 +191,10 @@ class Conjunction(Node):
         rest = _side_by_side(self.stored[done:], room.after(len(counter)))
         (full,) = registers.between(len(batches), len(batches), counter)
         pattern = (*self.pattern, *full, *rest.patterns[0])
-        return Reading(gates + rest.setup, self.borrow, [pattern], len(counter) + rest.used)
+        return Matcher(gates + rest.setup, self.borrow, [pattern], len(counter) + rest.used)
 
 
-def _side_by_side(parts: Sequence[Signed], room: Room) -> Reading:
+def _side_by_side(parts: Sequence[Signed], room: Room) -> Matcher:
     """Store each part on a bit of its own. They come with the neediest first."""
     if parts and parts[0][0].ample and len(parts) + parts[0][0].scratch <= room.size:
         parts = [*parts[1:], parts[0]]  # the last part never has to clean up
@@ -208,11 +208,11 @@ def _side_by_side(parts: Sequence[Signed], room: Room) -> Reading:
         room.check(gates)
         pattern.append((room.start + used, value))
         used += 1 + kept
-    return Reading(gates, [], [tuple(pattern)], used)
+    return Matcher(gates, [], [tuple(pattern)], used)
 
 
-def _added(weight: int, register: range, reading: Reading) -> list[Flip]:
-    return reading.around([gate for pattern in reading.patterns for gate in registers.add(weight, register, pattern)])
+def _added(weight: int, register: range, matcher: Matcher) -> list[Flip]:
+    return matcher.around([gate for pattern in matcher.patterns for gate in registers.add(weight, register, pattern)])
 
 
 class Sum(Node):
@@ -233,27 +233,27 @@ class Sum(Node):
         self.need = self.scratch = self.bits + max(node.need for _, node in self.terms)
         self.ample = self.bits + max(node.ample for _, node in self.terms)
 
-    def read(self, room: Room) -> Reading:
+    def read(self, room: Room) -> Matcher:
         self._check_size()
         register = range(room.start, room.start + self.bits)
         addends, offset = [], 0
         for weight, node in self.terms:
-            reading = node.read(room.after(self.bits))
-            if weight < 0 and list(map(len, reading.patterns)) == [1]:  # −w·t = w·¬t − w
-                ((bit, value),) = reading.patterns[0]
-                weight, offset, reading = -weight, offset - weight, reading._replace(patterns=[((bit, not value),)])
-            addends.append((weight, reading))
+            matcher = node.read(room.after(self.bits))
+            if weight < 0 and list(map(len, matcher.patterns)) == [1]:  # −w·t = w·¬t − w
+                ((bit, value),) = matcher.patterns[0]
+                weight, offset, matcher = -weight, offset - weight, matcher._replace(patterns=[((bit, not value),)])
+            addends.append((weight, matcher))
         # Small positive weights come first, as they can carry only as far as the total so far reaches.
         gates: list[Flip] = []
         most = 0
-        for weight, reading in sorted(addends, key=lambda addend: (addend[0] < 0, addend[0])):
+        for weight, matcher in sorted(addends, key=lambda addend: (addend[0] < 0, addend[0])):
             most += max(weight, 0)
-            gates += _added(weight, register[: most.bit_length()] if weight > 0 else register, reading)
+            gates += _added(weight, register[: most.bit_length()] if weight > 0 else register, matcher)
             room.check(gates)
         low, high = self.low + offset, self.high + offset
         if high == most and all(weight > 0 for weight, _ in addends):  # values that never occur make patterns shorter
             high = 2**self.bits - 1
-        return Reading(gates, [], registers.between(low, high, register), self.bits)
+        return Matcher(gates, [], registers.between(low, high, register), self.bits)
 
     def _check_size(self) -> None:
         places = (place for weight, _ in self.terms for place, _ in registers.signed_digits(weight))
@@ -267,8 +267,8 @@ class Sum(Node):
 class Never(Node):
     """False."""
 
-    def read(self, room: Room) -> Reading:
-        return Reading([], [], [], 0)
+    def read(self, room: Room) -> Matcher:
+        return Matcher([], [], [], 0)
 
 
 def all_of(parts: Iterable[Signed]) -> Signed:

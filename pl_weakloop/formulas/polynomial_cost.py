@@ -83,12 +83,6 @@ class PolynomialCost(Cost):
             variables: the labels in the order of the bits. By default, integer labels are positions from 0, and any
                 others come in natural order (x2 before x10).
 
-        Returns:
-            The cost.
-
-        Raises:
-            WeakLoopError: if the matrix is not square, a coefficient is not finite, or `variables` lacks a label.
-
         >>> PolynomialCost.of_qubo([[1, -3], [0, 1]]).table()
         array([ 0,  1,  1, -1])
         >>> PolynomialCost.of_qubo({("b", "a"): 2, "a": -1, (): 5}).variables
@@ -119,15 +113,6 @@ class PolynomialCost(Cost):
         Args:
             terms: a dict, or pairs, of the positions of a product's bits and its coefficient; () is the constant.
             width: the number of bits.
-
-        Returns:
-            The cost.
-
-        Raises:
-            WeakLoopError: if a position is not one of 0 … width − 1, or a coefficient is not finite and real.
-
-        >>> PolynomialCost.of_spins({(0, 1): 0.5, (): -0.5}, 2).table()
-        array([ 0, -1, -1,  0])
         """
         builder = Builder(checked_width(width))
         parities: dict[tuple[int, ...], int] = {}

@@ -12,7 +12,7 @@ from ..conventions import Integers
 from ..errors import WeakLoopError
 from .marking import Markable, marked_strings
 from .netlist import Flip, Netlist, Pattern, flips, pattern_of
-from .strings import Table, as_strings, table_size
+from .strings import TruthTable, as_strings, table_size
 
 _CHUNK = 2**16
 
@@ -39,34 +39,11 @@ class Predicate(ABC):
     variables: tuple[str, ...] = ()
 
     @abstractmethod
-    def holds(self, strings: ArrayLike) -> Table:
-        """The classical check.
+    def holds(self, strings: ArrayLike) -> TruthTable:
+        """The classical check: f of each index of a basis state, whose first bit is the most significant."""
 
-        Args:
-            strings: indices of basis states, the first bit most significant.
-
-        Returns:
-            f of each, in the same shape.
-
-        Raises:
-            WeakLoopError: if an index is not a whole number in [0, 2^width).
-
-        >>> Marked.of("10", None).holds([2, 3])
-        array([ True, False])
-        """
-
-    def table(self) -> Table:
-        """The truth table.
-
-        Returns:
-            f of all 2^width strings in order. It may be read-only.
-
-        Raises:
-            LimitError: past 30 bits.
-
-        >>> Marked.of("10", None).table()
-        array([False, False,  True, False])
-        """
+    def table(self) -> TruthTable:
+        """The truth table: f of all 2^width strings in order, for up to 30 bits. It may be read-only."""
         table = np.empty(table_size(self.width), dtype=np.bool_)
         for start in range(0, table.size, _CHUNK):
             table[start : start + _CHUNK] = self.holds(np.arange(start, min(start + _CHUNK, table.size)))
@@ -77,19 +54,12 @@ class Predicate(ABC):
         """Whether the circuit is read off the truth table.
 
         Such a circuit is exact, but making it takes all 2^width values of f, so it shows no quantum saving.
-
-        >>> Marked.of("10", None).tabulated
-        False
         """
         return True
 
     @property
     def least_work_wires(self) -> int:
-        """The least `max_work_wires` that `netlist` accepts.
-
-        >>> Marked.of("10", None).least_work_wires
-        0
-        """
+        """The least `max_work_wires` that `netlist` accepts."""
         return 0
 
     def netlist(self, max_work_wires: int | None = None) -> Netlist:
@@ -98,15 +68,9 @@ class Predicate(ABC):
         Args:
             max_work_wires: the most work wires that it may use. Fewer wires take more gates.
 
-        Returns:
-            The circuit, as plain data.
-
         Raises:
             WeakLoopError: if there are too few work wires. The message names the least number.
             LimitError: if the circuit, or the table that it is read off, would be too large.
-
-        >>> Marked.of("10", None).netlist()
-        Netlist(width=2, work=0, compute=(), patterns=(((0, True), (1, False)),))
         """
         if max_work_wires is not None:
             max_work_wires = checks.count(max_work_wires, "max_work_wires")
@@ -122,19 +86,9 @@ class Predicate(ABC):
         return Netlist.of_table(self.table())
 
     def excluding(self, strings: Markable) -> "Predicate":
-        """The same predicate, but false on some strings.
+        """The same predicate, but false on some strings, given in any form that `Marked.of` takes.
 
-        Args:
-            strings: the strings to leave out, in any form that `Marked.of` takes.
-
-        Returns:
-            A predicate whose circuit has one more sign flip for each solution left out, and no more wires.
-
-        Raises:
-            WeakLoopError: if a string has the wrong width.
-
-        >>> Marked.of(["01", "10"], None).excluding("10").table()
-        array([False,  True, False, False])
+        Its circuit has one more sign flip for each solution left out, and no more wires.
         """
         return Excluding(self, Marked.of(strings, self.width))
 
@@ -149,12 +103,7 @@ class Predicate(ABC):
 class Marked(Predicate):
     """A set of bit strings of one width. Its circuit is a real one, with one sign flip for each.
 
-    Args:
-        strings: distinct strings of 0 and 1, in order. `Marked.of` checks and sorts them.
-        width: their length.
-
-    >>> Marked(("01", "10"), 2)
-    2 marked of 2^2 strings
+    Make one with `Marked.of`, which checks and sorts the strings.
     """
 
     strings: tuple[str, ...]
@@ -171,12 +120,6 @@ class Marked(Predicate):
             marked: bit strings, integers or rows of bits; one string or integer; or a mask of 2^width Booleans.
             width: the number of bits. Integers need it.
 
-        Returns:
-            The distinct strings, in order.
-
-        Raises:
-            WeakLoopError: if an item is no string of this width, or a mask has the wrong length.
-
         Warns:
             WeakLoopWarning: for a list such as [1, 0, 1] on 3 bits. It is read as integers, but looks like one string.
 
@@ -191,10 +134,10 @@ class Marked(Predicate):
     def _indices(self) -> Integers:
         return as_strings([int(string, 2) for string in self.strings], self.width)
 
-    def holds(self, strings: ArrayLike) -> Table:
+    def holds(self, strings: ArrayLike) -> TruthTable:
         return np.isin(as_strings(strings, self.width), self._indices)
 
-    def table(self) -> Table:
+    def table(self) -> TruthTable:
         table = np.zeros(table_size(self.width), dtype=np.bool_)
         table[self._indices] = True
         return table
@@ -209,15 +152,7 @@ class Marked(Predicate):
 
 @dataclass(frozen=True, repr=False)
 class Excluding(Predicate):
-    """A predicate without some strings, as `Predicate.excluding` makes it. Its circuit is real if the base's is.
-
-    Args:
-        base: the predicate.
-        excluded: the strings to leave out. They need not be solutions.
-
-    >>> Excluding(Marked.of(["01", "10"]), Marked.of("10"))
-    2 marked of 2^2 strings, excluding 1
-    """
+    """A predicate without some strings, as `Predicate.excluding` makes it. Its circuit is real if the base's is."""
 
     base: Predicate
     excluded: Marked
@@ -228,10 +163,10 @@ class Excluding(Predicate):
     def __repr__(self) -> str:
         return f"{self.base!r}, excluding {len(self.excluded.strings)}"
 
-    def holds(self, strings: ArrayLike) -> Table:
+    def holds(self, strings: ArrayLike) -> TruthTable:
         return self.base.holds(as_strings(strings, self.width)) & ~self.excluded.holds(strings)
 
-    def table(self) -> Table:
+    def table(self) -> TruthTable:
         table = self.base.table().copy()
         table[self.excluded._indices] = False
         return table
@@ -263,15 +198,7 @@ class Excluding(Predicate):
 class Both(Predicate):
     """`first & second`, bit by bit in order. Its circuit is real if both of theirs are, and takes one more work wire.
 
-    Args:
-        first: a predicate.
-        second: another, of the same width.
-
-    Raises:
-        WeakLoopError: if the widths differ, or if a name stands for different bits in the two.
-
-    >>> Both(Marked.of(["01", "10"]), Marked.of(["10", "11"])).table()
-    array([False, False,  True, False])
+    The two must have the same width, and no name may stand for different bits in them.
     """
 
     first: Predicate
@@ -283,11 +210,11 @@ class Both(Predicate):
     def __repr__(self) -> str:
         return f"{self.first!r}, and {self.second!r}"
 
-    def holds(self, strings: ArrayLike) -> Table:
+    def holds(self, strings: ArrayLike) -> TruthTable:
         strings = as_strings(strings, self.width)
         return self.first.holds(strings) & self.second.holds(strings)
 
-    def table(self) -> Table:
+    def table(self) -> TruthTable:
         return self.first.table() & self.second.table()
 
     @property

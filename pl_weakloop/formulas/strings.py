@@ -10,7 +10,7 @@ from .. import checks, limits
 from ..conventions import Integers
 from ..errors import LimitError, WeakLoopError
 
-Table: TypeAlias = NDArray[np.bool_]
+TruthTable: TypeAlias = NDArray[np.bool_]
 Values: TypeAlias = NDArray[np.int64 | np.float64 | np.object_]
 """Values of a cost: float64, or whole numbers, which are Python integers where int64 cannot hold them."""
 
@@ -29,7 +29,7 @@ def as_strings(strings: ArrayLike, width: int) -> Integers:
     return array.astype(np.int64, copy=False)
 
 
-def bit_columns(strings: Integers, width: int) -> list[Table]:
+def bit_columns(strings: Integers, width: int) -> list[TruthTable]:
     """For each bit, from the first, its value in every string."""
     return [np.array(strings >> shift & 1, dtype=np.bool_) for shift in reversed(range(width))]
 

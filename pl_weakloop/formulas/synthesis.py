@@ -23,9 +23,9 @@ def synthesise(width: int, gates: Sequence[Gate | Comparison], output: int, limi
         if limit < len(gates) or (plain := _one_bit_each(width, gates, output)).work > limit:
             return _within(limit, width, gates, output, limits.MAX_NETLIST_GATES)
     except (TooManyGates, RecursionError):
-        mend = "Use fewer terms or digits" if limit is None else "Allow more work wires, or nest it less deeply"
+        advice = "Use fewer terms or digits" if limit is None else "Allow more work wires, or nest it less deeply"
         raise LimitError(
-            f"the formula is too large or too deep for a circuit of at most {limits.MAX_NETLIST_GATES:,} gates. {mend}."
+            f"the formula is too large or too deep for a circuit of {limits.MAX_NETLIST_GATES:,} gates. {advice}."
         ) from None
     try:
         return _within(limit, width, gates, output, len(plain.compute))
@@ -58,10 +58,10 @@ def _sum(gate: Comparison, signed: Callable[[int], Signed]) -> Node:
 def _within(limit: int, width: int, gates: Sequence[Gate | Comparison], output: int, most_gates: int) -> Netlist:
     node, value = _root(width, gates, output)
     room = Room(width, width + limit, most_gates)
-    reading = node.read(room)
-    compute = reading.setup + reading.borrow
+    matcher = node.read(room)
+    compute = matcher.setup + matcher.borrow
     room.check(compute)
-    return _netlist(width, compute, reading.patterns, value)
+    return _netlist(width, compute, matcher.patterns, value)
 
 
 def _netlist(width: int, compute: list[Flip], patterns: list[Pattern], value: bool) -> Netlist:
@@ -82,10 +82,10 @@ def _one_bit_each(width: int, gates: Sequence[Gate | Comparison], output: int) -
         node = _sum(gate, lambda literal: (bits[abs(literal) - 1], literal > 0))
         is_output = target + 1 == abs(output) == len(bits)
         start = target if is_output else len(bits)
-        reading = node.read(Room(start, start + node.need, limits.MAX_NETLIST_GATES - len(compute)))
+        matcher = node.read(Room(start, start + node.need, limits.MAX_NETLIST_GATES - len(compute)))
         if is_output:
-            return _netlist(width, compute + reading.setup, reading.patterns, output > 0)
-        compute += reading.around(flips(reading.patterns, target))
+            return _netlist(width, compute + matcher.setup, matcher.patterns, output > 0)
+        compute += matcher.around(flips(matcher.patterns, target))
     return _netlist(width, compute, [((abs(output) - 1, output > 0),)], True)
 
 

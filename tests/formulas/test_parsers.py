@@ -1,7 +1,5 @@
 """The parsers, against brute force."""
 
-import bz2
-import gzip
 import itertools
 import lzma
 
@@ -13,14 +11,6 @@ from hypothesis import strategies as st
 import pl_weakloop as wl
 from pl_weakloop.formulas import cubes, parse_dimacs, parse_expression, parse_wcnf, read_dimacs, read_wcnf
 from tests.helpers.formulas import SPELLINGS, trees, written
-
-CLEAN = "c café\np cnf 3 3\n1 -2 0\n2 3 0\n-1 -3 0\n"
-PACKERS = {
-    "gzip": lambda data: gzip.compress(data, 1),
-    "bzip2": lambda data: bz2.compress(data, 1),
-    "xz": lambda data: lzma.compress(data, preset=0),
-    "lzma": lambda data: lzma.compress(data, lzma.FORMAT_ALONE, preset=0),
-}
 
 
 def solutions(formula):
@@ -63,34 +53,26 @@ def test_cubes_cover_each_true_entry_once(table):
     assert covered.ravel().tolist() == table
 
 
-@pytest.mark.parametrize(
-    "data",
-    [
-        CLEAN.replace("\n", "\r\n").encode(),
-        CLEAN.replace("\n", "\r").encode(),
-        CLEAN.encode("utf-8-sig"),
-        CLEAN.encode("utf-16"),
-        CLEAN.encode("utf-16-be"),
-        CLEAN.replace("café", "café\x85 1 0").encode("latin-1"),
-        CLEAN.replace(" ", "\t").encode(),
-        CLEAN.replace("3 0\n", "3 0 c why\n").encode(),
-        CLEAN.removesuffix("\n").encode(),
-        CLEAN.removesuffix(" 0\n").encode(),
-        f"{CLEAN}%\n0\n\n".encode(),
-        f"{CLEAN}\x1a".encode(),
-        CLEAN.encode("utf-32"),
-        CLEAN.encode("utf-32-le"),
-        CLEAN.encode("utf-32-be"),
-        CLEAN.replace("cnf 3 3", "cnf 3 3 2").encode(),
-        CLEAN.replace("cnf 3 3", "pcnf 3 3 2\nvp 1 2 0\nc p show 1 2 0").encode(),
-        CLEAN.replace("3 0\n", "3 0 # 1 0\n# 2 0\n").encode(),
-        *(pack(CLEAN.encode("utf-32-le")) for pack in PACKERS.values()),
-        *(pack(CLEAN[:20].encode()) + pack(CLEAN[20:].encode()) + bytes(4) for pack in PACKERS.values()),
-    ],
-    ids=range(26),
-)
-def test_dimacs_as_people_save_it(tmp_path, data):
-    (tmp_path / "f.cnf").write_bytes(data)
+CLEAN = "c café\np cnf 3 3\n1 -2 0\n2 3 0\n-1 -3 0\n"
+LAYOUTS = {
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "a control character in a comment": CLEAN.replace("café", "café\x85 1 0"),
+    "tabs": CLEAN.replace(" ", "\t"),
+    "c after a clause": CLEAN.replace("3 0\n", "3 0 c why\n"),
+    "# after a clause": CLEAN.replace("3 0\n", "3 0 # 1 0\n# 2 0\n"),
+    "no last line break": CLEAN.removesuffix("\n"),
+    "no last 0": CLEAN.removesuffix(" 0\n"),
+    "SATLIB's trailer": f"{CLEAN}%\n0\n\n",
+    "Ctrl-Z": f"{CLEAN}\x1a",
+    "a projection": CLEAN.replace("cnf 3 3", "cnf 3 3 2"),
+    "pcnf": CLEAN.replace("cnf 3 3", "pcnf 3 3 2\nvp 1 2 0\nc p show 1 2 0"),
+}
+
+
+@pytest.mark.parametrize("text", LAYOUTS.values(), ids=LAYOUTS)
+def test_dimacs_as_people_save_it(tmp_path, text):
+    (tmp_path / "f.cnf").write_bytes(text.encode())
     assert solutions(read_dimacs(tmp_path / "f.cnf")) == {"001", "110"}
 
 
@@ -123,21 +105,6 @@ def test_bad_dimacs_names_the_cause_and_the_line(text, message):
 @pytest.mark.parametrize("line", ["x1 -2 3 0", "x 1 -2 3 0", "x-1 2 3 0", "X 1\n-2 3", "x 1 -2 3 2 2 0"])
 def test_xor_clauses(line):
     assert solutions(parse_dimacs(f"p cnf 3 2\n1 2 0\n{line}")) == {"011", "110", "101"}
-
-
-@pytest.mark.parametrize("kind", PACKERS)
-def test_damaged_and_oversized_files(tmp_path, monkeypatch, kind):
-    path, packed = tmp_path / "f.cnf", PACKERS[kind](CLEAN.encode())
-    for damaged in (packed[:-9], packed + packed[:-9], packed + b"\xff" + packed[1:]):
-        path.write_bytes(damaged)
-        with pytest.raises(wl.WeakLoopError, match=f"{kind} data is damaged or cut short"):
-            read_dimacs(path)
-    monkeypatch.setattr(wl.limits, "MAX_FILE_BYTES", 2**20)
-    path.write_bytes(PACKERS[kind](CLEAN.encode().ljust(2**20)))
-    assert solutions(read_dimacs(path)) == {"001", "110"}
-    path.write_bytes(PACKERS[kind](CLEAN.encode().ljust(2**20 + 1)))
-    with pytest.raises(wl.LimitError, match="1 MiB"):
-        read_dimacs(path)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,9 @@
 """Random formulas with their truth tables, and a plain simulator of netlists."""
 
+import bz2
+import gzip
 import itertools
+import lzma
 import operator
 
 import numpy as np
@@ -9,6 +12,12 @@ from hypothesis import strategies as st
 
 import pl_weakloop as wl
 
+PACKERS = {
+    "gzip": lambda data: gzip.compress(data, 1, mtime=0),
+    "bzip2": lambda data: bz2.compress(data, 1),
+    "xz": lambda data: lzma.compress(data, preset=0),
+    "lzma": lambda data: lzma.compress(data, lzma.FORMAT_ALONE, preset=0),
+}
 NAMES = "abcde"
 
 RELATIONS = {

@@ -11,10 +11,10 @@ from ..conventions import Integers
 from ..errors import WeakLoopError
 from .functions import BitFunction
 from .predicates import Predicate
-from .strings import Table, as_strings, read_only, table_size, table_width
+from .strings import TruthTable, as_strings, read_only, table_size, table_width
 
 
-def _are_truths(values: np.ndarray) -> Table:
+def _are_truths(values: np.ndarray) -> TruthTable:
     """Whether each value is a Boolean, or the integer 0 or 1."""
     if values.dtype.kind in "biu":
         return (values == 0) | (values == 1)
@@ -23,15 +23,7 @@ def _are_truths(values: np.ndarray) -> Table:
 
 @dataclass(frozen=True, repr=False)
 class Mask(Predicate):
-    """A truth table, at one bit an entry. Its circuit is read off the table. Make one with `Mask.of`.
-
-    Args:
-        packed: the entries, as `numpy.packbits` gives them.
-        width: the number of bits in a string.
-
-    >>> Mask.of(np.arange(8) % 3 == 0)
-    a mask with 3 marked of 2^3 strings
-    """
+    """A truth table, packed as by `numpy.packbits`. Its circuit is read off the table. Make one with `Mask.of`."""
 
     packed: bytes
     width: int
@@ -43,17 +35,7 @@ class Mask(Predicate):
     def of(cls, mask: ArrayLike) -> "Mask":
         """The predicate that holds where a mask is true.
 
-        Args:
-            mask: 2^n Booleans, or zeros and ones, flat or with one axis for each bit. They are copied.
-
-        Returns:
-            A predicate on n bits.
-
-        Raises:
-            WeakLoopError: if the length is no power of two, or an entry is no truth value.
-
-        >>> Mask.of([False, True, False, False]).holds([1, 2])
-        array([ True, False])
+        The mask holds 2^n Booleans, or zeros and ones, flat or with one axis for each bit. They are copied.
         """
         try:
             table = np.asarray(checks.plain(mask))
@@ -69,11 +51,11 @@ class Mask(Predicate):
     def _bytes(self) -> np.ndarray:
         return np.frombuffer(self.packed, dtype=np.uint8)
 
-    def holds(self, strings: ArrayLike) -> Table:
+    def holds(self, strings: ArrayLike) -> TruthTable:
         strings = as_strings(strings, self.width)
         return self._bytes[strings >> 3] >> 7 - (strings & 7) & 1 == 1
 
-    def table(self) -> Table:
+    def table(self) -> TruthTable:
         return np.unpackbits(self._bytes, count=2**self.width).view(np.bool_)
 
 
@@ -99,20 +81,20 @@ class FunctionPredicate(BitFunction, Predicate):
     def __repr__(self) -> str:
         return f"{self._name} of {self.width} bits"
 
-    def holds(self, strings: ArrayLike) -> Table:
+    def holds(self, strings: ArrayLike) -> TruthTable:
         strings = as_strings(strings, self.width)
         if "_table" in vars(self):
             return self._table[strings]
         return self._answers(strings.ravel()).reshape(strings.shape)
 
-    def table(self) -> Table:
+    def table(self) -> TruthTable:
         return self._table
 
     @cached_property
-    def _table(self) -> Table:
+    def _table(self) -> TruthTable:
         return read_only(self._answers(range(table_size(self.width))))
 
-    def _answers(self, strings: Integers | range) -> Table:
+    def _answers(self, strings: Integers | range) -> TruthTable:
         answers = [np.zeros(0, dtype=np.bool_)]
         for chunk, results in self._results(strings):
             if not (good := _are_truths(results)).all():
