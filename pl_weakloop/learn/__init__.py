@@ -6,9 +6,10 @@ from .fitting import fit, sweep
 from .functional import DeviceCost, device_cost, sampled_cost, truncated_cost
 from .noisy import CallsPerSuccess
 from .objectives import Objective, Stage
-from .over_p import Budget, KnownP, LowerBound, Mean, Prior, Worst
+from .priors import KnownP, Prior
 from .processes import StepsPerSuccess, process_cost
 from .pulses import Pulses
+from .ranges import Budget, LowerBound, Mean, Worst
 from .result import FitResult
 from .runner import Progress
 from .scale_free import ScaleFreeResult, search_scale_free
