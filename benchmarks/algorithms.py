@@ -15,10 +15,10 @@ import pl_weakloop as wl
 from pl_weakloop import baselines
 from pl_weakloop.display import legend, panels
 from pl_weakloop.inference import Outcomes
-from pl_weakloop.inference.certificate import Scope
 from pl_weakloop.inference.menu import GROVER, Menu
 from pl_weakloop.inference.stages import Stages
 from pl_weakloop.inference.steering import Steering
+from pl_weakloop.planning.knowledge import Knowledge
 
 PATIENCES = 1.0, 1.01  # for restart Grover with a belief, whose better figure is reported; larger ones cost more
 
@@ -52,9 +52,9 @@ class RestartSteering(Steering):
     prepares_to_give_up = False  # which would cost it calls before it holds the answer
 
 
-def restart_stages(scope, patience, belief=None, shots=1):
+def restart_stages(known, patience, belief=None, shots=1):
     """The same belief and the same rule of choice, on a menu of plain Grover attempts."""
-    return Stages(RestartSteering(scope, belief, shots, restart_menu(patience)), 1e-6)
+    return Stages(RestartSteering(known, belief, shots, restart_menu(patience)), 1e-6)
 
 
 @functools.cache
@@ -101,7 +101,7 @@ def sampling(target):
     def restarted(patience, seed):
         p, stages, rng = (
             log_uniform(80)[seed],
-            restart_stages(Scope(1e-6), patience, shots=100),
+            restart_stages(Knowledge(1e-6), patience, shots=100),
             np.random.default_rng(seed),
         )
         for _ in range(100):
@@ -123,7 +123,7 @@ def enumeration(target):
     held = [result.calls_to_last / ideal for result in results]
 
     def restarted(patience, seed):
-        stages, rng = restart_stages(Scope(1 / strings, strings), patience), np.random.default_rng(seed)
+        stages, rng = restart_stages(Knowledge(1 / strings, strings), patience), np.random.default_rng(seed)
         for count in counts:
             stages.search(on_the_plane(count / strings, rng))
             stages.steering.remove(1)
@@ -164,7 +164,10 @@ def minimisation(target):
     strings, sizes = 2**16, {bits: descents(bits, runs) for bits, runs in ((8, 200), (12, 200), (16, 1000), (20, 100))}
 
     def restarted(patience, seed):
-        stages, rng = restart_stages(Scope(1 / strings, strings), patience, wl.Belief(1)), np.random.default_rng(seed)
+        stages, rng = (
+            restart_stages(Knowledge(1 / strings, strings), patience, wl.Belief(1)),
+            np.random.default_rng(seed),
+        )
         ranks = [strings]
         while ranks[-1]:
             stages.search(on_the_plane(ranks[-1] / strings, rng))

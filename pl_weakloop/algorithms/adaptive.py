@@ -7,16 +7,11 @@ from .. import limits
 from ..circuits.problems import Problem
 from ..errors import LimitError, WeakLoopError
 from ..inference import Belief
-from ..inference.certificate import (
-    SAMPLE,
-    Scope,
-    affordable_scope,
-    attempts_under_noise,
-    closing_attempts,
-    total_rounds,
-)
 from ..inference.steering import Steering, starting_belief, steered_rounds
-from ..planning.plans import ATTEMPTS, BLIND_CIRCUIT_ROUNDS, BLIND_ROUNDS, Guarantee, Knowledge, Plan
+from ..planning.attempts import SAMPLE
+from ..planning.certificate import affordable_knowledge, attempts_under_noise, closing_attempts, total_rounds
+from ..planning.knowledge import Knowledge
+from ..planning.plans import ATTEMPTS, BLIND_CIRCUIT_ROUNDS, BLIND_ROUNDS, Guarantee, Plan, Plannable
 from ..progress import Report
 from .results import Repeats, SearchResult, Tally
 from .runner import is_grover_loop
@@ -42,11 +37,11 @@ def require_grover_loop(problem: Problem, what: str) -> None:
         raise WeakLoopError(f"{what} needs the Grover rotation, but this loop has a step of its own. Use plain search.")
 
 
-def check_reach(scope: Scope, miss: float, mend: str) -> None:
-    """Refuse a scope that cannot be ruled out within the limit on rounds."""
-    if scope.p0 < 1e-14 and total_rounds(list(closing_attempts(scope, miss))) > limits.MAX_SEARCH_ROUNDS:
+def check_reach(known: Knowledge, miss: float, mend: str) -> None:
+    """Refuse a known that cannot be ruled out within the limit on rounds."""
+    if known.p0 < 1e-14 and total_rounds(list(closing_attempts(known, miss))) > limits.MAX_SEARCH_ROUNDS:
         raise LimitError(
-            f"ruling out p ≥ {scope.p0:.3g} takes more than the limit of {limits.MAX_SEARCH_ROUNDS:,} rounds. {mend}."
+            f"ruling out p ≥ {known.p0:.3g} takes more than the limit of {limits.MAX_SEARCH_ROUNDS:,} rounds. {mend}."
         )
 
 
@@ -55,25 +50,27 @@ def within_reach(p0: float | None, rounds: int) -> float:
     return max(p0 or 0, 0.01 / max(rounds, 1) ** 2)
 
 
-def _shared_out(known: Knowledge, p0: float | None, miss: float, budget: int | None) -> tuple[Scope, int, Scope]:
+def _shared_out(
+    oracle: Plannable, p0: float | None, miss: float, budget: int | None
+) -> tuple[Knowledge, int, Knowledge]:
     """What the belief ranges over, the rounds that it may steer, and what the closing attempts rule out.
 
     These come first. If a budget is too short for them, they get half of it, and answer for a larger p0.
     """
     if budget is None:
         assert p0 is not None
-        scope = Scope(p0, known.strings)
-        check_reach(scope, miss, "Give max_rounds, or a larger p0 or miss_probability")
-        return scope, steered_rounds(scope), scope
-    scope = Scope(within_reach(p0, budget), known.strings)
-    fits = total_rounds(list(closing_attempts(scope, miss))) <= budget
-    covered = scope if fits else affordable_scope(scope, miss, budget // 2)
-    return scope, min(steered_rounds(scope), budget - total_rounds(list(closing_attempts(covered, miss)))), covered
+        known = Knowledge(p0, oracle.strings)
+        check_reach(known, miss, "Give max_rounds, or a larger p0 or miss_probability")
+        return known, steered_rounds(known), known
+    known = Knowledge(within_reach(p0, budget), oracle.strings)
+    fits = total_rounds(list(closing_attempts(known, miss))) <= budget
+    covered = known if fits else affordable_knowledge(known, miss, budget // 2)
+    return known, min(steered_rounds(known), budget - total_rounds(list(closing_attempts(covered, miss)))), covered
 
 
 def adaptive_search(
     tally: Tally,
-    known: Knowledge,
+    oracle: Plannable,
     shots: int,
     belief: Belief | None,
     p0: float | None,
@@ -82,17 +79,17 @@ def adaptive_search(
     report: Report,
 ) -> SearchResult:
     """Run the shots in growing batches, each steered by all that came before. See `search`."""
-    backend, p0, budget = tally.runner.backend, p0 or known.p0, max_rounds
+    backend, p0, budget = tally.runner.backend, p0 or oracle.p0, max_rounds
     if p0 is None and budget is None:
         budget = BLIND_CIRCUIT_ROUNDS if backend.spells_out_rounds else BLIND_ROUNDS
-    scope, rounds, covered = _shared_out(known, p0, miss, budget)
+    known, rounds, covered = _shared_out(oracle, p0, miss, budget)
     closing = list(closing_attempts(covered, miss))
     persists = backend.noisy and max_rounds is None
     if persists:  # any attempt may fail by accident, so a shot gets as many as one of a plain search
         closing = attempts_under_noise(covered.p0)
         closing *= ATTEMPTS // len(closing)
-    steering = Steering(scope, belief, shots)
-    prior, schedule = starting_belief(scope, belief), SAMPLE.schedule.with_provenance(name="adaptive")
+    steering = Steering(known, belief, shots)
+    prior, schedule = starting_belief(known, belief), SAMPLE.schedule.with_provenance(name="adaptive")
 
     def attempts() -> Repeats:
         nonlocal schedule
@@ -116,5 +113,5 @@ def adaptive_search(
         if not tally.shots:
             raise
         interrupted = True
-    plan = AdaptivePlan(schedule, rounds, 1, covered.p0, scope.strings, miss)
+    plan = AdaptivePlan(schedule, rounds, 1, covered.p0, known.strings, miss)
     return tally.result(plan, rounds + total_rounds(closing), prior, interrupted)

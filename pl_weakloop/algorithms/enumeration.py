@@ -11,9 +11,9 @@ from ..circuits.problems import OracleReport, Problem, as_problem
 from ..conventions import NumberLike, Seed, bit_string
 from ..inference import Belief
 from ..inference.belief import as_belief
-from ..inference.certificate import Scope
 from ..inference.stages import Stages
 from ..planning.bounds import checked_miss
+from ..planning.knowledge import Knowledge
 from ..planning.plans import BLIND_CIRCUIT_P0
 from ..progress import progress_bar
 from ..summary import Summary
@@ -161,7 +161,7 @@ def find_all(
     backend = choose_backend(problem, request)
     oracle = oracle_report(problem, backend)
     least = _least_weight(oracle, backend) if p0 is None else checks.probability(p0, "p0")
-    stages = open_stages(Scope(least, oracle.strings), miss, belief, max_calls, backend)
+    stages = open_stages(Knowledge(least, oracle.strings), miss, belief, max_calls, backend)
     conditions = conditions_of(problem, backend, oracle)
     history: list[Find] = []
     held: set[int] = set()
@@ -190,7 +190,7 @@ def find_all(
         variables=problem.variables,
         oracle_calls=stages.oracle_calls,
         miss_bound=miss if stages.certified and conditions.flaw is None else None,
-        p0=stages.steering.scope.p0,
+        p0=stages.steering.known.p0,
         interrupted=interrupted,
         conditions=conditions,
     )
@@ -206,12 +206,12 @@ def _least_weight(oracle: OracleReport, backend: Backend) -> float:
 def _batch(stages: Stages, held: int, backend: Backend) -> int:
     """How many searches to run at once. With a share s of the solutions left, about s/2 of them find the same."""
     steering = stages.steering
-    left = steering.belief.quantile(0.1) * (steering.scope.strings or 0)
+    left = steering.belief.quantile(0.1) * (steering.known.strings or 0)
     return max(int(min(left / 4, 2 * held) if backend.takes_jobs else min(left / 64, held / 4)), 1)
 
 
 def _fraction_done(stages: Stages) -> float:
     """By the belief: Σ 1.4·√(N/k) over k solutions is about 2.8·√(N·k)."""
-    scope, left = stages.steering.scope, stages.steering.belief.quantile(0.5)
-    to_come = (2.8 * math.sqrt(left * (scope.strings or 0)) + 8) / math.sqrt(scope.p0)
+    known, left = stages.steering.known, stages.steering.belief.quantile(0.5)
+    to_come = (2.8 * math.sqrt(left * (known.strings or 0)) + 8) / math.sqrt(known.p0)
     return stages.oracle_calls / (stages.oracle_calls + to_come)

@@ -17,11 +17,11 @@ from ..conventions import NumberLike, Seed, bit_string
 from ..errors import WeakLoopError, warn
 from ..formulas import Marked
 from ..inference import Belief
-from ..inference.certificate import Scope
 from ..planning.bounds import checked_miss
+from ..planning.knowledge import Knowledge
 from ..progress import progress_bar
 from ..summary import Summary
-from .objectives import ConstraintLike, CostLike, Objective, read_objective
+from .cost_kinds import ConstrainedCost, ConstraintLike, CostLike, read_constrained_cost
 from .runner import Runner, conditions_of, oracle_report
 from .shrinking import ShrinkingResult, open_stages, search_once, widest
 
@@ -193,9 +193,9 @@ def minimize(
     >>> minimize(lambda bits: abs(sum(bits) - 2.25), wires=6, seed=0).value
     0.25
     """
-    objective = read_objective(cost, wires, constraint, variables, vectorized)
+    task = read_constrained_cost(cost, wires, constraint, variables, vectorized)
     request, rng = open_request(device, method, noise, seed)
-    return _descend(objective, False, request, rng, miss_probability, initial, max_calls, max_work_wires, progress)
+    return _descend(task, False, request, rng, miss_probability, initial, max_calls, max_work_wires, progress)
 
 
 def maximize(
@@ -243,23 +243,23 @@ def maximize(
     >>> maximize("6*a + 5*b + 4*c", constraint="4*a + 3*b + 2*c <= 5", seed=0).assignment
     {'a': 0, 'b': 1, 'c': 1}
     """
-    objective = read_objective(cost, wires, constraint, variables, vectorized)
+    task = read_constrained_cost(cost, wires, constraint, variables, vectorized)
     request, rng = open_request(device, method, noise, seed)
-    return _descend(objective, True, request, rng, miss_probability, initial, max_calls, max_work_wires, progress)
+    return _descend(task, True, request, rng, miss_probability, initial, max_calls, max_work_wires, progress)
 
 
 class _Thresholds:
     """The problems "feasible, and cheaper than this", each in the form that its backend should run."""
 
-    def __init__(self, objective: Objective, maximizes: bool, request: Request, max_work_wires: int | None) -> None:
-        self.objective, self.request = objective, request
-        self.cost = -objective.cost if maximizes else objective.cost
+    def __init__(self, task: ConstrainedCost, maximizes: bool, request: Request, max_work_wires: int | None) -> None:
+        self.task, self.request = task, request
+        self.cost = -task.cost if maximizes else task.cost
         self._most = None if max_work_wires is None else checks.count(max_work_wires, "max_work_wires")
         self._has_warned = False
 
     def below(self, threshold: float) -> tuple[Problem, Backend]:
-        predicate = self.cost.below(threshold, self.objective.constraint)
-        problem = Problem.from_predicate(predicate, self.objective.wires)
+        predicate = self.cost.below(threshold, self.task.constraint)
+        problem = Problem.from_predicate(predicate, self.task.wires)
         backend = choose_backend(problem, self.request)
         if not backend.runs_gates or predicate.tabulated:
             return problem, backend
@@ -282,7 +282,7 @@ class _Thresholds:
         """The caller's initial string as an integer."""
         marked = Marked.of([bits], self.cost.width)
         string = int(marked.strings[0], 2)
-        if not self.cost.below(math.inf, self.objective.constraint).holds(np.array([string]))[0]:
+        if not self.cost.below(math.inf, self.task.constraint).holds(np.array([string]))[0]:
             raise WeakLoopError(
                 f"initial must satisfy the constraint and have a finite cost, got {checks.shown(bits)}."
             )
@@ -290,7 +290,7 @@ class _Thresholds:
 
 
 def _descend(
-    objective: Objective,
+    task: ConstrainedCost,
     maximizes: bool,
     request: Request,
     rng: np.random.Generator,
@@ -300,8 +300,8 @@ def _descend(
     max_work_wires: int | None,
     progress: bool,
 ) -> OptimumResult:
-    thresholds, miss = _Thresholds(objective, maximizes, request, max_work_wires), checked_miss(miss_probability)
-    width, history, interrupted = len(objective.wires), [], False
+    thresholds, miss = _Thresholds(task, maximizes, request, max_work_wires), checked_miss(miss_probability)
+    width, history, interrupted = len(task.wires), [], False
 
     def hold(string: int, calls: int) -> float:
         value = thresholds.value(string)
@@ -309,9 +309,9 @@ def _descend(
         return value
 
     problem, backend = thresholds.below(math.inf if initial is None else hold(thresholds.feasible(initial), 0))
-    is_free = initial is None and objective.constraint is None and objective.cost.constraint is None
-    scope = Scope(checks.probability(2.0**-width, "2^−n"), 2**width)
-    stages = open_stages(scope, miss, Belief(1.0) if is_free else None, max_calls, backend)
+    is_free = initial is None and task.constraint is None and task.cost.constraint is None
+    known = Knowledge(checks.probability(2.0**-width, "2^−n"), 2**width)
+    stages = open_stages(known, miss, Belief(1.0) if is_free else None, max_calls, backend)
     oracle = oracle_report(problem, backend)
     conditions = conditions_of(problem, backend, oracle)
     try:
@@ -331,7 +331,7 @@ def _descend(
     return OptimumResult(
         history=tuple(history),
         maximizes=maximizes,
-        variables=objective.variables,
+        variables=task.variables,
         oracle_calls=stages.oracle_calls,
         miss_bound=miss if stages.certified and conditions.flaw is None else None,
         interrupted=interrupted,

@@ -14,9 +14,9 @@ from ..conventions import Integers, bit_string
 from ..display import Plottable, legend
 from ..errors import WeakLoopError
 from ..inference import Attempt, Belief, Estimate, Evidence, Outcomes, Record
-from ..inference.certificate import Scope
 from ..inference.record import Endings
 from ..inference.steering import starting_belief
+from ..planning.knowledge import Knowledge
 from ..planning.plans import Plan
 from ..summary import Summarised, Summary
 from .runner import (
@@ -34,7 +34,7 @@ from .runner import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["SearchResult", "Tally", "attempts_of", "collect", "listed", "program_for"]
+__all__ = ["SearchResult", "Tally", "collect", "listed", "program_for"]
 
 Repeats: TypeAlias = Iterable[tuple[Attempt, int]]
 """Attempts in order, each with how often it is tried."""
@@ -193,8 +193,8 @@ class SearchResult(Summarised, Plottable):
         """
         if self._flaw:
             return None
-        scope = Scope(max(self.plan.p0 or 0, _LEAST_BELIEVED), self.conditions.strings)
-        return (self._prior or starting_belief(scope)).updated(self.record.evidence)
+        known = Knowledge(max(self.plan.p0 or 0, _LEAST_BELIEVED), self.conditions.strings)
+        return (self._prior or starting_belief(known)).updated(self.record.evidence)
 
     def draw(self, course: "Axes", spread: "Axes") -> None:
         """Draw the calls of each shot on one axes, and the estimate of p or else their spread on the other.
@@ -338,9 +338,9 @@ class Tally:
         )
 
 
-def attempts_of(plan: Plan) -> Repeats:
-    """What one shot of a plan tries, in order."""
-    return [(Attempt(plan.schedule, rounds), times) for rounds, times in plan.stages]
+def attempts_of(plan: Plan, backend: Backend) -> Repeats:
+    """What one shot of a plan tries."""
+    return plan.counted() if backend.has_no_target else ((attempt, 1) for attempt in plan.in_order())
 
 
 def collect(
@@ -348,5 +348,5 @@ def collect(
 ) -> SearchResult:
     """Give each shot a plan's attempts until one finds a solution or they run out, and add up what that cost."""
     tally = Tally(Runner(problem, backend, rng), conditions_of(problem, backend, oracle_report(problem, backend)))
-    tally.run(attempts_of(plan), shots)
-    return tally.result(plan, sum(rounds * times for rounds, times in plan.stages) if bounded else None)
+    tally.run(attempts_of(plan, backend), shots)
+    return tally.result(plan, plan.max_rounds if bounded else None)

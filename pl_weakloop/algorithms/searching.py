@@ -10,9 +10,9 @@ from ..errors import WeakLoopError
 from ..inference import Belief, Outcomes
 from ..inference.belief import as_belief
 from ..planning.bounds import checked_miss
-from ..planning.plans import Knowledge, plan
+from ..planning.plans import Plannable, plan
 from ..progress import progress_bar
-from ..schedules import ScheduleLike, sparse
+from ..schedules import ScheduleLike, Strategy, sparse
 from .adaptive import adaptive_search, require_grover_loop
 from .results import SearchResult, Tally, attempts_of
 from .runner import Runner, conditions_of, is_grover_loop, oracle_report
@@ -20,7 +20,7 @@ from .runner import Runner, conditions_of, is_grover_loop, oracle_report
 
 def search(
     problem: Problem,
-    schedule: ScheduleLike | None = None,
+    schedule: ScheduleLike | Strategy | None = None,
     device: object = "weakloop.qubit",
     shots: int = 1,
     max_rounds: int | None = None,
@@ -98,7 +98,7 @@ def search(
     request, rng = open_request(device, method, noise, seed)
     backend = choose_backend(problem, request)
     oracle = oracle_report(problem, backend)
-    known: Knowledge = oracle if is_grover_loop(problem) else problem
+    known: Plannable = oracle if is_grover_loop(problem) else problem
     tally = Tally(Runner(problem, backend, rng), conditions_of(problem, backend, oracle))
     with progress_bar("Searching", progress, transient=True) as report:
         if adaptive:
@@ -123,11 +123,11 @@ def search(
         def observe(outcomes: Outcomes) -> None:
             report(1 - int((~outcomes.found).sum()) / shots)
 
-        tally.run(attempts_of(chosen), shots, observe)
-    return tally.result(chosen, sum(rounds * times for rounds, times in chosen.stages))
+        tally.run(attempts_of(chosen, backend), shots, observe)
+    return tally.result(chosen, chosen.max_rounds)
 
 
-def _restart_under_noise(known: Knowledge, width: int, schedule: ScheduleLike | None, p0: float | None) -> int:
+def _restart_under_noise(known: Plannable, width: int, schedule: ScheduleLike | None, p0: float | None) -> int:
     """Under noise the loop may never stop, so it needs a restart length even if nobody chose one."""
     if p0 is None and known.p0 is None:
         p0 = 2.0**-width

@@ -11,10 +11,10 @@ from ..circuits.backends import Backend
 from ..conventions import Integers, NumberLike
 from ..display import Plottable
 from ..inference import Attempt, Belief, Outcomes
-from ..inference.certificate import Scope
 from ..inference.stages import Stages
 from ..inference.steering import Steering
-from ..planning.plans import Guarantee
+from ..planning.knowledge import Knowledge
+from ..planning.plans import at_most
 from ..summary import Summarised
 from .adaptive import check_reach, within_reach
 from .runner import Conditions, Runner, assuming, with_rejections
@@ -23,14 +23,14 @@ _MOST_CALLS = 10**9
 
 
 def open_stages(
-    scope: Scope, miss: float, belief: Belief | None, max_calls: NumberLike | None, backend: Backend
+    known: Knowledge, miss: float, belief: Belief | None, max_calls: NumberLike | None, backend: Backend
 ) -> Stages:
     """The searches' common state. Within `max_calls` they may not reach p0, and then they certify nothing."""
     if max_calls is None:
-        check_reach(scope, miss, "Give max_calls, to stop without a guarantee")
-        return Stages(Steering(scope, belief), miss, noisy=backend.noisy)
+        check_reach(known, miss, "Give max_calls, to stop without a guarantee")
+        return Stages(Steering(known, belief), miss, noisy=backend.noisy)
     most = checks.count(max_calls, "max_calls", 1, _MOST_CALLS)
-    return Stages(Steering(scope._replace(p0=within_reach(scope.p0, most)), belief), miss, most, backend.noisy)
+    return Stages(Steering(known._replace(low=within_reach(known.p0, most)), belief), miss, most, backend.noisy)
 
 
 def search_once(
@@ -95,8 +95,7 @@ class ShrinkingResult(Summarised, Plottable):
 
     def _miss_text(self, event: str, condition: str = "") -> str:
         if self.miss_bound is not None:
-            bound = str(Guarantee(self.miss_bound, 1, 1)).partition(",")[0]
-            return f"{event} with probability {bound}{condition}{assuming(self.conditions)}"
+            return f"{event} with probability {at_most(self.miss_bound)}{condition}{assuming(self.conditions)}"
         if self.conditions.flaw:
             return f"none is known {self.conditions.flaw}"
         return f"none, as {'it was interrupted' if self.interrupted else 'max_calls ran out'}"

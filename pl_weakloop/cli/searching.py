@@ -14,16 +14,15 @@ from .shared import (
     Command,
     emit,
     json_option,
-    noise_options,
     problem_options,
-    read_noise,
     read_problem,
+    takes_noise,
 )
 
 if TYPE_CHECKING:
     from ..algorithms import Conditions, FindAllResult, SearchResult
     from ..inference import Belief, Estimate
-    from ..schedules import Schedule
+    from ..schedules import Schedule, Strategy
 
 _problem_argument = click.argument("path", metavar="[PROBLEM]", required=False)
 _schedule_option = click.option("--schedule", metavar="SCHEDULE", help="Default: universal, floored at κ*(2^-n).")
@@ -44,7 +43,7 @@ def run_options(command: Command) -> Command:
         click.option("--device", default="weakloop.qubit", show_default=True, metavar="NAME", help=devices),
         click.option("--method", type=methods, default="auto", help="How to run it."),
         click.option("--miss-probability", default="1e-6", show_default=True, metavar="P", help=miss),
-        noise_options,
+        takes_noise,
         click.option("--seed", metavar="N", help="Makes a simulation repeat."),
         click.option(
             "--progress/--no-progress", default=None, help="A bar on standard error (default: in a terminal)."
@@ -63,7 +62,6 @@ def prepare_run(options: dict[str, Any], plot: str | None) -> None:
 
     if plot is not None:
         plot_format(plot)
-    options["noise"] = read_noise(options.pop("depolarizing"), options.pop("readout_error"))
     options["progress"] = sys.stderr.isatty() if options["progress"] is None else options["progress"]
 
 
@@ -81,7 +79,7 @@ def finish_run(interrupted: bool, has_found: bool) -> None:
         raise click.exceptions.Exit(INTERRUPTED if interrupted else NOT_FOUND)
 
 
-def _read_schedule(text: str | None) -> "Schedule | None":
+def _read_schedule(text: str | None) -> "Schedule | Strategy | None":
     from ..schedules import parse
 
     return None if text is None else parse(text)

@@ -10,41 +10,10 @@ from scipy.special import betaln, gammaln
 from ..analysis.cutting import run_rounds
 from ..analysis.plane import PlaneState
 from ..conventions import Booleans, Floats, Integers
-from ..schedules import Schedule
+from ..planning.attempts import Attempt
 
 _NEVER = 1e-300  # stands in for a chance of 0, so that evidence which no p explains still leaves weights to compare
 _RTOL = 1e-7  # where a smooth law is cut into blocks
-
-
-class Attempt(NamedTuple):
-    """One pass through the loop: a fresh A|0⟩, at most `rounds` rounds, and then the closing measurement.
-
-    Attributes:
-        schedule: the strengths.
-        rounds: the budget. With 0, the attempt is a plain sample of A|0⟩.
-
-    >>> from pl_weakloop import schedules
-    >>> Attempt(schedules.constant(0), 1).failure(np.array([0.25, 0.5])).round(12)
-    array([0. , 0.5])
-    """
-
-    schedule: Schedule
-    rounds: int
-
-    def failure(self, p: Floats) -> Floats:
-        """The chance that the attempt finds nothing.
-
-        Args:
-            p: target probabilities in [0, 1].
-
-        Returns:
-            One chance for each.
-
-        >>> from pl_weakloop import schedules
-        >>> Attempt(schedules.constant(0), 0).failure(np.array([0.0, 0.75]))
-        array([1.  , 0.25])
-        """
-        return run_rounds(self.schedule, PlaneState.prepared(p), 0, self.rounds, _RTOL)[0].x ** 2
 
 
 class Outcomes(NamedTuple):

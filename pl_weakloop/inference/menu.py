@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ..analysis.plane import Blocks, PlaneState
 from ..conventions import Floats, calls_for, damping_of
+from ..planning.attempts import Attempt
 from ..schedules import Constant, Schedule
-from .evidence import Attempt
 
 _STEPS = 8  # sizes in each doubling of the rounds, and columns in each halving of p
 _P = np.exp2(-np.arange(66 * _STEPS) / _STEPS)  # a smaller p takes more rounds than a shot may have

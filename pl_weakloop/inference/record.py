@@ -7,8 +7,9 @@ from typing import NamedTuple, overload
 import numpy as np
 
 from ..conventions import Booleans, Integers, bit_string
+from ..planning.attempts import Attempt
 from ..schedules import Schedule
-from .evidence import Attempt, Evidence
+from .evidence import Evidence
 
 
 class Shot(NamedTuple):

@@ -6,8 +6,9 @@ from typing import TypeAlias
 import numpy as np
 
 from ..conventions import Integers
-from .certificate import attempts_under_noise, closing_attempts
-from .evidence import Attempt, Outcomes
+from ..planning.attempts import Attempt
+from ..planning.certificate import attempts_under_noise, closing_attempts
+from .evidence import Outcomes
 from .steering import Steering, steered_rounds
 
 Run: TypeAlias = Callable[[Attempt, int], tuple[Outcomes, Integers]]
@@ -64,11 +65,11 @@ class Stages:
 
     def _attempts(self, miss: float) -> Iterator[Attempt]:
         failed = []
-        for attempt in self.steering.attempts(steered_rounds(self.steering.scope)):
+        for attempt in self.steering.attempts(steered_rounds(self.steering.known)):
             yield attempt
             failed.append(attempt)
         if self._noisy:
             repeats = min(_REPEATS_AN_ATTEMPT * self._most_attempts or _MOST_REPEATS, _MOST_REPEATS)
-            yield from attempts_under_noise(self.steering.scope.p0) * repeats
+            yield from attempts_under_noise(self.steering.known.p0) * repeats
         else:
-            yield from closing_attempts(self.steering.scope, miss, failed)
+            yield from closing_attempts(self.steering.known, miss, failed)

@@ -7,9 +7,11 @@ from functools import lru_cache
 import numpy as np
 
 from ..conventions import Floats
+from ..planning.attempts import Attempt
+from ..planning.certificate import landed
+from ..planning.knowledge import Knowledge
 from .belief import STEPS_AN_OCTAVE, Belief
-from .certificate import Scope, landed
-from .evidence import Attempt, Evidence, Outcomes
+from .evidence import Evidence, Outcomes
 from .menu import MENU, Menu, regridded
 
 # None of these bears on a guarantee, and the costs change little with any of them.
@@ -24,21 +26,21 @@ _ENOUGH_RUNS = 48  # how many runs of one batch are learned from
 
 
 @lru_cache(16)
-def _ignorance(scope: Scope) -> Belief:
-    """Log-uniform on what is possible, with a little weight on no solution. Its values are the scope's grid."""
-    p = np.geomspace(scope.p0, 1, math.ceil(STEPS_AN_OCTAVE * -math.log2(scope.p0)) + 1)
-    if scope.strings is not None:
-        p = np.maximum(np.round(p * float(scope.strings)), float(scope.least_count)) / float(scope.strings)
+def _ignorance(known: Knowledge) -> Belief:
+    """Log-uniform on what is possible, with a little weight on no solution. Its values are the known's grid."""
+    p = np.geomspace(known.p0, 1, math.ceil(STEPS_AN_OCTAVE * -math.log2(known.p0)) + 1)
+    if known.strings is not None:
+        p = np.maximum(np.round(p * float(known.strings)), float(known.least_count)) / float(known.strings)
     return Belief(np.append(p, 0), np.append(np.full(p.size, (1 - _NO_SOLUTION) / p.size), _NO_SOLUTION))
 
 
-def starting_belief(scope: Scope, belief: Belief | None = None, shots: int = 1) -> Belief:
-    """A caller's belief, or ignorance, on the scope's grid. No possible p is left without weight.
+def starting_belief(known: Knowledge, belief: Belief | None = None, shots: int = 1) -> Belief:
+    """A caller's belief, or ignorance, on the known's grid. No possible p is left without weight.
 
     A schedule for too small a p can succeed slowly for ever without showing the mistake. So the doubt grows with the
     `shots` to come, until the first ones test the belief.
     """
-    ignorance = _ignorance(scope)
+    ignorance = _ignorance(known)
     if belief is None:
         return ignorance
     grid = ignorance.p
@@ -60,9 +62,9 @@ def _doubted(weights: Floats, ignorance: Belief, doubt: float) -> Floats:
     return weights + doubt * ignorance.weights * np.sqrt(median / np.maximum(ignorance.p, median))
 
 
-def steered_rounds(scope: Scope) -> int:
+def steered_rounds(known: Knowledge) -> int:
     """The rounds after which a search stops trusting its belief, and turns to the closing attempts."""
-    return math.ceil(_MOST_ROUNDS / math.sqrt(scope.p0))
+    return math.ceil(_MOST_ROUNDS / math.sqrt(known.p0))
 
 
 def _sum_above(values: Floats) -> Floats:
@@ -70,14 +72,14 @@ def _sum_above(values: Floats) -> Floats:
 
 
 class Steering:
-    """A belief at work. It sees what is certain (the `scope`) and how attempts ended, and never p itself."""
+    """A belief at work. It sees what is certain (the `known`) and how attempts ended, and never p itself."""
 
     prepares_to_give_up = True
     """Whether an attempt that may be the last ends so as to rule out the least count: see `landed`."""
 
-    def __init__(self, scope: Scope, belief: Belief | None = None, shots: int = 1, menu: Menu = MENU) -> None:
-        self.scope, self.menu, self.belief = scope, menu, starting_belief(scope, belief, shots)
-        self._ignorance, self._shots, self._explores = _ignorance(scope), shots, False
+    def __init__(self, known: Knowledge, belief: Belief | None = None, shots: int = 1, menu: Menu = MENU) -> None:
+        self.known, self.menu, self.belief = known, menu, starting_belief(known, belief, shots)
+        self._ignorance, self._shots, self._explores = _ignorance(known), shots, False
         # A vague belief is a guard against every p, so calls count in proportion to √p: otherwise the least p would
         # set every schedule. After `descend` the weights are true frequencies, and plain calls are what to save.
         self._importance = np.ones(self._ignorance.p.size - 1)
@@ -94,7 +96,7 @@ class Steering:
                 weights *= np.cbrt(np.clip(p / _median(p, weights), 1, 1000))
             attempt = self.menu.best(p, weights, rounds)
             may_be_last = self.prepares_to_give_up and self.belief.no_solution > 0.1
-            if may_be_last and self.scope.strings and attempt.rounds > 0.5 / math.sqrt(p[0]):
+            if may_be_last and self.known.strings and attempt.rounds > 0.5 / math.sqrt(p[0]):
                 changed = landed(attempt, float(p[0]))
                 attempt = changed if changed.rounds <= rounds else attempt
             yield attempt
@@ -115,10 +117,10 @@ class Steering:
         Otherwise their weight is unknown, so p may have stayed about the same, or have fallen by any amount.
         """
         p, weights = self.belief.p, self.belief.weights
-        if self.scope.strings is None:
+        if self.known.strings is None:
             self._become(2 * weights + self._uniformly_lower() + self._far_lower())
         else:
-            self._become(regridded(p - solutions / self.scope.strings, weights, p))
+            self._become(regridded(p - solutions / self.known.strings, weights, p))
 
     def descend(self) -> None:
         """Move on to the strings that are better than a random one of the target: k → uniform on 0 … k − 1."""
@@ -130,7 +132,7 @@ class Steering:
 
     def _uniformly_lower(self) -> Floats:
         """The weights after p → uniform below p. A value of the grid stands for all that are nearest to it."""
-        p, half_count = self.belief.p, 0.5 / (self.scope.strings or math.inf)
+        p, half_count = self.belief.p, 0.5 / (self.known.strings or math.inf)
         edges = np.concatenate([[-half_count], (p[1:] + p[:-1]) / 2, [1 + half_count]])
         density = np.append(0, self.belief.weights[1:] / p[1:])
         return _sum_above(density) * np.diff(edges) + density * np.maximum(p - half_count - edges[:-1], 0)

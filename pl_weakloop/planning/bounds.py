@@ -3,16 +3,16 @@
 The range is taken in bands, outwards from p = 0 and from p = 1. Where the energy bound of `stretches` is good enough,
 it settles all that is left. Otherwise the state after t rounds is a trigonometric polynomial in θ, of degree 2t + 1
 and norm at most 1, so its values at enough Chebyshev nodes fix it to rounding throughout the band. The norm never
-grows, so a band needs only as many of the rounds as it takes to get below the goal.
+grows, so a band needs only as many of the rounds as it takes to get below the goal. A restart multiplies the
+amplitudes of the attempts, and adds their degrees, so all this holds for a strategy too.
 """
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, lru_cache
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,7 +20,9 @@ from .. import checks, limits
 from ..analysis import kernel
 from ..conventions import Floats, NumberLike, calls_for
 from ..errors import LimitError, WeakLoopError
-from ..schedules import Schedule, ScheduleLike, as_schedule
+from ..schedules import Schedule, ScheduleLike, Strategy, as_schedule
+from .attempts import Course
+from .knowledge import Knowledge
 from .stretches import Stretches
 
 _NEGLIGIBLE = 1e-24  # no effort is spent on lowering a bound that is this small
@@ -31,23 +33,7 @@ _SAMPLES = 1024  # the intervals at whose ends an interpolant is sampled
 _MOST_WORK = 3e8  # kernel steps in one evaluation, about half a second; past it, a looser bound has to do
 _ONE_BY_ONE = 1024  # a band with no more possible values of p than this is checked at each of them
 
-
-class Possible(NamedTuple):
-    """The values that p may have: from `low` to `high`, and multiples of 1/strings if that is set.
-
-    The ends are fractions, so that 1 − p₀ is exact for a tiny p₀.
-    """
-
-    low: Fraction
-    high: Fraction
-    strings: int | None = None
-
-    def halves(self) -> Iterator["_Band"]:
-        """The parts below and above p = 1/2, where they are not empty."""
-        for mirrored, low, high in ((False, self.low, self.high), (True, 1 - self.high, 1 - self.low)):
-            half = _Band(mirrored, float(low), min(float(high), 0.5), self.strings).tightened()
-            if half.low <= half.high:
-                yield half
+_Attempts: TypeAlias = list[tuple[Stretches, int]]  # each with how often it is made
 
 
 class _Band(NamedTuple):
@@ -94,13 +80,28 @@ class _Band(NamedTuple):
             low = high
 
 
-def _final_states(stretches: Stretches, angles: Floats, mirrored: bool) -> Floats:
-    """The rows x and y after the stretches, for θ = `angles`, or for π/2 − θ = `angles` if `mirrored`."""
+def _halves(known: Knowledge) -> Iterator[_Band]:
+    """The possible p below and above 1/2, where there are any."""
+    first, last = Fraction(known.low), Fraction(known.high)
+    for mirrored, low, high in ((False, first, last), (True, 1 - last, 1 - first)):
+        half = _Band(mirrored, float(low), min(float(high), 0.5), known.strings).tightened()
+        if half.low <= half.high:
+            yield half
+
+
+def _stretches(course: Course, per_octave: int) -> _Attempts:
+    return [(Stretches.of(one.schedule, 0, one.rounds, per_octave), times) for one, times in course.counted]
+
+
+def _final_states(attempts: _Attempts, angles: Floats, mirrored: bool) -> Floats:
+    """The rows x and y at the end of the last attempt, for θ = `angles`, or for π/2 − θ = `angles` if `mirrored`."""
     sine, cosine = np.sin(angles), np.cos(angles)
-    turn = -2 * sine * sine, (-2 if mirrored else 2) * sine * cosine
-    state = np.stack([sine, cosine] if mirrored else [cosine, sine])
-    kernel.advance(stretches.rounds, stretches.damping, *turn, *state, np.zeros_like(angles), np.empty(0), False)
-    return state
+    turn, reach = (-2 * sine * sine, (-2 if mirrored else 2) * sine * cosine), np.ones_like(angles)
+    for stretches, times in attempts:
+        state = np.stack([sine, cosine] if mirrored else [cosine, sine])
+        kernel.advance(stretches.rounds, stretches.damping, *turn, *state, np.zeros_like(angles), np.empty(0), False)
+        before, reach = reach, reach * state[0] ** times
+    return before * state
 
 
 def _nodes_needed(radians: float) -> int:
@@ -119,21 +120,21 @@ def _interpolation(nodes: int) -> tuple[Floats, Floats]:
     return np.cos(phases / 2) ** 2, coefficients @ np.cos(np.outer(degrees, np.linspace(0, np.pi, _SAMPLES + 1)))
 
 
-def _largest(stretches: Stretches, band: _Band, rows: int) -> tuple[float, float] | None:
+def _largest(attempts: _Attempts, band: _Band, rows: int) -> tuple[float, float] | None:
     """A bound over the band on the norm of the state's first `rows` entries, as the kernel computes them.
 
     It comes with the factor by which the kernel's errors may grow in it. None means that it is too much work.
     """
     low, high = band.angles
-    radians = calls_for(stretches.rounds.sum()) * (high - low)
+    radians = sum(times * calls_for(one.rounds.sum()) for one, times in attempts) * (high - low)
     panels = max(math.ceil(radians / _PANEL), 1)
     nodes = _nodes_needed(radians / panels)
-    affordable = max(_MOST_WORK / (stretches.steps.sum() + 200), 3 * nodes)
+    affordable = max(_MOST_WORK / sum(one.steps.sum() + 200 for one, _ in attempts), 3 * nodes)
     if band.strings:
         first, last = band.counts()
         if last - first < min(max(panels * nodes, _ONE_BY_ONE), affordable):
             shares = (float(first) + np.arange(last - first + 1)) / float(band.strings)
-            state = _final_states(stretches, np.arcsin(np.sqrt(shares)), band.mirrored)
+            state = _final_states(attempts, np.arcsin(np.sqrt(shares)), band.mirrored)
             return math.sqrt((state[:rows] ** 2).sum(axis=0).max()), 1.0
     if panels * nodes > affordable:
         return None
@@ -141,91 +142,96 @@ def _largest(stretches: Stretches, band: _Band, rows: int) -> tuple[float, float
     squared = 0.0
     for some in np.array_split(np.arange(panels), panels // 256 + 1):
         angles = low + (high - low) * (some[:, None] + offsets) / panels
-        samples = _final_states(stretches, angles.ravel(), band.mirrored)[:rows].reshape(rows, -1, nodes) @ to_samples
+        samples = _final_states(attempts, angles.ravel(), band.mirrored)[:rows].reshape(rows, -1, nodes) @ to_samples
         squared = max(squared, (samples**2).sum(axis=0).max())
     between_samples = 1 / math.cos(math.pi * nodes / (2 * _SAMPLES))  # Ehlich and Zeller's inequality
     lebesgue = 1 + 2 / math.pi * math.log(nodes)
     return math.sqrt(squared) * between_samples + _INTERPOLATION, lebesgue * between_samples
 
 
-@dataclass(frozen=True)
-class Attempt:
-    """A run of `rounds` rounds and the closing measurement."""
+def _errors(attempts: _Attempts, band: _Band) -> tuple[float, float]:
+    """`Stretches.errors` for a product of amplitudes, none of which is truly above 1."""
+    cutting, rounding = sum((times * np.array(one.errors(*band.sines)) for one, times in attempts), np.zeros(2))
+    growth = math.exp(min(cutting + rounding, 50)) if len(attempts) > 1 else 1
+    return growth * cutting, growth * rounding
 
-    schedule: Schedule
-    rounds: int
 
-    def _tries(self, band: _Band, goal: float) -> Iterator[float]:
-        """Bounds on the failure amplitude over the band, from ever more of the rounds, while that is affordable."""
-        used = 1 + int(_PANEL / max(band.angles[1], 1e-50))
-        while True:
-            used = used if 2 * used < self.rounds else self.rounds
-            whole = used == self.rounds
-            later = 1.0 if whole else Stretches.of(self.schedule, used, self.rounds, _CUTS[0]).shrinkage(band.sines[0])
-            for per_octave in _CUTS:
-                stretches = Stretches.of(self.schedule, 0, used, per_octave)
-                if (found := _largest(stretches, band, rows=1 if whole else 2)) is None:
-                    return
-                (size, growth), (cutting, rounding) = found, stretches.errors(*band.sines)
-                yield later * (size + cutting + growth * rounding)
-                if cutting <= 0.01 * size or not (whole or later * size < goal):
-                    break
-            if whole:
+def _tries(course: Course, band: _Band, goal: float) -> Iterator[float]:
+    """Bounds on the failure amplitude over the band, from ever more of the rounds, while that is affordable."""
+    used, last = 1 + int(_PANEL / max(band.angles[1], 1e-50)), course.counted[-1][0]
+    while True:
+        used = used if 2 * used < course.rounds else course.rounds
+        whole, left = used == course.rounds, course.rounds - used
+        later = 1.0
+        if 0 < left <= last.rounds:
+            later = Stretches.of(last.schedule, last.rounds - left, last.rounds, _CUTS[0]).shrinkage(band.sines[0])
+        for per_octave in _CUTS:
+            attempts = _stretches(Course(course.strategy, used), per_octave)
+            if (found := _largest(attempts, band, rows=1 if whole else 2)) is None:
                 return
-            used *= 3
+            (size, growth), (cutting, rounding) = found, _errors(attempts, band)
+            yield later * (size + cutting + growth * rounding)
+            if cutting <= 0.01 * size or not (whole or later * size < goal):
+                break
+        if whole:
+            return
+        used *= 3
 
-    def bounds(self, possible: Possible, goal: Callable[[], float]) -> Iterator[float]:
-        """Bounds on the failure probability, whose largest holds for every possible p.
 
-        Work on a band ends once its bound is down to `goal()`, which may change from band to band.
-        """
-        everything = Stretches.of(self.schedule, 0, self.rounds, _CUTS[0])
-        for half in possible.halves():
-            for band in half.parts(self.rounds):
-                enough, best = math.sqrt(goal()), everything.shrinkage(band.sines[0])
-                if best <= enough:
-                    yield max(best**2, 1e-300)  # it holds for the rest of this half too
+def _bounds(course: Course, known: Knowledge, goal: Callable[[], float]) -> Iterator[float]:
+    """Bounds on the failure probability, whose largest holds for every possible p.
+
+    Work on a band ends once its bound is down to `goal()`, which may change from band to band.
+    """
+    damped = [(one, times) for one, times in _stretches(course, _CUTS[0]) if one.damping.any()]
+    for half in _halves(known):
+        for band in half.parts(course.rounds):
+            enough, best = math.sqrt(goal()), math.prod(one.shrinkage(band.sines[0]) ** times for one, times in damped)
+            if best <= enough:
+                yield max(best**2, 1e-300)  # it holds for the rest of this half too
+                break
+            for amplitude in _tries(course, band, enough):
+                if (best := min(best, amplitude)) <= enough:
                     break
-                for amplitude in self._tries(band, enough):
-                    if (best := min(best, amplitude)) <= enough:
-                        break
-                yield best**2
+            yield best**2
 
-    def fails_at_most(self, miss: float, possible: Possible, bands: int | None = None) -> bool:
-        """Whether `miss` can be shown to bound the failure probability; in the first so many `bands`, if given."""
-        return all(bound <= miss for bound in islice(self.bounds(possible, lambda: miss), bands))
+
+def fails_at_most(course: Course, known: Knowledge, miss: float, bands: int | None = None) -> bool:
+    """Whether `miss` can be shown to bound the failure probability; in the first so many `bands`, if given."""
+    return all(bound <= miss for bound in islice(_bounds(course, known, lambda: miss), bands))
 
 
 @lru_cache(maxsize=256)
-def miss_bound(attempt: Attempt, possible: Possible, attempts: int = 1, aim: float = 0.0) -> float:
-    """A bound on the chance that so many attempts all fail, for every possible p.
+def miss_bound(course: Course, known: Knowledge, times: int = 1, aim: float = 0.0) -> float:
+    """A bound on the chance that the course fails so many times running, for every possible p.
 
     It is within about 10% of the truth if that takes no great work, and no more than `aim` if that can be shown.
     """
-    worst, wanted = 0.0, aim ** (1 / attempts)
+    worst, wanted = 0.0, aim ** (1 / times)
 
     def goal() -> float:
-        close = max(worst * 1.1 ** (1 / attempts), _NEGLIGIBLE ** (1 / attempts))
+        close = max(worst * 1.1 ** (1 / times), _NEGLIGIBLE ** (1 / times))
         return min(close, wanted) if worst <= wanted and aim else close
 
-    for bound in attempt.bounds(possible, goal):
-        worst = max(worst, bound)
+    for bound in _bounds(course, known, goal):
+        if (worst := max(worst, bound)) >= 1:
+            break
     # A goal below the aim can rule out a refinement that would have reached the aim.
-    if 0 < wanted < worst and attempt.fails_at_most(wanted, possible):
+    if 0 < wanted < worst and fails_at_most(course, known, wanted):
         return aim
-    return max(float(min(worst, 1)) ** attempts, 1e-300) if worst else 0.0
+    return max(float(min(worst, 1)) ** times, 1e-300) if worst else 0.0
 
 
-def _first_enough(enough: Callable[[int], bool], low: int, step: int) -> int:
-    """About the first budget from `low` on that is enough, by steps that double and then by bisection."""
+def _first_enough(enough: Callable[[int], bool], low: int, step: int, most: int) -> int:
+    """About the first budget from `low` to `most` that is enough, by steps that double and then by bisection."""
     low, high = low - 1, low
-    while high > limits.MAX_SEARCH_ROUNDS or not enough(high):
-        if high >= limits.MAX_SEARCH_ROUNDS:
+    while high > most or not enough(high):
+        if high >= most:
             raise LimitError(
-                f"this schedule needs more than the limit of {limits.MAX_SEARCH_ROUNDS:,} rounds to make a miss "
+                f"this schedule needs more than the limit of {most:,} rounds to make a miss "
                 "that unlikely. Give max_rounds, or a larger p0 or miss_probability, or another schedule."
             )
-        low, high, step = high, min(high + step, limits.MAX_SEARCH_ROUNDS), 2 * step
+        low, high, step = high, min(high + step, most), 2 * step
     while high - low > max(1, high // 500):
         middle = (low + high) // 2
         low, high = (low, middle) if enough(middle) else (middle, high)
@@ -233,13 +239,15 @@ def _first_enough(enough: Callable[[int], bool], low: int, step: int) -> int:
 
 
 @lru_cache(maxsize=1024)
-def least_rounds(schedule: Schedule, possible: Possible, miss: float) -> int:
-    """About the least budget, of one round or more, whose proven failure probability is at most `miss`."""
+def least_rounds(
+    schedule: Schedule | Strategy, known: Knowledge, miss: float, most: int = limits.MAX_SEARCH_ROUNDS
+) -> int:
+    """About the least budget, from one round to `most`, whose proven failure probability is at most `miss`."""
     # Nothing turns faster than plain Grover search. From there, the first band alone gives a cheap guess.
-    angle = next((half.angles[0] for half in possible.halves() if not half.mirrored), math.pi / 4)
+    angle = next((half.angles[0] for half in _halves(known) if not half.mirrored), math.pi / 4)
     fastest = max(int((math.acos(math.sqrt(miss)) / angle - 1) / 2), 1)
-    guess = _first_enough(lambda m: Attempt(schedule, m).fails_at_most(miss, possible, 1), fastest, 2 * fastest)
-    return _first_enough(lambda m: Attempt(schedule, m).fails_at_most(miss, possible), guess, guess // 100 + 1)
+    guess = _first_enough(lambda m: fails_at_most(Course.of(schedule, m), known, miss, 1), fastest, 2 * fastest, most)
+    return _first_enough(lambda m: fails_at_most(Course.of(schedule, m), known, miss), guess, guess // 100 + 1, most)
 
 
 def checked_miss(miss_probability: NumberLike) -> float:
@@ -252,16 +260,16 @@ def checked_miss(miss_probability: NumberLike) -> float:
     return miss
 
 
-def _checked_range(p0: NumberLike, high: NumberLike, strings: int | None) -> Possible:
+def _checked_range(p0: NumberLike, high: NumberLike, strings: int | None) -> Knowledge:
     low, top = checks.probability(p0, "p0"), checks.probability(high, "high")
     if low > top:
         raise WeakLoopError(f"p0 must be at most high, got {low:g} and {top:g}: raise high.")
     size = None if strings is None else checks.count(strings, "strings", 1, 10**301)
-    return Possible(Fraction(low), Fraction(top), size)
+    return Knowledge(low, size, top)
 
 
 def failure_bound(
-    schedule: ScheduleLike, p0: NumberLike, rounds: int, *, high: NumberLike = 1, strings: int | None = None
+    schedule: ScheduleLike | Strategy, p0: NumberLike, rounds: int, *, high: NumberLike = 1, strings: int | None = None
 ) -> float:
     """A proven bound on `failure_probability` for every p from `p0` to `high`, with rounding allowed for.
 
@@ -269,7 +277,7 @@ def failure_bound(
     maximum would take minutes to find.
 
     Args:
-        schedule: a `Schedule` or a plain function of the round. Restarts play no part.
+        schedule: a `Schedule` or a plain function of the round, for one attempt with no restart; or a `Strategy`.
         p0: the least p.
         rounds: the budget, after which a projective measurement closes the attempt.
         high: the greatest p.
@@ -287,23 +295,24 @@ def failure_bound(
     True
     """
     budget = checks.count(rounds, "rounds", 0, limits.MAX_SEARCH_ROUNDS)
-    return miss_bound(Attempt(as_schedule(schedule, budget), budget), _checked_range(p0, high, strings))
+    chosen = schedule if isinstance(schedule, Strategy) else as_schedule(schedule, budget)
+    return miss_bound(Course.of(chosen, budget), _checked_range(p0, high, strings))
 
 
 def certified_rounds(
-    schedule: Schedule,
+    schedule: Schedule | Strategy,
     p0: NumberLike,
     miss_probability: NumberLike = 1e-6,
     *,
     high: NumberLike = 0.5,
     strings: int | None = None,
 ) -> int:
-    """About the least budget with which one attempt is proven to miss that rarely, for every p from `p0` to `high`.
+    """About the least budget with which a run is proven to miss that rarely, for every p from `p0` to `high`.
 
     Results are cached. Above `high`, k fresh attempts with no rounds all miss with probability at most (1 − high)^k.
 
     Args:
-        schedule: the schedule. Restarts play no part.
+        schedule: a `Schedule`, for one attempt with no restart; or a `Strategy`.
         p0: the least p.
         miss_probability: the failure probability to allow, at least 1e-20.
         high: the greatest p. A loop turns as slowly near p = 1 as near 0, so to reach 1 can take many more rounds.
@@ -320,4 +329,5 @@ def certified_rounds(
     >>> certified_rounds(schedules.chebyshev(1e-4), 1e-4), theory.chebyshev_rounds(1e-4, 1e-6)
     (380, 380)
     """
-    return least_rounds(as_schedule(schedule), _checked_range(p0, high, strings), checked_miss(miss_probability))
+    chosen = schedule if isinstance(schedule, Strategy) else as_schedule(schedule)
+    return least_rounds(chosen, _checked_range(p0, high, strings), checked_miss(miss_probability))

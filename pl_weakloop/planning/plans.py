@@ -1,10 +1,12 @@
-"""Choose a schedule and a budget from what the user knows. Nothing here looks at the true p."""
+"""Choose a strategy and a budget from what the user knows. Nothing here looks at the true p."""
 
 import dataclasses
 import decimal
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from functools import cached_property, singledispatch
+from itertools import chain, islice, pairwise, repeat
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,9 +14,11 @@ import numpy as np
 from .. import checks, limits, schedules
 from ..analysis.cost import amplitudes
 from ..conventions import Floats, NumberLike
-from ..errors import LimitError, warn
-from ..schedules import Schedule, ScheduleLike, as_schedule
-from .bounds import Attempt, Possible, checked_miss, least_rounds, miss_bound
+from ..errors import LimitError, WeakLoopError, warn
+from ..schedules import Schedule, ScheduleLike, Strategy, as_schedule
+from .attempts import SAMPLE, Attempt, Course
+from .bounds import checked_miss, least_rounds, miss_bound
+from .knowledge import Knowledge
 
 BLIND_ROUNDS = 100_000
 """The default budget when nothing bounds p from below."""
@@ -28,21 +32,23 @@ ATTEMPTS = 1000
 _HALF, _ONE = Fraction(1, 2), Fraction(1)
 
 
-class Knowledge(Protocol):
-    """What is known about p before any search. A `Problem` is one."""
+class Plannable(Protocol):
+    """What a plan is made for: a `Problem`, or the report on its oracle. `Knowledge` says what these two mean."""
 
     @property
-    def p0(self) -> float | None:
-        """A lower bound on p if there is a target at all, or None."""
-
+    def p0(self) -> float | None: ...
     @property
-    def strings(self) -> int | None:
-        """N, if p is a multiple of 1/N."""
+    def strings(self) -> int | None: ...
 
 
 def _rounded(value: float, digits: int, rounding: str) -> str:
     """`value` to so many digits, rounded in the direction that keeps a printed claim true."""
     return f"{float(decimal.Context(digits, rounding).create_decimal(repr(float(value)))):.{digits}g}"
+
+
+def at_most(bound: float) -> str:
+    """An upper bound in words, rounded up."""
+    return f"at most {_rounded(bound, 2, decimal.ROUND_CEILING)}"
 
 
 def _at_most_one_minus(p: float) -> float:
@@ -71,13 +77,13 @@ class Guarantee(NamedTuple):
         mirrors_low = self.high > 0.99 and self.high == _at_most_one_minus(self.low)
         high = f"1 − {low}" if mirrors_low else _rounded(self.high, 3, decimal.ROUND_FLOOR)
         where = f"p ≥ {low}" if self.high == 1 else f"{low} ≤ p ≤ {high}"
-        return f"at most {_rounded(self.bound, 2, decimal.ROUND_CEILING)}, if {where}"
+        return f"{at_most(self.bound)}, if {where}"
 
 
-def _loops_range(p0: float, strings: int | None) -> Possible:
+def _loops_range(p0: float, strings: int | None) -> Knowledge:
     """What a budget is chosen for: p₀ ≤ p ≤ 1 − p₀, as a loop turns as slowly near p = 1 as near 0."""
     low = min(Fraction(p0), _HALF)
-    return Possible(low, 1 - low, strings)
+    return Knowledge(low, strings, 1 - low)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,15 +91,16 @@ class Plan:
     """What one shot of a search does, and what is proven about it.
 
     Attributes:
-        schedule: the strengths.
-        rounds: the budget of one attempt.
-        attempts: how many such attempts a shot may make.
+        schedule: the strengths. Where the attempts differ, those of the first.
+        rounds: the budget of that attempt.
+        attempts: how many attempts a shot may make, before the `fresh` ones.
         p0: the least p that the plan answers for, or None if nothing bounds p.
         strings: N, if p is a multiple of 1/N.
         miss: the miss probability that was asked for.
         fresh: attempts with no rounds, made once all the others have failed. Each prepares the state and checks it,
             for one call, which finds a target where p is so near to 1 that the loop is slow.
         caveat: what `promise` adds, where it rests on an oracle that is unchecked or unsound.
+        course: the `Strategy` that was given, with its budget; None for a schedule.
 
     >>> from pl_weakloop import Problem
     >>> chosen = plan(Problem.from_expression("a | b | c | d | e | f"), p0=0.25)
@@ -111,28 +118,42 @@ class Plan:
     miss: float
     fresh: int = 0
     caveat: str = dataclasses.field(default="", kw_only=True)
+    course: Course | None = dataclasses.field(default=None, kw_only=True)
+
+    @property
+    def strategy(self) -> Strategy:
+        """What a shot follows for its first `attempts` attempts."""
+        return (
+            Strategy([(self.schedule, self.rounds)], self.schedule.provenance)
+            if self.course is None
+            else self.course.strategy
+        )
 
     @property
     def stages(self) -> list[tuple[int, int]]:
-        """What a shot does until it succeeds, in order: (the rounds of an attempt, how many such attempts).
+        """What a shot does until it succeeds, in order of first use: (the rounds of an attempt, how many such)."""
+        own = [(self.rounds, self.attempts)] if self.course is None else [(a.rounds, n) for a, n in self.course.counted]
+        return [*own, *([(0, self.fresh)] if self.fresh else [])]
 
-        >>> Plan(schedules.harmonic(), 30, 2, 0.1, None, 1e-6, fresh=3).stages
-        [(30, 2), (0, 3)]
-        """
-        return [(self.rounds, self.attempts), *([(0, self.fresh)] if self.fresh else [])]
+    @property
+    def max_rounds(self) -> int:
+        """The budget of a shot, all attempts together."""
+        return sum(rounds * times for rounds, times in self.stages) if self.course is None else self.course.rounds
+
+    def counted(self) -> list[tuple[Attempt, int]]:
+        """The attempts of a shot, with how often each is made."""
+        if self.course is None:
+            return [(Attempt(self.schedule, rounds), times) for rounds, times in self.stages]
+        return [*self.course.counted, *([(SAMPLE, self.fresh)] if self.fresh else [])]
+
+    def in_order(self) -> Iterator[Attempt]:
+        """The attempts of a shot, one by one."""
+        if self.course is None:
+            return chain.from_iterable(repeat(*stage) for stage in self.counted())
+        return chain(self.course, repeat(SAMPLE, self.fresh))
 
     def strengths(self) -> Floats:
-        """One strength for each round of an attempt, for a circuit that spells them out.
-
-        Returns:
-            κ(1) … κ(rounds).
-
-        Raises:
-            LimitError: if there are more rounds than `limits.MAX_CIRCUIT_ROUNDS`.
-
-        >>> Plan(schedules.constant(0.5), 3, 1, None, None, 1e-6).strengths()
-        array([0.5, 0.5, 0.5])
-        """
+        """κ(1) … κ(rounds), for a circuit that spells them out. Past `limits.MAX_CIRCUIT_ROUNDS` it is refused."""
         if self.rounds > limits.MAX_CIRCUIT_ROUNDS:
             raise LimitError(
                 f"max_rounds must be at most {limits.MAX_CIRCUIT_ROUNDS:,} for a circuit, got {self.rounds:,}. "
@@ -142,21 +163,12 @@ class Plan:
 
     @property
     def guarantee(self) -> tuple[float, float]:
-        """(bound, p0): without noise, a shot misses with probability at most `bound` for every p from p0 to 1.
-
-        >>> bound, p0 = Plan(schedules.constant(0), 0, 2, 0.75, 4, 1e-6).guarantee  # two plain samples
-        >>> round(bound, 9), p0
-        (0.0625, 0.75)
-        """
+        """(bound, p0): without noise, a shot misses with probability at most `bound` for every p from p0 to 1."""
         return self.guarantees[0][:2]
 
     @cached_property
     def guarantees(self) -> tuple[Guarantee, ...]:
-        """The guarantee for all p ≥ p₀; then a better one for p₀ ≤ p ≤ 1 − p₀, if the first is worse than `miss`.
-
-        >>> [one.high for one in Plan(schedules.universal(0.25), 8, 1, 0.25, None, 1e-6).guarantees]
-        [1.0, 0.75]
-        """
+        """The guarantee for all p ≥ p₀; then a better one for p₀ ≤ p ≤ 1 − p₀, if the first is worse than `miss`."""
         p0 = self._least_covered() if self.p0 is None else self.p0
         parts = self._bounds_before_fresh(p0, self.miss)
         whole = Guarantee(max(bound * float(1 - part.low) ** self.fresh for part, bound in parts), p0, 1.0)
@@ -167,23 +179,24 @@ class Plan:
 
     @property
     def promise(self) -> str:
-        """The `guarantees` in words, to follow "misses with probability". Each figure is rounded to stay true.
-
-        >>> Plan(schedules.constant(0), 0, 2, 0.75, 4, 1e-6).promise
-        'at most 0.063, if p ≥ 0.75'
-        """
+        """The `guarantees` in words, to follow "misses with probability". Each figure is rounded to stay true."""
         return ", and ".join(map(str, self.guarantees)) + self.caveat
 
-    def _bounds_before_fresh(self, p0: float, aim: float) -> list[tuple[Possible, float]]:
-        """Parts of [p₀, 1], each with a bound on the chance that the attempts with rounds all fail there."""
-        low = Fraction(p0)
+    def _repeated(self) -> tuple[Course, int]:
+        """The attempts before the fresh ones, as a course that is run so many times."""
+        return (Course.of(self.schedule, self.rounds), self.attempts) if self.course is None else (self.course, 1)
+
+    def _bounds_before_fresh(self, p0: float, aim: float) -> list[tuple[Knowledge, float]]:
+        """Parts of [p₀, 1], each with a bound on the chance that the attempts before the fresh ones all fail there."""
+        low, (course, times) = Fraction(p0), self._repeated()
         if p0 > 0.5:
-            parts = [Possible(low, _ONE, self.strings)]
-        elif self.attempts == 1:
-            parts = [_loops_range(p0, self.strings), Possible(1 - low, _ONE, self.strings)]
+            edges = [low, _ONE]
+        elif self.attempts == 1 and self.course is None:
+            edges = [low, 1 - low, _ONE]
         else:  # short attempts may resonate with a large p, which fresh ones then have to find
-            parts = [Possible(*ends, self.strings) for ends in ((low, _HALF), (_HALF, 1 - low), (1 - low, _ONE))]
-        return [(part, miss_bound(Attempt(self.schedule, self.rounds), part, self.attempts, aim)) for part in parts]
+            edges = [low, _HALF, 1 - low, _ONE]
+        parts = [Knowledge(first, self.strings, last) for first, last in pairwise(edges)]
+        return [(part, miss_bound(course, part, times, aim)) for part in parts]
 
     def _with_fresh_attempts(self, p0: float) -> "Plan":
         """The plan with as few fresh attempts as bring the chance of a miss down to `miss` for p ≥ 1/2."""
@@ -197,26 +210,17 @@ class Plan:
 
     def _least_covered(self) -> float:
         """An estimate of the least p₀ that is missed no more often than `miss`. The bound for it is then proven."""
-        p = np.geomspace(1e-20, 0.25, 400)
-        x, y = amplitudes(self.schedule, p, self.rounds, rtol=1e-4)
-        missed = np.flatnonzero(np.minimum(x * x + y * y, 1) ** self.attempts > 0.9 * self.miss)
+        p, (course, times) = np.geomspace(1e-20, 0.25, 400), self._repeated()
+        x, y = amplitudes(course.strategy, p, course.rounds, rtol=1e-4)
+        missed = np.flatnonzero(np.minimum(x * x + y * y, 1) ** times > 0.9 * self.miss)
         return float(p[min(missed[-1] + 1, p.size - 1) if missed.size else 0])
 
     def worst_failure(self, rounds: int, p0: float, coarse: bool = False) -> float:
-        """A proven bound on the chance that one attempt fails, over the possible p from p₀ to 1 − p₀.
+        """A proven bound on the chance that one attempt of `rounds` fails, over the possible p from p₀ to 1 − p₀.
 
-        Args:
-            rounds: the attempt's budget.
-            p0: the least p. For one above 1/2, the bound is for p = 1/2.
-            coarse: has no effect.
-
-        Returns:
-            The bound. `analysis.failure_bound` gives one for any other range.
-
-        >>> round(Plan(schedules.constant(0), 1, 1, 0.25, 4, 1e-6).worst_failure(0, 0.25), 9)
-        0.75
+        For a p₀ above 1/2 it is for p = 1/2. `coarse` has no effect. `analysis.failure_bound` takes any other range.
         """
-        attempt = Attempt(self.schedule, checks.count(rounds, "rounds", 0, limits.MAX_SEARCH_ROUNDS))
+        attempt = Course.of(self.schedule, checks.count(rounds, "rounds", 0, limits.MAX_SEARCH_ROUNDS))
         return miss_bound(attempt, _loops_range(checks.probability(p0, "p0"), self.strings), 1, self.miss)
 
 
@@ -229,10 +233,48 @@ def _default_schedule(p0: float | None, budget: int | None, spelled_out: bool) -
     return schedules.sparse(p0 or BLIND_CIRCUIT_P0)
 
 
+def _rounds_of_many_attempts(strategy: Strategy) -> int:
+    """The budget that lets a strategy make `ATTEMPTS` attempts, or all of a longer list, within the limit."""
+    lengths = (rounds for _, rounds in islice(strategy, max(ATTEMPTS, len(strategy.attempts))))
+    most = limits.MAX_SEARCH_ROUNDS
+    return min(sum(most + 1 if rounds is None else rounds + 1 for rounds in lengths) - 1, most)
+
+
+def patient_rounds(strategy: Strategy, p0: float | None, spelled_out: bool = False) -> int:
+    """A strategy's budget where no proof sets one: many attempts, unless they grow far too long for p₀."""
+    is_one_circuit = spelled_out and any(rounds is None for _, rounds in strategy.attempts)
+    most = max(BLIND_CIRCUIT_ROUNDS if is_one_circuit else BLIND_ROUNDS, int(100 / math.sqrt(p0)) if p0 else 0)
+    return min(_rounds_of_many_attempts(strategy), most)
+
+
+def _plan_for_strategy(
+    strategy: Strategy, budget: int | None, p0: float | None, strings: int | None, miss: float, spelled_out: bool
+) -> Plan:
+    def lasting(rounds: int) -> Plan:
+        course = Course(strategy, rounds)
+        return Plan(*next(iter(course)), course.attempts, p0, strings, miss, course=course)
+
+    if budget is not None or p0 is None:
+        return lasting(patient_rounds(strategy, p0, spelled_out) if budget is None else budget)
+    sampling = min(int(-2 * math.log(miss) / p0), limits.MAX_SEARCH_ROUNDS)  # twice what plain samples would need
+    try:
+        most = max(_rounds_of_many_attempts(strategy), sampling)
+        rounds = least_rounds(strategy, Knowledge(min(p0, 0.5), strings, _HALF), miss, most)
+    except LimitError:
+        rounds = patient_rounds(strategy, p0, spelled_out)
+    chosen = lasting(rounds)._with_fresh_attempts(p0)
+    if chosen.guarantee[0] > miss:
+        warn(
+            f"no budget could be shown to bring this strategy's chance of a miss down to {miss:g}. With {rounds:,} "
+            f"rounds it is {chosen.promise}. Vary the lengths of its attempts, or pass max_rounds."
+        )
+    return chosen
+
+
 @singledispatch
 def plan(
-    problem: Knowledge,
-    schedule: ScheduleLike | None = None,
+    problem: Plannable,
+    schedule: ScheduleLike | Strategy | None = None,
     max_rounds: int | None = None,
     *,
     p0: NumberLike | None = None,
@@ -250,11 +292,17 @@ def plan(
     least = problem.p0 if p0 is None else checks.probability(p0, "p0")
     miss, single = checked_miss(miss_probability), spelled_out if single is None else single
     budget = None if max_rounds is None else checks.count(max_rounds, "max_rounds", 0, limits.MAX_SEARCH_ROUNDS)
+    strings, attempts = None if least is None else problem.strings, 1
+    if isinstance(schedule, Strategy) and not single:
+        if restart_after is not None:
+            raise WeakLoopError("a Strategy says how long each attempt is. Leave out restart_after.")
+        if schedule.attempts[0][1] is not None:
+            return _plan_for_strategy(schedule, budget, least, strings, miss, spelled_out)
+        schedule = schedule.attempts[0][0]  # it never restarts
     blind_circuit = spelled_out and least is None and budget is None and restart_after is None
     if schedule is None:
         schedule = _default_schedule(least, budget if restart_after is None else None, spelled_out)
     schedule = as_schedule(schedule, budget)
-    strings, attempts = None if least is None else problem.strings, 1
     if restart_after is None:
         restart_after = schedule.restart_after
     if restart_after is not None:

@@ -250,7 +250,7 @@ def from_function(function: Callable[[int], float], rounds: int, tail: TailLaw |
     return from_strengths(checks.strengths(values, "the function's value"), tail=tail)
 
 
-def as_schedule(schedule: ScheduleLike, horizon: int | None = None) -> Schedule:
+def as_schedule(schedule: ScheduleLike | Strategy, horizon: int | None = None) -> Schedule:
     """Check an argument that should be a schedule.
 
     Args:

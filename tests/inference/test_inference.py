@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 import pl_weakloop as wl
 from pl_weakloop import schedules
 from pl_weakloop.inference import Attempt, Belief, Estimate, Evidence, Outcomes
-from pl_weakloop.inference.certificate import Scope, _chebyshev_bound, closing_attempts, landed
 from pl_weakloop.inference.stages import Stages
 from pl_weakloop.inference.steering import Steering
+from pl_weakloop.planning.certificate import _chebyshev_bound, closing_attempts, landed
+from pl_weakloop.planning.knowledge import Knowledge
 from tests.helpers.reference import log_floats, outcome_probabilities, plain_loop, strength_lists
 
 seeded = settings(deadline=None, derandomize=True, max_examples=40)
@@ -126,7 +127,7 @@ def test_bad_beliefs(arguments):
 
 
 def test_a_belief_moves_on_as_the_count_does():
-    steering = Steering(Scope(1 / 16, 16))
+    steering = Steering(Knowledge(1 / 16, 16))
     steering.belief = Belief(np.arange(17) / 16, np.eye(17)[5])
     steering.remove(1)
     assert steering.belief.weights[4] == pytest.approx(1)
@@ -139,7 +140,7 @@ def test_a_belief_moves_on_as_the_count_does():
 def test_closing_attempts_rule_out_every_count(bits, least, miss, kappa):
     strings, failed = 2**bits, [Attempt(schedules.from_strengths(kappa), 3 * len(kappa))]
     least = min(least, strings)
-    closing = list(closing_attempts(Scope(least / strings, strings), miss, failed))
+    closing = list(closing_attempts(Knowledge(least / strings, strings), miss, failed))
     assert all_fail(failed + closing, np.arange(least, strings + 1) / strings).max() <= miss * (1 + 1e-6)
 
 
@@ -147,7 +148,7 @@ def test_closing_attempts_rule_out_every_count(bits, least, miss, kappa):
 @given(log_floats(1e-4, 1), log_floats(1e-14, 0.9))
 def test_closing_attempts_rule_out_every_p(p0, miss):
     p = np.concatenate([np.geomspace(p0, 1, 1500), 1 - np.geomspace(1e-9, 1, 1500)])
-    assert all_fail(closing_attempts(Scope(p0), miss), p[p >= p0]).max() <= miss * (1 + 1e-6)
+    assert all_fail(closing_attempts(Knowledge(p0), miss), p[p >= p0]).max() <= miss * (1 + 1e-6)
 
 
 @seeded
@@ -159,7 +160,7 @@ def test_the_chebyshev_bound_holds_on_all_of_0_to_1(floor, rounds):
 
 
 def test_whole_counts_make_giving_up_cheaper():
-    counted, uncounted = (list(closing_attempts(Scope(2**-20, strings), 1e-6)) for strings in (2**20, None))
+    counted, uncounted = (list(closing_attempts(Knowledge(2**-20, strings), 1e-6)) for strings in (2**20, None))
     assert sum(a.rounds for a in counted) < 0.93 * sum(a.rounds for a in uncounted)
     assert uncounted[0].rounds == pytest.approx(wl.theory.chebyshev_rounds(2**-20, 1e-6), abs=1)
 
@@ -173,7 +174,7 @@ def test_a_landed_attempt_cannot_miss_its_p():
 def test_the_misses_of_all_searches_add_up_to_the_bound_whatever_the_belief(belief):
     """Before each search, a copy is asked what it would try until it gave up."""
     strings, rng, total = 2**9, np.random.default_rng(0), 0
-    stages = Stages(Steering(Scope(1 / strings, strings), belief), 0.01)
+    stages = Stages(Steering(Knowledge(1 / strings, strings), belief), 0.01)
     for solutions in range(12, 0, -1):
         twin, tried = copy.copy(stages), []
         twin.steering = copy.copy(stages.steering)

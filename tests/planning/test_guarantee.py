@@ -35,7 +35,7 @@ def dense(low, high, rounds):
 
 
 def exact_miss(chosen, p):
-    return np.prod([failure(chosen.schedule, p, rounds) ** attempts for rounds, attempts in chosen.stages], axis=0)
+    return np.prod([failure(schedule, p, rounds) ** times for (schedule, rounds), times in chosen.counted()], axis=0)
 
 
 def assert_promise_is_kept(chosen):
@@ -45,7 +45,7 @@ def assert_promise_is_kept(chosen):
     for (bound, floor, low, mirrored, high), exact in zip(claims, chosen.guarantees, strict=True):
         printed = float(floor or low), 1 - float(high) if mirrored else float(high or 1)
         assert float(bound) >= exact.bound and exact.low <= printed[0] and printed[1] <= exact.high + 2e-16
-        p = dense(exact.low, exact.high, chosen.rounds)
+        p = dense(exact.low, exact.high, chosen.course.rounds if chosen.course else chosen.rounds)
         if chosen.strings:
             p = np.arange(1, chosen.strings + 1) / chosen.strings
             p = p[(exact.low <= p) & (p <= exact.high)]
@@ -167,3 +167,45 @@ def test_every_smooth_law_is_monotone_and_bends_one_way_between_its_kinks():
             for order in (1, 2):
                 differences = np.diff(-np.log1p(-law.kappa(part)), order)
                 assert np.all(differences >= -1e-15) or np.all(differences <= 1e-15)
+
+
+strategies = st.lists(
+    st.tuples(st.just(schedules.constant(0)) | any_schedule, st.integers(0, 25)), min_size=1, max_size=4
+).map(wl.Strategy)
+
+
+@settings(max_examples=40)
+@given(strategies, log_floats(1e-3, 0.9), st.floats(0, 1), st.integers(0, 200))
+def test_the_bound_for_a_strategy_is_close_to_the_true_maximum(strategy, low, share, rounds):
+    high, left = low + share * (1 - low), rounds
+    p = dense(low, high, rounds)
+    missed = np.ones_like(p)
+    for schedule, length in strategy:
+        missed *= failure(schedule, p, min(length, left))
+        if (left := left - length - 1) < 0:
+            break
+    assert (
+        missed.max() - 1e-28 <= analysis.failure_bound(strategy, low, rounds, high=high) <= 1.2 * missed.max() + 1e-20
+    )
+
+
+@pytest.mark.parametrize("strings", [None, 256])
+@pytest.mark.parametrize(
+    "attempts",
+    [
+        [(schedules.constant(0), int(1.15**i)) for i in range(60)],
+        [(schedules.harmonic(), 4), (schedules.constant(0), 9)],
+        [(schedules.constant(0), 3), (schedules.lower_bounded(1 / 256), None)],
+    ],
+    ids=["growing", "repeating", "endless"],
+)
+def test_a_strategy_gets_the_budget_that_it_needs(attempts, strings):
+    chosen = plan(knowing(1 / 256, strings), wl.Strategy(attempts))
+    assert chosen.guarantee[0] <= 1e-6 < analysis.failure_bound(chosen.strategy, 1 / 256, chosen.max_rounds // 2)
+    assert_promise_is_kept(chosen)
+
+
+def test_a_strategy_that_resonates_says_so():
+    with pytest.warns(wl.WeakLoopWarning, match="at most 1, .*Vary the lengths"):
+        chosen = plan(knowing(0.01), wl.Strategy([(schedules.constant(0), 7)]))  # it never finds sin²(π/15)
+    assert chosen.attempts == 1000

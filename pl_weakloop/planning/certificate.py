@@ -15,27 +15,13 @@ from .. import schedules
 from ..analysis.cutting import head_blocks
 from ..analysis.plane import PlaneState
 from ..conventions import Floats, grover_angle
-from .evidence import Attempt
-
-SAMPLE = Attempt(schedules.constant(0).with_provenance(name="plain sample"), 0)
+from .attempts import SAMPLE, Attempt
+from .knowledge import Knowledge
 
 _SILENT = schedules.constant(0).with_provenance(name="Grover")
 _COUNTS = 1024  # the least solution counts, which are followed one by one
 _FLOORS = np.array([1, 1.1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 2.75, 3, 3.5, 4, 5])  # Chebyshev floors to try, over p0
 _ROUNDING = 1e-13  # allowed for in an amplitude that the kernel computes
-
-
-class Scope(NamedTuple):
-    """What is certain: p is 0 or at least `p0`; and, if `strings` is set, a multiple of 1/strings."""
-
-    p0: float
-    strings: int | None = None
-
-    @property
-    def least_count(self) -> int:
-        """The fewest solutions that there can be, if there are any, for a start that is uniform over `strings`."""
-        assert self.strings is not None
-        return max(math.ceil(self.p0 * self.strings * (1 - 1e-12)), 1)
 
 
 class _Cases(NamedTuple):
@@ -46,11 +32,11 @@ class _Cases(NamedTuple):
 
 
 @lru_cache(16)
-def _cases(scope: Scope) -> _Cases:
-    points, first = np.empty(0), scope.p0
-    if scope.strings is not None and scope.least_count <= 16:  # later counts lie too close together to gain from
-        points = np.arange(scope.least_count, min(_COUNTS, scope.strings) + 1) / float(scope.strings)
-        first = min(_COUNTS / scope.strings, 1)
+def _cases(known: Knowledge) -> _Cases:
+    points, first = np.empty(0), known.p0
+    if known.strings is not None and known.least_count <= 16:  # later counts lie too close together to gain from
+        points = np.arange(known.least_count, min(_COUNTS, known.strings) + 1) / float(known.strings)
+        first = min(_COUNTS / known.strings, 1)
     upper = 1 - np.exp2(-np.arange(2, 100) / 2)
     return _Cases(points, np.concatenate([[first], upper[upper > first], [1.0]]))
 
@@ -115,13 +101,13 @@ def _for_counts(points: Floats, excess: Floats, lookahead: int = 2) -> tuple[flo
     return rounds + 0.5, Attempt(schedules.chebyshev(floor), rounds), floor
 
 
-def closing_attempts(scope: Scope, miss: float, failed: Sequence[Attempt] = ()) -> Iterator[Attempt]:
+def closing_attempts(known: Knowledge, miss: float, failed: Sequence[Attempt] = ()) -> Iterator[Attempt]:
     """Attempts after which a search may give up: with those that `failed`, all fail with at most `miss` at any p > 0.
 
     At the least solution counts, every attempt is credited with its exact chance of failure. On the ranges of p above
     them only closed forms count: the Chebyshev schedule's bound, and 1 − p for a plain sample.
     """
-    points, edges = _cases(scope)
+    points, edges = _cases(known)
     lower = points <= 0.5
     # The bounds, in units of `miss`.
     at_points, on_ranges = np.full(points.size, 1 / miss), np.full(edges.size - 1, 1 / miss)
@@ -183,14 +169,14 @@ def total_rounds(attempts: Sequence[Attempt]) -> int:
     return sum(attempt.rounds for attempt in attempts)
 
 
-def affordable_scope(scope: Scope, miss: float, rounds: int) -> Scope:
-    """`scope` with p0 raised, if need be, until its closing attempts fit into these rounds."""
+def affordable_knowledge(known: Knowledge, miss: float, rounds: int) -> Knowledge:
+    """`known` with p0 raised, if need be, until its closing attempts fit into these rounds."""
 
     def fits(p0: float) -> bool:
-        return total_rounds(list(closing_attempts(scope._replace(p0=p0), miss))) <= rounds
+        return total_rounds(list(closing_attempts(known._replace(low=p0), miss))) <= rounds
 
-    low, high = scope.p0, scope.p0 if fits(scope.p0) else 1.0
+    low, high = known.p0, known.p0 if fits(known.p0) else 1.0
     while high > 1.01 * low:
         middle = math.sqrt(low * high)
         low, high = (low, middle) if fits(middle) else (middle, high)
-    return scope._replace(p0=high)
+    return known._replace(low=high)
