@@ -338,6 +338,44 @@ def pull_back(
 
 
 @compiled
+def totals_and_slopes(
+    rounds: Floats, damping: Floats, c: Floats, s: Floats, start: Floats, form: Floats, totals: Floats, slopes: Floats
+) -> None:
+    """For each lane, Σ S_t over the blocks plus vᵀXv after them, and in `slopes` its derivative in each damping.
+
+    `form` has the rows X₀₀, X₀₁ and X₁₁. Each block is built once; `advance` and `pull_back` build it three times.
+    """
+    work, trail = np.empty(2 * _SLOPES), np.empty((rounds.size, 9, LANES))
+    xs, ys = np.empty(LANES), np.empty(LANES)
+    for low in range(0, c.size, LANES):
+        cs, ss, sums = c[low : low + LANES], s[low : low + LANES], totals[low : low + LANES]
+        for i in range(cs.size):
+            xs[i], ys[i], sums[i] = start[0, low + i], start[1, low + i], 0.0
+        for k in range(rounds.size):
+            _build_block(rounds[k], damping[k], cs, ss, work, _NO, _NO)
+            kept = trail[k]  # the map, then the slopes of the sum in the state, then those of all three in the damping
+            for i in range(cs.size):
+                a, da, x, y = _load(work, i), _load(work, i + _SLOPES), xs[i], ys[i]
+                kept[0, i], kept[1, i], kept[2, i], kept[3, i] = a[0], a[1], a[2], a[3]
+                kept[4, i], kept[5, i] = 2.0 * (a[4] * x + a[5] * y), 2.0 * (a[5] * x + a[6] * y)
+                kept[6, i], kept[7, i], kept[8, i] = da[0] * x + da[1] * y, da[2] * x + da[3] * y, _summed(da, x, y)
+                sums[i] += _summed(a, x, y)
+                xs[i], ys[i] = _moved(a, x, y)
+        for i in range(cs.size):
+            x, y = xs[i], ys[i]
+            xs[i] = 2.0 * (form[0, low + i] * x + form[1, low + i] * y)  # from here on, the cotangent
+            ys[i] = 2.0 * (form[1, low + i] * x + form[2, low + i] * y)
+            sums[i] += 0.5 * (xs[i] * x + ys[i] * y)
+        for k in range(rounds.size - 1, -1, -1):
+            kept, row = trail[k], slopes[k, low : low + LANES]
+            for i in range(cs.size):
+                bx, by = xs[i], ys[i]
+                row[i] = bx * kept[6, i] + by * kept[7, i] + kept[8, i]
+                xs[i] = bx + (kept[0, i] * bx + kept[2, i] * by) + kept[4, i]
+                ys[i] = by + (kept[1, i] * bx + kept[3, i] * by) + kept[5, i]
+
+
+@compiled
 def round_by_round(damping: Floats, c: float, s: float, state: Floats, stopped: Floats) -> None:
     """Carry one state (x, y, total) through single rounds, noting the chance of stopping in each."""
     x, y, total = state[0], state[1], 0.0

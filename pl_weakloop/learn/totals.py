@@ -6,13 +6,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..analysis import Prices
+from ..analysis import Prices, kernel
+from ..analysis.plane import rotation
 from ..analysis.tails import constant_form, tail_form
 from ..conventions import Floats
 from ..schedules import TailLaw
 from .functional import advance
 from .pulse_cost import pulse_totals
 from .strengths import PulseTrain, Strengths
+
+_MOST_SLOPES = 2**23  # numbers to keep at once; past that, the backward pass computes them again
 
 
 def with_slopes(value: Floats, *slopes: tuple[Tensor, Floats]) -> Tensor:
@@ -36,6 +39,7 @@ class TotalCost:
     def __init__(self, p: Floats, prices: Prices, blur: float = math.inf) -> None:
         self.p, self.prices, self.blur = p, prices, blur
         self._measured_round = prices.per_iteration + prices.measurement
+        self._turn, self._start = rotation(p), np.sqrt([1 - p, p])
         self._forms: dict[tuple[TailLaw, int], Floats] = {}
 
     def __call__(self, strengths: Strengths) -> Tensor:
@@ -48,6 +52,14 @@ class TotalCost:
 
     def _of_blocks(self, strengths: Strengths) -> Tensor:
         rounds, damping, tail = strengths
+        if not isinstance(tail, Tensor) and rounds.size * max(self.p.size, 9 * kernel.LANES) <= _MOST_SLOPES:
+            totals, slopes = np.empty(self.p.size), np.empty((rounds.size, self.p.size))
+            form = self._form(tail, int(rounds.sum()))
+            kernel.totals_and_slopes(rounds, damping.detach().numpy(), *self._turn, self._start, form, totals, slopes)
+            value = torch.from_numpy(self.prices.per_attempt + self._measured_round * totals)
+            return torch.addmv(
+                value, torch.from_numpy(slopes).T, damping - damping.detach(), alpha=self._measured_round
+            )
         end = advance(damping, rounds, self.p)
         x, y, total = end.detach().numpy()
         if isinstance(tail, Tensor):
