@@ -15,6 +15,11 @@ class Purpose(Enum):
     VALIDATION = (300, 12_000, math.sqrt(2) - 1)
     SCORING = (700, 24_000, (math.sqrt(5) - 1) / 2)
 
+    @property
+    def shift(self) -> float:
+        """Where in its cell a point lies, from 0 to 1."""
+        return self.value[2]
+
     def spread(self, low: float, high: float, cells: float) -> Floats:
         """One point in each of about `cells` equal cells of [low, high], as counted for training."""
         per_decade, most, shift = self.value

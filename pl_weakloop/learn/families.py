@@ -11,6 +11,7 @@ from .. import checks, schedules
 from ..conventions import Floats, damping_of, strength_of
 from ..errors import WeakLoopError
 from ..schedules import Schedule, TailLaw
+from ..schedules.fallback import SCALE_FREE
 from .descent import Bounds, Variables
 from .strengths import Layout, Strengths
 
@@ -59,6 +60,8 @@ class Family(nn.Module):
     """
 
     edges: Floats
+    _trained_for: Layout | None = None  # `fit` sets it, and it says when the scale-free law takes over
+    _keeps_its_tail = False
 
     def prepare(self, layout: Layout, start: Schedule, generator: torch.Generator) -> None:
         """Set `edges`, and create float64 parameters that come as near to `start` as the family can.
@@ -71,9 +74,10 @@ class Family(nn.Module):
         raise NotImplementedError
 
     def dampings(self) -> Tensor:
-        """The damping g = 1 − √(1 − κ) of each block, and then that of a constant tail.
+        """The damping g = 1 − √(1 − κ) of each block, and then that of the rounds after them.
 
-        That is as many values as `edges` has. They are clipped to [0, 1].
+        That is as many values as `edges` has. They are clipped to [0, 1]. The last holds until the layout's
+        `fallback_after`, or for ever.
         """
         raise NotImplementedError
 
@@ -113,18 +117,27 @@ class Family(nn.Module):
                 f"dampings must return {edges.size} values, one for each block and one for the tail, "
                 f"got shape {tuple(values.shape)}."
             )
-        return Strengths(np.diff(edges), values[:-1], values[-1].clamp(min=1e-60))
+        layout = None if self._keeps_its_tail else self._trained_for
+        if layout is None or layout.finite or layout.fallback_after is None:
+            return Strengths(np.diff(edges), values[:-1], values[-1].clamp(min=1e-60))
+        if edges[-1] >= layout.fallback_after:
+            return Strengths(np.diff(edges), values[:-1], SCALE_FREE)
+        return Strengths(np.diff(edges, append=float(layout.fallback_after)), values, SCALE_FREE)
 
     def freeze(self) -> Schedule:
         """The current strengths as a plain schedule, which needs no torch."""
         with torch.no_grad():
             rounds, damping, tail = self()
         law = schedules.Constant(strength_of(tail).item()) if isinstance(tail, Tensor) else tail
-        return schedules.from_strengths(strength_of(damping), rounds, law)
+        schedule = schedules.from_strengths(strength_of(damping), rounds, law)
+        layout = None if self._keeps_its_tail else self._trained_for
+        return layout.with_fallback(schedule) if layout else schedule
 
 
 class Constant(Family):
     """One strength for ever. For a known p it finds the paper's κ*."""
+
+    _keeps_its_tail = True
 
     def prepare(self, layout: Layout, start: Schedule, generator: torch.Generator) -> None:
         self.edges = np.array([0.0, layout.horizon])
@@ -235,7 +248,7 @@ class FreeForm(Family):
     Args:
         per_octave: blocks in each doubling of t (default: the objective's choice).
         head_rounds: the rounds that the blocks cover (default: the objective's horizon).
-        tail: a fixed law to follow the blocks (default: a learned constant).
+        tail: a fixed law to follow the blocks (default: a learned constant, and in the end the scale-free law).
     """
 
     def __init__(
@@ -245,6 +258,7 @@ class FreeForm(Family):
         self.per_octave = None if per_octave is None else checks.count(per_octave, "per_octave", 1, 1024)
         self.head_rounds = None if head_rounds is None else checks.count(head_rounds, "head_rounds", 1)
         self.tail = None if tail is None else Schedule((), tail).tail
+        self._keeps_its_tail = tail is not None
 
     def prepare(self, layout: Layout, start: Schedule, generator: torch.Generator) -> None:
         if self.head_rounds and not layout.finite:

@@ -40,11 +40,17 @@ class GridObjective(Objective):
         self.low, self.high, self.figure, self.prices = low, high, figure, as_prices(prices)
         cost, priced = ("Q", "") if self.prices == CALLS_ONLY else ("total", f", at {self.prices}")
         self._title = title.format(cost=cost, figure=f"√p·{cost}" if figure == "constant" else cost) + priced
+        self.layout = self._layout_for(low)
+
+    def _layout_for(self, least: float, per_octave: int = 8) -> Layout:
         a_round, a_measurement = self.prices.per_iteration, self.prices.measurement
-        self.layout = Layout(
-            math.ceil(8 / math.sqrt(low)),
-            first=max(round(0.4 / math.sqrt(high)), 1),
+        return Layout(
+            math.ceil(8 / math.sqrt(least)),
+            per_octave,
+            first=max(round(0.4 / math.sqrt(self.high)), 1),
             measurement_price=a_measurement and a_measurement / max(a_round, 1e-50 * a_measurement),
+            # By then about 1e-14 of the runs are left. A p near 1 turns as slowly as 1 − p does.
+            fallback_after=math.ceil(12 / math.sqrt(min(least, 1 - least or 1))),
         )
 
     def __repr__(self) -> str:
@@ -82,8 +88,11 @@ class GridObjective(Objective):
         return int(steps * min(1, max(7e5 / work, min(2.5e6 / work, 0.1))))
 
     def neutral_start(self) -> Schedule:
-        fixed = schedules.lower_bounded(self.low)
-        if self.high <= 10 * self.low:
+        return self._start_for(self.low)
+
+    def _start_for(self, least: float) -> Schedule:
+        fixed = schedules.lower_bounded(least)
+        if self.high <= 10 * least:
             return fixed
         # κ_b, but never below κ*. Training hardly moves the latest strengths, yet they decide a search's budget.
         return Schedule((), schedules.Harmonic(5.2, floor=fixed.kappa(1)))
@@ -126,6 +135,10 @@ class Average(GridObjective):
     def planned_steps(self) -> int:
         return self._affordable(1500)
 
+    @property
+    def _blur(self) -> float:
+        return BLUR_ANGLE
+
     def _cases_for_pulses(self) -> WeightedP:
         """What pulses train on. They make the cost ripple in p, so they need more points than blocks do."""
         raise NotImplementedError
@@ -136,6 +149,6 @@ class Average(GridObjective):
         return lambda strengths: (weights @ totals(strengths)).log()
 
     def stages(self, current: Callable[[], Schedule]) -> Iterator[Stage]:
-        of_pulses = self._log_mean(self._cases_for_pulses(), BLUR_ANGLE)
+        of_pulses = self._log_mean(self._cases_for_pulses(), self._blur)
         of_blocks = self._log_mean(self._cases(Purpose.TRAINING))
         yield Stage(lambda s: of_pulses(s) if isinstance(s, PulseTrain) else of_blocks(s), self.planned_steps)

@@ -1,55 +1,129 @@
 """Objectives for a p that has a prior distribution, or is known."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
-from .. import checks
+from .. import checks, limits, schedules
 from ..analysis import Prices
 from ..analysis.grids import Purpose
 from ..conventions import Floats, NumberLike, NumbersLike
 from ..errors import WeakLoopError
-from ..models.restarts import normalised_weights
+from ..inference.belief import Belief
 from ..models.weighted import WeightedP
 from ..schedules import Schedule, Strategy
-from .grid_objective import Average, Figure
-from .objectives import Stage
+from ..schedules.named import as_strategy
+from . import distributions
+from .distributions import Distribution, HasCdf
+from .grid_objective import Average, Figure, GridObjective
+from .pulse_cost import BLUR_ANGLE
+
+PriorLike: TypeAlias = "NumbersLike | HasCdf | Belief | Prior"
+
+_DEEPEST = 1e-12  # the least p that blocks are laid out for, as a fraction of the median
 
 
-class Prior(Average):
-    """The mean of Q, or of √p·Q, when p takes the given values with the given weights.
+class OverPrior(GridObjective):
+    """An objective that averages over a distribution of p something that varies about as p^−power.
+
+    On every grid, one value of p stands for all below `floor`. That value is `low`.
+    """
+
+    _training_points = 240
+
+    def __init__(
+        self, distribution: Distribution, power: float, floor: float, figure: Figure, title: str, prices: Prices | None
+    ) -> None:
+        self.distribution, self._power, self._floor = distribution, power, floor
+        counts = {Purpose.TRAINING: self._training_points, Purpose.VALIDATION: 2000, Purpose.SCORING: 6000}
+        self._grids = {use: distribution.points(counts[use], use.shift, power, floor) for use in Purpose}
+        self.p, self.weights = self._grids[Purpose.SCORING]
+        low, high = float(self.p.min()), float(self.p.max())
+        if distribution.is_discrete:
+            self.method = "untruncated, at that p" if low == high else "untruncated, at the prior's own values of p"
+        else:
+            high = max(distribution.quantile(1 - 1e-4), low)
+            self.method = f"untruncated, on {self.p.size:,} values of p that training never saw, down to {low:.2g}"
+        where = f"at p = {low:g}" if self.p.size == 1 else f"averaged over {distribution.name}"
+        title = title.format(where=where.replace("{", "{{").replace("}", "}}"))
+        super().__init__(low, high, figure, title, prices)
+
+    def grid(self, use: Purpose) -> Floats:
+        return self._grids[use][0]
+
+    def _cases(self, use: Purpose, schedule: Schedule | Strategy | None = None) -> WeightedP:
+        p, weights = self._grids[use]
+        return WeightedP(p, self._scale(p), weights)
+
+
+class Prior(OverPrior, Average):
+    """The mean of Q, or of √p·Q, when p follows a prior.
 
     Args:
-        p: the possible values.
-        weights: how likely each one is, on any scale (default: equally).
+        p: a frozen scipy distribution, or anything else with a `cdf`; a `Belief`; or a list of the only values that
+            p can take. For a list of values that p has taken before, use `of_samples`.
+        weights: how likely each value of a list is, on any scale (default: equally).
         figure: "oracle_calls" for Q, or "constant" for √p·Q.
         prices: minimise the total at these prices in place of Q. If measurements have one, `fit` trains `Pulses`.
 
-    Raises:
-        WeakLoopError: if a p is not in (0, 1], or the weights are negative, all zero or not one for each p.
+    Attributes:
+        p: the values of p at which a schedule is scored.
+        weights: their probabilities.
 
-    >>> from pl_weakloop import schedules
+    Raises:
+        WeakLoopError: if the prior has mass outside (0, 1], or so much near 0 that every expected cost is infinite.
+
+    >>> from scipy import stats
+    >>> round(Prior(stats.beta(2, 2000)).score(schedules.harmonic()), 1)
+    78.7
     >>> round(Prior([0.5, 1], [3, 1]).score(schedules.constant(1)), 6)
     1.75
     """
 
-    method = "untruncated, at the prior's own values of p"
-
     def __init__(
         self,
-        p: NumbersLike,
+        p: PriorLike,
         weights: NumbersLike | None = None,
         figure: Figure = "oracle_calls",
         *,
         prices: Prices | None = None,
     ) -> None:
-        values = checks.probabilities(p).reshape(-1)
-        shares = normalised_weights(weights, values.size)
-        self.p, self.weights = values[shares > 0], shares[shares > 0]
-        low, high = float(self.p.min()), float(self.p.max())
-        where = f"at p = {low:g}" if low == high else f"averaged over {self.p.size} values of p, {low:g} to {high:g}"
-        super().__init__(low, high, figure, f"{{figure}} {where}", prices)
+        prior, power = distributions.as_distribution(p, weights), 0.5 if figure == "oracle_calls" else 0.0
+        if power and prior.exponent <= power:
+            raise WeakLoopError(
+                f"the expected cost under {prior.name} is infinite: any search takes about 1/√p calls, and the "
+                f"chance of lying below p falls only as p^{prior.exponent:.3g} (measured at {limits.MIN_P:g}). "
+                'Give the prior a least p, pass figure="constant", or learn for a Quantile or a Deadline.'
+            )
+        floor = prior.quantile(1e-4, power)
+        if prior.exponent > power + 0.5:  # then a schedule that costs 1/p has a finite mean, from much smaller p
+            floor = min(floor, prior.quantile(1e-3, power + 0.5))
+        super().__init__(prior, power, floor, figure, "{{figure}} {where}", prices)
+        if not prior.is_discrete:
+            # Blocks cover the p that make nearly all of the figure. The fallback serves the rest.
+            self._least = max(prior.quantile(1e-3, power), _DEEPEST * prior.quantile(0.5))
+            self.layout = self._layout_for(self._least, per_octave=32 if self.high < 4 * self._least else 8)
+
+    @staticmethod
+    def of_samples(ps: NumbersLike, figure: Figure = "oracle_calls", *, prices: Prices | None = None) -> "Prior":
+        """The prior that these values of p were drawn from, as estimated by smoothing them in ln p.
+
+        The figure is that of the estimate, so it is only as good as the samples are. At least two must differ.
+        """
+        return Prior(distributions.of_samples(ps), figure=figure, prices=prices)
+
+    @staticmethod
+    def of_histogram(
+        counts: NumbersLike, edges: NumbersLike, figure: Figure = "oracle_calls", *, prices: Prices | None = None
+    ) -> "Prior":
+        """The prior of a histogram, as `numpy.histogram` gives one. Within a bin, p is uniform.
+
+        Each count is the mass of its bin, on any scale. It is not a density.
+        """
+        return Prior(distributions.of_histogram(counts, edges), figure=figure, prices=prices)
 
     @staticmethod
     def of_solution_counts(
@@ -72,14 +146,31 @@ class Prior(Average):
         checks.require(counts, counts <= float(size), "a solution count", f"be at most the size {size}")
         return Prior(counts / float(size), shares, figure, prices=prices)
 
-    def grid(self, use: Purpose) -> Floats:
-        return self.p
+    def _figure(self, schedule: Schedule | Strategy, use: Purpose, rtol: float) -> float:
+        # One attempt that repeats, or a strength that settles, costs 1/p. No grid would show that its mean diverges.
+        (first, rounds), *others = as_strategy(schedule).attempts
+        slow = math.isfinite(first.tail.settles_after) if rounds is None else not others
+        if slow and self.distribution.exponent <= self._power + 0.5:
+            return math.inf
+        return super()._figure(schedule, use, rtol)
 
-    def _cases(self, use: Purpose, schedule: Schedule | Strategy | None = None) -> WeightedP:
-        return WeightedP(self.p, self._scale(self.p), self.weights)
+    def neutral_start(self) -> Schedule:
+        if self.distribution.is_discrete:
+            return super().neutral_start()
+        if self._least > self.distribution.quantile(1e-3, self._power):
+            return schedules.harmonic()
+        return self._start_for(self._least)
 
-    def stages(self, current: Callable[[], Schedule]) -> Iterator[Stage]:
-        yield Stage(self._log_mean(self._cases(Purpose.TRAINING)), self.planned_steps)
+    def _cases_for_pulses(self) -> WeightedP:
+        if self.distribution.is_discrete:
+            return self._cases(Purpose.TRAINING)
+        p, weights = self.distribution.points(600, Purpose.TRAINING.shift, self._power, self._floor)
+        served = p >= min(self._least, p.max())  # pulses train without the fallback, so not on the p that need it
+        return WeightedP(p[served], self._scale(p[served]), weights[served] / weights[served].sum())
+
+    @property
+    def _blur(self) -> float:
+        return math.inf if self.distribution.is_discrete else BLUR_ANGLE
 
 
 def _counts_and_weights(given: object) -> tuple[Floats, list[float] | None]:
@@ -103,8 +194,6 @@ class KnownP(Prior):
         p: the target probability.
         prices: minimise the total at these prices in place of Q. If measurements have one, `fit` trains `Pulses`.
     """
-
-    method = "untruncated, at that p"
 
     def __init__(self, p: NumberLike, *, prices: Prices | None = None) -> None:
         super().__init__(checks.probability(p), figure="constant", prices=prices)

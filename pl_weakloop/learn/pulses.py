@@ -13,6 +13,7 @@ from .. import checks, limits, schedules
 from ..conventions import Booleans, Floats, NumberLike, damping_of, strength_of
 from ..errors import LimitError, WeakLoopError
 from ..schedules import Schedule
+from ..schedules.fallback import with_fallback, without_fallback
 from ..schedules.pulsed import from_pulses, gathered, measured_rounds, pulse_times
 from .families import Bounds, Family
 from .strengths import Layout, PulseTrain
@@ -44,8 +45,10 @@ def _whole(gaps: Floats) -> Floats:
     return np.floor(gaps) + np.diff(np.floor(np.cumsum(gaps % 1) + 0.5), prepend=0)
 
 
-def _own_pulses(schedule: Schedule) -> list[int]:
-    """The measured rounds in a schedule's blocks; but none unless these are silent more often than not."""
+def _own_pulses(schedule: Schedule, layout: Layout) -> list[int]:
+    """The measured rounds in a schedule's blocks, up to the fallback; but none unless most of these are silent."""
+    if layout.fallback_after is not None:
+        schedule = without_fallback(schedule)
     count = schedule.block_lengths[schedule.block_strengths > 0].sum()
     return measured_rounds(schedule) if count <= min(schedule.head_rounds / 2, _MOST_PULSES) else []
 
@@ -55,7 +58,7 @@ class Pulses(Family):
 
     The variables are each pulse's damping and the logarithm of its gap. Times are real numbers at first, and are
     rounded from the earliest on, while the later pulses make up for it. Pulses that do not pay are dropped. The
-    last comes so late that a loop all but never meets the constant tail, in which every round measures.
+    last comes so late that a loop all but never meets what follows: the layout's fallback, or a constant.
 
     A start that is mostly silent gives its own pulses as the first guess. Otherwise a few guesses are tried, with
     the start's damping gathered into them.
@@ -79,7 +82,7 @@ class Pulses(Family):
         self._level = max(layout.horizon / (2 if layout.finite else 8), layout.first)
         least_p = min(max(self._level**-2, limits.MIN_P), 0.4)
         self._tail = schedules.Constant(0 if layout.finite else schedules.lower_bounded(least_p).kappa(1))
-        self._fresh = not _own_pulses(start)  # whether other guesses are yet to be tried
+        self._fresh = not _own_pulses(start, layout)  # whether other guesses are yet to be tried
         self._lay_out(_GUESSES[0] if self._fresh and not layout.finite else _EARLY)
 
     def _lay_out(self, guess: _Guess) -> None:
@@ -98,8 +101,8 @@ class Pulses(Family):
         if (math.log(level) + stop / level) / closest > 4 * _MOST_PULSES:
             raise LimitError(f"a spacing of {self.spacing} needs too many pulses for this objective: raise it.")
         first = min(guess.delay * layout.first, level)
-        own = _own_pulses(self._start)
-        done = self._start.head_rounds if own else max(first - 0.5 - gap(first) / 2, 0)
+        own = _own_pulses(self._start, layout)
+        done = own[-1] if own else max(first - 0.5 - gap(first) / 2, 0)
         # Gradients shape the early pulses. The late ones keep their times, so those must have no rhythm.
         later = list(pulse_times(done, min(stop, 3 * level), gap, jitter=0.3))
         later += pulse_times(later[-1] if later else done, stop * (stop > 3 * level), gap, jitter=0.9)
@@ -146,7 +149,12 @@ class Pulses(Family):
         with torch.no_grad():
             train = self()
         times = list(accumulate(map(int, _whole(train.gaps.numpy()))))
-        return from_pulses(times, strength_of(train.pulse_damping).tolist(), self._tail)
+        schedule, after = (
+            from_pulses(times, strength_of(train.pulse_damping).tolist(), self._tail),
+            self._layout.fallback_after,
+        )
+        last = self._layout.horizon if self._layout.finite else times[-1]
+        return schedule if after is None else with_fallback(schedule, min(after, last), pulsed=True)
 
     def perturb(self, rng: np.random.Generator) -> None:
         gaps, damping = self._pulses()

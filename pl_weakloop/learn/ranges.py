@@ -163,7 +163,8 @@ class Budget(LowerBound):
     def __init__(self, p0: NumberLike, rounds: int, high: NumberLike | None = None) -> None:
         super().__init__(p0, high)
         self.rounds = checks.count(rounds, "budget", 1, limits.MAX_ROUNDS)
-        self.layout = Layout(self.rounds, per_octave=64, finite=True)
+        later = max(self.rounds, self.layout.fallback_after or 0)
+        self.layout = Layout(self.rounds, per_octave=64, finite=True, fallback_after=later)
         self._title = f"worst failure probability after {self.rounds:,} rounds over {_span(self.low, self.high)}"
 
     def grid(self, use: Purpose) -> Floats:

@@ -11,6 +11,7 @@ from .. import checks, limits
 from ..analysis.cutting import octave_edges
 from ..conventions import Floats, damping_of, strength_of
 from ..schedules import Constant, Schedule, TailLaw
+from ..schedules.fallback import with_fallback
 
 _STRONGEST = 1 - 2.0**-24  # the largest damping whose 1 − κ is still exact
 
@@ -25,6 +26,7 @@ class Layout:
         finite: whether nothing after the horizon counts. The blocks then end exactly there.
         first: the earliest round in which a measurement is likely to pay.
         measurement_price: what a measurement costs, in silent rounds.
+        fallback_after: if set, a learned schedule follows the scale-free law 5.2/t after this round.
     """
 
     horizon: int
@@ -32,10 +34,13 @@ class Layout:
     finite: bool = False
     first: int = 1
     measurement_price: float = 0.0
+    fallback_after: int | None = None
 
     def __post_init__(self) -> None:
         for name in ("horizon", "per_octave", "first"):
             object.__setattr__(self, name, checks.count(getattr(self, name), name, 1))
+        if self.fallback_after is not None:
+            object.__setattr__(self, "fallback_after", checks.count(self.fallback_after, "fallback_after", 1))
         price = checks.floats(self.measurement_price, "measurement_price")
         checks.require(price, price >= 0, "measurement_price", "not be negative")
 
@@ -46,6 +51,12 @@ class Layout:
         """
         stop = self.horizon if self.finite else self.horizon * reach
         return octave_edges(0.0, float(stop), per_octave or self.per_octave)
+
+    def with_fallback(self, schedule: Schedule) -> Schedule:
+        """The schedule, with the scale-free law after `fallback_after`: in pulses, if measurements have a price."""
+        if self.fallback_after is None:
+            return schedule
+        return with_fallback(schedule, self.fallback_after, pulsed=bool(self.measurement_price))
 
 
 class Strengths(NamedTuple):

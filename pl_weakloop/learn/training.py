@@ -52,6 +52,7 @@ class Job:
         """A fresh copy of the family, at this job's starting point."""
         rng = np.random.default_rng([self.seed, self.index])
         family = copy.deepcopy(self.family)
+        family._trained_for = self.objective.layout
         family.prepare(self.objective.layout, self.start, torch.Generator().manual_seed(int(rng.integers(2**62))))
         variables = Variables(family, family.bounds())
         variables.write(variables.read())  # which brings the start within the bounds

@@ -1,0 +1,65 @@
+"""End a schedule with the scale-free law, so that a p far below the expected ones costs about 2/√p calls, not 1/p."""
+
+import math
+from itertools import takewhile
+
+import numpy as np
+
+from .. import limits
+from .laws import Constant, Harmonic
+from .named import lower_bounded, merged
+from .pulsed import pulse_times
+from .schedule import Schedule
+
+SCALE_FREE = Harmonic(5.2)
+
+# Pulses this strong and this far apart, as a fraction of t, stop a loop as quickly as the law does.
+_PULSE, _SPACING = 0.4375, 0.1
+_EXACT_ROUNDS, _PER_OCTAVE = 4096, 256  # how finely a smooth law is turned into blocks
+
+
+def first_blocks(schedule: Schedule, rounds: int) -> list[tuple[int, float]]:
+    """The first rounds as blocks. Past its first 4,096 rounds, a smooth tail is read at the middle of short blocks."""
+    starts = [0, *schedule.block_ends.tolist()]
+    own = takewhile(lambda pair: pair[0] < rounds, zip(starts, schedule.blocks, strict=False))
+    blocks, done = [(min(length, rounds - start), kappa) for start, (length, kappa) in own], schedule.head_rounds
+    while done < rounds:
+        length = 1 if done < _EXACT_ROUNDS else done // _PER_OCTAVE
+        length = rounds - done if done >= schedule.tail.settles_after else min(length, rounds - done)
+        blocks.append((length, float(schedule.tail.kappa(np.array(done + (length + 1) / 2)))))
+        done += length
+    return merged(blocks)
+
+
+def with_fallback(schedule: Schedule, after: int, pulsed: bool = False) -> Schedule:
+    """The schedule up to round `after`, and then 5.2/t. One that restarts, or whose tail falls already, is kept.
+
+    With `pulsed`, pulses stand in for the law until t has grown 10,000 times and has reached 1e9.
+    """
+    if schedule.restart_after is not None or math.isinf(schedule.tail.settles_after):
+        return schedule
+    blocks, done = first_blocks(schedule, after), after
+    if pulsed:
+        stop = min(max(10_000 * after, 10**9), limits.MAX_ROUNDS // 2)
+        for time in pulse_times(after, stop, lambda t: max(_SPACING * t, 1), jitter=0.9):
+            if time > done:
+                blocks += [(time - done - 1, 0.0)] * (time > done + 1) + [(1, _PULSE)]
+                done = time
+    return Schedule(blocks, SCALE_FREE, provenance=schedule.provenance)
+
+
+def without_fallback(schedule: Schedule) -> Schedule:
+    """A schedule that has the fallback, with a constant in its place, for a program that cannot vary the strength.
+
+    The constant is that of the last block, unless that is a single round or silent. Any other schedule is kept.
+    """
+    if schedule.tail != SCALE_FREE or not schedule.blocks:
+        return schedule
+    blocks = list(schedule.blocks)
+    while blocks and blocks[-1][1] in (0, _PULSE):
+        blocks.pop()
+    if blocks and blocks[-1][0] > 1:
+        kappa = blocks.pop()[1]
+    else:  # the best constant for the p that such a head would just miss
+        kappa = lower_bounded(min(16 / (1 + sum(length for length, _ in blocks)) ** 2, 0.25)).kappa(1)
+    return Schedule(blocks, Constant(kappa), schedule.restart_after, schedule.provenance)
