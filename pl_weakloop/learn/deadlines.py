@@ -103,8 +103,8 @@ class Deadline(_InTime):
         runs_on = isinstance(schedule, Schedule) and schedule.restart_after is None
         return _closed(schedule, self._rounds) if runs_on else schedule
 
-    def _tuned(self, figure: Callable[[Schedule], float]) -> list[Schedule]:
-        return [self.completed(form) for form in super()._tuned(figure)]
+    def _tuned(self, figure: Callable[[Schedule], float]) -> dict[str, Schedule]:
+        return {kind: self.completed(form) for kind, form in super()._tuned(figure).items()}
 
     @property
     def planned_steps(self) -> int:
@@ -167,9 +167,9 @@ class Quantile(_InTime):
         rounds = self._closing_round(schedule, use)
         return schedule if math.isinf(rounds) else _closed(schedule, int(rounds))
 
-    def _tuned(self, figure: Callable[[Schedule], float]) -> list[Schedule]:
+    def _tuned(self, figure: Callable[[Schedule], float]) -> dict[str, Schedule]:
         forms = super()._tuned(partial(self._closing_round, use=Purpose.TRAINING))
-        return [self._finished(form) for form in forms]
+        return {kind: self._finished(form) for kind, form in forms.items()}
 
     @property
     def planned_steps(self) -> int:

@@ -112,17 +112,21 @@ class GridObjective(Objective):
                 costs[part] = self._costs(schedule, cases.p[part], 1e-3)
         return cases.figure(costs)
 
-    def _tuned(self, figure: Callable[[Schedule], float]) -> list[Schedule]:
-        return list(rivals.closed_forms(figure, self.low, self.high, prices=self.prices).values())
+    def _tuned(self, figure: Callable[[Schedule], float]) -> dict[str, Schedule]:
+        return rivals.closed_forms(figure, self.low, self.high, prices=self.prices)
+
+    def tuned_rivals(self) -> dict[str, Schedule]:
+        """`closed_forms`, by their kind."""
+        return self._tuned(self.rough_figure)
 
     def closed_forms(self) -> list[Schedule]:
-        return self._tuned(self.rough_figure)
+        return list(self.tuned_rivals().values())
 
     @cached_property
     def best_closed_form(self) -> tuple[Schedule, float]:
         enough = 2 * self.rough_figure(schedules.wang())  # fair at every p, and quick to score
         figure = cache(partial(self.rough_figure, enough=enough))
-        forms = self._tuned(figure)
+        forms = self._tuned(figure).values()
         close = [form for form in forms if figure(form) <= 1.5 * min(map(figure, forms))]
         best = min(close, key=self.validate)
         return best, self.score(best)
