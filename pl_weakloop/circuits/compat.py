@@ -105,6 +105,14 @@ class ExactStatePrep(qp.StatePrep):
         return self.hash
 
 
+@qp.register_resources(lambda num_wires: {qp.resource_rep(qp.StatePrep, num_wires=num_wires): 1})
+def _as_plain_state_prep(vector: Any, wires: Any, **_: object) -> None:
+    qp.StatePrep(vector, wires)
+
+
+qp.add_decomps(ExactStatePrep, _as_plain_state_prep)  # graph decomposition warns of any gate that has no rule
+
+
 def on_standard_wires(tape: QuantumScript, label: Callable[[int], int]) -> QuantumScript:
     """The circuit on the wires 0, 1, …. When default.qubit does that, it forgets the observable of `shadow_expval`."""
     position = {wire: label(index) for index, wire in enumerate(tape.wires)}
