@@ -4,7 +4,7 @@ import contextlib
 import warnings
 import weakref
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ import pennylane as qp
 from pennylane.devices import Device, ExecutionConfig, LegacyDeviceFacade
 from pennylane.ops import MidMeasure
 from pennylane.tape import QuantumScript
+from pennylane.transforms.core import BoundTransform
 
 from .. import checks, limits
 from ..errors import WeakLoopError
@@ -30,6 +31,7 @@ class Abilities:
         backpropagates: whether its state is differentiable.
         follows_plane: whether it stands for the simulation in the Grover plane.
         inert: whether it returns the same whatever the gates.
+        noisy: whether it has transforms of its own, or holds a density matrix and was seen to err.
     """
 
     state: Literal["vector", "matrix"] | None
@@ -37,6 +39,7 @@ class Abilities:
     backpropagates: bool = False
     follows_plane: bool = False
     inert: bool = False
+    noisy: bool = False
 
     @property
     def qubit_limit(self) -> int:
@@ -47,6 +50,8 @@ class Abilities:
 def open_device(device: Device | str, rng: np.random.Generator | None = None) -> Device:
     """A device from an instance or a name. One that is made here, and takes a seed, gets it from `rng`."""
     if isinstance(device, Device):
+        if not type(device).__module__.startswith("pennylane"):  # it may have been given noise since it was asked
+            _ASKED.pop(device, None)
         return device
     if not isinstance(device, str):
         raise WeakLoopError(f"device must be a PennyLane device or its name, got {checks.shown(device)}.")
@@ -64,16 +69,61 @@ def open_device(device: Device | str, rng: np.random.Generator | None = None) ->
         ) from error
 
 
+def placement(wires: Sequence[Wire], device_wires: Sequence[Wire] | None) -> dict[Wire, Wire]:
+    """A free wire of a device for each of a loop's wires that it lacks."""
+    if device_wires is None:
+        return {}
+    if len(device_wires) < len(wires):
+        raise WeakLoopError(
+            f"the device must have {len(wires)} wires, the problem's and a probe, got {len(device_wires)}."
+        )
+    free = (wire for wire in device_wires if wire not in wires)
+    return {wire: next(free) for wire in wires if wire not in device_wires}
+
+
+_EXACT = (
+    "pennylane.devices.",
+    "pennylane_lightning.",
+    "pl_weakloop.circuits.",
+    *(
+        f"pennylane.transforms.{name}"
+        for name in ("broadcast_expand", "defer_measurements", "diagonalize_measurements", "dynamic_one_shot", "split_")
+    ),
+)
+"""The modules of the transforms with which any device readies a circuit. None of them changes a result."""
+
+
+def own_transforms(device: Device) -> tuple[BoundTransform, ...]:
+    """The device's transforms that may change a result, as those of `qp.add_noise` and `qp.noise.insert` do."""
+    try:
+        steps = device.preprocess()[0]
+    except Exception:  # a plugin may be unable to choose its settings without a circuit
+        steps = device.preprocess_transforms()
+    return tuple(step for step in steps if not getattr(step.tape_transform, "__module__", "").startswith(_EXACT))
+
+
+def without_transforms(device: Device) -> Device:
+    """The simulator that the transforms were added to. If its class adds them, one of PennyLane's stands in."""
+    while hasattr(device, "original_device"):
+        device = device.original_device
+    if not own_transforms(device):
+        return device
+    return qp.device("default.mixed" if abilities_of(device).state == "matrix" else "default.qubit", wires=device.wires)
+
+
 _ASKED: weakref.WeakKeyDictionary[Device, Abilities] = weakref.WeakKeyDictionary()
 
 
 def abilities_of(device: Device) -> Abilities:
     """What the device declares, or else what it answers. Only a device that accepts `qp.state()` runs anything."""
-    if (declared := getattr(device, "loop_abilities", None)) is not None:
-        return declared
     if device not in _ASKED:
+        plain = getattr(device, "original_device", None)
         with _unnoticed(device):
-            _ASKED[device] = _ask(device)
+            found = abilities_of(plain) if plain else getattr(device, "loop_abilities", None) or _ask(device)
+        # A plugin for hardware translates circuits by transforms of its own. Results say that they rely on it.
+        if (plain or found.state) and own_transforms(device):
+            found = replace(found, follows_plane=False, noisy=True)
+        _ASKED[device] = found
     return _ASKED[device]
 
 
@@ -118,18 +168,19 @@ def _ask(device: Device) -> Abilities:
     if not listed or _prepared(device, qp.state, shots=None) is None:
         return Abilities(None, measurements)
     claimed = Abilities("vector" if _prepared(device, channel, shots=None) is None else "matrix", measurements)
-    verdict = "right" if len(wires) > claimed.qubit_limit + 1 else _trial(device, wires, claimed.state == "matrix")
-    if verdict != "right":
-        return Abilities(None, measurements, inert=verdict == "inert")
+    is_tried = len(wires) <= claimed.qubit_limit + 1 and not own_transforms(device)
+    if is_tried and (verdict := _trial(device, wires, claimed.state == "matrix")) != "right":
+        return Abilities(None, measurements, inert=verdict == "inert", noisy=claimed.state == "matrix")
     backpropagates = bool(device.supports_derivatives(ExecutionConfig(gradient_method="backprop")))
     return Abilities(claimed.state, measurements, backpropagates)
 
 
 def _trial(device: Device, wires: Sequence[Wire], mixed: bool) -> Literal["right", "wrong", "inert"]:
-    """Whether the device takes a state, applies a gate and returns the state, in PennyLane's order of wires."""
+    """Whether the device takes a state, applies gates and returns the state, in PennyLane's order of wires."""
     start = np.diag([0.0, 1.0]) if mixed else np.array([0.0, 1.0])
     load = qp.QubitDensityMatrix(start, wires[:1]) if mixed else qp.StatePrep(start, wires[:1])
-    tape = QuantumScript([load, qp.RY(1.0, wires[:1]), *(qp.Z([wire]) for wire in wires[1:])], [qp.state()])
+    undone = [qp.H(wires[:1])] * 2 + [qp.CNOT([wires[0], wire]) for wire in wires[1:] for _ in range(2)]
+    tape = QuantumScript([load, qp.RY(1.0, wires[:1]), *undone], [qp.state()])
     try:
         state = np.asarray(qp.execute([tape], device, diff_method=None)[0])
     except Exception:

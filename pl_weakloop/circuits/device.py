@@ -1,10 +1,13 @@
 """The device weakloop.qubit."""
 
+import copy
 import dataclasses
 
 import pennylane as qp
 from pennylane.devices import DefaultQubit, ExecutionConfig, preprocess
+from pennylane.devices.default_qubit import stopping_condition
 from pennylane.tape import QuantumScript
+from pennylane.transforms.core import BoundTransform, Transform
 from pennylane.wires import Wires
 
 from . import compat
@@ -39,6 +42,7 @@ class WeakLoopQubit(DefaultQubit):
     """
 
     loop_abilities = Abilities("vector", "native", backpropagates=True, follows_plane=True)
+    _added: tuple[BoundTransform, ...] = ()
 
     @property
     def name(self) -> str:
@@ -70,7 +74,7 @@ class WeakLoopQubit(DefaultQubit):
         """default.qubit's transforms, after one that simulates the loops."""
         pipeline = super().preprocess_transforms(execution_config)
         if qp.capture.enabled():
-            return pipeline
+            return qp.CompilePipeline([*pipeline, *self._added])
         config = execution_config or ExecutionConfig()
         first = without_measurements(device=self, config=config, rng=compat.own_generator(self))
         rest = (
@@ -79,7 +83,17 @@ class WeakLoopQubit(DefaultQubit):
             else step
             for step in pipeline
         )
-        return qp.CompilePipeline([first, *rest])
+        return qp.CompilePipeline([*self._added, first, *rest])
+
+
+@Transform.generic_register
+def _with_transform(device: WeakLoopQubit, transform: Transform, *args: object, **options: object) -> WeakLoopQubit:
+    """A transform of the device comes first. PennyLane would put it last, where the loops' gates are gone."""
+    *_, step = transform(DefaultQubit(), *args, **options).preprocess_transforms()
+    small_gates = preprocess.decompose(stopping_condition=stopping_condition, name=device.name)
+    result = copy.copy(device)
+    result.original_device, result._added = device, (*(device._added or [small_gates]), step)
+    return result
 
 
 @qp.transform

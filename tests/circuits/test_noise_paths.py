@@ -10,7 +10,7 @@ import torch
 
 import pl_weakloop as wl
 from pl_weakloop import DeviceLoop, Noise, Problem, learn, schedules
-from pl_weakloop.circuits.noise.rounds import NoisyRound
+from pl_weakloop.circuits.noise.noisy_round import NoisyRound
 from pl_weakloop.circuits.templates import Piece
 from pl_weakloop.conventions import damping_of
 from pl_weakloop.errors import LimitError, WeakLoopWarning

@@ -3,6 +3,7 @@
 from typing import get_args
 
 import numpy as np
+from pennylane.devices import Device
 
 from ... import checks
 from ...conventions import Seed
@@ -11,7 +12,7 @@ from .. import compat
 from ..abilities import open_device
 from ..export import providers
 from ..gates import unqueued
-from ..noise import NoiseLike, as_noise
+from ..noise import NoiseLike, as_noise, split_noise
 from ..problems import Problem
 from .base import Backend, Method, Request
 from .noisy import NoiseBackend
@@ -36,7 +37,12 @@ def open_request(
     rng = checks.generator(seed)
     if isinstance(device, str):
         device = providers.by_name(device) or open_device(device, rng)
-    return Request(device, method, as_noise(noise)), rng
+    noise = as_noise(noise)
+    if isinstance(device, Device):
+        device = open_device(device)
+        if method != "one-shot":  # which sends the whole circuit, for the device to transform
+            device, noise = split_noise(device, noise)
+    return Request(device, method, noise), rng
 
 
 @unqueued

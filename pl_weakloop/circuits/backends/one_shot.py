@@ -12,7 +12,7 @@ from pennylane.typing import Result
 from ... import checks, limits
 from ...errors import LimitError, WeakLoopError
 from .. import compat
-from ..abilities import abilities_of
+from ..abilities import abilities_of, placement
 from ..gates import Wire, unqueued
 from ..problems import Problem
 from ..templates import Program, WeakLoop
@@ -29,7 +29,7 @@ class OneShotBackend(Backend):
 
     def __init__(self, device: Device) -> None:
         self.device, self.name, self.abilities = device, device.name, abilities_of(device)
-        self.simulates = self.abilities.state is not None
+        self.simulates, self.noisy = self.abilities.state is not None, self.abilities.noisy
         self.method = f"{'gate-level simulation' if self.simulates else 'a dynamic circuit'}, shot by shot"
 
     @classmethod
@@ -56,26 +56,18 @@ class OneShotBackend(Backend):
         return cls(device)
 
     def _placement(self, program: Program) -> dict[Wire, Wire]:
-        """A free wire of the device for each of the program's that it lacks."""
-        if self.device.wires is None:
-            return {}
-        free = [wire for wire in self.device.wires if wire not in program.wires]
-        homeless = [wire for wire in program.wires if wire not in self.device.wires]
-        if len(free) < len(homeless):
-            raise WeakLoopError(
-                f"the device must have {len(program.wires)} wires, the problem's and a probe, "
-                f"got {len(self.device.wires)}."
-            )
-        if self.simulates and len(self.device.wires) > limits.MAX_QUBITS + 1:
+        """Where the program's wires go on the device."""
+        if self.simulates and len(self.device.wires or ()) > limits.MAX_QUBITS + 1:
             raise LimitError(
                 f"the device has {len(self.device.wires)} wires, above the limit of {limits.MAX_QUBITS + 1} that we "
                 "simulate. Create it without wires."
             )
-        return dict(zip(homeless, free, strict=False))
+        return placement(program.wires, self.device.wires)
 
     def _check_deferral(self, program: Program, measurements: int) -> None:
         needed = len(program.wires) + measurements
-        room = min(limits.MAX_DEFERRED_QUBITS, len(self.device.wires or range(needed)))
+        most = limits.MAX_DEFERRED_QUBITS // (2 if self.noisy else 1)  # with noise, it may hold a density matrix
+        room = min(most, len(self.device.wires or range(needed)))
         if needed > room:
             raise LimitError(
                 f"{self.name} defers measurements, at a qubit each, so this loop needs {needed} qubits; there is room "

@@ -10,17 +10,19 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import pennylane as qp
-from pennylane.devices import Device
+from pennylane.devices import Device, qubit, qubit_mixed
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
+from ... import limits
 from ...conventions import Floats
 from ...errors import WeakLoopError
 from ..abilities import abilities_of
 from ..gates import Gates, Wire, unqueued
 from ..gates.states import State
 from ..noise import Noise
-from ..noise.rounds import NoisyRound
+from ..noise.noisy_round import NoisyRound
+from ..noise.on_devices import DeviceNoise
 from ..problems import Problem
 from ..templates import Instruction, Piece, Program, Read
 from .base import NOTHING, Attempts, Backend, Request, draw
@@ -34,7 +36,12 @@ def device_for(device: Device, noise: Noise | None) -> Device:
     """The device that runs the gates: weakloop.qubit hands noise to default.mixed, and others refuse it."""
     if getattr(device, "readout_err", None):
         raise WeakLoopError("the device's readout_prob does not reach the probe. Use noise=Noise(readout=…) instead.")
-    if noise is None or abilities_of(device).state == "matrix":
+    # A device's own transforms may add only unitary gates, which `LoopCircuit` finds out.
+    return device if noise is None or (isinstance(noise, DeviceNoise) and noise.is_alone) else _mixed(device)
+
+
+def _mixed(device: Device) -> Device:
+    if abilities_of(device).state == "matrix":
         return device
     if abilities_of(device).follows_plane:
         return qp.device("default.mixed")
@@ -61,8 +68,10 @@ class LoopCircuit:
 
     @unqueued
     def __init__(self, problem: Problem, device: Device, noise: Noise | None) -> None:
-        self.device, self.mixed, self.noisy = device, abilities_of(device).state == "matrix", noise is not None
         self._noisy_round = NoisyRound(problem, noise or Noise())
+        if isinstance(noise, DeviceNoise) and self._noisy_round.has_channels:
+            device = _mixed(device)
+        self.device, self.mixed, self.noisy = device, abilities_of(device).state == "matrix", noise is not None
         self.problem, self.round = self._noisy_round.problem, self._noisy_round.round
         rate, limit = self._noisy_round.noise.global_rate, abilities_of(device).qubit_limit
         self.problem.check_size(limit - bool(rate), f"simulate on {device.name}" if self.mixed else "simulate")
@@ -123,19 +132,32 @@ class LoopCircuit:
 
     @cached_property
     def _accepted(self) -> TensorLike:
-        """A mask of the solutions; or, for a phase oracle on a density matrix, the projector Π."""
+        """A mask of the solutions; or, for a phase oracle, the projector Π."""
         if self.problem.predicate is not None:
             return self.problem.predicate.table().astype(np.float64)
+        self.problem.check_size(limits.MAX_MIXED_QUBITS, "differentiate under noise")
         identity = np.eye(2 ** len(self.problem.wires), dtype=complex)
         return (identity - after_oracle(self.problem.detached(), identity)[0]) / 2
 
     def verified(self, branch: TensorLike) -> TensorLike:
         """`populations` of the part of a branch that a perfect check accepts."""
+        branch = self._ended(branch) if self._noisy_round.ending else branch
         if self.problem.predicate is not None:
             weights = self.populations(branch)
             return weights * qp.math.convert_like(self._accepted, weights)
+        if not self.mixed and type(branch) is np.ndarray:  # a dense projector might not fit
+            return self.populations((branch - after_oracle(self.problem.detached(), branch)[0]) / 2)
         projector = qp.math.convert_like(self._accepted, branch)
-        return self.populations(projector @ branch @ projector)
+        return self.populations(projector @ branch @ projector if self.mixed else projector @ branch)
+
+    @unqueued
+    def _ended(self, branch: TensorLike) -> TensorLike:
+        """A branch after what the device does at the end of a circuit."""
+        axes = {wire: axis for axis, wire in enumerate(self.problem.wires)}
+        state = qp.math.reshape(branch, (2,) * len(axes) + ((2,) * len(axes) if self.mixed else (-1,)))
+        for gate in self._noisy_round.ending:
+            state = (qubit_mixed if self.mixed else qubit).apply_operation(gate.map_wires(axes), state)
+        return qp.math.reshape(state, branch.shape)
 
 
 class _Weights(NamedTuple):

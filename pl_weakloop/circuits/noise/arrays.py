@@ -15,7 +15,7 @@ from ..problems import Problem
 from ..problems.vectors import Vectors
 from ..templates import Instruction, Piece, Read, Turn
 from .description import Noise
-from .rounds import NoisyRound
+from .noisy_round import NoisyRound
 
 _NO_WEIGHT = 1e-26  # what rounding may leave of an empty target
 

@@ -14,11 +14,13 @@ from pennylane.wires import Wires
 
 from ... import errors
 from ...errors import WeakLoopError
+from ..abilities import placement
 from ..gates import Gates, unqueued
 from ..problems import Problem
 from ..templates import Instruction, Piece, Read, Turn
 from ..templates.rounds import round_for
 from .description import Noise
+from .on_devices import DeviceNoise
 
 
 @qp.register_resources({qp.SX: 2, qp.RZ: 2, qp.GlobalPhase: 1})
@@ -79,6 +81,24 @@ class NoisyRound:
     def __init__(self, problem: Problem, noise: Noise) -> None:
         self.problem, self.noise = problem if noise.model is None else problem.reversible(), noise
         self.round = round_for(self.problem, self.problem.spare_wire("probe"))
+        self._device = noise if isinstance(noise, DeviceNoise) else DeviceNoise()
+        wires = (*self.problem.all_wires, self.round.probe)
+        self._place = {wire: wire for wire in wires} | placement(wires, self._device.device_wires)
+
+    @cached_property
+    def ending(self) -> Gates:
+        """What a device's transforms do to the problem's wires just before they are read."""
+        return self._checked(self._device.inserted_at("end", {wire: self._place[wire] for wire in self.problem.wires}))
+
+    @property
+    def has_channels(self) -> bool:
+        """Whether some gate of the loop is not unitary."""
+        gates = (*self.ending, *self.gates(Turn(1.0)), *(gate for gates in self.pieces.values() for gate in gates))
+        return any(isinstance(gate, qp.operation.Channel) for gate in gates)
+
+    def _with_noise(self, gates: Gates) -> Gates:
+        gates = self.noise.on_gates(gates)
+        return self._checked(self._device.transformed(gates, self._place) if self._device.transforms else gates)
 
     @cached_property
     def after_rotation(self) -> Gates:
@@ -90,23 +110,33 @@ class NoisyRound:
     def pieces(self) -> dict[Piece, Gates]:
         """The gates of each piece, and their noise."""
         plain = {piece: _decomposed(self.round.gates(piece), self.noise.gate_set) for piece in Piece}
-        self._warn_of_idle_rules([*(gate for gates in plain.values() for gate in gates), *self.round.gates(Turn(1.0))])
-        return {
-            piece: self._checked(self.noise.on_gates(gates)) + (self.after_rotation if piece.ends_round else [])
+        every = [*(gate for gates in plain.values() for gate in gates), *self.round.gates(Turn(1.0))]
+        self._warn_of_idle_rules(self.noise.model, every)
+        for model in self._device.device_models:
+            self._warn_of_idle_rules(model, [gate.map_wires(self._place) for gate in every])
+        pieces = {
+            piece: self._with_noise(gates) + (self.after_rotation if piece.ends_round else [])
             for piece, gates in plain.items()
+        }
+        return pieces | {
+            Piece.PREPARE: self._checked(self._device.inserted_at("start", self._place)) + pieces[Piece.PREPARE]
         }
 
     @unqueued
     def gates(self, instruction: Instruction) -> Gates:
         """An instruction's gates and their noise. For a reading, that is the error just before it."""
         if isinstance(instruction, Turn):
-            return self._checked(self.noise.on_gates(self.round.gates(instruction)))
+            return self._with_noise(self.round.gates(instruction))
         return self.noise.on_readout(self.round.probe) if isinstance(instruction, Read) else self.pieces[instruction]
 
     @unqueued
     def turns_alike(self) -> bool:
         """Whether a turn of the probe is sure to get the same noise at every angle, because no rule looks at it."""
-        model, turn = self.noise.model or qp.NoiseModel({}), self.round.operator(Turn(1.0))
+        models = [model for model in (self.noise.model, *self._device.device_models) if model and model.model_map]
+        if len(models) > 1 or len(self._device.device_models) < len(self._device.transforms):
+            return False
+        model = models[0] if models else qp.NoiseModel({})
+        turn = self.round.operator(Turn(1.0)).map_wires(self._place if self._device.device_models else {})
         turn.data = (angle := _Unreadable(),)
         try:
             rules = [rule for matches, rule in model.model_map.items() if matches(turn)]
@@ -133,9 +163,9 @@ class NoisyRound:
                 )
         return gates
 
-    def _warn_of_idle_rules(self, gates: Gates) -> None:
+    def _warn_of_idle_rules(self, model: qp.NoiseModel | None, gates: Gates) -> None:
         """Warn if the model meets no gate; or if it has rules to spare, while no gate on several wires gets noise."""
-        rules = [] if self.noise.model is None else list(self.noise.model.model_map)
+        rules = [] if model is None else list(model.model_map)
         gates = [gate for gate in gates if not isinstance(gate, qp.GlobalPhase)] if rules else []
         idle = [matches for matches in rules if not any(map(matches, gates))]
         wide = [gate for gate in gates if len(gate.wires) > 1]
