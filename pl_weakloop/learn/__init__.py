@@ -1,9 +1,11 @@
 """Learn schedules by gradient descent: state an objective, pick a family, and `fit`."""
 
 from ..models.restarts import LoopModel
+from .deadlines import Deadline, Quantile
 from .families import Constant, Custom, Family, FreeForm, Harmonic, Network, PowerLaw, Spline
 from .fitting import fit, sweep
 from .functional import DeviceCost, device_cost, sampled_cost, truncated_cost
+from .least import least_possible
 from .noisy import CallsPerSuccess
 from .objectives import Objective, Stage
 from .priors import KnownP, Prior
@@ -20,6 +22,7 @@ __all__ = [
     "CallsPerSuccess",
     "Constant",
     "Custom",
+    "Deadline",
     "DeviceCost",
     "Family",
     "FitResult",
@@ -37,6 +40,7 @@ __all__ = [
     "Progress",
     "PulseTrain",
     "Pulses",
+    "Quantile",
     "ScaleFreeResult",
     "Spline",
     "Stage",
@@ -45,6 +49,7 @@ __all__ = [
     "Worst",
     "device_cost",
     "fit",
+    "least_possible",
     "process_cost",
     "sampled_cost",
     "search_scale_free",
