@@ -98,3 +98,6 @@ MAX_ATTEMPT_ROUNDS = 2**53
 
 MAX_COMPARATOR_QUBITS = 22
 """Qubits up to which a simulator runs the real comparator. Past them it reads the oracle off the table of costs."""
+
+MAX_ISOLATED_VERTICES = 1_000_000
+"""Vertices that a graph file's header may state beyond those that its edges meet."""
