@@ -38,13 +38,6 @@ class Summary(NamedTuple):
         fields: labels and their values. Those whose value is None are left out.
         table: rows of cells, of which the first holds the headings.
         notes: lines of plain text.
-
-    >>> summary = Summary("<b>", {"calls": 7, "unknown": None})
-    >>> print(summary.text())
-    <b>
-      calls  7
-    >>> "&lt;b&gt;" in summary.html()
-    True
     """
 
     title: str = ""

@@ -88,20 +88,12 @@ class QiskitBackend(Backend):
 
     @property
     def noisy(self) -> bool:  # type: ignore[override]
-        """Whether runs can err. It follows the backend's options, should they change.
-
-        >>> QiskitBackend("aer").noisy
-        False
-        """
+        """Whether runs can err. It follows the backend's options, should they change."""
         return self.sampler is not None or not providers.is_exact(self.backend)
 
     @property
     def method(self) -> str:  # type: ignore[override]
-        """How the loop runs, and whether that is a simulation.
-
-        >>> QiskitBackend("aer").method
-        "gate-level simulation, through Qiskit's Sampler"
-        """
+        """How the loop runs, and whether that is a simulation."""
         if not providers.is_simulator(self.backend):
             return "a dynamic circuit, through Qiskit's Sampler"
         return f"{'noisy ' * self.noisy}gate-level simulation, through Qiskit's Sampler"
@@ -127,14 +119,6 @@ class QiskitBackend(Backend):
     @unqueued
     def run(self, program: Program, shots: int, rng: np.random.Generator) -> Attempts:
         """Make independent passes through a program, from spare shots if there are enough, or else in a new job.
-
-        Args:
-            program: what to run.
-            shots: how many passes.
-            rng: seeds a simulator.
-
-        Returns:
-            One entry for each pass. Where the problem has a classical check, that decides which found a solution.
 
         Raises:
             WeakLoopError: if the backend cannot branch on a measurement.

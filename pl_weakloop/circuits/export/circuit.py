@@ -7,7 +7,7 @@ from ... import limits
 from ...errors import LimitError, WeakLoopError
 from ...schedules import ScheduleLike
 from ..gates import unqueued
-from ..problems import Problem
+from ..oracles import ProblemBase
 from ..templates import Piece, Program
 from .dynamic import RESULT, flat_program, real_problem, stretches, warn_past_ibm_limit
 from .providers import as_backend, is_aer, require
@@ -54,7 +54,7 @@ def joined(program: Program, blocks: Transpiled, backend: "BackendV2 | None") ->
 
 @unqueued
 def to_qiskit(
-    problem: Problem,
+    problem: ProblemBase,
     schedule: ScheduleLike | None = None,
     max_rounds: int | None = None,
     *,
@@ -89,7 +89,7 @@ def to_qiskit(
             if `check_oracle` finds a fault in a problem of up to 16 qubits.
 
     Example:
-        >>> from pl_weakloop import schedules
+        >>> from pl_weakloop import Problem, schedules
         >>> circuit = to_qiskit(Problem.from_marked("101"), schedules.from_strengths([0, 0.5, 0]), max_rounds=3)
         >>> circuit.num_qubits, [register.name for register in circuit.cregs]
         (4, ['c2', 'found', 'result'])

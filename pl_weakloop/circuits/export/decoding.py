@@ -11,7 +11,7 @@ from ... import checks
 from ...conventions import Booleans, Integers
 from ...errors import WeakLoopError
 from ...summary import Summarised, Summary
-from ..problems import Problem, as_problem
+from ..oracles import ProblemBase, as_problem
 from .dynamic import FOUND, RESULT
 from .providers import is_a
 
@@ -29,12 +29,6 @@ class Readout(Summarised):
         stop_round: for each shot, the round in which a weak measurement stopped the loop, or 0 if none did. Noise
             can set a stopped loop going again; this is then the round in which it stopped for good.
         verified: whether a classical check decided `found`. If not, the probe did, and under noise it can be wrong.
-
-    Example:
-        >>> print(Readout(("10", "10", "01"), np.array([True, True, False]), np.array([2, 0, 0]), verified=True))
-        Found 1 solution
-          found      10 × 2
-          not found  1 of 3 shots
     """
 
     strings: tuple[str, ...]
@@ -44,38 +38,22 @@ class Readout(Summarised):
 
     @property
     def shots(self) -> int:
-        """How many shots there were.
-
-        >>> Readout(("10", "01"), np.array([True, False]), np.array([2, 0]), verified=True).shots
-        2
-        """
+        """How many shots there were."""
         return len(self.strings)
 
     @property
     def counts(self) -> dict[str, int]:
-        """Bit string → shots that found it, most frequent first.
-
-        >>> Readout(("10", "01"), np.array([True, False]), np.array([2, 0]), verified=True).counts
-        {'10': 1}
-        """
+        """Bit string → shots that found it, most frequent first."""
         return dict(Counter(self.strings[shot] for shot in np.flatnonzero(self.found)).most_common())
 
     @property
     def not_found(self) -> int:
-        """Shots that found nothing.
-
-        >>> Readout(("10", "01"), np.array([True, False]), np.array([2, 0]), verified=True).not_found
-        1
-        """
+        """Shots that found nothing."""
         return int(np.count_nonzero(~self.found))
 
     @property
     def stop_rounds(self) -> dict[int, int]:
-        """Round → shots that a weak measurement stopped there with a solution.
-
-        >>> Readout(("10", "01"), np.array([True, False]), np.array([2, 0]), verified=True).stop_rounds
-        {2: 1}
-        """
+        """Round → shots that a weak measurement stopped there with a solution."""
         return dict(sorted(Counter(self.stop_round[self.found & (self.stop_round > 0)].tolist()).items()))
 
     def _summary(self) -> Summary:
@@ -112,7 +90,7 @@ def _registers(result: object) -> dict[str, Booleans]:
     return {name: bits.to_bool_array(order="little").reshape(-1, bits.num_bits) for name, bits in ours.items()}
 
 
-def decode(result: "PrimitiveResult | SamplerPubResult | DataBin", problem: Problem | None = None) -> Readout:
+def decode(result: "PrimitiveResult | SamplerPubResult | DataBin", problem: ProblemBase | None = None) -> Readout:
     """Read a Qiskit Sampler's result for a circuit from `to_qiskit` or `to_qasm3`.
 
     Args:
@@ -128,7 +106,7 @@ def decode(result: "PrimitiveResult | SamplerPubResult | DataBin", problem: Prob
 
     Example:
         >>> from qiskit_aer.primitives import SamplerV2
-        >>> from pl_weakloop import schedules
+        >>> from pl_weakloop import Problem, schedules
         >>> from pl_weakloop.circuits.export import to_qiskit
         >>> problem = Problem.from_marked("10")
         >>> circuit = to_qiskit(problem, schedules.from_strengths([0, 1]), max_rounds=2, backend="aer")

@@ -7,7 +7,7 @@ from ... import limits
 from ...errors import warn
 from ...planning.plans import Plan, plan
 from ...schedules import ScheduleLike
-from ..problems import Problem, as_problem, check_oracle
+from ..oracles import ProblemBase, as_problem, check_oracle
 from ..templates import Instruction, Piece, Program, Read, Turn
 
 _CHECKED_QUBITS = 16
@@ -53,19 +53,19 @@ def warn_past_ibm_limit(parts: Iterable[Stretch]) -> None:
         )
 
 
-def real_problem(problem: Problem) -> Problem:
+def real_problem(problem: ProblemBase) -> ProblemBase:
     """A `problem` argument, checked, with plain parameters and with its real circuit."""
     return as_problem(problem).detached().reversible()
 
 
-def checked_plan(problem: Problem, schedule: ScheduleLike | None, max_rounds: int | None) -> Plan:
+def checked_plan(problem: ProblemBase, schedule: ScheduleLike | None, max_rounds: int | None) -> Plan:
     """The defaults for a circuit that spells out every round. A small oracle is checked first, as runs are dear."""
     report = check_oracle(problem, _CHECKED_QUBITS)
     unchanged = (report.p0, report.strings) == (problem.p0, problem.strings)  # a kind of problem may plan for itself
     return plan(problem if unchanged else report, schedule, max_rounds, spelled_out=True)
 
 
-def flat_program(problem: Problem, schedule: ScheduleLike | None, max_rounds: int | None) -> Program:
+def flat_program(problem: ProblemBase, schedule: ScheduleLike | None, max_rounds: int | None) -> Program:
     """One attempt on a real problem."""
     chosen = checked_plan(problem, schedule, max_rounds)
     return Program(problem, chosen.schedule, len(chosen.strengths()))

@@ -15,7 +15,7 @@ from ... import checks, limits
 from ...errors import WeakLoopError
 from ...schedules import Schedule, ScheduleLike
 from ..gates import unqueued
-from ..problems import Problem
+from ..oracles import ProblemBase
 from ..templates import Piece, Program, Read, Turn
 from ..templates.rounds import probe_angle
 from .dynamic import FOUND, RESULT, Stretch, checked_plan, flat_program, real_problem, stretches, warn_past_ibm_limit
@@ -84,7 +84,7 @@ def _for_ever(writer: _Writer, program: Program) -> list[str]:
     return first + _block(f"while ({FOUND} == 0)", body)
 
 
-def _before_constant(problem: Problem, schedule: ScheduleLike | None, max_rounds: int | None) -> Program:
+def _before_constant(problem: ProblemBase, schedule: ScheduleLike | None, max_rounds: int | None) -> Program:
     """The rounds that come before the schedule's constant tail."""
     chosen = checked_plan(problem, schedule, 0).schedule
     law = chosen.tail
@@ -102,7 +102,7 @@ def _before_constant(problem: Problem, schedule: ScheduleLike | None, max_rounds
 
 @unqueued
 def to_qasm3(
-    problem: Problem,
+    problem: ProblemBase,
     schedule: ScheduleLike | None = None,
     max_rounds: int | None = None,
     *,
@@ -137,7 +137,7 @@ def to_qasm3(
             finds a fault in a problem of up to 16 qubits.
 
     Example:
-        >>> from pl_weakloop import schedules
+        >>> from pl_weakloop import Problem, schedules
         >>> text = to_qasm3(Problem.from_marked("11"), schedules.from_strengths([0, 0.5]), max_rounds=2)
         >>> [line for line in text.splitlines() if "measure q2" in line]
         ['c2[0] = measure q2;', 'found[0] = measure q2;']

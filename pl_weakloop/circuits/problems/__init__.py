@@ -1,7 +1,7 @@
-"""What to search for: `Problem`, one small class for each kind of target, and the checks on a user's oracle."""
+"""`Problem` and the ways to make one. With it come the names that its users need from `oracles` and `resources`."""
 
-from .checking import OracleReport, check_oracle
-from .problem import Problem, Resources, as_problem
-from .target import Target
+from ..oracles import OracleReport, Target, as_problem, check_oracle
+from ..resources import Resources
+from .problem import Problem
 
 __all__ = ["OracleReport", "Problem", "Resources", "Target", "as_problem", "check_oracle"]

@@ -1,13 +1,13 @@
 """The ways to make a `Problem`."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 import pennylane as qp
 from numpy.typing import ArrayLike
 from pennylane.operation import Operator
 
-from ... import checks, limits
+from ... import checks
 from ...conventions import NumberLike
 from ...errors import WeakLoopError, warn
 from ...files import PathLike
@@ -15,17 +15,14 @@ from ...formulas import FunctionPredicate, Marked, Mask, Predicate, parse_expres
 from ...formulas.marking import Markable
 from ..gates import Wire, arguments, unqueued
 from ..gates.arguments import Circuit, WireList
-from .classical import Postselected, Satisfying
-from .oracles import PhaseOracle, is_written_negated
-from .target import Target
+from ..oracles import ProblemBase, Target
+from ..oracles.base import uniform_bound
+from ..oracles.classical import Postselected, Satisfying
+from ..oracles.phase import PhaseOracle, is_written_negated
 
 
-class Constructors:
+class Constructors(ProblemBase):
     """The `from_…` methods of `Problem`. Each checks its arguments, and simulates nothing."""
-
-    if TYPE_CHECKING:
-
-        def __init__(self, **fields: object) -> None: ...
 
     @classmethod
     def from_marked(
@@ -269,6 +266,7 @@ class Constructors:
             uniform=False,
             p0=_bound(p0),
             open_wires=_unreflected(reflection_wires, labels),
+            input_preparation=(),
         )
 
     @classmethod
@@ -380,6 +378,7 @@ class Constructors:
             uniform=uniform,
             p0=_bound(p0, len(labels) if uniform else 0),
             open_wires=unreflected + tuple(wire for wire in work if wire not in scratch),
+            input_preparation=(),
         )
 
     @classmethod
@@ -429,6 +428,7 @@ class Constructors:
             uniform=uniform,
             p0=_bound(p0, len(labels) if uniform else 0),
             open_wires=unreflected,
+            input_preparation=(),
         )
 
 
@@ -463,8 +463,3 @@ def _unreflected(reflection_wires: WireList, wires: Sequence[Wire]) -> tuple[Wir
 
 def _bound(p0: NumberLike | None, uniform_bits: int = 0) -> float | None:
     return uniform_bound(uniform_bits) if p0 is None else checks.probability(p0, "p0")
-
-
-def uniform_bound(bits: int) -> float | None:
-    """The lower bound on p that a uniform start over so many bits gives, if it is a supported one."""
-    return 2.0**-bits if bits and 2.0**-bits >= limits.MIN_P else None

@@ -1,6 +1,6 @@
 """What the real circuit takes: gates, depth, time and prices."""
 
 from . import estimating  # noqa: F401 (registers the templates with qp.estimator)
-from .counting import GateCosts, GateCount, gate_costs
+from .counting import GateCosts, GateCount, Resources, gate_costs
 
-__all__ = ["GateCosts", "GateCount", "gate_costs"]
+__all__ = ["GateCosts", "GateCount", "Resources", "gate_costs"]

@@ -21,13 +21,31 @@ from ..export.providers import as_backend
 from ..export.standard import simpler, standard_pieces
 from ..export.transpiling import Transpiled
 from ..gates import Wire, unqueued
-from ..problems import Problem
+from ..oracles import ProblemBase
 from ..templates import Instruction, Piece, Program, Turn
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
 
 _ANGLE = 0.7  # stands for any turn of the probe
+
+
+class Resources(NamedTuple):
+    """What the real circuit needs. A multi-controlled X counts as one gate, and measurements as none.
+
+    Attributes:
+        qubits: the problem's wires, its work wires and the probe.
+        preparation_gates: the gates of A.
+        gates_per_round: the gates of a round that measures.
+        oracle_calls_per_round: calls to A and A†.
+        oracle_queries_per_round: queries to O.
+    """
+
+    qubits: int
+    preparation_gates: int
+    gates_per_round: int
+    oracle_calls_per_round: int
+    oracle_queries_per_round: int
 
 
 class GateCount(NamedTuple):
@@ -39,10 +57,6 @@ class GateCount(NamedTuple):
         depth: layers of gates and measurements. Gates that wait for a reading start a new layer, as does a new round.
         measurements: readings of the probe.
         microseconds: the time of the longest path, by a backend's stated durations. None without a backend.
-
-    Example:
-        >>> gate_costs(Problem.from_marked("11")).silent_round.two_qubit_gates
-        2
     """
 
     two_qubit_gates: float
@@ -77,6 +91,7 @@ class GateCosts(Summarised):
         rotates_plane: whether a round is the Grover rotation, so that p alone fixes the cost of a search.
 
     Example:
+        >>> from pl_weakloop import Problem
         >>> print(gate_costs(Problem.from_marked("101")))
         4 qubits, in CNOT and one-qubit gates
                         two-qubit gates  gates  depth  measurements
@@ -114,6 +129,7 @@ class GateCosts(Summarised):
             WeakLoopError: for a loop with a body of its own, whose cost p does not fix.
 
         Example:
+            >>> from pl_weakloop import Problem
             >>> costs = gate_costs(Problem.from_marked("101"))
             >>> costs.search(schedules.constant(0), 1 / 8, max_rounds=2).two_qubit_gates  # 2 × 12 + 24
             48.0
@@ -240,7 +256,7 @@ def _stretch(gates: Iterable[_Event], reading: _Event | None, timed: bool) -> Ga
 
 
 @unqueued
-def gate_costs(problem: Problem, backend: "BackendV2 | str | None" = None) -> GateCosts:
+def gate_costs(problem: ProblemBase, backend: "BackendV2 | str | None" = None) -> GateCosts:
     """Two-qubit gates and depth of the real circuit after decomposition, for each kind of round.
 
     `problem.resources` counts a multi-controlled X as one gate. This counts what a machine would run.
@@ -259,6 +275,7 @@ def gate_costs(problem: Problem, backend: "BackendV2 | str | None" = None) -> Ga
         LimitError: if the backend has too few qubits.
 
     Example:
+        >>> from pl_weakloop import Problem
         >>> costs = gate_costs(Problem.from_marked("101"))
         >>> costs.silent_round.two_qubit_gates, costs.measured_round.two_qubit_gates
         (12, 30)

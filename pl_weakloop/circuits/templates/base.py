@@ -12,7 +12,7 @@ from pennylane.typing import TensorLike
 
 from .. import compat
 from ..gates import Gates, Wire, unqueued
-from ..problems import Problem
+from ..oracles import ProblemBase
 
 Metadata: TypeAlias = tuple[qp.pytrees.PyTreeStructure, tuple[tuple[str, Any], ...]]
 
@@ -29,7 +29,7 @@ class Template(Operation):
     _wire_options: ClassVar[tuple[str, ...]] = ()
     _own_parameters: ClassVar[int] = 0
 
-    def __init__(self, problem: Problem, *own: TensorLike, wires: Iterable[Wire], **options: Hashable) -> None:
+    def __init__(self, problem: ProblemBase, *own: TensorLike, wires: Iterable[Wire], **options: Hashable) -> None:
         self._hyperparameters = {"problem": problem, **options}
         super().__init__(*own, *problem.parameters, wires=list(wires))
 
@@ -37,7 +37,7 @@ class Template(Operation):
         super().__init_subclass__(**kwargs)
 
         @qp.register_resources(lambda gate_counts: gate_counts)
-        def by_definition(*data: TensorLike, wires: object, problem: Problem, **options: Hashable) -> None:
+        def by_definition(*data: TensorLike, wires: object, problem: ProblemBase, **options: Hashable) -> None:
             cls._rebuilt(problem, data, options).decomposition()
 
         qp.add_decomps(cls, by_definition)
@@ -58,7 +58,7 @@ class Template(Operation):
         return [compat.emit(gate) for gate in unqueued(self.gates)()]
 
     @property
-    def problem(self) -> Problem:
+    def problem(self) -> ProblemBase:
         """The problem that defines the operator."""
         return self.hyperparameters["problem"]
 
@@ -83,7 +83,7 @@ class Template(Operation):
 
     @classmethod
     @unqueued
-    def _rebuilt(cls, problem: Problem, data: Sequence[TensorLike], options: Mapping[str, Any]) -> Self:
+    def _rebuilt(cls, problem: ProblemBase, data: Sequence[TensorLike], options: Mapping[str, Any]) -> Self:
         own = cls._own_parameters
         return cls(problem.with_parameters(data[own:]), *data[:own], **options)
 

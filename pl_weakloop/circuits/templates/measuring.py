@@ -20,7 +20,7 @@ from .. import compat
 from ..gates import Gates, Wire, unqueued
 from ..gates.arguments import free_label
 from ..gates.states import is_traced
-from ..problems import Problem, as_problem
+from ..oracles import ProblemBase, as_problem
 from .base import Template
 from .outcomes import Reading, SilentOutcome, StillRunning, StopStatistic, probe_reading
 from .program import Program
@@ -53,7 +53,7 @@ class MeasuringTemplate(Template):
     plan: Plan | None = None
     """The schedule and the budget; `plan.promise` says for which p a miss is how unlikely. None for bare strengths."""
 
-    def __init__(self, problem: Problem, kappa: TensorLike, ndim: int, probe: Wire, **options: Hashable) -> None:
+    def __init__(self, problem: ProblemBase, kappa: TensorLike, ndim: int, probe: Wire, **options: Hashable) -> None:
         problem = as_problem(problem)
         probe, kappa = free_label(probe, "probe", problem.all_wires), _as_strengths(kappa)
         if qp.math.ndim(kappa) != ndim:
@@ -150,6 +150,7 @@ class WeakMeasurement(MeasuringTemplate):
             program capture.
 
     Example:
+        >>> from pl_weakloop import Problem
         >>> problem = Problem.from_marked(["11"])
         >>> @qp.qnode(qp.device("default.qubit"))
         ... def circuit():
@@ -159,7 +160,7 @@ class WeakMeasurement(MeasuringTemplate):
         0.125
     """
 
-    def __init__(self, problem: Problem, kappa: TensorLike, probe: Wire = "probe") -> None:
+    def __init__(self, problem: ProblemBase, kappa: TensorLike, probe: Wire = "probe") -> None:
         super().__init__(problem, kappa, 0, probe)
 
     def _build(self) -> Gates:
@@ -193,7 +194,7 @@ class WeakLoop(MeasuringTemplate):
         LimitError: for more rounds than `limits.MAX_CIRCUIT_ROUNDS`.
 
     Example:
-        >>> from pl_weakloop import schedules
+        >>> from pl_weakloop import Problem, schedules
         >>> problem = Problem.from_marked(["101"])
         >>> @qp.qnode(qp.device("weakloop.qubit"))
         ... def circuit():
@@ -206,7 +207,7 @@ class WeakLoop(MeasuringTemplate):
 
     def __init__(
         self,
-        problem: Problem,
+        problem: ProblemBase,
         schedule: ScheduleLike | TensorLike | None = None,
         max_rounds: int | None = None,
         probe: Wire = "probe",

@@ -11,7 +11,7 @@ from pennylane.typing import TensorLike
 from ...conventions import Floats, Integers
 from ...schedules import Schedule
 from ..gates import Gates, Wire
-from ..problems import Problem
+from ..oracles import ProblemBase
 from .rounds import Instruction, Piece, Round, Turn, probe_angle, round_for
 
 Angles: TypeAlias = Mapping[int, tuple[TensorLike, TensorLike]]
@@ -42,7 +42,7 @@ class Program:
         ['PREPARE', 'SILENT_ROUND', 'Turn', 'CONTACT', 'Turn', 'Read', 'ADVANCE']
     """
 
-    problem: Problem
+    problem: ProblemBase
     schedule: Schedule | Angles
     rounds: int
     closes: bool = True

@@ -17,7 +17,7 @@ from pennylane.typing import TensorLike
 from ...conventions import calls_for
 from ..gates import Gates, Wire, lowered, unqueued
 from ..gates.states import is_traced
-from ..problems import Problem
+from ..oracles import ProblemBase
 from .unitary import Diffusion, GroverRotation, Oracle, Preparation
 
 EDGE = 1e-12
@@ -40,12 +40,7 @@ def probe_angle(kappa: TensorLike) -> TensorLike:
 
 
 class Piece(Enum):
-    """An instruction of a `Program`: apply a fixed block of gates. A backend can compile each block once.
-
-    Example:
-        >>> [piece.name for piece in Piece if piece.ends_round]
-        ['ADVANCE', 'SILENT_ROUND']
-    """
+    """An instruction of a `Program`: apply a fixed block of gates. A backend can compile each block once."""
 
     PREPARE = "prepare"
     """The preparation A, after that of the problem's input if it has one."""
@@ -63,23 +58,13 @@ class Piece(Enum):
 
 
 class Turn(NamedTuple):
-    """An instruction of a `Program`: apply RY(`angle`) to the probe.
-
-    Example:
-        >>> Turn(0.5).angle
-        0.5
-    """
+    """An instruction of a `Program`: apply RY(`angle`) to the probe."""
 
     angle: TensorLike
 
 
 class Read(NamedTuple):
-    """An instruction of a `Program`: measure the probe. On 1, the loop has succeeded and stops in this `round`.
-
-    Example:
-        >>> Read(3).round
-        3
-    """
+    """An instruction of a `Program`: measure the probe. On 1, the loop has succeeded and stops in this `round`."""
 
     round: int
 
@@ -94,7 +79,7 @@ class Round(ABC):
     """Whether a round's unitary part is the Grover rotation."""
 
     @unqueued
-    def __init__(self, problem: Problem, probe: Wire) -> None:
+    def __init__(self, problem: ProblemBase, probe: Wire) -> None:
         self.problem, self.probe = problem, probe
         self.pieces = {Piece.PREPARE: Preparation(problem, with_input=True), **self._pieces()}
         self._small_gates: dict[Piece, Gates] = {}
@@ -170,6 +155,6 @@ class OracleRound(Round):
 
 
 @singledispatch
-def round_for(problem: Problem, probe: Wire) -> Round:
+def round_for(problem: ProblemBase, probe: Wire) -> Round:
     """The round that suits a problem. A subclass of `Problem` with a loop body of its own registers its round here."""
     return (OracleRound if problem.queries_oracle else MarkerRound)(problem, probe)

@@ -12,7 +12,7 @@ from ...errors import warn
 from ...planning.plans import Plan, plan
 from ...schedules import ScheduleLike
 from ..gates import Wire
-from ..problems import OracleReport, Problem, check_oracle
+from ..oracles import OracleReport, ProblemBase, check_oracle
 from .outcomes import is_probe_reading
 from .rounds import round_for
 from .unitary import Preparation
@@ -37,13 +37,13 @@ def _used(earlier: Iterable[Operator], wires: Iterable[Wire]) -> list[Wire]:
     return [wire for wire in wires if wire in latest and not getattr(latest[wire], "reset", False)]
 
 
-def oracle_report(earlier: Iterable[Operator], problem: Problem) -> OracleReport:
+def oracle_report(earlier: Iterable[Operator], problem: ProblemBase) -> OracleReport:
     """Check a user's oracle if that is quick, and warn of its faults. The device is not known yet."""
     return check_oracle(problem, _QUICK_QUBITS, unknown_input=_used(earlier, problem.input_wires))
 
 
 def planned(
-    earlier: Iterable[Operator], problem: Problem, schedule: ScheduleLike | None, max_rounds: int | None
+    earlier: Iterable[Operator], problem: ProblemBase, schedule: ScheduleLike | None, max_rounds: int | None
 ) -> Plan:
     """The schedule and the budget of one loop, with a promise that names what it rests on."""
     known = oracle_report(earlier, problem)
@@ -65,7 +65,7 @@ def _flattened(operators: Iterable[Operator]) -> Iterator[Operator]:
             yield op
 
 
-def _before_preparation(earlier: Sequence[Operator], problem: Problem) -> list[Operator]:
+def _before_preparation(earlier: Sequence[Operator], problem: ProblemBase) -> list[Operator]:
     """The gates that come before A's own, taken in any order; none if A is not there as the problem writes it."""
     own, wires = Counter(problem.preparation), {wire for op in problem.preparation for wire in op.wires}
     gates = [op for op in _flattened(earlier) if not wires.isdisjoint(op.wires)]
@@ -75,7 +75,7 @@ def _before_preparation(earlier: Sequence[Operator], problem: Problem) -> list[O
     return []
 
 
-def warn_about_inputs(earlier: Sequence[Operator], problem: Problem, probe: Wire, prepares: bool) -> None:
+def warn_about_inputs(earlier: Sequence[Operator], problem: ProblemBase, probe: Wire, prepares: bool) -> None:
     """Warn if earlier gates leave a wire in another state than the |0⟩ that a loop needs."""
     mend = "If they prepare an input for A, give the Problem reflection_wires without those wires."
     if prepares and (used := _used(earlier, [*problem.zero_wires, probe])):

@@ -2,7 +2,7 @@
 
 from ..gates import Gates, Wire, inverted
 from ..gates.arguments import free_label
-from ..problems import Problem, as_problem
+from ..oracles import ProblemBase, as_problem
 from .base import Template
 
 
@@ -18,11 +18,12 @@ class Preparation(Template):
         WeakLoopError: if `problem` is no `Problem`.
 
     Example:
+        >>> from pl_weakloop import Problem
         >>> Preparation(Problem.from_marked("10")).decomposition()
         [H(0), H(1)]
     """
 
-    def __init__(self, problem: Problem, *, inverse: bool = False, with_input: bool = False) -> None:
+    def __init__(self, problem: ProblemBase, *, inverse: bool = False, with_input: bool = False) -> None:
         problem = as_problem(problem)
         with_input = with_input and bool(problem.input_preparation)
         wires = problem.all_wires if with_input else problem.wires
@@ -51,13 +52,14 @@ class Oracle(Template):
 
     Example:
         >>> import pennylane as qp
+        >>> from pl_weakloop import Problem
         >>> qp.matrix(Oracle(Problem.from_marked("10"))).diagonal().real.round(9)
         array([ 1.,  1., -1.,  1.])
     """
 
     _wire_options = ("control",)
 
-    def __init__(self, problem: Problem, *, control: Wire | None = None) -> None:
+    def __init__(self, problem: ProblemBase, *, control: Wire | None = None) -> None:
         problem = as_problem(problem)
         wires = problem.all_wires
         if control is not None:
@@ -85,11 +87,12 @@ class Diffusion(Template):
 
     Example:
         >>> import pennylane as qp
+        >>> from pl_weakloop import Problem
         >>> qp.matrix(Diffusion(Problem.from_marked("10")))[0].real.round(9)
         array([-0.5,  0.5,  0.5,  0.5])
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: ProblemBase) -> None:
         problem = as_problem(problem)
         super().__init__(problem, wires=problem.all_wires)
 
@@ -110,6 +113,7 @@ class GroverRotation(Template):
 
     Example:
         >>> import pennylane as qp
+        >>> from pl_weakloop import Problem
         >>> problem = Problem.from_marked(["11"])
         >>> @qp.qnode(qp.device("default.qubit"))
         ... def circuit():
@@ -120,7 +124,7 @@ class GroverRotation(Template):
         array([0., 0., 0., 1.])
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: ProblemBase) -> None:
         problem = as_problem(problem)
         super().__init__(problem, wires=problem.all_wires)
 

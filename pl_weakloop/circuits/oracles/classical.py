@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Self
 
 import pennylane as qp
 from pennylane.operation import Operator
@@ -13,10 +13,8 @@ from pennylane.operation import Operator
 from ...formulas import Formula, Gate, Marked, Netlist, Predicate
 from .. import gates
 from ..gates import Gates, Wire, arguments
+from .base import ProblemBase
 from .target import Target
-
-if TYPE_CHECKING:
-    from .problem import Problem
 
 
 class _Classical(Target):
@@ -28,7 +26,7 @@ class _Classical(Target):
     @abstractmethod
     def check(self) -> Predicate: ...
 
-    def oracle(self, problem: "Problem") -> Gates:
+    def oracle(self, problem: ProblemBase) -> Gates:
         return self.controlled_oracle(problem, None)
 
 
@@ -52,14 +50,14 @@ class Satisfying(_Classical):
         """The netlist's work wires. A long list of strings is described in results without building its netlist."""
         return 0 if isinstance(self.predicate, Marked) else self._netlist.work
 
-    def tabulated(self, problem: "Problem") -> bool:
+    def tabulated(self, problem: ProblemBase) -> bool:
         return self.predicate.tabulated or not self._has_room(problem)
 
-    def _has_room(self, problem: "Problem") -> bool:
+    def _has_room(self, problem: ProblemBase) -> bool:
         room = len(problem.work_wires)
         return room >= self.predicate.least_work_wires if room else not self._work
 
-    def _netlist_for(self, problem: "Problem") -> Netlist:
+    def _netlist_for(self, problem: ProblemBase) -> Netlist:
         room = len(problem.work_wires)
         if self.predicate.tabulated:
             problem.check_size(what="tabulate", work=False)
@@ -70,16 +68,16 @@ class Satisfying(_Classical):
         problem.check_size(what="tabulate without work wires (problem.reversible() adds them)")
         return Netlist.of_table(self.predicate.table())
 
-    def controlled_oracle(self, problem: "Problem", control: Wire) -> Gates:
+    def controlled_oracle(self, problem: ProblemBase, control: Wire) -> Gates:
         return gates.netlist_oracle(self._netlist_for(problem), problem.all_wires, control)
 
-    def query_size(self, problem: "Problem") -> int:
+    def query_size(self, problem: ProblemBase) -> int:
         if isinstance(self.predicate, Marked):
             return len(self.predicate.strings) + 2
         netlist = self._netlist_for(problem)
         return 2 * len(netlist.compute) + len(netlist.patterns) + 2
 
-    def reversible(self, problem: "Problem", max_work_wires: int | None = None) -> "Problem":
+    def reversible(self, problem: ProblemBase, max_work_wires: int | None = None) -> ProblemBase:
         if max_work_wires is None and problem.work_wires and self._has_room(problem):
             return problem
         if self.predicate.tabulated and not self.predicate.least_work_wires and not problem.work_wires:
@@ -92,7 +90,7 @@ class Satisfying(_Classical):
         work = kept + problem.new_work_wires(target._work - len(kept))
         return dataclasses.replace(problem, target=target, work_wires=work)
 
-    def excluding(self, problem: "Problem", strings: Marked) -> "Problem":
+    def excluding(self, problem: ProblemBase, strings: Marked) -> ProblemBase:
         target = Satisfying(self.predicate.excluding(strings.strings), self.max_work_wires)
         return dataclasses.replace(problem, target=target)
 
@@ -116,7 +114,7 @@ class Postselected(_Classical):
     pattern: tuple[tuple[Wire, int], ...]
     wires: tuple[Wire, ...]
 
-    def controlled_oracle(self, problem: "Problem", control: Wire) -> Gates:
+    def controlled_oracle(self, problem: ProblemBase, control: Wire) -> Gates:
         return gates.sign_flip(dict(self.pattern) | ({} if control is None else {control: 1}), problem.all_wires)
 
     def marker(self, probe: Wire) -> Operator:
@@ -138,7 +136,7 @@ class Postselected(_Classical):
             return Formula(names, (), literals[0])
         return Formula(names, (Gate("and", literals),), len(names) + 1)
 
-    def excluding(self, problem: "Problem", strings: Marked) -> "Problem":
+    def excluding(self, problem: ProblemBase, strings: Marked) -> ProblemBase:
         return Satisfying(self.check, 0).excluding(problem, strings)
 
     def widened(self, wires: tuple[Wire, ...]) -> Self:

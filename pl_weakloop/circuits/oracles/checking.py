@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import pennylane as qp
@@ -12,8 +12,7 @@ from ... import checks, limits
 from ...errors import warn
 from ..gates import Wire, arguments, unqueued
 from ..gates.states import State
-from .constructors import uniform_bound
-from .problem import Problem, as_problem
+from .base import ProblemBase, as_problem, uniform_bound
 from .vectors import Split, Vectors
 
 _REFLECTS = "O is a reflection"
@@ -35,10 +34,7 @@ class OracleReport:
         verified: the conditions that a simulation confirmed, each as a short clause.
         assumed: those that nothing checked.
         faults: what was found wrong.
-        warnings: for each fault or doubt, a message with the cause and the mend.
-
-    >>> check_oracle(Problem.from_phase_oracle(qp.H(0), qp.Z(0)), max_qubits=0)
-    OracleReport(p0=0.5, strings=2, verified=(), assumed=('O is a reflection', 'O is diagonal'), faults=(), warnings=())
+        warnings: for each fault or doubt, a message that says what is wrong and how to fix it.
     """
 
     p0: float | None
@@ -50,11 +46,7 @@ class OracleReport:
 
     @property
     def bound_holds(self) -> bool:
-        """Whether a miss bound may be given, on the conditions that are `assumed`.
-
-        >>> check_oracle(Problem.from_marked("10")).bound_holds
-        True
-        """
+        """Whether a miss bound may be given, on the conditions that are `assumed`."""
         return not self.faults
 
 
@@ -68,7 +60,7 @@ class _Finding(NamedTuple):
 
 
 def check_oracle(
-    problem: Problem, max_qubits: int = limits.MAX_QUBITS, *, unknown_input: Iterable[Wire] = ()
+    problem: ProblemBase, max_qubits: int = limits.MAX_QUBITS, *, unknown_input: Iterable[Wire] = ()
 ) -> OracleReport:
     """Check that a problem's circuits are what the loop takes them for. `search` calls this on simulators.
 
@@ -89,6 +81,7 @@ def check_oracle(
         WeakLoopWarning: for each fault, and if O seems to have the other sign.
 
     >>> import warnings
+    >>> from pl_weakloop import Problem
     >>> problem = Problem.from_phase_oracle(qp.H(0) @ qp.H(1), qp.CZ([0, 1]))
     >>> check_oracle(problem).verified
     ('O is a reflection', 'O is diagonal')
@@ -104,15 +97,13 @@ def check_oracle(
     if not any(map(qp.math.is_abstract, problem.parameters)):
         plain, given = problem.detached(), set(unknown_input)
         unknown = tuple(wire for wire in problem.input_wires if wire in given)
-        if (key := (OracleReport, unknown)) not in plain._findings:
-            plain._findings[key] = _completed(report, plain, unknown)
-        report = cast(OracleReport, plain._findings[key])
+        report = plain._kept((OracleReport, unknown), lambda: _completed(report, plain, unknown))
     for message in report.warnings:
         warn(message)
     return report
 
 
-def _conditions(problem: Problem) -> tuple[str, ...]:
+def _conditions(problem: ProblemBase) -> tuple[str, ...]:
     """What must hold for this problem, and is not so by construction."""
     by_circuit = not problem.target.defined_by_check
     needed = {
@@ -125,7 +116,7 @@ def _conditions(problem: Problem) -> tuple[str, ...]:
 
 
 @unqueued
-def _completed(report: OracleReport, problem: Problem, unknown: tuple[Wire, ...]) -> OracleReport:
+def _completed(report: OracleReport, problem: ProblemBase, unknown: tuple[Wire, ...]) -> OracleReport:
     """A report in which everything is assumed, with what a simulation finds."""
     findings = list(_findings(problem, unknown))
     faults = tuple(finding.fault for finding in findings if finding.fault)
@@ -142,7 +133,7 @@ def _completed(report: OracleReport, problem: Problem, unknown: tuple[Wire, ...]
     )
 
 
-def _findings(problem: Problem, unknown: tuple[Wire, ...]) -> Iterator[_Finding]:
+def _findings(problem: ProblemBase, unknown: tuple[Wire, ...]) -> Iterator[_Finding]:
     keys = [wire for wire in unknown if wire in problem.work_wires]
     vectors, oblivious = Vectors(problem, keys), problem.reflection_wires != problem.wires
     # Input wires that A keeps apart from the rest are like keys: the block need not be the same for all their values.
