@@ -1,5 +1,6 @@
 """Apply small gates to a state vector."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import TypeAlias
 
@@ -8,11 +9,14 @@ import pennylane as qp
 from numpy.typing import NDArray
 from pennylane.devices.qubit import apply_operation
 from pennylane.operation import Operator
+from pennylane.ops import Controlled
 from pennylane.typing import TensorLike
 
 from .lowering import Gates, Wire
 
 State: TypeAlias = NDArray[np.complex128]
+
+_MAX_SPARSE = 64  # basis states in a superposition that is followed entry by entry
 
 
 def is_traced(value: object) -> bool:
@@ -46,6 +50,29 @@ def evolved(gates: Gates, state: TensorLike, wires: Sequence[Wire], order: Seque
         else:
             state = _applied(gate, widened(state, gate.wires), axes)
     return qp.math.transpose(widened(state, order), [axes[wire] for wire in order]) if order else state
+
+
+def return_amplitude(gates: Gates) -> complex | None:
+    """⟨0|gates|0⟩ for plain gates on any number of wires; or None if the state spreads over too many basis states."""
+    state: dict[frozenset[Wire], complex] = {frozenset(): 1}  # a basis state is the set of its wires that hold 1
+    for gate in gates:
+        base, controls = gate, {}
+        if isinstance(gate, Controlled):
+            base, controls = gate.base, dict(zip(gate.control_wires, map(bool, gate.control_values), strict=True))
+        matrix, bits = base.matrix(), {wire: 1 << k for k, wire in enumerate(reversed(base.wires))}
+        after: dict[frozenset[Wire], complex] = defaultdict(complex)
+        for ones, amplitude in state.items():
+            if any((wire in ones) != value for wire, value in controls.items()):
+                after[ones] += amplitude
+                continue
+            column = matrix[:, sum(bit for wire, bit in bits.items() if wire in ones)]
+            for row in column.nonzero()[0].tolist():
+                moved = ones.difference(bits).union(wire for wire, bit in bits.items() if row & bit)
+                after[moved] += amplitude * complex(column[row])
+        state = {ones: amplitude for ones, amplitude in after.items() if abs(amplitude) > 1e-12}
+        if len(state) > _MAX_SPARSE:
+            return None
+    return state.get(frozenset(), 0)
 
 
 def outer(first: TensorLike, second: TensorLike) -> TensorLike:

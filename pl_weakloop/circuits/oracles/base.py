@@ -191,9 +191,7 @@ class ProblemBase:
         return [*gates.sign_flip(dict.fromkeys(self.reflection_wires, 0), self.all_wires), *gates.sign_flip({})]
 
     def _lowered(self, name: Hashable, operators: Callable[[], Sequence[Operator]]) -> Gates:
-        """Some operators as small gates, which are made only once if they cannot go stale."""
-        if not self._has_lasting_gates:
-            return gates.lowered(operators())
+        """Some operators as small gates."""
         return list(self._kept(name, lambda: gates.lowered(operators())))
 
     @cached_property
@@ -203,7 +201,9 @@ class ProblemBase:
         return not any(kind == "torch" or (kind == "jax" and not traced) for kind, traced in kinds)
 
     def _kept(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
-        """`compute()`, called only once for each key. The problem's parameters must be of a kind that cannot change."""
+        """`compute()`, called only once for each key if its result cannot go stale."""
+        if not self._has_lasting_gates:
+            return compute()
         cache = vars(self).setdefault("_cache", {})
         if key not in cache:
             cache[key] = compute()

@@ -1,6 +1,7 @@
 """Check, by simulation, what a search's guarantee takes for granted about A and O."""
 
 import dataclasses
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -147,7 +148,8 @@ def _findings(problem: ProblemBase, unknown: tuple[Wire, ...]) -> Iterator[_Find
         # A diagonal O is a clean reflection, so A need not run to show that.
         amplitude, fault = (None, None) if diagonal else _reflection_fault(vectors.split(prepared()))
         if fault is not None:
-            yield fault
+            phased = vectors.global_phase(prepared()) if fault.condition == _REFLECTS else None
+            yield _phase_fault(problem, *phased) if phased and phased[0] else fault
             return
         yield from (_Finding(_REFLECTS, True), _Finding(_CLEAN, True))
         if diagonal or not keys:  # with a |−⟩ to kick back from, O may be diagonal on the other wires
@@ -186,11 +188,22 @@ def _reflection_fault(split: Split) -> tuple[float, _Finding | None]:
     if split.residue > limit:
         warning = (
             f"O is no reflection: applied twice, it moves the prepared state by {2 * split.residue:.2g}. So results "
-            "may be no solutions and no miss bound holds. O must be I − 2Π, global phase included: a controlled "
-            "RZ(π), for one, gives ±i where a controlled Z gives ±1."
+            "may be no solutions and no miss bound holds. O must be I − 2Π up to a global phase: a "
+            "controlled RZ(π), for one, has the eigenvalues 1 and ±i, where a controlled Z has ±1."
         )
         return amplitude, _Finding(_REFLECTS, False, "O is no reflection", warning)
     return amplitude, None
+
+
+def _phase_fault(problem: ProblemBase, phase: float, weight: float) -> _Finding:
+    """The finding for an O that would be a reflection without its global phase."""
+    stated = getattr(problem.target, "phase", None) or 0.0
+    total = math.remainder(stated + phase + math.pi * (weight > 0.5), math.tau)
+    warning = (
+        f"O is no reflection: it has a global phase of {total:.6g}, so results may be no solutions and no miss bound "
+        f"holds. Give from_phase_oracle oracle_phase={total!r}, or end a Target's gates with qp.GlobalPhase of that."
+    )
+    return _Finding(_REFLECTS, False, "O is no reflection", warning)
 
 
 def _block_findings(vectors: Vectors, coupled: list[Wire], input_is_unknown: bool) -> Iterator[_Finding]:

@@ -12,6 +12,7 @@ from ..gates import Gates, Wire, arguments, inverted, lowered, unqueued
 from ..gates.states import State, evolved
 from .base import ProblemBase
 
+PHASE_TOLERANCE = 1e-6  # above what single-precision angles give
 _BLOCK = 2**18  # amplitudes compared at a time, which keeps temporary arrays small
 
 
@@ -134,6 +135,16 @@ class Vectors:
         residue, more = self.after_oracle(state)
         residue += state
         return Split(state, float(np.linalg.norm(residue)), {wire: dirt[wire] + more[wire] for wire in dirt})
+
+    def global_phase(self, state: State) -> tuple[float, float] | None:
+        """φ in [−π/2, π/2) and the target's weight, if O acts on `state` as e^{iφ}·(I − 2Π); or else None."""
+        after, norm = self.after_oracle(state)[0], np.vdot(state, state)
+        once, twice = np.vdot(state, after) / norm, np.vdot(state, self.after_oracle(after)[0]) / norm
+        if abs(abs(twice) - 1) > PHASE_TOLERANCE:
+            return None
+        phase = 0.0 if abs(twice - 1) < PHASE_TOLERANCE else float(np.angle(twice)) / 2
+        phase -= np.pi * (phase > np.pi / 2 - PHASE_TOLERANCE)  # so that RZ(π) marks |1⟩
+        return phase, float(1 - (once * np.exp(-1j * phase)).real) / 2
 
     def distortion(self, start: State, part: State) -> float:
         """How far an oblivious diffusion leads out of the plane of A·`start` and its target `part`, relative to p.

@@ -1,8 +1,10 @@
 """The ways to make a `Problem`."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, Self
 
+import numpy as np
 import pennylane as qp
 from numpy.typing import ArrayLike
 from pennylane.operation import Operator
@@ -85,7 +87,6 @@ class Constructors(ProblemBase):
         Raises:
             WeakLoopError: if the length is not 2^n, or an entry is no truth value.
 
-        >>> import numpy as np
         >>> from pl_weakloop import Problem, search
         >>> search(Problem.from_mask(np.arange(16) ** 2 == 81), seed=0).counts
         {'1001': 1}
@@ -321,11 +322,13 @@ class Constructors(ProblemBase):
         p0: NumberLike | None = None,
         reflection_wires: WireList = None,
         oracle_sign: Literal[1, -1] | None = None,
+        oracle_phase: NumberLike | None = None,
     ) -> Self:
         """The pair that `qp.AmplitudeAmplification` takes: U prepares, and O = I − 2Π flips the target's sign.
 
-        The loop controls O, so its global phase matters: −O marks everything else. Where O computes, flips and
-        uncomputes, only the flip is controlled. Simulators check O: see `circuits.check_oracle`.
+        The loop controls O, so its global phase matters. A phase other than ±1 is found by simulation and taken off,
+        so that the target is the lighter part of U|0⟩. The sign stands as written: −O marks everything else. Where O
+        computes, flips and uncomputes, only the flip is controlled. Simulators check O: see `circuits.check_oracle`.
 
         Args:
             U: an operator, a quantum function without arguments, a Qiskit circuit, or a list of these.
@@ -337,6 +340,7 @@ class Constructors(ProblemBase):
             reflection_wires: the wires that start in |0⟩ (default: all of U's), as for `from_postselection`.
             oracle_sign: −1 if O is 2Π − I, as `qp.Reflection` is; 1 to vouch that it is I − 2Π. None counts as 1, with
                 a warning if O looks like the other.
+            oracle_phase: φ in radians, if you know that O is e^{iφ}·(I − 2Π). It takes the place of `oracle_sign`.
 
         Returns:
             A problem with no classical check.
@@ -357,11 +361,8 @@ class Constructors(ProblemBase):
         {'101': 1}
         """
         (preparation, labels), oracle = _register(U, "U", wires), arguments.operators(O, "O")
-        if isinstance(oracle_sign, bool) or oracle_sign not in (1, -1, None):
-            raise WeakLoopError(
-                f"oracle_sign must be 1 for O = I − 2Π or −1 for O = 2Π − I, got {checks.shown(oracle_sign)}."
-            )
-        if oracle_sign is None and is_written_negated(oracle):
+        phase = _stated_phase(oracle_sign, oracle_phase)
+        if phase is None and is_written_negated(oracle):
             warn(
                 "O is built on a reflection of PennyLane's, which has the other sign: it is 2Π − I, so the search "
                 "would find everything but its state. Pass oracle_sign=-1, or oracle_sign=1 if you mean that."
@@ -372,7 +373,7 @@ class Constructors(ProblemBase):
         uniform = not unreflected and _is_uniform(preparation, labels)
         return cls(
             preparation=preparation,
-            target=PhaseOracle(oracle, oracle_sign),
+            target=PhaseOracle(oracle, phase),
             wires=labels,
             work_wires=work,
             uniform=uniform,
@@ -430,6 +431,22 @@ class Constructors(ProblemBase):
             open_wires=unreflected,
             input_preparation=(),
         )
+
+
+def _stated_phase(sign: int | None, phase: NumberLike | None) -> float | None:
+    """O's global phase, if either option gives it."""
+    if isinstance(sign, bool) or sign not in (1, -1, None):
+        raise WeakLoopError(
+            f"oracle_sign must be 1 for O = I − 2Π or −1 for O = 2Π − I, got {checks.shown(sign)}. "
+            "For any other factor e^{iφ}, pass oracle_phase=φ."
+        )
+    if phase is None:
+        return None if sign is None else math.pi * (sign == -1)
+    if sign is not None:
+        raise WeakLoopError("give oracle_sign or oracle_phase, not both: oracle_sign=-1 is the same as a phase of π.")
+    angle = checks.floats(phase, "oracle_phase")
+    checks.require(angle, np.isfinite(angle), "oracle_phase", "be a finite angle")
+    return checks.scalar(angle, "oracle_phase")
 
 
 @unqueued
