@@ -10,7 +10,7 @@ BENCHMARKS ?= kernel paper learning least scale_free pulses algorithms walks noi
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: run test lint docs bench next-pennylane universal install-check fuzz clean
+.PHONY: run test lint docs bench next-pennylane universal install-check releases fuzz clean
 
 run: $(VENV)/.core
 	$(BIN)/python examples/tour.py out
@@ -37,6 +37,9 @@ universal: $(VENV)/.core
 
 install-check: $(VENV)/.extras
 	PYTHON=$(PYTHON) BUILDER=$(abspath $(BIN))/python bash .ci/install-check
+
+releases: $(VENV)/.extras
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal .ci/test_releases.py
 
 fuzz: $(VENV)/.extras
 	FUZZ_EXAMPLES=30000 FUZZ_CIRCUITS=5000 $(BIN)/python -m pytest -q -n 2 tests/test_fuzz.py tests/circuits/test_random_circuits.py

@@ -1,15 +1,12 @@
 """Everything under examples/, and every example in the README and the docs. Docstrings run as doctests."""
 
-import doctest
 import re
 import runpy
-import shlex
 import sys
 
 import pytest
-from click.testing import CliRunner
 
-from pl_weakloop.cli import main
+from tests.helpers.manual import pages, run_page
 from tests.helpers.reference import ROOT, extra
 
 # What each example must print, and the extra that it needs.
@@ -30,7 +27,6 @@ EXAMPLES = {
     "catalyst_loop": (r"(\{'10110010': 300\}.*){3}", "catalyst"),
     "export_to_qiskit": (r"^\{'1010': \d+, '1100': \d+\}$", "qiskit_aer"),
 }
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_every_example_is_listed():
@@ -49,23 +45,10 @@ def test_example(name, tmp_path, monkeypatch, capsys):
     assert re.search(expected, capsys.readouterr().out, re.DOTALL)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", pages(ROOT), ids=lambda page: page.name)
 def test_page(page, tmp_path, monkeypatch):
-    """Runs a page's Python and `weakloop` lines in order, and follows its links."""
     monkeypatch.chdir(tmp_path)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    text, names = page.read_text(encoding="utf-8"), {}
-    for link in re.findall(r"\]\(([^)#:]+)[#)]", text):
+    for link in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text(encoding="utf-8")):
         assert (page.parent / link).exists(), link
-    for number, (language, code) in enumerate(re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)):
-        if language == "python":
-            (script := tmp_path / f"block_{number}.py").write_text(code, encoding="utf-8")
-            names = runpy.run_path(str(script), names)
-        elif language == "pycon":
-            session = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
-            runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
-            assert runner.run(session, clear_globs=False).failed == 0
-            names = session.globs
-        for line in re.findall(r"^weakloop (.*)", code, re.MULTILINE):
-            result = CliRunner().invoke(main, shlex.split(line.partition(" > ")[0], comments=True))
-            assert result.exit_code == 0, (line, result.output)
+    run_page(page)

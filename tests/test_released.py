@@ -13,8 +13,7 @@ from tests.helpers.reference import ROOT
 
 DATA = ROOT / "tests" / "data"
 RELEASES = {
-    commit: json.loads((DATA / f"released-{commit}.json").read_text(encoding="utf-8"))
-    for commit in ("19eb40b", "1a538d9")
+    commit: json.loads((DATA / f"released-{commit}.json").read_text(encoding="utf-8")) for commit in surface.RELEASES
 }
 
 

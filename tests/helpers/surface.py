@@ -14,6 +14,7 @@ import pl_weakloop as wl
 from pl_weakloop.cli import main
 from tests.helpers.reference import ROOT
 
+RELEASES = ("19eb40b", "1a538d9")
 # Whatever the API reference lists is public.
 MODULES = ["", *re.findall(r"~pl_weakloop(\S+)", (ROOT / "docs" / "api.rst").read_text(encoding="utf-8"))]
 COMMAND_LINES = [
