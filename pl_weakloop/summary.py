@@ -1,10 +1,15 @@
 """How results show themselves: as aligned text, and as HTML in a notebook."""
 
 import html
+import sys
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 Rows = Sequence[Sequence[str]]
+
+_PLAIN = {"≥": ">=", "≤": "<=", "≈": "~", "−": "-", "×": "x", "·": "*", "±": "+/-", "√": "sqrt ", "∞": "inf"}
+_PLAIN |= {"→": "->", "⟨": "<", "⟩": ">", "†": "^dagger", "…": "...", "µ": "u", "²": "^2", "₀": "0", "₁": "1"}
 
 
 def printable(text: str) -> str:
@@ -12,9 +17,21 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
+def _spelled(symbol: str) -> str:
+    name = unicodedata.name(symbol, "")
+    greek = name.split()[-1].lower() if name.startswith("GREEK") else None
+    return _PLAIN.get(symbol) or greek or symbol.encode("unicode_escape").decode()
+
+
+def _for_stdout(text: str) -> str:
+    """`printable` text, with the symbols that standard output cannot encode spelled out, so that `print` works."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return "".join(c if c.isascii() or c.encode(encoding, "ignore") else _spelled(c) for c in printable(text))
+
+
 def tabulate(rows: Rows) -> str:
     """Rows of cells in left-aligned columns."""
-    cells = [[printable(cell) for cell in row] for row in rows]
+    cells = [[_for_stdout(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
@@ -51,7 +68,7 @@ class Summary(NamedTuple):
     def text(self) -> str:
         """The summary in aligned columns."""
         fields = tabulate([("", *pair) for pair in self._pairs()])
-        parts = printable(self.title), fields, tabulate(self.table), *map(printable, self.notes)
+        parts = _for_stdout(self.title), fields, tabulate(self.table), *map(_for_stdout, self.notes)
         return "\n".join(filter(None, parts))
 
     def html(self) -> str:
