@@ -166,3 +166,10 @@ def test_a_problem_follows_a_tensor_that_an_optimiser_changes():
     success()[1].backward()
     torch.optim.SGD([angle], lr=1).step()
     assert problem.preparation_gates[0].data[0].item() == pytest.approx(np.sin(0.3) / 2 - 0.3)
+
+
+@pytest.mark.parametrize("names", [("oracle", "flag"), ("oracle", "predicate"), ("flag", "predicate")], ids=str)
+def test_two_targets_are_refused(names):
+    targets = {"oracle": (qp.Z(0),), "flag": 0, "predicate": Problem.from_marked("1").predicate}
+    with pytest.raises(wl.WeakLoopError, match=" and ".join(names)):
+        Problem((qp.H(0),), wires=(0,), **{name: targets[name] for name in names})

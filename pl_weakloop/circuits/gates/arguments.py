@@ -11,6 +11,7 @@ import numpy as np
 import pennylane as qp
 from pennylane.operation import Channel, Operator
 from pennylane.ops import MidMeasure, Prod
+from pennylane.typing import TensorLike
 from scipy.sparse import issparse
 
 from ... import checks, limits
@@ -55,7 +56,7 @@ def as_written(circuit: Circuit, name: str) -> list[Operator]:
     if op.batch_size is not None:
         raise WeakLoopError(f"{name} must not hold a batch of parameters, as {op.name} does. Make one problem each.")
     qp.QueuingManager.remove(op)
-    op = _dense(op)
+    (op,) = owned([op])
     for part in nested(op):
         _check_numbers(part, name)
     return [op]
@@ -74,17 +75,28 @@ def _recorded(function: Callable[[], object], name: str) -> list[Operator]:
 
 
 @unqueued
-def _dense(op: Operator) -> Operator:
-    """An operator with arrays for its sparse matrices, which PennyLane can neither decompose nor control."""
-    if not any(map(issparse, op.data)):
-        return op
+def owned(ops: Iterable[Operator]) -> tuple[Operator, ...]:
+    """The operators with copies of their plain arrays. Sparse ones, which PennyLane cannot control, become dense."""
+    return tuple(_owned(op) if any(issparse(x) or _is_plain_array(x) for x in op.data) else op for op in ops)
+
+
+def _is_plain_array(value: object) -> bool:
+    return isinstance(value, np.ndarray) and not getattr(value, "requires_grad", False)
+
+
+def _owned(op: Operator) -> Operator:
+    def copied(value: TensorLike) -> TensorLike:
+        if not issparse(value):
+            return value.copy() if _is_plain_array(value) else value
+        if math.prod(value.shape) > 2**limits.MAX_QUBITS:
+            raise LimitError(f"{op.name} holds a sparse matrix too large to make dense. Write it as gates.")
+        return value.toarray()[0] if value.shape[0] == 1 else value.toarray()  # a state is one row
+
     leaves, structure = qp.pytrees.flatten(op)
-    for k, leaf in enumerate(leaves):
-        if issparse(leaf):
-            if math.prod(leaf.shape) > 2**limits.MAX_QUBITS:
-                raise LimitError(f"{op.name} holds a sparse matrix too large to make dense. Write it as gates.")
-            leaves[k] = leaf.toarray()[0] if leaf.shape[0] == 1 else leaf.toarray()  # a state is one row
-    return qp.pytrees.unflatten(leaves, structure)
+    try:
+        return qp.pytrees.unflatten(list(map(copied, leaves)), structure)
+    except TypeError:  # a user's operator whose constructor takes other arguments
+        return qp.ops.functions.bind_new_parameters(op, list(map(copied, op.data)))
 
 
 def _check_numbers(op: Operator, name: str) -> None:
@@ -93,13 +105,13 @@ def _check_numbers(op: Operator, name: str) -> None:
         return
     values = np.asarray(qp.math.unwrap(op.data)[0])
     if isinstance(op, qp.StatePrep):
-        error, mend = np.linalg.norm(values) - 1, "Give it normalize=True."
+        error, advice = np.linalg.norm(values) - 1, "Give it normalize=True."
     else:
         trial = np.exp(1j * np.arange(len(values)) ** 2)  # as good as a random vector
         error = np.abs((values @ trial).conj() @ values - trial.conj()).max()
-        mend = "For another matrix, post-select on a qp.BlockEncode of it; for a projector P, O is I − 2P."
+        advice = "For another matrix, post-select on a qp.BlockEncode of it; for a projector P, O is I − 2P."
     if not abs(error) < _ROUNDED:
-        raise WeakLoopError(f"{name} must be unitary, but its {op.name} is off by {abs(error):.2g}. {mend}")
+        raise WeakLoopError(f"{name} must be unitary, but its {op.name} is off by {abs(error):.2g}. {advice}")
 
 
 def factors(ops: Iterable[Operator]) -> tuple[Operator, ...]:

@@ -26,6 +26,13 @@ def is_traced(value: object) -> bool:
     return bool(qp.math.is_abstract(value) or qp.math.requires_grad(value))
 
 
+def can_change(value: object) -> bool:
+    """Whether an optimiser may change a parameter in place: a torch tensor, or a trainable array of PennyLane's."""
+    if isinstance(value, np.ndarray):
+        return bool(getattr(value, "requires_grad", False))
+    return bool(qp.math.get_interface(value) == "torch")
+
+
 def evolved(gates: Gates, state: TensorLike, wires: Sequence[Wire], order: Sequence[Wire]) -> TensorLike:
     """`state` on `wires` after the gates, as a tensor over `order`. A numpy state may be overwritten.
 

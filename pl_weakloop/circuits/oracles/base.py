@@ -17,7 +17,7 @@ from ...formulas import Predicate
 from .. import gates
 from ..compat import SortableLabel
 from ..gates import Gates, Wire, arguments, unqueued
-from ..gates.states import is_traced
+from ..gates.states import can_change, is_traced
 from .target import Target
 
 Frame: TypeAlias = tuple["ProblemBase", tuple[int, int]]
@@ -196,9 +196,11 @@ class ProblemBase:
 
     @cached_property
     def _has_lasting_gates(self) -> bool:
-        """An optimiser changes a torch tensor in place, and `jax.jit` traces what is computed from a JAX constant."""
-        kinds = ((qp.math.get_interface(value), is_traced(value)) for value in self.parameters)
-        return not any(kind == "torch" or (kind == "jax" and not traced) for kind, traced in kinds)
+        """Whether no parameter can change in place, or is a JAX constant, whose results `jax.jit` would trace."""
+        return not any(
+            can_change(value) or (qp.math.get_interface(value) == "jax" and not is_traced(value))
+            for value in self.parameters
+        )
 
     def _kept(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
         """`compute()`, called only once for each key if its result cannot go stale."""
@@ -234,7 +236,7 @@ class ProblemBase:
             )
         if not old:
             return self
-        operators = qp.pytrees.unflatten(parameters, structure)
+        operators = arguments.owned(qp.pytrees.unflatten(parameters, structure))
         return cast(Self, ProblemBase._unflatten(operators, ProblemBase._flatten(self)[1]))
 
     def detached(self) -> Self:

@@ -194,6 +194,7 @@ class Constructors(ProblemBase):
         *,
         start: Circuit | None = None,
         p0: NumberLike | None = None,
+        encoding: str | None = None,
     ) -> Self:
         """Satisfy the CNF formula in a DIMACS file.
 
@@ -203,6 +204,7 @@ class Constructors(ProblemBase):
             work_wires: further wires, in |0⟩, as for `from_expression`.
             start: the preparation A (default: the uniform superposition).
             p0: a lower bound on p (default: 2^−n for a uniform start).
+            encoding: the name of the file's encoding (default: detected).
 
         Returns:
             A problem whose bit strings have variable 1 leftmost.
@@ -218,7 +220,7 @@ class Constructors(ProblemBase):
         ...     search(Problem.from_dimacs(path), seed=0).counts
         {'10': 1}
         """
-        return cls.from_predicate(read_dimacs(path), wires, work_wires, start=start, p0=p0)
+        return cls.from_predicate(read_dimacs(path, encoding=encoding), wires, work_wires, start=start, p0=p0)
 
     @classmethod
     def from_postselection(

@@ -30,7 +30,8 @@ if TYPE_CHECKING:
 class Problem(Constructors, Summarised):
     """What to search for: a preparation A and a projector Π, with p = ‖Π·A|0⟩‖². Make one with a `from_…` method.
 
-    A problem never changes, and is a PennyLane pytree whose leaves are its `parameters`.
+    A problem is a PennyLane pytree whose leaves are its `parameters`. It copies plain numpy arrays, so changing one
+    later has no effect. Torch tensors and trainable arrays are shared, and an optimiser's steps show on every path.
 
     Attributes:
         preparation: the operators of A, in order.
@@ -63,7 +64,15 @@ class Problem(Constructors, Summarised):
         open_wires: tuple[Wire, ...] = (),
         input_preparation: tuple[Operator, ...] = (),
     ) -> None:
-        if flag is not None:
+        given = {"oracle": bool(oracle), "flag": flag is not None, "predicate": predicate is not None}
+        if sum(given.values()) > 1:
+            raise WeakLoopError(
+                f"a problem has one target, but got {' and '.join(name for name in given if given[name])}. Give only "
+                "one of them, or use Problem.from_phase_oracle, from_flag or from_predicate."
+            )
+        if target is None:
+            preparation, oracle, input_preparation = map(arguments.owned, (preparation, oracle, input_preparation))
+        if flag is not None:  # each of the three replaces `target`, so that `dataclasses.replace` can set them
             target = Postselected(((flag, 1),), tuple(wires))
         elif predicate is not None:
             target = Satisfying(predicate)

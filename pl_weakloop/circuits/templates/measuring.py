@@ -15,11 +15,11 @@ from pennylane.typing import TensorLike
 from ... import checks, limits
 from ...errors import WeakLoopError, warn
 from ...planning.plans import Plan
-from ...schedules import Schedule, ScheduleLike
+from ...schedules import Schedule, ScheduleLike, Strategy
 from .. import compat
 from ..gates import Gates, Wire, unqueued
 from ..gates.arguments import free_label
-from ..gates.states import is_traced
+from ..gates.states import can_change, is_traced
 from ..oracles import ProblemBase, as_problem
 from .base import Template
 from .outcomes import Reading, SilentOutcome, StillRunning, StopStatistic, probe_reading
@@ -129,7 +129,7 @@ class MeasuringTemplate(Template):
         if qp.QueuingManager.recording():
             if compat.is_recorded(self.readings[-1]):
                 self._forget("_circuit", "readings")
-            if any(map(is_traced, self.data)):  # an optimiser may have changed them in place
+            if any(is_traced(value) or can_change(value) for value in self.data):
                 self._forget("_circuit", "program")
             for gate in self.gates_after(compat.recorded_operators()):
                 context.append(gate)
@@ -213,7 +213,7 @@ class WeakLoop(MeasuringTemplate):
         probe: Wire = "probe",
         prepare: bool = True,
     ) -> None:
-        if schedule is None or isinstance(schedule, Schedule) or callable(schedule):
+        if schedule is None or isinstance(schedule, Schedule | Strategy) or callable(schedule):
             self.plan = planned(compat.recorded_operators(), as_problem(problem), schedule, max_rounds)
             kappa = self.plan.strengths()
         else:
