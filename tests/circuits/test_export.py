@@ -114,9 +114,37 @@ def test_a_silent_round_measures_nothing():
 def test_names_stay_text():
     hostile = "x\nreset q; */ \u2028 x q[0];"
     program = wl.to_qasm3(Problem.from_marked("1", [hostile]), SCHEDULE.noting(name=hostile), 1)
-    assert program.isascii() and all(line.startswith("//") for line in program.splitlines() if "reset" in line)
+    assert program.isascii() and all(line.startswith("//") for line in program.splitlines() if "reset q;" in line)
 
 
 def test_a_problem_too_large_to_simulate_still_exports():
     problem = Problem.from_expression(" & ".join(f"(x{i} | ~x{i + 1})" for i in range(49)))
     assert wl.to_qasm3(problem, max_rounds=3).count("qubit q") == 50 + 50 + 1
+
+
+@pytest.mark.parametrize("options", [{"max_rounds": 3}, {"max_rounds": 3, "inline": False}, {"form": "while"}], ids=str)
+def test_nothing_relies_on_how_qubits_and_bits_start(options):
+    qiskit, aer = extra("qiskit"), extra("qiskit_aer").AerSimulator(seed_simulator=0)
+    loop = qiskit.qasm3.loads(wl.to_qasm3(CASES["marked"][0], SCHEDULE, **options))
+    dirty = loop.copy_empty_like()
+    dirty.x(dirty.qubits)
+    for bit in dirty.clbits:
+        dirty.measure(0, bit)
+    circuit = qiskit.transpile(dirty.compose(loop), aer, optimization_level=0)
+    data = extra("qiskit_aer.primitives").SamplerV2(seed=0).run([circuit], shots=50).result()[0].data
+    assert not data["c2"].array.any() and set(decode(data).counts) == {"1101"}
+
+
+@pytest.mark.parametrize("bit", [0, 1])
+def test_a_sign_flip_with_no_controls(bit):
+    problem = Problem.from_phase_oracle(qp.RY(1.0 + bit * 0.1, 0), qp.FlipSign([bit], [0]), p0=0.2, oracle_sign=1)
+    assert {bits[-1] for bits in on_aer(wl.to_qasm3(problem), 20)} == {str(bit)}
+    assert wl.search(problem, device="aer", shots=5, seed=0).counts == {str(bit): 5}
+    assert problem.gate_costs().silent_round.two_qubit_gates == 0
+
+
+def test_the_while_form_keeps_a_learned_schedules_last_constant():
+    learned = wl.Schedule([(3, 0.0), (40, 0.3)], schedules.Harmonic(5.2))
+    constant = wl.Schedule([(3, 0.0)], schedules.Constant(0.3))
+    texts = (wl.to_qasm3(CASES["marked"][0], one.noting(name="mine"), form="while") for one in (learned, constant))
+    assert len(set(texts)) == 1

@@ -225,6 +225,27 @@ def test_decoding_noisy_shots():
     assert (checked.counts, checked.stop_rounds, "unverified" in str(checked)) == ({"10": 3}, {2: 1, 10: 1}, False)
 
 
+def test_a_misread_bit_of_a_silent_round_hides_no_stop():
+    data = sampled(c1="11100", c2="00001", c3="11110", found="11110", result=["01"] * 5)
+    assert decode(data).stop_round.tolist() == [1, 1, 1, 3, 0]
+
+
+def test_too_few_qubits_are_refused_before_any_gate_is_built(manila, mocker):
+    device, wide = QiskitBackend(manila), Problem.from_marked("10101")
+    built = mocker.spy(Problem, "oracle_gates")
+    for call in (lambda: wl.search(wide, device=device), lambda: to_qiskit(wide, backend=manila)):
+        with pytest.raises(wl.LimitError, match=r"needs 6 qubits.* has 5"):
+            call()
+    assert device.jobs == built.call_count == 0
+
+
+def test_an_option_without_effect_draws_a_warning():
+    with pytest.warns(wl.WeakLoopWarning, match="optimization_level has no effect"):
+        to_qiskit(TWO_BITS, optimization_level=3)
+    with pytest.warns(wl.WeakLoopWarning, match="trajectories.* no effect"):
+        wl.search(TWO_BITS, device="aer", method="trajectories", seed=0)
+
+
 def test_decoding_more_bits_than_an_integer_holds():
     marked = "1" + "0" * 69
     data = sampled(found="11", result=[marked[::-1], marked])

@@ -9,7 +9,7 @@ import numpy as np
 
 from ... import checks, limits
 from ...conventions import Integers
-from ...errors import LimitError, WeakLoopError
+from ...errors import LimitError, WeakLoopError, warn
 from ..export import decode, providers
 from ..export.circuit import joined
 from ..export.standard import Pieces, standard_pieces
@@ -114,6 +114,8 @@ class QiskitBackend(Backend):
             )
         if request.method == "stepwise":
             raise WeakLoopError('method "stepwise" does not work on a Qiskit backend. Leave it out.')
+        if request.method == "trajectories":
+            warn('method "trajectories" has no effect on a Qiskit backend, which chooses its own. Leave it out.')
         return cls(request.device)
 
     @unqueued
@@ -138,22 +140,13 @@ class QiskitBackend(Backend):
     def _circuit(self, program: Program) -> "QuantumCircuit":
         checks.count(program.rounds, "max_rounds, for a circuit,", 0, limits.MAX_CIRCUIT_ROUNDS)
         program.problem.check_size(62, "read back", work=False)
-        self._check_simulated(len(program.wires))
+        check_width(self, len(program.wires))
         key = standard_pieces(program), len(program.wires)
         if self._transpiled is None or self._transpiled[:2] != key:
             self._transpiled = *key, Transpiled(*key, self.backend, self.layout, self.optimization_level)
         blocks = self._transpiled[2]
-        self._check_simulated(len(blocks.active))
+        check_width(self, len(blocks.active))
         return joined(program, blocks, self.backend)
-
-    def _check_simulated(self, qubits: int) -> None:
-        """Refuse a state vector past the limit. A matrix product state is as large as its entanglement makes it."""
-        dense = providers.is_simulator(self.backend) and self.backend.options.get("method") != "matrix_product_state"
-        if dense and qubits > limits.MAX_QUBITS + 1:
-            raise LimitError(
-                f"the real circuit takes {qubits} qubits on {self.name}, above the limit of {limits.MAX_QUBITS + 1} "
-                'that we simulate. Use problem.reversible(max_work_wires=…), or device="weakloop.qubit".'
-            )
 
     def _sampler(self, rng: np.random.Generator) -> "BaseSamplerV2":
         if self.sampler is not None:
@@ -172,3 +165,21 @@ class QiskitBackend(Backend):
         stop = np.where(readout.stop_round > 0, readout.stop_round, program.rounds + 1)
         string = np.where(readout.found, [int(bits, 2) for bits in readout.strings], NOTHING)
         return rng.permutation(np.column_stack([stop, string]))
+
+
+def check_width(backend: Backend, qubits: int, advice: str = providers.FEWER_WORK_WIRES) -> None:
+    """Refuse a loop on so many qubits, probe included, if `backend` is Qiskit's and cannot hold it.
+
+    An algorithm whose circuits grow calls this for the widest one, before its first job.
+    """
+    if not isinstance(backend, QiskitBackend):
+        return
+    device = backend.backend
+    # A matrix product state is only as large as its entanglement makes it.
+    is_dense = providers.is_simulator(device) and device.options.get("method") != "matrix_product_state"
+    if is_dense and qubits > limits.MAX_QUBITS + 1:
+        raise LimitError(
+            f"the real circuit takes {qubits} qubits on {backend.name}, above the limit of {limits.MAX_QUBITS + 1} "
+            f'that we simulate. Use device="weakloop.qubit"{advice}.'
+        )
+    providers.check_width(device, qubits, advice)

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ... import limits
-from ...errors import LimitError, WeakLoopError
+from ...errors import LimitError, WeakLoopError, warn
 from ...schedules import ScheduleLike
 from ..gates import unqueued
 from ..oracles import ProblemBase
 from ..templates import Piece, Program
 from .dynamic import RESULT, flat_program, real_problem, stretches, warn_past_ibm_limit
-from .providers import as_backend, is_aer, require
+from .providers import as_backend, check_width, is_aer, require
 from .standard import standard_pieces
 from .transpiling import Transpiled
 
@@ -94,7 +94,11 @@ def to_qiskit(
         >>> circuit.num_qubits, [register.name for register in circuit.cregs]
         (4, ['c2', 'found', 'result'])
     """
-    program = flat_program(real_problem(problem), schedule, max_rounds)
-    opened = None if backend is None else as_backend(backend)
+    problem, opened = real_problem(problem), None if backend is None else as_backend(backend)
+    if opened is not None:
+        check_width(opened, len(problem.all_wires) + 1)
+    elif optimization_level != 2:
+        warn("optimization_level has no effect without a backend, as nothing is transpiled. Pass backend too.")
+    program = flat_program(problem, schedule, max_rounds)
     blocks = Transpiled(standard_pieces(program), len(program.wires), opened, layout, optimization_level)
     return joined(program, blocks, opened)

@@ -90,6 +90,17 @@ def _registers(result: object) -> dict[str, Booleans]:
     return {name: bits.to_bool_array(order="little").reshape(-1, bits.num_bits) for name, bits in ours.items()}
 
 
+def _measured_rounds(registers: dict[str, Booleans]) -> list[int]:
+    """The rounds that read the probe. Their share of 1s only grows, but a silent round's bit is 0 unless misread."""
+    rounds, most = [], 0
+    for t in sorted(int(name[1:]) for name in registers):
+        ones = np.count_nonzero(registers[f"c{t}"])
+        if 2 * ones > most:
+            rounds.append(t)
+            most = max(most, ones)
+    return rounds
+
+
 def decode(result: "PrimitiveResult | SamplerPubResult | DataBin", problem: ProblemBase | None = None) -> Readout:
     """Read a Qiskit Sampler's result for a circuit from `to_qiskit` or `to_qasm3`.
 
@@ -117,9 +128,8 @@ def decode(result: "PrimitiveResult | SamplerPubResult | DataBin", problem: Prob
     registers = _registers(result)
     bits = registers.pop(RESULT)
     strings = tuple(row.tobytes().decode() for row in bits.astype(np.uint8) + ord("0"))
-    # The last reading is the closing one. A silent round's register, if it has one, is 0 in every shot.
     closing = registers.pop(FOUND, None)
-    rounds = sorted(int(name[1:]) for name, readings in registers.items() if closing is None or readings.any())
+    rounds = sorted(int(name[1:]) for name in registers) if closing is None else _measured_rounds(registers)
     stopped = np.ones(len(bits), bool) if closing is None else closing[:, 0]
     stop_round = np.zeros(len(bits), np.int64)
     for t in reversed(rounds):

@@ -6,10 +6,12 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from ... import checks
-from ...errors import MissingExtraError, WeakLoopError
+from ...errors import LimitError, MissingExtraError, WeakLoopError
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
+
+FEWER_WORK_WIRES = ", or problem.reversible(max_work_wires=…) if it has work wires"
 
 
 def require(module: str) -> ModuleType:
@@ -79,3 +81,12 @@ def as_backend(backend: object) -> "BackendV2":
             f'backend must be a Qiskit backend, "aer", or a name such as "fake_torino", got {checks.shown(backend)}.'
         )
     return opened
+
+
+def check_width(backend: "BackendV2", qubits: int, advice: str = FEWER_WORK_WIRES) -> None:
+    """Refuse a circuit that has more qubits than the backend."""
+    if (available := backend.target.num_qubits) is not None and qubits > available:
+        raise LimitError(
+            f"the circuit needs {qubits:,} qubits, work wires and probe included, and {backend.name} has "
+            f"{available}. Use a larger backend{advice}."
+        )

@@ -3,6 +3,9 @@
 Two spellings let both Qiskit and PennyLane read one text. A reading goes into a `bit[1]` register, as Qiskit's
 Samplers drop plain bits, and is tested as `c1 == 0`, as PennyLane cannot index it. Controls are written
 `ctrl @ ctrl @ …`, as PennyLane ignores the n in `ctrl(n)`.
+
+The language leaves new qubits and bits undefined, and Qiskit refuses `bit[1] c1 = "0"`. So every qubit is reset, and
+a bit that no reading will write is set by measuring a qubit that has just been reset.
 """
 
 import json
@@ -14,6 +17,7 @@ import numpy as np
 from ... import checks, limits
 from ...errors import WeakLoopError
 from ...schedules import Schedule, ScheduleLike
+from ...schedules.fallback import without_fallback
 from ..gates import unqueued
 from ..oracles import ProblemBase
 from ..templates import Piece, Program, Read, Turn
@@ -86,7 +90,7 @@ def _for_ever(writer: _Writer, program: Program) -> list[str]:
 
 def _before_constant(problem: ProblemBase, schedule: ScheduleLike | None, max_rounds: int | None) -> Program:
     """The rounds that come before the schedule's constant tail."""
-    chosen = checked_plan(problem, schedule, 0).schedule
+    chosen = without_fallback(checked_plan(problem, schedule, 0).schedule)
     law = chosen.tail
     if max_rounds is not None or chosen.restart_after is not None:
         raise WeakLoopError("a while loop has no budget and does not restart: leave those out, or use the flat form.")
@@ -113,15 +117,16 @@ def to_qasm3(
 
     The qubits are the problem's wires, its work wires, and last the probe. The classical registers are, in order,
     one bit `c<t>` for each round, one bit `found`, and `result`. The first `c<t>` that is 1 gives the stopping
-    round t, `found` is 1 on success, and `result[i]` is the problem's i-th wire. A round with κ = 0 measures nothing,
-    and leaves its bit at 0. `decode` reads what a Qiskit Sampler returns for the program.
+    round t, `found` is 1 on success, and `result[i]` is the problem's i-th wire. All qubits are reset first, and the
+    bit of a round with κ = 0 is set to 0 then. `decode` reads what a Qiskit Sampler returns for the program.
 
     Args:
         problem: what to search for.
         schedule: the strengths (default: as `WeakLoop` chooses). Of one that restarts, one attempt is written.
         max_rounds: the budget of the flat form (default: as `WeakLoop` chooses).
         form: "flat" writes out every round under an `if`, and suits hardware. "while" writes the rounds before a
-            constant tail that way, and then loops until success.
+            constant tail that way, and then loops until success. A learned schedule keeps its last constant strength
+            there, in place of its fallback to 5.2/t.
         inline: write every gate in place, which more tools can read, instead of defining each piece of a round
             once (default: up to about 20,000 gates).
 
@@ -148,6 +153,7 @@ def to_qasm3(
     choose, write = (flat_program, _flat) if form == "flat" else (_before_constant, _for_ever)
     program = choose(problem, schedule, max_rounds)
     writer, name = _Writer(program, inline), cast(Schedule, program.schedule).name
+    measured = {t for t, _, _ in program.measured_rounds()}
     lines = [
         "OPENQASM 3.0;",
         'include "stdgates.inc";',
@@ -160,6 +166,8 @@ def to_qasm3(
         *(f"bit[1] c{t};" for t in range(1, program.rounds + 1)),
         f"bit[1] {FOUND};",
         f"bit[{len(problem.wires)}] {RESULT};",
+        *(f"reset q{index};" for index in range(len(program.wires))),
+        *(f"c{t}[0] = measure q0;" for t in range(1, program.rounds + 1) if t not in measured),
         *write(writer, program),
         *(f"{RESULT}[{index}] = measure q{index};" for index in range(len(problem.wires))),
     ]

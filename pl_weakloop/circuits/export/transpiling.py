@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 from ... import checks
-from ...errors import LimitError, WeakLoopError
+from ...errors import WeakLoopError
 from ..templates import Piece, Turn
-from .providers import require
+from .providers import check_width, require
 from .standard import Gate, Pieces
 
 if TYPE_CHECKING:
@@ -87,12 +87,8 @@ def _circuit(gates: list[Gate], wires: int) -> "QuantumCircuit":
 
 def _branching_target(backend: "BackendV2", wires: int) -> "Target":
     """The backend's target, with the `if` that `_routed` needs even where the circuit will have none."""
+    check_width(backend, wires)
     target = backend.target
-    if target.num_qubits is not None and wires > target.num_qubits:
-        raise LimitError(
-            f"the circuit needs {wires:,} qubits, work wires and probe included, and {backend.name} has "
-            f"{target.num_qubits}. Use a larger backend, or problem.reversible(max_work_wires=…)."
-        )
     if "if_else" not in target:
         target = copy.deepcopy(target)
         target.add_instruction(require("qiskit.circuit").IfElseOp, name="if_else")

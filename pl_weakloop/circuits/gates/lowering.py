@@ -111,6 +111,8 @@ def _lowered(op: Operator) -> Gates:
     narrow = len(op.wires) <= 3
     if isinstance(op, qp.Barrier | qp.Identity | qp.Snapshot):
         return []
+    if isinstance(op, Controlled) and not op.control_wires:  # as in a `FlipSign` on one wire
+        return _lowered(op.base)
     if isinstance(op, qp.MultiControlledX | qp.QubitUnitary):
         return [op]
     if isinstance(op, Controlled) and op.work_wires:  # only MultiControlledX keeps wires that it does not act on
