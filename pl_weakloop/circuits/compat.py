@@ -5,7 +5,7 @@ import copy
 import inspect
 import itertools
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qp
@@ -210,6 +210,32 @@ def qubits_after_deferral() -> int:
 def measurement_being_deferred() -> MeasurementValue | list[MeasurementValue] | None:
     """The value, or the list of them, in the final measurement that `qp.defer_measurements` is rewriting."""
     return getattr(_caller_local("defer_measurements", "mp", depth=4), "mv", None)
+
+
+class Deferral(NamedTuple):
+    """The state of `qp.defer_measurements` while it rewrites a final measurement of mid-circuit values."""
+
+    measurement: qp.measurements.MeasurementProcess
+    wires: qp.wires.Wires
+    operations: list[Operator]
+    qubits: dict[str, Hashable]
+
+    def add_qubit(self, reading: MidMeasure, copy_of: MidMeasure | None) -> int:
+        """Give `reading` a new qubit, which holds 0 or a copy of another's. Returns how many the circuit then has."""
+        used = {*self.wires, *self.qubits.values()}
+        wire = self.qubits[reading.meas_uid] = 1 + max((w for w in used if isinstance(w, int)), default=-1)
+        if copy_of is not None:
+            with unrecorded():
+                self.operations.append(qp.CNOT([self.qubits[copy_of.meas_uid], wire]))
+        return len(used) + 1
+
+
+def deferral() -> Deferral | None:
+    """The deferral that is asking a measurement value for its readings, or None."""
+    mp, tape, *state = (
+        _caller_local("defer_measurements", name, depth=6) for name in ("mp", "tape", "new_operations", "control_wires")
+    )
+    return None if mp is None else Deferral(mp, tape.wires, *state)
 
 
 def checking_a_list_of_values() -> bool:
