@@ -1,7 +1,14 @@
 """Closed forms: those of Fang and Heunen's paper, and the Chebyshev schedule's bound.
 
-Functions of p take a number or an array, and refuse values outside their theorem's range.
-`pl_weakloop.expected_cost` has no such restriction.
+p = sin²θ is the target probability, p₀ a lower bound on it, κ a strength, m a budget in `rounds`, and ε the allowed
+failure probability. The results for a fixed strength and for the Chebyshev schedule need p and p₀ below 1/2, and κ > 0.
+`angles` and the survival functions take one p and the strengths κ(1), κ(2), …, and give one value a round.
+`truncated_rounds` and the Chebyshev functions take one p₀. Other arguments may be arrays, which broadcast.
+
+A value outside a theorem's range raises `WeakLoopError`. `pl_weakloop.expected_cost` has no such restriction.
+
+>>> round(known_calls(1e-4), 3), round(fixed_calls(1e-4, optimal_strength(1e-4)), 3)
+(128.544, 141.421)
 """
 
 import math
@@ -55,41 +62,13 @@ GROVER_LIMIT = math.pi / 2
 
 
 def success_probability(p: NumbersLike, iterations: NumbersLike) -> FloatOrArray:
-    """P(x) = sin²((2x + 1)θ): the target probability after x plain rotations. x may be fractional.
-
-    Args:
-        p: the target probability sin²θ, a number or an array.
-        iterations: x, a number or an array.
-
-    Returns:
-        The probability, in the shape that the arguments broadcast to.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> round(success_probability(0.25, 1), 12)
-    1.0
-    """
+    """P(x) = sin²((2x + 1)θ): the target probability after x plain rotations. x may be fractional."""
     theta = grover_angle(checks.probabilities(p))
     return unwrap(np.sin(calls_for(checks.floats(iterations, "iterations")) * theta) ** 2)
 
 
 def success_growth(p: NumbersLike, iterations: NumbersLike) -> FloatOrArray:
-    """P′(x) = 2θ·sin(2(2x + 1)θ), which peaks at the angle π/4.
-
-    Args:
-        p: the target probability sin²θ, a number or an array.
-        iterations: x, a number or an array.
-
-    Returns:
-        The slope, in the shape that the arguments broadcast to.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> round(success_growth(0.5, 0), 6)
-    1.570796
-    """
+    """P′(x) = 2θ·sin(2(2x + 1)θ), which peaks at the angle π/4."""
     theta = grover_angle(checks.probabilities(p))
     return unwrap(2 * theta * np.sin(2 * calls_for(checks.floats(iterations, "iterations")) * theta))
 
@@ -105,37 +84,12 @@ def _checkpoint_angles(alpha: NumbersLike, beta: NumbersLike) -> tuple[Floats, F
 
 
 def strength_for_drop(alpha: FloatOrArray, drop: FloatOrArray) -> FloatOrArray:
-    """κ(α, α − drop), unchecked. Given the drop itself, it stays accurate when the drop is tiny.
-
-    Args:
-        alpha: the angle α at which the loop measures.
-        drop: how far a failed measurement takes it back.
-
-    Returns:
-        The strength, in the shape that the arguments broadcast to.
-
-    >>> round(float(strength_for_drop(math.pi / 4, 1e-30)) / 1e-30, 9)
-    4.0
-    """
+    """κ(α, α − drop), unchecked. Given the drop itself, it stays accurate when the drop is tiny."""
     return np.minimum(np.sin(2 * alpha - drop) * np.sin(drop) / (np.sin(alpha) * np.cos(alpha - drop)) ** 2, 1)
 
 
 def checkpoint_strength(alpha: NumbersLike, beta: NumbersLike) -> FloatOrArray:
-    """κ(α, β) = 1 − tan²β / tan²α: the strength whose failure takes the angle α back to β.
-
-    Args:
-        alpha: the angle α at which the loop measures, in (0, π/2].
-        beta: the angle β that it falls back to, in [0, α).
-
-    Returns:
-        The strength, in the shape that the arguments broadcast to.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> round(checkpoint_strength(math.pi / 3, math.pi / 4), 12)
-    0.666666666667
-    """
+    """κ(α, β) = 1 − tan²β / tan²α: the strength whose failure takes the angle α back to β. Needs 0 ≤ β < α ≤ π/2."""
     a, b = _checkpoint_angles(alpha, beta)
     return unwrap(strength_for_drop(a, a - b))
 
@@ -143,18 +97,7 @@ def checkpoint_strength(alpha: NumbersLike, beta: NumbersLike) -> FloatOrArray:
 def checkpoint_angle(alpha: NumbersLike, beta: NumbersLike) -> FloatOrArray:
     """E(α, β) = α + (α − β)·cos²α / (cos²β − cos²α): the expected rotation of that checkpoint loop.
 
-    Args:
-        alpha: the angle α at which the loop measures, in (0, π/2].
-        beta: the angle β that it falls back to, in [0, α).
-
-    Returns:
-        The expected angle, in the shape that the arguments broadcast to.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> round(checkpoint_angle(math.pi / 3, math.pi / 4), 6)
-    1.308997
+    Needs 0 ≤ β < α ≤ π/2.
     """
     a, b = _checkpoint_angles(alpha, beta)
     return unwrap(a + (a - b) * np.cos(a) ** 2 / (np.sin(a + b) * np.sin(a - b)))
@@ -170,36 +113,13 @@ def _known_angle(p: NumbersLike) -> Floats:
 def known_silence(p: NumbersLike) -> FloatOrArray:
     """K = ⌈π/(8θ) − 1/2⌉: the rotations that the exact schedule makes before it first measures.
 
-    Args:
-        p: the target probability sin²θ, at most `KNOWN_P_MAX`: a number or an array.
-
-    Returns:
-        K, as a float, in the shape of `p`.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> known_silence(1e-4)
-    39.0
+    Needs p ≤ `KNOWN_P_MAX`.
     """
     return unwrap(np.maximum(np.ceil(math.pi / (8 * _known_angle(p)) - 0.5), 1))
 
 
 def known_strength(p: NumbersLike) -> FloatOrArray:
-    """κ((2K + 1)θ, (2K − 1)θ): the exact schedule's strength after its silence.
-
-    Args:
-        p: the target probability sin²θ, at most `KNOWN_P_MAX`: a number or an array.
-
-    Returns:
-        The strength, in the shape of `p`.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> round(known_strength(0.01), 6)
-    0.553884
-    """
+    """κ((2K + 1)θ, (2K − 1)θ): the exact schedule's strength after its silence. Needs p ≤ `KNOWN_P_MAX`."""
     theta = _known_angle(p)
     return unwrap(strength_for_drop(calls_for(known_silence(p)) * theta, 2 * theta))
 
@@ -207,17 +127,7 @@ def known_strength(p: NumbersLike) -> FloatOrArray:
 def known_calls(p: NumbersLike) -> FloatOrArray:
     """1 + 2K + 2cos²((2K + 1)θ) / (sin 4Kθ · sin 2θ): the exact schedule's expected oracle calls.
 
-    Args:
-        p: the target probability sin²θ, at most `KNOWN_P_MAX`: a number or an array.
-
-    Returns:
-        The expected calls, in the shape of `p`.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> round(known_calls(1e-4), 3)
-    128.544
+    Needs p ≤ `KNOWN_P_MAX`.
     """
     theta, k = _known_angle(p), known_silence(p)
     retries = np.cos(calls_for(k) * theta) ** 2 / (np.sin(4 * k * theta) * np.sin(2 * theta))
@@ -225,20 +135,7 @@ def known_calls(p: NumbersLike) -> FloatOrArray:
 
 
 def known_calls_bound(p: NumbersLike) -> FloatOrArray:
-    """(π/4 + 2θ/sin 4θ + θ)/θ: the theorem's upper bound on `known_calls`.
-
-    Args:
-        p: the target probability sin²θ, at most `KNOWN_P_MAX`: a number or an array.
-
-    Returns:
-        The bound, in the shape of `p`.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> round(known_calls_bound(1e-4), 3)
-    129.551
-    """
+    """(π/4 + 2θ/sin 4θ + θ)/θ: the theorem's upper bound on `known_calls`. Needs p ≤ `KNOWN_P_MAX`."""
     theta = _known_angle(p)
     return unwrap((math.pi / 4 + 2 * theta / np.sin(4 * theta) + theta) / theta)
 
@@ -254,22 +151,7 @@ def _fixed(p: NumbersLike, kappa: NumbersLike) -> tuple[Floats, Floats]:
 
 
 def lyapunov_matrix(p: NumbersLike, kappa: NumbersLike) -> Floats:
-    """The solution of Q − AᵀQA = I for A = diag(1, √(1 − κ))·R(2θ), on the last two axes.
-
-    Args:
-        p: the target probability, below 1/2: a number or an array.
-        kappa: the strength, in (0, 1]: a number or an array.
-
-    Returns:
-        The matrices, whose first axes are those that the arguments broadcast to.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> lyapunov_matrix(0.25, 1).round(3)
-    array([[ 1.333, -0.577],
-           [-0.577,  2.   ]])
-    """
+    """The solution of Q − AᵀQA = I for A = diag(1, √(1 − κ))·R(2θ), on the last two axes."""
     p, kappa = _fixed(p, kappa)
     d, sine = np.sqrt(1 - kappa), 2 * np.sqrt(p * (1 - p))
     first = 2 * d / kappa + kappa / ((1 + d) * sine) ** 2
@@ -278,21 +160,7 @@ def lyapunov_matrix(p: NumbersLike, kappa: NumbersLike) -> Floats:
 
 
 def fixed_calls(p: NumbersLike, kappa: NumbersLike) -> FloatOrArray:
-    """Q(p, κ) = 1/x + x/(2p), with x = κ/(1 + √(1 − κ))²: expected oracle calls at one strength.
-
-    Args:
-        p: the target probability, below 1/2: a number or an array.
-        kappa: the strength, in (0, 1]: a number or an array.
-
-    Returns:
-        The expected calls, in the shape that the arguments broadcast to.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> fixed_calls(0.25, 1)
-    3.0
-    """
+    """Q(p, κ) = 1/x + x/(2p), with x = κ/(1 + √(1 − κ))²: expected oracle calls at one strength."""
     p, kappa = _fixed(p, kappa)
     x = damping_of(kappa) ** 2 / kappa
     return unwrap(1 / x + x / (2 * p))
@@ -303,38 +171,12 @@ def _strength_from(x: Floats) -> FloatOrArray:
 
 
 def optimal_strength(p0: NumbersLike) -> FloatOrArray:
-    """κ* = 4√(2p₀)/(1 + √(2p₀))²: the fixed strength with the fewest expected calls at p₀.
-
-    Args:
-        p0: the lower bound on p, below 1/2: a number or an array.
-
-    Returns:
-        The strength, in the shape of `p0`.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> round(fixed_calls(1e-4, optimal_strength(1e-4)), 3)
-    141.421
-    """
+    """κ* = 4√(2p₀)/(1 + √(2p₀))²: the fixed strength with the fewest expected calls at p₀."""
     return _strength_from(np.sqrt(2 * checks.below_half(p0, "p0")))
 
 
 def critical_strength(p: NumbersLike) -> FloatOrArray:
-    """4·sin 2θ/(1 + sin 2θ)²: critical damping, which decays fastest but needs more calls than κ*.
-
-    Args:
-        p: the target probability, below 1/2: a number or an array.
-
-    Returns:
-        The strength, in the shape of `p`.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> round(critical_strength(1e-4), 4), round(optimal_strength(1e-4), 4)
-    (0.0769, 0.055)
-    """
+    """4·sin 2θ/(1 + sin 2θ)²: critical damping, which decays fastest but needs more calls than κ*."""
     p = checks.below_half(p)
     return _strength_from(2 * np.sqrt(p * (1 - p)))
 
@@ -346,41 +188,13 @@ def _promised(p: NumbersLike, p0: NumbersLike) -> tuple[Floats, Floats]:
 
 
 def lower_bounded_calls(p: NumbersLike, p0: NumbersLike) -> FloatOrArray:
-    """1/√(2p₀) + √p₀/(√2·p): expected oracle calls of κ*(p₀) at p ≥ p₀.
-
-    Args:
-        p: the target probability, from `p0` to below 1/2: a number or an array.
-        p0: the lower bound on p, below 1/2: a number or an array.
-
-    Returns:
-        The expected calls, in the shape that the arguments broadcast to.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> round(lower_bounded_calls(0.1, 0.02), 9)
-    6.0
-    """
+    """1/√(2p₀) + √p₀/(√2·p): expected oracle calls of κ*(p₀) at p ≥ p₀."""
     p, p0 = _promised(p, p0)
     return unwrap(1 / np.sqrt(2 * p0) + np.sqrt(p0 / 2) / p)
 
 
 def lower_bounded_calls_bound(p: NumbersLike, p0: NumbersLike) -> FloatOrArray:
-    """(1/√p₀ + 1/√p)/√2: the theorem's upper bound on `lower_bounded_calls`.
-
-    Args:
-        p: the target probability, from `p0` to below 1/2: a number or an array.
-        p0: the lower bound on p, below 1/2: a number or an array.
-
-    Returns:
-        The bound, in the shape that the arguments broadcast to.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> round(lower_bounded_calls_bound(0.1, 0.02), 3)
-    7.236
-    """
+    """(1/√p₀ + 1/√p)/√2: the theorem's upper bound on `lower_bounded_calls`."""
     p, p0 = _promised(p, p0)
     return unwrap(1 / np.sqrt(2 * p0) + 1 / np.sqrt(2 * p))
 
@@ -394,22 +208,7 @@ def _rounds(rounds: NumbersLike) -> Floats:
 
 
 def truncated_failure(p: NumbersLike, p0: NumbersLike, rounds: NumbersLike) -> FloatOrArray:
-    """The exact failure probability of κ*(p₀) with a budget of `rounds`, at p ≥ p₀.
-
-    Args:
-        p: the target probability, from `p0` to below 1/2: a number or an array.
-        p0: the lower bound on p, below 1/2: a number or an array.
-        rounds: the budget m, a whole number or an array of them.
-
-    Returns:
-        The failure probability, in the shape that the arguments broadcast to.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> round(truncated_failure(0.02, 0.02, 10), 6)
-    0.001626
-    """
+    """The exact failure probability of κ*(p₀) with a budget of `rounds`, at p ≥ p₀."""
     (p, p0), m = _promised(p, p0), _rounds(rounds)
     root = np.sqrt(4 * p * (1 - p) - 2 * p0)
     phase = m * np.arctan2(root, 1 - 2 * p)
@@ -418,40 +217,12 @@ def truncated_failure(p: NumbersLike, p0: NumbersLike, rounds: NumbersLike) -> F
 
 
 def truncated_failure_bound(p0: NumbersLike, rounds: NumbersLike) -> FloatOrArray:
-    """2·((1 − √(2p₀))/(1 + √(2p₀)))^m: the theorem's bound on that failure, for all p in [p₀, 1/2).
-
-    Args:
-        p0: the lower bound on p, below 1/2: a number or an array.
-        rounds: the budget m, a whole number or an array of them.
-
-    Returns:
-        The bound, in the shape that the arguments broadcast to.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> round(truncated_failure_bound(0.02, 10), 6)
-    0.034683
-    """
+    """2·((1 − √(2p₀))/(1 + √(2p₀)))^m: the theorem's bound on that failure, for all p in [p₀, 1/2)."""
     return unwrap(2 * _decay(checks.below_half(p0, "p0"), _rounds(rounds)))
 
 
 def truncated_rounds(p0: NumberLike, epsilon: NumberLike) -> int:
-    """⌈ln(2/ε)/(2√(2p₀))⌉: a budget with which κ*(p₀) fails with probability at most ε.
-
-    Args:
-        p0: the lower bound on p, below 1/2.
-        epsilon: the allowed failure probability ε.
-
-    Returns:
-        The budget in rounds.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> truncated_rounds(1e-4, 1e-6)
-    513
-    """
+    """⌈ln(2/ε)/(2√(2p₀))⌉: a budget with which κ*(p₀) fails with probability at most ε."""
     p0 = checks.scalar(checks.below_half(p0, "p0"), "p0")
     return math.ceil(math.log(2 / checks.fraction(epsilon, "epsilon")) / (2 * math.sqrt(2 * p0)))
 
@@ -470,19 +241,6 @@ def angles(p: NumberLike, kappa: NumbersLike) -> Floats:
     """α₁ = θ and α_{t+1} = atan(√(1 − κ(t))·tan α_t) + 2θ: the angle before each measurement.
 
     The arctangent's branch follows α continuously.
-
-    Args:
-        p: one target probability.
-        kappa: κ(1), κ(2), ….
-
-    Returns:
-        One angle for each round.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> (angles(0.25, [0, 0, 0]) / math.pi * 6).round(9)
-    array([1., 3., 5.])
     """
     kappa = _per_round(kappa)
     alpha = theta = float(grover_angle(checks.probability(p)))
@@ -499,60 +257,19 @@ def _hazards(p: NumberLike, kappa: NumbersLike) -> Floats:
 
 
 def survival_product(p: NumberLike, kappa: NumbersLike) -> Floats:
-    """S_m = Π(1 − κ(t)·sin²α_t), for m = 1, 2, ….
-
-    Args:
-        p: one target probability.
-        kappa: κ(1), κ(2), ….
-
-    Returns:
-        One survival probability for each round.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> survival_product(0.25, [1, 1]).round(9)
-    array([0.75  , 0.1875])
-    """
+    """S_m = Π(1 − κ(t)·sin²α_t), for m = 1, 2, …."""
     return np.cumprod(1 - _hazards(p, kappa), dtype=np.float64)
 
 
 def survival_bounds(p: NumberLike, kappa: NumbersLike) -> tuple[Floats, Floats]:
-    """exp(−Σ h/(1 − h)) ≤ S_m ≤ exp(−Σ h), with h = κ(t)·sin²α_t, for m = 1, 2, ….
-
-    Args:
-        p: one target probability.
-        kappa: κ(1), κ(2), ….
-
-    Returns:
-        The lower bounds and the upper bounds, each with one entry a round.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> np.round(survival_bounds(0.25, [0.2]), 4).ravel()  # around S₁ = 0.95
-    array([0.9487, 0.9512])
-    """
+    """exp(−Σ h/(1 − h)) ≤ S_m ≤ exp(−Σ h), with h = κ(t)·sin²α_t, for m = 1, 2, …."""
     hazards = _hazards(p, kappa)
     with np.errstate(divide="ignore"):
         return np.exp(-np.cumsum(hazards / (1 - hazards))), np.exp(-np.cumsum(hazards))
 
 
 def harmonic_constant(b: NumbersLike) -> FloatOrArray:
-    """C(b) = b√π·Γ((b+2)/4)²·Γ((b−2)/2) / ((b−1)·Γ(b/4)²·Γ((b−1)/2)): √p·Q of κ_b as p → 0.
-
-    Args:
-        b: the law's parameter, above 2: a number or an array.
-
-    Returns:
-        The constant, in the shape of `b`.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> round(2 * harmonic_constant(5.2) / math.pi, 8)
-    1.28467878
-    """
+    """C(b) = b√π·Γ((b+2)/4)²·Γ((b−2)/2) / ((b−1)·Γ(b/4)²·Γ((b−1)/2)): √p·Q of κ_b as p → 0. Needs b > 2."""
     from scipy.special import poch  # Γ(x + a)/Γ(x), finite where each Γ overflows
 
     b = checks.floats(b, "b")
@@ -561,14 +278,7 @@ def harmonic_constant(b: NumbersLike) -> FloatOrArray:
 
 
 def best_harmonic() -> float:
-    """The b that minimises C(b): the root of its logarithmic derivative.
-
-    Returns:
-        That b.
-
-    >>> round(best_harmonic(), 4)
-    5.1509
-    """
+    """The b that minimises C(b): the root of its logarithmic derivative."""
     from scipy.optimize import brentq
     from scipy.special import digamma
 
@@ -583,61 +293,20 @@ def best_harmonic() -> float:
 
 
 def chebyshev_rate(p0: NumberLike) -> float:
-    """η, with cosh η = 1/(1 − 2p₀).
-
-    Args:
-        p0: the lower bound on p, below 1/2.
-
-    Returns:
-        The rate η, which is about 2√p₀.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> round(chebyshev_rate(1e-4), 5)
-    0.02
-    """
+    """η, with cosh η = 1/(1 − 2p₀). It is about 2√p₀."""
     p0 = checks.scalar(checks.below_half(p0, "p0"), "p0")
     return 2 * math.asinh(math.sqrt(p0 / (1 - 2 * p0)))
 
 
 def chebyshev_failure_bound(p0: NumberLike, rounds: NumbersLike) -> FloatOrArray:
-    """cosh²(η/2)/cosh²((m + 1/2)η): the Chebyshev schedule's failure bound, for all p in [p₀, 1/2].
-
-    Args:
-        p0: the lower bound on p, below 1/2.
-        rounds: the budget m, a whole number or an array of them.
-
-    Returns:
-        The bound, in the shape of `rounds`.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> f"{chebyshev_failure_bound(1e-4, 380):.2e}"
-    '9.81e-07'
-    """
+    """cosh²(η/2)/cosh²((m + 1/2)η): the Chebyshev schedule's failure bound, for all p in [p₀, 1/2]."""
     eta = chebyshev_rate(p0)
     fading = np.exp(-(_rounds(rounds) + 0.5) * eta)
     return unwrap((2 * math.cosh(eta / 2) * fading / (1 + fading**2)) ** 2)
 
 
 def chebyshev_rounds(p0: NumberLike, epsilon: NumberLike) -> int:
-    """The smallest budget whose Chebyshev bound is at most ε.
-
-    Args:
-        p0: the lower bound on p, below 1/2.
-        epsilon: the allowed failure probability ε.
-
-    Returns:
-        The budget in rounds.
-
-    Raises:
-        WeakLoopError: if an argument is outside its range.
-
-    >>> 2 * chebyshev_rounds(1e-4, 1e-6) + 1
-    761
-    """
+    """The smallest budget whose Chebyshev bound is at most ε."""
     eta = chebyshev_rate(p0)
     ratio = math.cosh(eta / 2) / math.sqrt(checks.fraction(epsilon, "epsilon"))
     return math.ceil(math.acosh(ratio) / eta - 0.5)

@@ -15,6 +15,27 @@ from tests.helpers.reference import log_floats, plain_loop
 promises = st.tuples(log_floats(1e-7, 0.499), log_floats(1e-7, 0.499)).map(sorted)
 
 
+def test_worked_values():
+    pairs = [
+        (theory.success_growth(0.5, 0), np.pi / 2),
+        (theory.strength_for_drop(np.pi / 4, 1e-30) / 1e-30, 4),
+        (theory.checkpoint_strength(np.pi / 3, np.pi / 4), 2 / 3),
+        (theory.checkpoint_angle(np.pi / 3, np.pi / 4), 5 * np.pi / 12),
+        (theory.known_silence(1e-4), 39),
+        (theory.known_calls_bound(1e-4), 129.551),
+        (theory.critical_strength(1e-4), 0.08 / 1.02**2),
+        (theory.lower_bounded_calls(0.1, 0.02), 6),
+        (theory.lower_bounded_calls_bound(0.1, 0.02), 5 + 5**0.5),
+        (theory.truncated_failure_bound(0.02, 10), 2 * (2 / 3) ** 10),
+        (theory.truncated_rounds(1e-4, 1e-6), 513),
+        (theory.survival_bounds(0.25, [0.2])[1][0], np.exp(-0.05)),
+        (2 * theory.harmonic_constant(5.2) / np.pi, 1.28467878),
+        (theory.best_harmonic(), 5.1509),
+        (theory.chebyshev_rounds(1e-4, 1e-6), 380),
+    ]
+    assert [got for got, _ in pairs] == pytest.approx([wanted for _, wanted in pairs], rel=1e-4)
+
+
 def test_ratios_to_standard_grover():
     p, grover = 1e-20, math.pi / 2 * 1e10
     assert theory.known_calls(p) / grover == pytest.approx(0.818309886, abs=1e-9)

@@ -24,11 +24,11 @@ if TYPE_CHECKING:
     from qiskit.primitives import BaseSamplerV2
     from qiskit.providers import BackendV2
 
-_LEAST_REORDER = 64  # shots in a job that follows the first
+_LEAST_FOLLOW_UP = 64  # shots in a job that follows the first
 
 
 @dataclasses.dataclass
-class _Stock:
+class _ShotPool:
     """A program's circuit, how many shots of it have been run, and those not yet handed out: rows of (stop, string)."""
 
     circuit: "QuantumCircuit"
@@ -84,7 +84,7 @@ class QiskitBackend(Backend):
         self.layout, self.optimization_level = layout, checks.count(optimization_level, "optimization_level", 0, 3)
         self.name, self.jobs, self.shots_run = self.backend.name, 0, 0
         self._transpiled: tuple[Pieces, int, Transpiled] | None = None
-        self._stocks: weakref.WeakKeyDictionary[Program, _Stock] = weakref.WeakKeyDictionary()
+        self._pools: weakref.WeakKeyDictionary[Program, _ShotPool] = weakref.WeakKeyDictionary()
 
     @property
     def noisy(self) -> bool:  # type: ignore[override]
@@ -126,15 +126,15 @@ class QiskitBackend(Backend):
             WeakLoopError: if the backend cannot branch on a measurement.
             LimitError: if the circuit is too wide or too long for the backend.
         """
-        if program not in self._stocks:
-            self._stocks[program] = _Stock(self._circuit(program))
-        stock = self._stocks[program]
-        if (lacking := shots - len(stock.spare)) > 0:
-            order = max(lacking, stock.ordered, _LEAST_REORDER) if stock.ordered else lacking
+        if program not in self._pools:
+            self._pools[program] = _ShotPool(self._circuit(program))
+        pool = self._pools[program]
+        if (lacking := shots - len(pool.spare)) > 0:
+            order = max(lacking, pool.ordered, _LEAST_FOLLOW_UP) if pool.ordered else lacking
             most = getattr(self.backend, "max_shots", None) or order
-            jobs = [self._job(program, stock.circuit, min(most, order - done), rng) for done in range(0, order, most)]
-            stock.spare, stock.ordered = np.concatenate([stock.spare, *jobs]), stock.ordered + order
-        taken, stock.spare = stock.spare[:shots], stock.spare[shots:]
+            jobs = [self._job(program, pool.circuit, min(most, order - done), rng) for done in range(0, order, most)]
+            pool.spare, pool.ordered = np.concatenate([pool.spare, *jobs]), pool.ordered + order
+        taken, pool.spare = pool.spare[:shots], pool.spare[shots:]
         return Attempts(taken[:, 0], taken[:, 1])
 
     def _circuit(self, program: Program) -> "QuantumCircuit":
@@ -152,9 +152,9 @@ class QiskitBackend(Backend):
         if self.sampler is not None:
             return self.sampler
         if providers.is_a(self.backend, "qiskit_ibm_runtime", "IBMBackend"):
-            return providers.require("qiskit_ibm_runtime").SamplerV2(mode=self.backend)
+            return providers.import_extra("qiskit_ibm_runtime").SamplerV2(mode=self.backend)
         options = {"seed_simulator": int(rng.integers(2**31))}
-        return providers.require("qiskit.primitives").BackendSamplerV2(backend=self.backend, options=options)
+        return providers.import_extra("qiskit.primitives").BackendSamplerV2(backend=self.backend, options=options)
 
     def _job(self, program: Program, circuit: "QuantumCircuit", shots: int, rng: np.random.Generator) -> Integers:
         """Rows of (stop, string), shuffled, as nothing promises that a Sampler keeps its shots in the order run."""

@@ -10,7 +10,7 @@ from ..gates import unqueued
 from ..oracles import ProblemBase
 from ..templates import Piece, Program
 from .dynamic import RESULT, flat_program, real_problem, stretches, warn_past_ibm_limit
-from .providers import as_backend, check_width, is_aer, require
+from .providers import as_backend, check_width, import_extra, is_aer
 from .standard import standard_pieces
 from .transpiling import Transpiled
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 def joined(program: Program, blocks: Transpiled, backend: "BackendV2 | None") -> "QuantumCircuit":
     """A program as one dynamic circuit, made of its transpiled pieces."""
-    qiskit, parts = require("qiskit"), stretches(program.instructions(), program.rounds)
+    qiskit, parts = import_extra("qiskit"), stretches(program.instructions(), program.rounds)
     if backend is not None and "if_else" not in backend.target and any(part.unless for part in parts):
         raise WeakLoopError(
             f"{backend.name} cannot branch on a mid-circuit measurement. Use a backend with dynamic circuits, "

@@ -94,7 +94,7 @@ def _measured_rounds(registers: dict[str, Booleans]) -> list[int]:
     """The rounds that read the probe. Their share of 1s only grows, but a silent round's bit is 0 unless misread."""
     rounds, most = [], 0
     for t in sorted(int(name[1:]) for name in registers):
-        ones = np.count_nonzero(registers[f"c{t}"])
+        ones = int(np.count_nonzero(registers[f"c{t}"]))
         if 2 * ones > most:
             rounds.append(t)
             most = max(most, ones)

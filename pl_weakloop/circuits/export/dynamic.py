@@ -59,9 +59,9 @@ def real_problem(problem: ProblemBase) -> ProblemBase:
 
 
 def checked_plan(problem: ProblemBase, schedule: ScheduleLike | None, max_rounds: int | None) -> Plan:
-    """The defaults for a circuit that spells out every round. A small oracle is checked first, as runs are dear."""
+    """The defaults for a circuit that spells out every round. A small oracle is checked by simulation first."""
     report = check_oracle(problem, _CHECKED_QUBITS)
-    unchanged = (report.p0, report.strings) == (problem.p0, problem.strings)  # a kind of problem may plan for itself
+    unchanged = (report.p0, report.strings) == (problem.p0, problem.strings)  # then a subclass may choose its own plan
     return plan(problem if unchanged else report, schedule, max_rounds, spelled_out=True)
 
 

@@ -1,4 +1,4 @@
-"""Tell Qiskit's backends apart, and open simulated ones by name. Only `require` and `by_name` import Qiskit."""
+"""Tell Qiskit's backends apart, and open simulated ones by name. Only `import_extra` and `by_name` import Qiskit."""
 
 import sys
 from importlib import import_module
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 FEWER_WORK_WIRES = ", or problem.reversible(max_work_wires=…) if it has work wires"
 
 
-def require(module: str) -> ModuleType:
+def import_extra(module: str) -> ModuleType:
     """A module of the extra `qiskit`."""
     try:
         return import_module(module)
@@ -64,10 +64,10 @@ def is_exact(backend: "BackendV2") -> bool:
 def by_name(name: str) -> "BackendV2 | None":
     """Aer for "aer", or the fake IBM backend with a name such as "fake_torino". None for any other kind of name."""
     if name in ("aer", "aer_simulator"):
-        return require("qiskit_aer").AerSimulator()
+        return import_extra("qiskit_aer").AerSimulator()
     if not name.startswith("fake_"):
         return None
-    for kind in vars(require("qiskit_ibm_runtime.fake_provider")).values():
+    for kind in vars(import_extra("qiskit_ibm_runtime.fake_provider")).values():
         if getattr(kind, "backend_name", None) == name:
             return kind()
     raise WeakLoopError(f'there is no fake IBM backend called {checks.shown(name)}. Try "fake_torino" or "fake_fez".')

@@ -23,12 +23,12 @@ from ..oracles import ProblemBase
 from ..templates import Piece, Program, Read, Turn
 from ..templates.rounds import probe_angle
 from .dynamic import FOUND, RESULT, Stretch, checked_plan, flat_program, real_problem, stretches, warn_past_ibm_limit
-from .standard import Gate, standard_pieces
+from .standard import StandardGate, standard_pieces
 
 _INLINE_GATES = 20_000
 
 
-def _statement(gate: Gate, prefix: str) -> str:
+def _statement(gate: StandardGate, prefix: str) -> str:
     name = "ctrl @ " * (len(gate.qubits) - 1) + "x" if gate.name == "mcx" else gate.name
     angles = f"({', '.join(map(repr, gate.angles))})" if gate.angles else ""
     return f"{name}{angles} {_operands(gate.qubits, prefix)};"

@@ -39,7 +39,7 @@ _NAMES = {
 }
 
 
-class Gate(NamedTuple):
+class StandardGate(NamedTuple):
     """A gate of stdgates.inc, or "mcx": an X on the last qubit under three or more controls."""
 
     name: str
@@ -47,7 +47,7 @@ class Gate(NamedTuple):
     angles: tuple[float, ...] = ()
 
 
-Pieces: TypeAlias = dict[Piece, list[Gate]]
+Pieces: TypeAlias = dict[Piece, list[StandardGate]]
 
 
 @unqueued
@@ -57,15 +57,19 @@ def standard_pieces(program: Program) -> Pieces:
     return {piece: [gate for op in program.gates(piece) for gate in _standard(op, index)] for piece in Piece}
 
 
-def _standard(op: Operator, index: Mapping[Wire, int]) -> Iterator[Gate]:
+def _standard(op: Operator, index: Mapping[Wire, int]) -> Iterator[StandardGate]:
     if isinstance(op, qp.GlobalPhase):  # every control is already explicit, so nothing can observe it
         return
     qubits = tuple(index[wire] for wire in op.wires)
     if op.name in _NAMES:
-        yield Gate(_NAMES[op.name], qubits, tuple(float(np.real(value)) for value in op.data))
+        yield StandardGate(_NAMES[op.name], qubits, tuple(float(np.real(value)) for value in op.data))
     elif isinstance(op, qp.MultiControlledX):
-        flips = [Gate("x", (qubit,)) for qubit, value in zip(qubits[:-1], op.control_values, strict=True) if not value]
-        yield from (*flips, Gate({2: "cx", 3: "ccx"}.get(len(qubits), "mcx"), qubits), *flips)
+        flips = [
+            StandardGate("x", (qubit,))
+            for qubit, value in zip(qubits[:-1], op.control_values, strict=True)
+            if not value
+        ]
+        yield from (*flips, StandardGate({2: "cx", 3: "ccx"}.get(len(qubits), "mcx"), qubits), *flips)
     else:
         for part in simpler(op):
             yield from _standard(part, index)

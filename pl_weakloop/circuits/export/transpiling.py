@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, TypeAlias
 from ... import checks
 from ...errors import WeakLoopError
 from ..templates import Piece, Turn
-from .providers import check_width, require
-from .standard import Gate, Pieces
+from .providers import check_width, import_extra
+from .standard import Pieces, StandardGate
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -50,7 +50,7 @@ class Transpiled:
         layout: Sequence[int] | None = None,
         optimization_level: int = 2,
     ) -> None:
-        qiskit = require("qiskit")
+        qiskit = import_extra("qiskit")
         turn = qiskit.QuantumCircuit(wires)
         turn.ry(qiskit.circuit.Parameter("angle"), wires - 1)
         blocks = [*(_circuit(pieces[piece], wires) for piece in Piece), turn]
@@ -75,8 +75,8 @@ class Transpiled:
         return self._turn.assign_parameters([float(step.angle)]) if isinstance(step, Turn) else self._pieces[step]
 
 
-def _circuit(gates: list[Gate], wires: int) -> "QuantumCircuit":
-    circuit = require("qiskit").QuantumCircuit(wires)
+def _circuit(gates: list[StandardGate], wires: int) -> "QuantumCircuit":
+    circuit = import_extra("qiskit").QuantumCircuit(wires)
     for name, qubits, angles in gates:
         if name == "mcx":
             circuit.mcx(list(qubits[:-1]), qubits[-1])
@@ -91,7 +91,7 @@ def _branching_target(backend: "BackendV2", wires: int) -> "Target":
     target = backend.target
     if "if_else" not in target:
         target = copy.deepcopy(target)
-        target.add_instruction(require("qiskit.circuit").IfElseOp, name="if_else")
+        target.add_instruction(import_extra("qiskit.circuit").IfElseOp, name="if_else")
     return target
 
 
@@ -108,7 +108,7 @@ def _checked(layout: Sequence[int], wires: int, target: "Target") -> list[int]:
 def _transpile(
     circuit: "QuantumCircuit", target: "Target", level: int, seed: int, layout: list[int] | None = None
 ) -> "QuantumCircuit":
-    qiskit = require("qiskit")
+    qiskit = import_extra("qiskit")
     try:
         return qiskit.transpile(
             circuit,
@@ -141,7 +141,7 @@ def _layouts(blocks: list["QuantumCircuit"], target: "Target", level: int) -> li
 def _routed(blocks: list["QuantumCircuit"], target: "Target", level: int, layout: list[int]) -> list[_Placed]:
     """Each block on physical qubits. It goes in as the body of an `if`, after which Qiskit restores the layout."""
     wires = len(layout)
-    carrier = require("qiskit").QuantumCircuit(wires, len(blocks))
+    carrier = import_extra("qiskit").QuantumCircuit(wires, len(blocks))
     for bit, block in zip(carrier.clbits, blocks, strict=True):
         # Synthesis may borrow any qubit of a block, so the probe is in only those that act on it.
         gates = _placed(block, range(wires))
@@ -169,7 +169,7 @@ def _used(gates: _Placed) -> set[int]:
 
 def _on(qubits: Sequence[int], gates: _Placed) -> "QuantumCircuit":
     """The gates as a circuit whose qubit i is `qubits[i]`."""
-    circuit = require("qiskit").QuantumCircuit(len(qubits))
+    circuit = import_extra("qiskit").QuantumCircuit(len(qubits))
     place = dict(zip(qubits, circuit.qubits, strict=True))
     for operation, operands in gates:
         circuit.append(operation, [place[qubit] for qubit in operands], copy=False)

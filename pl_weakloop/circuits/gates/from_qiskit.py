@@ -20,7 +20,7 @@ _SAME = {
     **{"rx": qp.RX, "ry": qp.RY, "rz": qp.RZ, "p": qp.PhaseShift, "u": qp.U3},
     **{"rxx": qp.IsingXX, "ryy": qp.IsingYY, "rzz": qp.IsingZZ},
 }
-_MENDS = {
+_ADVICE = {
     "measure": "Call remove_final_measurements() first.",
     "initialize": "It resets its qubits: use prepare_state instead.",
 }
@@ -63,8 +63,8 @@ def _operation(operation: "Operation", wires: Sequence[int], name: str) -> Gates
     if isinstance(operation, Barrier | Delay | library.IGate):
         return []
     if operation.num_clbits or isinstance(operation, Reset | ControlFlowOp | library.Initialize):
-        mend = _MENDS.get(operation.name, "Leave out measurements, resets and control flow.")
-        raise WeakLoopError(f"{name} must be unitary, but the Qiskit circuit holds {operation.name!r}. {mend}")
+        advice = _ADVICE.get(operation.name, "Leave out measurements, resets and control flow.")
+        raise WeakLoopError(f"{name} must be unitary, but the Qiskit circuit holds {operation.name!r}. {advice}")
     if (same := _same_gates().get(getattr(operation, "base_class", None))) is not None:
         return [same(*map(float, operation.params), wires=wires)]
     if _is_plainly_controlled(operation):

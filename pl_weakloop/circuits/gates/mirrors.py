@@ -19,7 +19,7 @@ _NESTING = 8  # how deep to look for mirrored stretches within others
 _REACH = 2000  # the most gates in one of several such stretches, which keeps the time linear
 
 
-class _Shape(NamedTuple):
+class _Signature(NamedTuple):
     """What a gate does, as far as cancelling goes.
 
     Two gates undo each other if the `action` of one is the `inverse` of the other. They commute if, on every wire
@@ -31,19 +31,19 @@ class _Shape(NamedTuple):
     axes: dict[Wire, Hashable]
 
 
-def _shape(gate: Operator) -> _Shape:
+def _signature(gate: Operator) -> _Signature:
     wires = list(gate.wires)
     if isinstance(gate, qp.X | qp.CNOT | qp.Toffoli | qp.MultiControlledX):
         controls = dict(zip(wires[:-1], map(bool, getattr(gate, "control_values", ())), strict=True))
         action = (frozenset(controls.items()), wires[-1])
-        return _Shape(action, action, {**dict.fromkeys(controls, "Z"), wires[-1]: "X"})
+        return _Signature(action, action, {**dict.fromkeys(controls, "Z"), wires[-1]: "X"})
     # Gates that cancel only at today's values of their parameters would lose their gradient.
     if is_variable(gate) or len(wires) > 8:
-        return _Shape(object(), object(), dict.fromkeys(wires, object()))
+        return _Signature(object(), object(), dict.fromkeys(wires, object()))
     wires.sort(key=repr)
     matrix = np.asarray(qp.math.unwrap([qp.matrix(gate, wire_order=wires or None)])[0], complex)
     action, inverse = ((*wires, (m.round(_DIGITS) + 0j).tobytes()) for m in (matrix, matrix.conj().T))
-    return _Shape(action, inverse, {wire: _axis(matrix, k, len(wires)) for k, wire in enumerate(wires)})
+    return _Signature(action, inverse, {wire: _axis(matrix, k, len(wires)) for k, wire in enumerate(wires)})
 
 
 def _axis(matrix: NDArray[np.complex128], k: int, size: int) -> Hashable:
@@ -54,13 +54,13 @@ def _axis(matrix: NDArray[np.complex128], k: int, size: int) -> Hashable:
     return "X" if np.array_equal(a, d) and np.array_equal(b, c) else object()
 
 
-def _peeled(shapes: Sequence[_Shape], places: Sequence[int]) -> tuple[list[int], list[int], list[int]]:
+def _peeled(signatures: Sequence[_Signature], places: Sequence[int]) -> tuple[list[int], list[int], list[int]]:
     """`places` in three parts that do the same in turn, of which the last undoes the first."""
     # On each wire, the gates form runs within which they commute.
     runs: dict[Wire, deque[set[int]]] = defaultdict(deque)
     last_axis: dict[Wire, Hashable] = {}
     for place in places:
-        for wire, axis in shapes[place].axes.items():
+        for wire, axis in signatures[place].axes.items():
             if last_axis.get(wire) != axis:
                 runs[wire].append(set())
             runs[wire][-1].add(place)
@@ -68,22 +68,22 @@ def _peeled(shapes: Sequence[_Shape], places: Sequence[int]) -> tuple[list[int],
     left = set(places)
     by_action: dict[Hashable, list[int]] = defaultdict(list)
     for place in places:
-        by_action[shapes[place].action].append(place)
+        by_action[signatures[place].action].append(place)
 
     def is_at(end: int, place: int) -> bool:
-        return place in left and all(place in runs[wire][end] for wire in shapes[place].axes)
+        return place in left and all(place in runs[wire][end] for wire in signatures[place].axes)
 
     before, after, waiting = [], [], deque(places)
     while waiting:
         place = waiting.popleft()
-        partners = by_action[shapes[place].inverse]
+        partners = by_action[signatures[place].inverse]
         if not (partners and is_at(0, place) and partners[-1] > place and is_at(-1, partners[-1])):
             continue
         before.append(place)
         after.append(partners.pop())
-        by_action[shapes[place].action].remove(place)
+        by_action[signatures[place].action].remove(place)
         left -= {place, after[-1]}
-        for wire in shapes[place].axes:
+        for wire in signatures[place].axes:
             for end, gone in ((0, place), (-1, after[-1])):
                 runs[wire][end].remove(gone)
                 if not runs[wire][end]:
@@ -92,29 +92,31 @@ def _peeled(shapes: Sequence[_Shape], places: Sequence[int]) -> tuple[list[int],
     return before, [place for place in places if place in left], after[::-1]
 
 
-def _mirrored_stretch(shapes: Sequence[_Shape], places: Sequence[int]) -> int:
+def _mirrored_stretch(signatures: Sequence[_Signature], places: Sequence[int]) -> int:
     """The length of the opening stretch whose ends mirror each other for longest; 1 if there is none."""
 
     def depth(end: int) -> int:
         steps = 0
-        while steps < end - steps and shapes[places[steps]].inverse == shapes[places[end - steps]].action:
+        while steps < end - steps and signatures[places[steps]].inverse == signatures[places[end - steps]].action:
             steps += 1
         return steps
 
     ends = [
-        end for end in range(1, min(len(places), _REACH)) if shapes[places[end]].action == shapes[places[0]].inverse
+        end
+        for end in range(1, min(len(places), _REACH))
+        if signatures[places[end]].action == signatures[places[0]].inverse
     ]
     return 1 + max(ends, key=depth, default=0)
 
 
-def _marked(shapes: Sequence[_Shape], places: list[int], nesting: int = _NESTING) -> Iterator[tuple[int, bool]]:
+def _marked(signatures: Sequence[_Signature], places: list[int], nesting: int = _NESTING) -> Iterator[tuple[int, bool]]:
     """`places` in an order that does the same, each with whether it needs the control."""
-    before, middle, after = _peeled(shapes, places)
+    before, middle, after = _peeled(signatures, places)
     yield from ((place, False) for place in before)
     # What is left may be several mirrored stretches in a row, with single gates between them.
     while middle:
-        size = _mirrored_stretch(shapes, middle) if nesting else 1
-        yield from _marked(shapes, middle[:size], nesting - 1) if size > 1 else [(middle[0], True)]
+        size = _mirrored_stretch(signatures, middle) if nesting else 1
+        yield from _marked(signatures, middle[:size], nesting - 1) if size > 1 else [(middle[0], True)]
         del middle[:size]
     yield from ((place, False) for place in after)
 
@@ -123,6 +125,6 @@ def _marked(shapes: Sequence[_Shape], places: list[int], nesting: int = _NESTING
 def controlled_sparingly(gates: Gates, control: Wire, borrowed: Sequence[Wire] = ()) -> Gates:
     """Lowered gates under one more control, which those that cancel in pairs do not get."""
     result: Gates = []
-    for place, needed in _marked([_shape(gate) for gate in gates], list(range(len(gates)))):
+    for place, needed in _marked([_signature(gate) for gate in gates], list(range(len(gates)))):
         result += controlled([gates[place]], control, borrowed) if needed else [gates[place]]
     return result

@@ -36,7 +36,7 @@ class Constructors(ProblemBase):
         start: Circuit | None = None,
         p0: NumberLike | None = None,
     ) -> Self:
-        """Find one of the `marked` bit strings.
+        """Find one of the `marked` bit strings. The oracle has one sign flip for each.
 
         Args:
             marked: bit strings with the first wire leftmost; integers, together with `wires`; or a Boolean mask.
@@ -44,9 +44,6 @@ class Constructors(ProblemBase):
             work_wires: further wires that a decomposition of the multi-controlled gates may borrow.
             start: the preparation A (default: the uniform superposition).
             p0: a lower bound on p (default: 2^−n for a uniform start).
-
-        Returns:
-            A problem whose oracle has one sign flip for each string.
 
         Raises:
             WeakLoopError: if the strings differ in length or do not fit the wires, or if labels clash.
@@ -72,24 +69,16 @@ class Constructors(ProblemBase):
         start: Circuit | None = None,
         p0: NumberLike | None = None,
     ) -> Self:
-        """Find an index at which a mask is true.
+        """Find an index at which a mask is true. The oracle is read off the mask: see `tabulated`.
 
         Args:
             mask: 2^n Booleans. Entry k stands for k in binary, with the first wire most significant.
             wires: n labels (default: 0, 1, …).
             work_wires: further wires that a decomposition may borrow.
-            start: the preparation A (default: the uniform superposition).
-            p0: a lower bound on p (default: 2^−n for a uniform start).
-
-        Returns:
-            A problem whose oracle is read off the mask: see `tabulated`.
+            start: as for `from_marked`, and so is `p0`.
 
         Raises:
             WeakLoopError: if the length is not 2^n, or an entry is no truth value.
-
-        >>> from pl_weakloop import Problem, search
-        >>> search(Problem.from_mask(np.arange(16) ** 2 == 81), seed=0).counts
-        {'1001': 1}
         """
         predicate = Mask.of(mask)
         labels = None if wires is None else arguments.labels(wires, "wires", count=True)
@@ -121,11 +110,7 @@ class Constructors(ProblemBase):
             wires: labels, or how many. A function needs them.
             work_wires: further wires, in |0⟩. Given any, a `Predicate` gets a real circuit that fits on them.
             vectorized: whether `f` takes an (m, n) array of bits instead, and returns m Booleans.
-            start: the preparation A (default: the uniform superposition).
-            p0: a lower bound on p (default: 2^−n for a uniform start).
-
-        Returns:
-            A problem whose results `f` checks.
+            start: as for `from_marked`, and so is `p0`.
 
         Raises:
             WeakLoopError: if the wires are missing or do not fit, or if there are too few work wires. On use, if `f`
@@ -170,11 +155,7 @@ class Constructors(ProblemBase):
             work_wires: further wires, in |0⟩. Given any, the oracle is a real circuit that fits on them; given none,
                 it is a form for simulators that is read off the truth table. See `reversible`.
             variables: the order of the bits (default: natural order, so x2 comes before x10).
-            start: the preparation A (default: the uniform superposition).
-            p0: a lower bound on p (default: 2^−n for a uniform start).
-
-        Returns:
-            A problem whose results the expression checks.
+            start: as for `from_marked`, and so is `p0`.
 
         Raises:
             WeakLoopError: if the text is malformed, the wires do not fit, or there are too few work wires.
@@ -196,29 +177,18 @@ class Constructors(ProblemBase):
         p0: NumberLike | None = None,
         encoding: str | None = None,
     ) -> Self:
-        """Satisfy the CNF formula in a DIMACS file.
+        """Satisfy the CNF formula in a DIMACS file. Variable 1 is leftmost in a bit string.
 
         Args:
             path: the file, which may be compressed; or "-" for standard input.
             wires: one label for each variable (default: 0, 1, …).
             work_wires: further wires, in |0⟩, as for `from_expression`.
-            start: the preparation A (default: the uniform superposition).
-            p0: a lower bound on p (default: 2^−n for a uniform start).
+            start: as for `from_marked`, and so is `p0`.
             encoding: the name of the file's encoding (default: detected).
-
-        Returns:
-            A problem whose bit strings have variable 1 leftmost.
 
         Raises:
             WeakLoopError: if the file cannot be read or is malformed, the wires do not fit, or there are too few
                 work wires.
-
-        >>> import pathlib, tempfile
-        >>> from pl_weakloop import Problem, search
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     _ = (path := pathlib.Path(folder, "f.cnf")).write_text("p cnf 2 2\\n1 0\\n-2 0\\n")
-        ...     search(Problem.from_dimacs(path), seed=0).counts
-        {'10': 1}
         """
         return cls.from_predicate(read_dimacs(path, encoding=encoding), wires, work_wires, start=start, p0=p0)
 
@@ -247,9 +217,6 @@ class Constructors(ProblemBase):
             p0: a lower bound on p, if you know one.
             wires: the order of the bits (default: integer labels sorted, other labels as in `A.wires`).
             work_wires: further wires that a decomposition may borrow.
-
-        Returns:
-            A problem whose results the pattern checks.
 
         Raises:
             WeakLoopError: if A is not unitary, a wire named is not one of A's, or a bit is neither 0 nor 1.
@@ -285,24 +252,7 @@ class Constructors(ProblemBase):
     ) -> Self:
         """The paper's form: the target is the part of A|0⟩ in which the wire `flag` is 1.
 
-        Args:
-            A: an operator, a quantum function without arguments, a Qiskit circuit, or a list of these.
-            flag: one of A's wires. It appears in the bit strings like any other.
-            wires: the order of the bits (default: integer labels sorted, other labels as in `A.wires`).
-            work_wires: further wires that a decomposition may borrow.
-            p0: a lower bound on p, if you know one.
-            reflection_wires: the wires that start in |0⟩ (default: all), as for `from_postselection`.
-
-        Returns:
-            The post-selection of 1 on `flag`.
-
-        Raises:
-            WeakLoopError: if A is not unitary, or a wire named is not one of A's.
-
-        >>> import pennylane as qp
-        >>> from pl_weakloop import Problem, search
-        >>> search(Problem.from_flag([qp.H("x"), qp.CRY(0.3, ["x", "f"])], flag="f"), seed=0).counts
-        {'11': 1}
+        It is `from_postselection(A, {flag: 1})`, with the same other arguments. The flag appears in the bit strings.
         """
         preparation, labels = _register(A, "A", wires)
         named = arguments.labels(flag, "flag")
@@ -343,9 +293,6 @@ class Constructors(ProblemBase):
             oracle_sign: −1 if O is 2Π − I, as `qp.Reflection` is; 1 to vouch that it is I − 2Π. None counts as 1, with
                 a warning if O looks like the other.
             oracle_phase: φ in radians, if you know that O is e^{iφ}·(I − 2Π). It takes the place of `oracle_sign`.
-
-        Returns:
-            A problem with no classical check.
 
         Raises:
             WeakLoopError: if U or O is not unitary, a reflection wire is not one of U's, or labels clash.
@@ -405,15 +352,8 @@ class Constructors(ProblemBase):
             p0: a lower bound on p (default: 2^−n for a uniform start, which presumes a diagonal O).
             reflection_wires: the wires that start in |0⟩ (default: all), as for `from_postselection`.
 
-        Returns:
-            The problem.
-
         Raises:
             WeakLoopError: if `target` is no `Target`, the wires do not fit its check or the start, or labels clash.
-
-        >>> from pl_weakloop import Problem
-        >>> Problem.from_target(Problem.from_marked("10").target, wires=["a", "b"])
-        <Problem: 1 marked of 2^2 strings, on 2 wires>
         """
         if not isinstance(target, Target):
             raise WeakLoopError(f"target must be an instance of a subclass of Target, got {checks.shown(target)}.")

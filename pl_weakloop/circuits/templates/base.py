@@ -87,7 +87,7 @@ class Template(Operation):
         own = cls._own_parameters
         return cls(problem.with_parameters(data[own:]), *data[:own], **options)
 
-    # The problem's operators stay out of the leaves. Whoever unflattened them would queue them as gates of the circuit.
+    # The leaves are numbers, not the problem's operators: unflattening those would queue them as gates of the circuit.
 
     def _flatten(self) -> tuple[tuple[TensorLike, ...], Metadata]:
         leaves, structure = qp.pytrees.flatten(self.problem)

@@ -119,7 +119,7 @@ class MeasuringTemplate(Template):
 
     def gates_after(self, earlier: Sequence[Operator]) -> Gates:
         """The gates, for a circuit that holds `earlier` already. A probe that was read before is reset first."""
-        if self.plan is None:  # or planning has checked it
+        if self.plan is None:  # otherwise the oracle was checked when the plan was made
             oracle_report(earlier, self.problem)
         reset = [unqueued(probe_reading)(self.probe, reset=True)] if probe_needs_reset(earlier, self.probe) else []
         return reset + self._circuit

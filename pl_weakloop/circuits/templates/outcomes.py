@@ -30,14 +30,14 @@ def is_probe_reading(op: Operator) -> bool:
     return isinstance(op, MidMeasure) and str(op.meas_uid).startswith(_OURS)
 
 
-class _Value(MeasurementValue):
+class _MappableValue(MeasurementValue):
     def map_wires(self, wire_map: Mapping[Wire, Wire]) -> Self:
         mapped = copy.copy(self)
         mapped.measurements = super().map_wires(wire_map).measurements
         return mapped
 
 
-class Reading(_Value):
+class Reading(_MappableValue):
     """A value that the user may return from a QNode."""
 
     def concretize(self, measurements: Mapping[MidMeasure, TensorLike]) -> TensorLike:
@@ -70,7 +70,7 @@ class SilentOutcome(Reading):
         return {(0,): 0, (1,): 1}
 
 
-class StillRunning(_Value):
+class StillRunning(_MappableValue):
     """True while the probe last read 0. Deferring it costs a qubit a reading, `deferred_qubits` for the whole loop."""
 
     def __init__(self, reading: MidMeasure, deferred_qubits: int, is_first: bool) -> None:

@@ -10,7 +10,7 @@ from pennylane.ops import Prod
 
 from ...errors import warn
 from ...planning.plans import Plan, plan
-from ...schedules import ScheduleLike
+from ...schedules import ScheduleLike, Strategy
 from ..gates import Wire
 from ..oracles import OracleReport, ProblemBase, check_oracle
 from .outcomes import is_probe_reading
@@ -43,7 +43,7 @@ def oracle_report(earlier: Iterable[Operator], problem: ProblemBase) -> OracleRe
 
 
 def planned(
-    earlier: Iterable[Operator], problem: ProblemBase, schedule: ScheduleLike | None, max_rounds: int | None
+    earlier: Iterable[Operator], problem: ProblemBase, schedule: ScheduleLike | Strategy | None, max_rounds: int | None
 ) -> Plan:
     """The schedule and the budget of one loop, with a promise that names what it rests on."""
     known = oracle_report(earlier, problem)
@@ -77,11 +77,11 @@ def _before_preparation(earlier: Sequence[Operator], problem: ProblemBase) -> li
 
 def warn_about_inputs(earlier: Sequence[Operator], problem: ProblemBase, probe: Wire, prepares: bool) -> None:
     """Warn if earlier gates leave a wire in another state than the |0⟩ that a loop needs."""
-    mend = "If they prepare an input for A, give the Problem reflection_wires without those wires."
+    advice = "If they prepare an input for A, give the Problem reflection_wires without those wires."
     if prepares and (used := _used(earlier, [*problem.zero_wires, probe])):
         warn(
             f"WeakLoop applies A itself and needs its wires in |0⟩, but earlier gates act on {used}. "
-            f"Remove them, or pass prepare=False if they are A. {mend}"
+            f"Remove them, or pass prepare=False if they are A. {advice}"
         )
     if not prepares and (used := _used(_before_preparation(earlier, problem), problem.reflection_wires)):
-        warn(f"the loop reflects about A|0⟩, but gates before A act on {used}, so it will not keep their state. {mend}")
+        warn(f"the loop reflects about A|0⟩, but gates before A act on {used}, so it loses their state. {advice}")

@@ -14,9 +14,6 @@ class Preparation(Template):
         inverse: apply A† instead.
         with_input: first prepare the input that `Problem.with_input` gave, as the start of an attempt does.
 
-    Raises:
-        WeakLoopError: if `problem` is no `Problem`.
-
     Example:
         >>> from pl_weakloop import Problem
         >>> Preparation(Problem.from_marked("10")).decomposition()
@@ -82,9 +79,6 @@ class Diffusion(Template):
     Args:
         problem: whose A it is. S₀ flips the sign of |0…0⟩ on its `reflection_wires`.
 
-    Raises:
-        WeakLoopError: if `problem` is no `Problem`.
-
     Example:
         >>> import pennylane as qp
         >>> from pl_weakloop import Problem
@@ -104,12 +98,6 @@ class Diffusion(Template):
 
 class GroverRotation(Template):
     """G = −A·S₀·A†·O, which turns the Grover plane by 2θ, with p = sin²θ. It makes two oracle calls and one query.
-
-    Args:
-        problem: its A and its target.
-
-    Raises:
-        WeakLoopError: if `problem` is no `Problem`.
 
     Example:
         >>> import pennylane as qp
