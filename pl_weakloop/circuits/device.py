@@ -14,7 +14,7 @@ from . import compat
 from .abilities import Abilities
 from .simulation import without_measurements
 from .simulation.measuring import InternalWire
-from .simulation.rewriting import Transformed, holds_loop, postselects
+from .simulation.rewriting import Transformed, holds_loop, postselects, unchanged
 
 
 class WeakLoopQubit(DefaultQubit):
@@ -100,5 +100,5 @@ def _with_transform(device: WeakLoopQubit, transform: Transform, *args: object, 
 def _validate_wires(tape: QuantumScript, wires: Wires | None, name: str) -> Transformed:
     """PennyLane's check of the wires, except for a circuit that passed it before it was rewritten."""
     if any(isinstance(wire, InternalWire) for wire in tape.wires):
-        return [tape], lambda results: results[0]
+        return unchanged(tape)
     return preprocess.validate_device_wires(tape, wires, name=name)

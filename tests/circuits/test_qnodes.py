@@ -262,7 +262,19 @@ def test_broadcasting_and_snapshots():
     angles = np.array([0.1, 2.0])
     assert run(circuit, "weakloop.qubit", angles) == pytest.approx(run(circuit, "default.qubit", angles))
     seen = qp.snapshots(qp.QNode(circuit, qp.device("weakloop.qubit")))(2.0)
-    assert seen["execution_results"] == pytest.approx(run(circuit, "default.qubit", 2.0)) and "after" in seen
+    assert seen["execution_results"] == pytest.approx(run(circuit, "default.qubit", 2.0))
+    assert seen["after"] == pytest.approx(2 * plain_loop([0.3], 1 / 8)[1] - 1)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("shots", [None, 5])
+def test_graph_decomposition_has_nothing_to_warn_of(shots):
+    def circuit():
+        wl.WeakLoop(ONLY_110)
+        return qp.probs(wires=range(3))
+
+    with qp.decomposition.toggle_graph_ctx(True):
+        assert qp.QNode(circuit, qp.device("weakloop.qubit", seed=0), shots=shots)()[6] == pytest.approx(1, abs=1e-6)
 
 
 def test_a_shot_vector_costs_no_gates():

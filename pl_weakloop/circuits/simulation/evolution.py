@@ -75,6 +75,13 @@ def steps_of(operators: Sequence[Operator]) -> Iterator[Operator | Shortcut]:
         index += 1 if loop is None else len(loop.gates())
 
 
+def untraced(op: Operator) -> Operator:
+    """The operator with plain numbers for parameters that a gradient is following."""
+    if not any(map(is_traced, op.data)):
+        return op
+    return qp.ops.functions.bind_new_parameters(op, qp.math.unwrap(op.data))
+
+
 def _simple(op: Operator) -> Iterator[Operator]:
     """The gates that default.qubit would apply for an operator."""
     if isinstance(op, MidMeasure | Conditional | qp.Snapshot | qp.allocation.Allocate) or op.batch_size is not None:

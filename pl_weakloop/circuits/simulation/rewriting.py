@@ -22,10 +22,15 @@ from ..gates.states import is_traced
 from ..templates.measuring import MeasuringTemplate
 from ..templates.outcomes import is_probe_reading
 from .ensemble import check_room
-from .evolution import Unsupported, run, steps_of
+from .evolution import Unsupported, run, steps_of, untraced
 from .measuring import Readout, values_of
 
 Transformed: TypeAlias = tuple[list[QuantumScript], Callable[[Sequence[Result]], Result]]
+
+
+def unchanged(tape: QuantumScript) -> Transformed:
+    """What a transform returns if it makes one tape, whose result is the circuit's."""
+    return [tape], lambda results: results[0]
 
 
 def holds_loop(tape: QuantumScript) -> bool:
@@ -64,7 +69,10 @@ def without_measurements(
 ) -> Transformed:
     """Simulate a circuit up to its last measurement or condition. default.qubit gets the states, and does the rest."""
     if not holds_loop(tape):
-        return [tape], lambda results: results[0]
+        return unchanged(tape)
+    if (snapshots := _snapshots(tape, device)) and all(op.wires for op in snapshots) and not _is_cut(tape):
+        tapes, collect = without_measurements(_cut_at_snapshots(tape), device, config, rng)
+        return list(tapes), lambda results: collect(results)[-1]
     _warn_of_shifted_postselection(tape, config)
     if tape.batch_size is not None:
         tapes, stack = qp.transforms.broadcast_expand(tape)
@@ -76,6 +84,29 @@ def without_measurements(
     except Unsupported:
         check_room(len(device.wires or tape.wires), branches=2)
         return compat.padded_for_tree_traversal(tape)
+
+
+def _snapshots(tape: QuantumScript, device: DefaultQubit) -> Gates:
+    """The snapshots that `qp.snapshots` is waiting for."""
+    return [op for op in tape.operations if isinstance(op, qp.Snapshot)] if compat.takes_snapshots(device) else []
+
+
+def _is_cut(tape: QuantumScript) -> bool:
+    return not tape.shots and not any(isinstance(op, qp.Snapshot) for op in tape.operations[:-1])
+
+
+def _cut_at_snapshots(tape: QuantumScript) -> list[QuantumScript]:
+    """For each snapshot, the circuit that ends in it and so has one result there; and then the circuit without any."""
+    tapes: list[QuantumScript] = []
+    gates: Gates = []
+    for op in tape.operations:
+        if not isinstance(op, qp.Snapshot):
+            gates.append(op)
+            continue
+        shots = op.hyperparameters["shots"]
+        last = qp.Snapshot(op.tag, op.hyperparameters["measurement"], tape.shots if shots == "workflow" else shots)
+        tapes.append(QuantumScript([*gates, last], [qp.probs(wires=op.wires[:1])]))
+    return [*tapes, tape.copy(operations=gates)]
 
 
 def _spelled_out(operators: Sequence[Operator]) -> Gates:
@@ -92,11 +123,11 @@ def _rewritten(
     end = 1 + max(i for i, op in enumerate(tape.operations) if isinstance(op, MidMeasure | Conditional | qp.Projector))
     dynamic, later = tape.operations[:end], tape.operations[end:]
     trains = any(is_traced(value) for op in dynamic for value in op.data)
-    _refuse_the_unsure(tape, dynamic, device, config, rng)
+    _refuse_the_unsure(tape, device, config, rng)
     if trains and config.gradient_method == "adjoint":
         raise WeakLoopError('adjoint differentiation cannot pass a measurement. Use "backprop" or "parameter-shift".')
     if tape.shots:
-        dynamic = [_untraced(op) for op in dynamic] if trains else dynamic
+        dynamic = [untraced(op) for op in dynamic]  # samples have no gradient to follow
     measurements = _final_measurements(tape, device)
     ensemble = run(list(steps_of(dynamic)), [value for mp in measurements for value in values_of(mp)])
     readout, discards = Readout(ensemble, later, measurements), config.mcm_config.postselect_mode != "fill-shots"
@@ -117,29 +148,15 @@ def _rewritten(
     return tapes, finish
 
 
-def _untraced(op: Operator) -> Operator:
-    """Samples have no gradient to follow."""
-    return qp.ops.functions.bind_new_parameters(op, qp.math.unwrap(op.data)) if op.data else op
-
-
 def _refuse_the_unsure(
-    tape: QuantumScript, dynamic: Gates, device: DefaultQubit, config: ExecutionConfig, rng: np.random.Generator | None
+    tape: QuantumScript, device: DefaultQubit, config: ExecutionConfig, rng: np.random.Generator | None
 ) -> None:
-    """Leave to default.qubit what needs its own machinery: snapshots, allocated wires, and shots inside `jax.jit`."""
-    watched = compat.takes_snapshots(device) and any(isinstance(op, qp.Snapshot) for op in tape.operations)
+    """Leave to default.qubit: snapshots of all the wires, allocated wires, and shots inside `jax.jit`."""
     allocates = any(isinstance(op, qp.allocation.Allocate) for op in tape.operations)
     compiled = rng is None or any(qp.math.is_abstract(value) for op in tape.operations for value in op.data)
     pads = config.mcm_config.postselect_mode == "pad-invalid-samples" and postselects(tape)
-    snapshots_inside = watched and (bool(tape.shots) or not all(_is_local(op, dynamic) for op in tape.operations))
-    if snapshots_inside or allocates or (tape.shots and (compiled or pads)):
+    if not all(op.wires for op in _snapshots(tape, device)) or allocates or (tape.shots and (compiled or pads)):
         raise Unsupported
-
-
-def _is_local(op: Operator, dynamic: Gates) -> bool:
-    """False for a snapshot that the rewritten circuit cannot take: an early one, or one of all the wires."""
-    if not isinstance(op, qp.Snapshot):
-        return True
-    return bool(op.hyperparameters["measurement"].wires) and not any(op is other for other in dynamic)
 
 
 def _final_measurements(tape: QuantumScript, device: DefaultQubit) -> list[kinds.MeasurementProcess]:

@@ -1,0 +1,125 @@
+"""Work out what an amplification raises: the eigenspace of O in which U|0⟩ has less weight.
+
+For O = e^{iφ}·(I − 2Π) and a weight p < 1/2 in Π, the mean of O is e^{iφ}·(1 − 2p). So its argument is the φ for
+which Π is the lighter eigenspace, whatever sign or phase O was written with.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from numpy.typing import NDArray
+from pennylane.operation import Operator
+
+from ... import limits
+from ...errors import LimitError, warn
+from ..gates import Gates, Wire, inverted, lowered
+from ..gates.states import State, evolved
+from ..oracles.phase import is_written_negated
+from ..problems import Problem
+from ..simulation.evolution import Unsupported, run, steps_of, untraced
+from ..templates.surroundings import IDLE
+from .finding import wires_of, without_preparation
+
+_ROUNDING = 1e-6  # above what single-precision angles give
+
+
+def loop_for(op: Operator, earlier: Gates, **options: Any) -> tuple[Problem, Gates, bool]:
+    """An amplification's problem, the gates that stay before its loop, and whether the loop applies A."""
+    preparation, oracle, reflected = (op.hyperparameters[key] for key in ("U", "O", "reflection_wires"))
+
+    def problem_of(oracle: Operator | Gates, **more: float) -> Problem:
+        return Problem.from_phase_oracle(preparation, oracle, reflection_wires=reflected, **options | more)
+
+    is_settled = options["oracle_sign"] is not None or options["oracle_phase"] is not None
+    problem = problem_of(oracle) if is_settled else problem_of(oracle, oracle_phase=0.0)
+    earlier, prepares = without_preparation(earlier, problem)
+    if not prepares:
+        _check_start(problem, earlier)
+    if is_settled:
+        return problem, earlier, prepares
+    if op.hyperparameters["fixed_point"]:  # that controls O, and so raises the part whose sign O flips
+        return problem_of(oracle), earlier, prepares
+    written = math.pi * is_written_negated([oracle])
+    phase = _phase(_means(problem, earlier, prepares), written, options["p0"])
+    if not isinstance(phase, str):
+        return problem_of(oracle, oracle_phase=phase), earlier, prepares
+    warn(
+        f"self_stopping cannot tell which eigenspace of O this circuit amplifies, because {phase}. It takes O for "
+        f"{'2Π − I' if written else 'I − 2Π'}, with the target Π. Give oracle_sign=1 for I − 2Π, oracle_sign=-1 for "
+        "2Π − I, or oracle_phase=φ for exp(iφ)·(I − 2Π)."
+    )
+    return problem_of([oracle, qp.GlobalPhase(written)] if written else oracle), earlier, prepares
+
+
+def _phase(means: NDArray[np.complex128] | None, written: float, p0: float | None) -> float | str:
+    """The phase of O that makes the lighter eigenspace the target; or else why there is none to be sure of."""
+    if means is None:
+        return "the state before it cannot be simulated here"
+    phase, lighter = float(np.angle(means.sum())), (1 - abs(means.sum())) / 2
+    if (means * np.exp(-1j * phase)).real.min() < -_ROUNDING:
+        return "that depends on a key or on an earlier measurement"
+    if lighter > 0.5 - _ROUNDING:
+        return "both have the same weight"
+    if math.cos(phase - written) < 0 and lighter < max((p0 or 0) - _ROUNDING, 1e-14):
+        return "the lighter one has less weight than p0" if p0 else "one of them is empty"
+    return phase if abs(math.sin(phase)) > 1e-12 else math.pi * (math.cos(phase) < 0)
+
+
+def _means(problem: Problem, earlier: Gates, prepares: bool) -> NDArray[np.complex128] | None:
+    """The mean of O on the prepared state, in parts: for each earlier outcome, and each value of O's own wires."""
+    has_input = any(not isinstance(op, IDLE) and not wires_of(op).isdisjoint(problem.input_wires) for op in earlier)
+    try:
+        plain, gates = _detached(problem), list(earlier) if has_input else []
+        if prepares or not has_input:
+            gates += [
+                gate for op in plain.preparation for gate in ([op] if type(op) is qp.StatePrep else lowered([op]))
+            ]
+        means, total = [], 0.0
+        for state, wires in _branches(gates, problem.all_wires):
+            after, total = evolved(plain.oracle_gates(), state.copy(), wires, wires), total + np.vdot(state, state).real
+            shape = (2 ** len(problem.wires), 2 ** len(problem.work_wires), -1)
+            means.append(np.einsum("akb,akb->k", state.conj().reshape(shape), after.reshape(shape)))
+    except (Unsupported, LimitError):
+        return None
+    return np.concatenate(means) / total if total else None
+
+
+def _check_start(problem: Problem, earlier: Gates) -> None:
+    """Warn if the earlier gates do not leave U|0⟩, as far as a simulation can tell."""
+    kept = total = 0.0
+    try:
+        undo, reflected = inverted(_detached(problem).preparation_gates), problem.reflection_wires
+        for state, wires in _branches(earlier, [*reflected, *{wire for gate in undo for wire in gate.wires}]):
+            total += np.linalg.norm(state) ** 2
+            kept += np.linalg.norm(evolved(undo, state, wires, wires)[(0,) * len(reflected)]) ** 2
+    except (Unsupported, LimitError):
+        return
+    if kept < 0.999 * total:
+        warn(
+            f"the gates before qp.AmplitudeAmplification leave U|0⟩ only with the fidelity {kept / total:.3g}, so its "
+            "loop may miss the target state. Apply U first, once; if U holds an amplification, apply that very one."
+        )
+
+
+def _detached(problem: Problem) -> Problem:
+    if any(map(qp.math.is_abstract, problem.parameters)):
+        raise Unsupported
+    return problem.detached()
+
+
+def _branches(gates: Gates, wires: Sequence[Wire]) -> Iterator[tuple[State, list[Wire]]]:
+    """The unnormalised states that the gates can leave, over `wires` and then any others that matter to them."""
+    reached, size = set(wires), 0
+    spans = [(op, wires_of(op)) for op in gates if not isinstance(op, IDLE)]
+    while len(reached) > size:
+        size = len(reached)
+        reached = reached.union(*(span for _, span in spans if span & reached))
+    needed = [op for op, span in spans if span & reached]
+    if len(reached) > limits.MAX_QUBITS + 1 or any(qp.math.is_abstract(value) for op in needed for value in op.data):
+        raise Unsupported
+    for group, (state, shares) in run(list(steps_of(list(map(untraced, needed)))), []):
+        order, ones = list(dict.fromkeys([*wires, *group.wires])), group.ones.intersection(wires)
+        yield evolved([qp.X([wire]) for wire in ones], state * sum(shares.values()) ** 0.5, group.wires, order), order

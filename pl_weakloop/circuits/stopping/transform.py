@@ -1,0 +1,191 @@
+"""The transform `self_stopping`, and how a QNode runs its result."""
+
+import functools
+import itertools
+import operator
+from collections.abc import Sequence
+from typing import Literal
+
+import pennylane as qp
+from pennylane.devices import DefaultQubit, Device
+from pennylane.measurements import CountsMP, ExpectationMP, ProbabilityMP, SampleMP, VarianceMP
+from pennylane.operation import Operator
+from pennylane.ops import Conditional, MeasurementValue
+from pennylane.tape import QuantumScript
+from pennylane.wires import Wires
+
+from ...conventions import NumberLike
+from ...errors import WeakLoopError, warn
+from ...schedules import ScheduleLike
+from .. import compat
+from ..abilities import abilities_of
+from ..device import WeakLoopQubit
+from ..gates import Gates, Wire, arguments, unqueued
+from ..gates.arguments import WireList
+from ..simulation.rewriting import Transformed, postselects, unchanged
+from ..templates import WeakLoop
+from ..templates.outcomes import is_probe_reading
+from .finding import marked, wires_of
+from .meaning import loop_for
+from .results import with_gates
+
+
+@qp.transform
+@unqueued
+def self_stopping(
+    tape: QuantumScript,
+    schedule: ScheduleLike | None = None,
+    max_rounds: int | None = None,
+    *,
+    p0: NumberLike | None = None,
+    oracle_sign: Literal[1, -1] | None = None,
+    oracle_phase: NumberLike | None = None,
+    probe: Wire | None = None,
+    wires: WireList = None,
+) -> Transformed:
+    """Turn each `qp.AmplitudeAmplification` into a `WeakLoop`, which stops by itself and so needs no `iters`.
+
+    The loop takes U, O and `reflection_wires`, and ignores `iters` and `p_min`. Unless its budget runs out, it ends in
+    the state that the amplification raises: the lighter part of U|0⟩ among the two eigenspaces of O, whatever O's sign
+    or phase; or with `fixed_point`, the part whose sign O flips. The circuit should have applied U already; if nothing
+    has touched the reflection wires, the loop applies it. Equal amplifications in a row become one loop, and one that
+    is part of another's U keeps its `iters`.
+
+    A QNode that names no `mcm_method` would defer its measurements, at a qubit each. So on default.qubit it moves to
+    weakloop.qubit, with the same seed and tracker, and on other state-vector simulators it takes tree traversal.
+    For that, put this decorator above `qp.qnode`.
+
+    Args:
+        tape: a QNode, a quantum function or a tape.
+        schedule: the strengths, as for `WeakLoop`.
+        max_rounds: the budget of each loop, as for `WeakLoop`.
+        p0: a lower bound on p (default: 2^−n if U is a Hadamard on each wire).
+        oracle_sign: 1 if O is I − 2Π for the target Π, or −1 if it is 2Π − I (default: found by simulating U and O).
+        oracle_phase: in its place, the φ for which O is exp(iφ)·(I − 2Π).
+        probe: the further wire that the loops measure. If you name it, it is left as 1 if every loop since you last
+            reset it has succeeded, for you to read or postselect. By default it is a new wire; or, on a device with
+            fixed wires, the `work_wire` or an unused one, which is returned to |0⟩.
+        wires: the device's wires, if they are fixed. A QNode supplies them.
+
+    Returns:
+        The same kind of object as `tape`. A measurement that names no wires still covers the same ones.
+
+    Raises:
+        WeakLoopError: if the device has no wire for the probe, or the circuit returns `qp.state()`; and where it
+            takes tree traversal, for a density matrix or the like, and for postselection without shots.
+
+    Warns:
+        WeakLoopWarning: if it cannot tell which eigenspace is meant; if the earlier gates do not prepare U|0⟩; if there
+            is no amplification, or one is inside an operator such as `qp.ctrl`; and if nothing bounds p.
+
+    Example:
+        >>> U, O = qp.H(0) @ qp.H(1) @ qp.H(2), qp.FlipSign(5, wires=range(3))
+        >>> @self_stopping
+        ... @qp.qnode(qp.device("default.qubit"))
+        ... def circuit():
+        ...     qp.apply(U)
+        ...     qp.AmplitudeAmplification(U, O)
+        ...     return qp.probs()
+        >>> circuit().round(5)
+        array([0., 0., 0., 0., 0., 1., 0., 0.])
+    """
+    operations = marked(tape.operations)
+    if not any(is_loop for _, is_loop in operations):
+        return unchanged(tape)
+    fixed = None if wires is None else arguments.labels(wires, "wires", count=True)
+    label = _free_probe(operations, tape.wires, fixed) if probe is None else probe
+    gates: Gates = []
+    successes: list[MeasurementValue] = []
+    for op, is_loop in operations:
+        if not is_loop:
+            gates.append(op)
+            successes = [] if label in op.wires and getattr(op, "reset", False) else successes
+            continue
+        problem, gates, prepare = loop_for(op, gates, p0=p0, oracle_sign=oracle_sign, oracle_phase=oracle_phase)
+        with qp.queuing.AnnotatedQueue() as queue:  # a loop looks at the gates before it, for inputs and keys
+            for gate in gates:
+                queue.append(gate)
+            known = len(queue)
+            loop = WeakLoop(problem, schedule, max_rounds, label, prepare)
+        gates += queue.queue[known:]
+        if probe is None and fixed is not None:
+            gates.append(Conditional(loop.succeeded, qp.X([label])))
+        elif probe is not None and successes:  # clear the flag if an earlier loop has failed
+            gates.append(Conditional(loop.succeeded & ~functools.reduce(operator.and_, successes), qp.X([label])))
+        successes.append(loop.succeeded)
+    result = with_gates(tape, gates, fixed)
+    result.trainable_params = qp.math.get_trainable_indices(result.get_parameters(trainable_only=False))
+    return unchanged(result)
+
+
+@self_stopping.register
+def _on_a_qnode(qnode: qp.QNode, *args: object, **options: object) -> qp.QNode:
+    """Tell the transform the device's wires, and see to it that the measurements are not deferred."""
+    device, is_free = qnode.device, qnode.execute_kwargs["mcm_method"] is None
+    options = {"wires": device.wires, **options}
+    if is_free and type(device) in (DefaultQubit, WeakLoopQubit):
+        wires = device.wires
+        if wires is not None:  # a simulator of ours can always have one more
+            if options.get("probe") is None:
+                options["probe"] = _new_label(wires)
+            wires = Wires.all_wires([wires, Wires([options["probe"]])])
+        workers = device.setup_execution_config().device_options["max_workers"]
+        ours = WeakLoopQubit(wires=wires, seed=compat.own_seed(device), max_workers=workers)
+        ours.tracker = device.tracker
+        qnode = qnode.update_shots(qnode.shots).update(device=ours)  # the shots are the QNode's own from now on
+    if isinstance(qnode.device, WeakLoopQubit):
+        return self_stopping.generic_apply_transform(qnode, *args, **options)
+    traverses = is_free and (abilities_of(device).state, abilities_of(device).measurements) == ("vector", "native")
+    qnode = qnode.update(mcm_method="tree-traversal") if traverses else qnode
+    qnode = _warn_of_snapshots(self_stopping.generic_apply_transform(qnode, *args, **options), device)
+    return _refuse_what_traversal_cannot_do(qnode) if traverses else qnode
+
+
+@qp.transform
+def _warn_of_snapshots(tape: QuantumScript, device: Device) -> Transformed:
+    later = itertools.dropwhile(lambda op: not is_probe_reading(op), tape.operations)
+    if compat.takes_snapshots(device) and any(isinstance(op, qp.Snapshot) for op in later):
+        warn(
+            f"{device.name} may take a snapshot after a loop once for each shot or each way that the loop can end. "
+            'For one result, use the device "weakloop.qubit".'
+        )
+    return unchanged(tape)
+
+
+@qp.transform
+def _refuse_what_traversal_cannot_do(tape: QuantumScript) -> Transformed:
+    """Keep a circuit from the cases in which tree traversal, which the user did not ask for, fails or is wrong."""
+    for mp in tape.measurements:
+        if not isinstance(mp, CountsMP | ExpectationMP | ProbabilityMP | SampleMP | VarianceMP):
+            raise WeakLoopError(
+                f"on this device a loop runs by tree traversal, which cannot return {mp}. Use the device "
+                '"weakloop.qubit", or return counts, samples, probabilities, expectation values or variances.'
+            )
+    if not tape.shots and postselects(tape):
+        raise WeakLoopError(
+            'analytic tree traversal is wrong after postselection. Use shots, or the device "weakloop.qubit".'
+        )
+    return unchanged(tape)
+
+
+def _new_label(taken: Sequence[Wire]) -> str:
+    label = "probe"
+    while label in taken:
+        label += "'"
+    return label
+
+
+def _free_probe(operations: Sequence[tuple[Operator, bool]], named: Wires, fixed: Sequence[Wire] | None) -> Wire:
+    """A wire that is in |0⟩ whenever a loop begins."""
+    parts: Gates = []
+    for op, is_loop in operations:  # an amplification's own work wire is free now
+        parts += [op.hyperparameters[key] for key in "UO"] if is_loop else [op]
+    used = [*(wire for op in parts for wire in wires_of(op)), *arguments.scratch_wires(parts)]
+    if fixed is None:
+        return _new_label([*used, *named])
+    if (free := next((wire for wire in fixed if wire not in used), None)) is None:
+        raise WeakLoopError(
+            f"self_stopping needs one more wire than the circuit, for the probe, but the device has only {len(fixed)}. "
+            "Create it with one more, or without wires."
+        )
+    return free
