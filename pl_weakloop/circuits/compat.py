@@ -1,4 +1,4 @@
-"""Every workaround for a PennyLane version. Each has a test in test_compat.py, which fails once it can go."""
+"""Every workaround for PennyLane. Each has a test in test_compat.py, which fails once it can go."""
 
 import contextlib
 import copy

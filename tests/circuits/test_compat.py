@@ -6,14 +6,11 @@ import pytest
 
 from tests.helpers.reference import extra
 
-mended_in_046 = pytest.mark.xfail(not qp.__version__.startswith("0.45"), reason="needed for 0.45 only", strict=True)
-
 
 def on_default_qubit(circuit, **options):
     return qp.QNode(circuit, qp.device("default.qubit", seed=0), **options)()
 
 
-@mended_in_046
 def test_sortable_label_as_drawing_cannot_order_mixed_labels():
     def circuit():
         qp.cond(qp.measure("probe"), qp.CNOT)([0, "probe"])
@@ -22,7 +19,6 @@ def test_sortable_label_as_drawing_cannot_order_mixed_labels():
         qp.draw(circuit)()
 
 
-@mended_in_046
 def test_unrecorded_as_pausing_capture_turns_it_on():
     extra("jax")
     try:

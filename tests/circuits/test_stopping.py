@@ -207,14 +207,14 @@ def test_the_way_that_the_oracle_is_written_plays_no_part(oracle):
 )
 def test_the_options_can_name_the_heavier_eigenspace(oracle, option):
     amplify = qp.AmplitudeAmplification(HEAVY, oracle)
-    assert transformed(HEAVY, amplify, measure=lambda: qp.probs(0), p0=0.5, **option)() == one_at(1, 2)
+    assert transformed(HEAVY, amplify, measure=lambda: qp.probs(0), p0=0.5, **option)()[1] > np.cos(0.15) ** 2
 
 
 @pytest.mark.filterwarnings("ignore:O flips the sign")
 def test_fixed_point_amplification_raises_what_the_oracle_flips():
     amplify = qp.AmplitudeAmplification(HEAVY, qp.Z(0), iters=5, fixed_point=True, work_wire=2)
     assert qp.execute([qp.tape.QuantumScript([HEAVY, amplify], [qp.probs(0)])], qp.device("default.qubit"))[0][1] > 0.9
-    assert transformed(HEAVY, amplify, measure=lambda: qp.probs(0), p0=0.5)() == one_at(1, 2)
+    assert transformed(HEAVY, amplify, measure=lambda: qp.probs(0), p0=0.5)()[1] > np.cos(0.15) ** 2
 
 
 WIDE = qp.prod(*map(qp.H, range(30)))

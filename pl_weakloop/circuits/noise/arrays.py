@@ -11,8 +11,8 @@ from ...conventions import Integers
 from ...formulas import Excluding, Marked, Predicate
 from ...models import channels
 from ..gates import Wire, lowered, unqueued
+from ..oracles.vectors import Vectors
 from ..problems import Problem
-from ..problems.vectors import Vectors
 from ..templates import Instruction, Piece, Read, Turn
 from .description import Noise
 from .noisy_round import NoisyRound

@@ -30,7 +30,7 @@ def loop_for(op: Operator, earlier: Gates, **options: Any) -> tuple[Problem, Gat
     """An amplification's problem, the gates that stay before its loop, and whether the loop applies A."""
     preparation, oracle, reflected = (op.hyperparameters[key] for key in ("U", "O", "reflection_wires"))
 
-    def problem_of(oracle: Operator | Gates, **more: float) -> Problem:
+    def problem_of(oracle: Operator | Gates, **more: Any) -> Problem:
         return Problem.from_phase_oracle(preparation, oracle, reflection_wires=reflected, **options | more)
 
     is_settled = options["oracle_sign"] is not None or options["oracle_phase"] is not None
