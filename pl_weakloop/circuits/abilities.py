@@ -23,13 +23,13 @@ SUGGESTED = "weakloop.qubit, default.qubit, lightning.qubit, default.mixed"
 
 @dataclass(frozen=True)
 class Abilities:
-    """What a device can do. One that knows may say so in an attribute `loop_abilities`; any other is asked.
+    """What a device can do. It may declare this in an attribute `loop_abilities`; any other is tried on tiny circuits.
 
     Attributes:
         state: the kind of state that it can start from and return; None for hardware, or if it is not to be trusted.
         measurements: how it runs a mid-circuit measurement with feedback; None if it cannot.
         backpropagates: whether its state is differentiable.
-        follows_plane: whether it stands for the simulation in the Grover plane.
+        follows_plane: whether a search may skip its gates, and simulate the loop in the Grover plane.
         inert: whether it returns the same whatever the gates.
         noisy: whether it has transforms of its own, or holds a density matrix and was seen to err.
     """
@@ -115,7 +115,7 @@ _ASKED: weakref.WeakKeyDictionary[Device, Abilities] = weakref.WeakKeyDictionary
 
 
 def abilities_of(device: Device) -> Abilities:
-    """What the device declares, or else what it answers. Only a device that accepts `qp.state()` runs anything."""
+    """What the device declares, or else what trials show. Only a device that accepts `qp.state()` runs a circuit."""
     if device not in _ASKED:
         plain = getattr(device, "original_device", None)
         with _unnoticed(device):

@@ -12,9 +12,8 @@ from pennylane.wires import Wires
 
 from . import compat
 from .abilities import Abilities
-from .simulation import without_measurements
-from .simulation.measuring import InternalWire
-from .simulation.rewriting import Transformed, holds_loop, postselects, unchanged
+from .simulation.final_measurements import InternalWire
+from .simulation.rewriting import Transformed, holds_loop, postselects, unchanged, without_measurements
 
 
 class WeakLoopQubit(DefaultQubit):

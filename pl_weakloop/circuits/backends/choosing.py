@@ -49,17 +49,13 @@ def open_request(
 def choose_backend(problem: Problem, request: Request) -> Backend:
     """The backend that runs programs on this problem: the caller's own, or the first kind that offers to."""
     if isinstance(request.device, Backend):
-        return _checked(request.device, problem, request)
+        if request.noise is not None or request.method != "auto":
+            raise WeakLoopError("noise and method do not reach a Backend that you pass. Give them to its constructor.")
+        if request.device.simulates:
+            problem.check_size()
+        return request.device
     for kind in KINDS:
         if (backend := kind.offer(problem.detached(), request)) is not None:
             return backend
     wanted = "a PennyLane device, its name, a Qiskit backend or a Backend"
     raise WeakLoopError(f"device must be {wanted}, got {checks.shown(request.device)}.")
-
-
-def _checked(backend: Backend, problem: Problem, request: Request) -> Backend:
-    if request.noise is not None or request.method != "auto":
-        raise WeakLoopError("noise and method do not reach a Backend that you pass. Give them to its constructor.")
-    if backend.simulates:
-        problem.check_size()
-    return backend

@@ -11,6 +11,7 @@ from ...conventions import Integers
 from ...formulas import Excluding, Marked, Predicate
 from ...models import channels
 from ..gates import Wire, lowered, unqueued
+from ..gates.states import is_traced
 from ..oracles.vectors import Vectors
 from ..problems import Problem
 from ..templates import Instruction, Piece, Read, Turn
@@ -21,11 +22,11 @@ _NO_WEIGHT = 1e-26  # what rounding may leave of an empty target
 
 
 class _Unsure(Exception):
-    """An operator that only PennyLane can be trusted with."""
+    """An operator cannot be turned into arrays faithfully, so PennyLane must simulate the loop."""
 
 
 def _as_arrays(gate: Operator, place: Mapping[Wire, int]) -> list[channels.Operation]:
-    if any(qp.math.is_abstract(value) or qp.math.requires_grad(value) for value in gate.data) or gate.batch_size:
+    if any(map(is_traced, gate.data)) or gate.batch_size:
         raise _Unsure
     if isinstance(gate, qp.operation.Channel):
         kraus = qp.math.unwrap(gate.kraus_matrices())
@@ -73,7 +74,7 @@ class NoisyArrays:
     def solutions(self) -> Integers | None:
         """The sorted basis states whose sign O flips, if it does nothing else."""
         problem, check = self.problem, self.problem.predicate
-        if any(qp.math.is_abstract(value) or qp.math.requires_grad(value) for value in problem.parameters):
+        if any(map(is_traced, problem.parameters)):
             return None
         if problem.target.defined_by_check and (listed := _listed(check)) is not None:
             return np.array(sorted(int(bits, 2) for bits in listed), np.int64 if self.width < 64 else object)

@@ -101,20 +101,8 @@ class Noise:
     def depolarizing(cls, strength: NumberLike, readout: NumbersLike = 0.0) -> Self:
         """Local depolarising noise: `qp.DepolarizingChannel(strength)` on each of the problem's wires.
 
-        After each rotation, each wire suffers X, Y or Z, each with the chance strength/3.
-
-        Args:
-            strength: the chance of an error on one wire in one round.
-            readout: the chance that the probe is misread, or the pair (0 reads as 1, 1 reads as 0).
-
-        Returns:
-            The noise. `search` takes it on up to 20 qubits, and `DeviceLoop` on up to 12.
-
-        Raises:
-            WeakLoopError: if a chance lies outside [0, 1].
-
-        >>> Noise.depolarizing(0.01, readout=0.02).readout
-        (0.02, 0.02)
+        After each rotation, each wire suffers X, Y or Z, each with the chance strength/3. `readout` is as for `Noise`.
+        `search` takes this noise on up to 20 qubits, and `DeviceLoop` on up to 12.
         """
         return cls(after_rotation=partial(_depolarize, checks.strength(strength, "depolarizing")), readout=readout)
 
@@ -122,17 +110,7 @@ class Noise:
     def global_depolarizing(cls, rate: NumberLike, readout: NumbersLike = 0.0) -> Self:
         """Global depolarising noise: after each rotation, ρ → (1 − rate)·ρ + rate·I/2ⁿ on the problem's n wires.
 
-        The state then stays within five real numbers, so the simulation is exact and takes no longer for more qubits.
-
-        Args:
-            rate: the chance that one round leaves the maximally mixed state.
-            readout: the chance that the probe is misread, or the pair (0 reads as 1, 1 reads as 0).
-
-        Returns:
-            The noise.
-
-        Raises:
-            WeakLoopError: if a chance lies outside [0, 1].
+        It needs no state vector, so it is simulated exactly at any size. `readout` is as for `Noise`.
 
         >>> from pl_weakloop import Problem, search
         >>> search(Problem.from_marked("10" * 15), noise=Noise.global_depolarizing(1e-5), seed=0).counts
@@ -142,18 +120,7 @@ class Noise:
 
     @unqueued
     def on_gates(self, gates: Gates) -> Gates:
-        """Put the model's noise among gates.
-
-        Args:
-            gates: operators, which are taken as they are: `gate_set` plays no part here.
-
-        Returns:
-            The gates and their noise, in order. With a model, global phases are left out.
-
-        >>> model = qp.NoiseModel({qp.noise.op_eq(qp.X): qp.noise.partial_wires(qp.BitFlip, 0.1)})
-        >>> [gate.name for gate in Noise(model).on_gates([qp.X(0), qp.Z(0)])]
-        ['PauliX', 'BitFlip', 'PauliZ']
-        """
+        """These gates with the model's noise among them, which leaves out global phases. `gate_set` is not applied."""
         if self.model is None:
             return gates
         real = [gate for gate in gates if not isinstance(gate, qp.GlobalPhase)]
@@ -161,32 +128,12 @@ class Noise:
         return list(tape.operations)
 
     def on_rotation(self, wires: Sequence[Wire]) -> Gates:
-        """List what `after_rotation` does.
-
-        Args:
-            wires: the problem's wires.
-
-        Returns:
-            Its operators, in order. Global noise is not among them.
-
-        >>> Noise.depolarizing(0.1).on_rotation(["a"])
-        [DepolarizingChannel(0.1, wires=['a'])]
-        """
+        """The operators that `after_rotation` applies to the problem's wires. Global noise is not among them."""
         return list(qp.tape.make_qscript(self.after_rotation)(list(wires)).operations) if self.after_rotation else []
 
     @unqueued
     def on_readout(self, probe: Wire) -> Gates:
-        """List what precedes each reading of the probe.
-
-        Args:
-            probe: its label.
-
-        Returns:
-            One channel, or none if the readout is perfect.
-
-        >>> [gate.name for gate in Noise(readout=0.1).on_readout("probe")]
-        ['QubitChannel']
-        """
+        """The channel that precedes each reading of the probe, or none if the readout is perfect."""
         return [qp.QubitChannel(list(Readout(*self.readout).kraus), [probe])] if any(self.readout) else []
 
 

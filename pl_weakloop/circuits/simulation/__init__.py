@@ -1,5 +1,1 @@
-"""How weakloop.qubit runs a circuit that holds loops."""
-
-from .rewriting import without_measurements
-
-__all__ = ["without_measurements"]
+"""How weakloop.qubit runs a circuit that holds loops. `rewriting.without_measurements` is the way in."""

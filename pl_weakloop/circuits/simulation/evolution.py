@@ -1,4 +1,4 @@
-"""Carry an ensemble through a circuit's operators, skipping the loops whose end is certain."""
+"""Carry an ensemble through a circuit. A loop that stays in the Grover plane is computed there, without its gates."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -40,14 +40,14 @@ def _whole_loop(operators: Sequence[Operator], start: int) -> WeakLoop | None:
 
 
 def _sure_plane(loop: WeakLoop, used: set[Wire]) -> GroverPlane | None:
-    """The short cut is sure of a whole loop that prepares its own start, on wires in |0⟩, with nothing to train."""
+    """The loop's Grover plane, if it prepares its own start, on wires in |0⟩, and has nothing to train."""
     if not loop.program.prepares or not used.isdisjoint(loop.wires) or any(map(is_traced, loop.data)):
         return None
     return None if loop.problem.input_preparation else GroverPlane.of(loop.problem)
 
 
 def _check(loop: WeakLoop, used: set[Wire]) -> None:
-    """Check the oracle at any size. The loop itself checked only a small one, and planned on trust for a larger."""
+    """Check the oracle. `WeakLoop` does so only for a small problem, as it does not know the device."""
     known = check_oracle(loop.problem, unknown_input=used)
     if loop.plan is not None and loop.plan.strings and not known.strings:
         warn(
@@ -57,7 +57,7 @@ def _check(loop: WeakLoop, used: set[Wire]) -> None:
 
 
 def steps_of(operators: Sequence[Operator]) -> Iterator[Operator | Shortcut]:
-    """The operators, with each whole loop as a short cut or in its plainest form."""
+    """The operators, with each unchanged loop as a `Shortcut` where it can be, and otherwise as its plain gates."""
     used: set[Wire] = set()
     index = 0
     while index < len(operators):

@@ -23,7 +23,7 @@ from ..templates.measuring import MeasuringTemplate
 from ..templates.outcomes import is_probe_reading
 from .ensemble import check_room
 from .evolution import Unsupported, run, steps_of, untraced
-from .measuring import Readout, values_of
+from .final_measurements import FinalState, values_of
 
 Transformed: TypeAlias = tuple[list[QuantumScript], Callable[[Sequence[Result]], Result]]
 
@@ -130,11 +130,11 @@ def _rewritten(
         dynamic = [untraced(op) for op in dynamic]  # samples have no gradient to follow
     measurements = _final_measurements(tape, device)
     ensemble = run(list(steps_of(dynamic)), [value for mp in measurements for value in values_of(mp)])
-    readout, discards = Readout(ensemble, later, measurements), config.mcm_config.postselect_mode != "fill-shots"
+    final, discards = FinalState(ensemble, later, measurements), config.mcm_config.postselect_mode != "fill-shots"
     if rng is None or not tape.shots:
-        batches = [readout.exact()]
+        batches = [final.exact()]
     else:
-        batches = [readout.sampled(shots, discards and postselects(tape), rng) for shots in tape.shots]
+        batches = [final.sampled(shots, discards and postselects(tape), rng) for shots in tape.shots]
     tapes = [part for parts, _ in batches for part in parts]
     for part in tapes:
         part.trainable_params = qp.math.get_trainable_indices(part.get_parameters(trainable_only=False))

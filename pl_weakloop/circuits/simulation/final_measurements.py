@@ -24,7 +24,7 @@ from ..gates.states import evolved
 from ..templates.outcomes import StopStatistic
 from .ensemble import Branch, Ensemble, Group, check_room, weight
 
-Batch: TypeAlias = tuple[list[QuantumScript], Callable[[Sequence[Result]], list[Result]]]
+Circuits: TypeAlias = tuple[list[QuantumScript], Callable[[Sequence[Result]], list[Result]]]
 """Circuits, and the function that makes one result for each measurement from their results."""
 
 _OF_A_SHOT = kinds.SampleMP | kinds.CountsMP | kinds.ExpectationMP | kinds.VarianceMP | kinds.ProbabilityMP
@@ -53,7 +53,7 @@ def _listed(result: Result, tape: QuantumScript) -> list[Result]:
     return list(result) if len(tape.measurements) > 1 else [result]
 
 
-class Readout:
+class FinalState:
     """An ensemble, and the plain gates that follow it."""
 
     def __init__(self, ensemble: Ensemble, later: Gates, measurements: Sequence[MeasurementProcess]) -> None:
@@ -90,7 +90,7 @@ class Readout:
         columns = [self.ledger.evaluate(value, self.table) for value in values_of(mp)]
         return np.stack(columns, axis=1) if isinstance(mp.mv, Sequence) else columns[0]
 
-    def exact(self) -> Batch:
+    def exact(self) -> Circuits:
         """Every measurement without shots. The branches' probabilities come back in the circuit's own interface."""
         gates, number = self._purification()
         asked = [qp.density_matrix(mp.wires) if isinstance(mp, _OF_A_DENSITY_MATRIX) else mp for mp in self.on_wires]
@@ -118,7 +118,7 @@ class Readout:
         first = mean(values)[0]
         return mean(values**2.0)[0] - first**2 if isinstance(mp, kinds.VarianceMP) else first
 
-    def sampled(self, shots: int, discards: bool, rng: np.random.Generator) -> Batch:
+    def sampled(self, shots: int, discards: bool, rng: np.random.Generator) -> Circuits:
         """Every measurement with shots. Each shot draws its history first, so all its results belong together.
 
         With `discards`, a shot that fails a postselection is lost.
