@@ -2,6 +2,7 @@
 #     make test PYTHON=python3.13 VENV=../venv-3.13
 PYTHON ?= python3
 VENV ?= .venv
+FLOORS ?= $(VENV)-floors
 # Where Catalyst has no wheel, leave it out; its tests are then skipped: make test EXTRAS=dev,docs,qiskit,dask
 EXTRAS ?= dev,docs,catalyst,qiskit,dask
 
@@ -10,7 +11,7 @@ BENCHMARKS ?= kernel paper learning least scale_free pulses algorithms walks noi
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: run test lint docs bench next-pennylane universal install-check releases fuzz clean
+.PHONY: run test lint docs bench floors universal install-check releases fuzz clean
 
 run: $(VENV)/.core
 	$(BIN)/python examples/tour.py out
@@ -42,15 +43,15 @@ releases: $(VENV)/.extras
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal .ci/test_releases.py
 
 fuzz: $(VENV)/.extras
-	FUZZ_EXAMPLES=30000 FUZZ_CIRCUITS=5000 $(BIN)/python -m pytest -q -n 2 tests/test_fuzz.py tests/circuits/test_random_circuits.py
+	FUZZ_EXAMPLES=30000 FUZZ_CIRCUITS=5000 $(BIN)/python -m pytest -q -n 2 tests/test_fuzz.py \
+		tests/circuits/test_random_circuits.py tests/circuits/test_stopping.py
 
-# The tests on PennyLane's pre-release, in an environment of its own. Catalyst follows releases only, so it is left out.
-next-pennylane:
-	$(PYTHON) -m venv $(VENV)-next
-	grep -v -i -E '^(pennylane|autoray|autograd)' constraints.txt > $(VENV)-next/constraints.txt
-	$(VENV)-next/bin/python -m pip install --quiet --constraint $(VENV)-next/constraints.txt --editable ".[dev,jax,qiskit,dask]" \
-		"pennylane>=0.46.0.dev0" "pennylane-lightning>=0.46.0.dev0"
-	env -u CI $(VENV)-next/bin/python -m pytest -q -n 2 --dist worksteal
+# The tests on the lowest version that pyproject.toml allows of each dependency, in an environment of its own.
+floors:
+	$(PYTHON) -m venv $(FLOORS)
+	$(PYTHON) .ci/floors.py > $(FLOORS)/floors.txt
+	$(FLOORS)/bin/python -m pip install --quiet --constraint $(FLOORS)/floors.txt --editable ".[dev,catalyst,qiskit,dask]"
+	CI=true $(FLOORS)/bin/python -m pytest -q -n 2 --dist worksteal
 
 clean:
 	rm -rf build dist out *.egg-info
