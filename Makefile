@@ -35,6 +35,7 @@ bench: $(VENV)/.bench
 
 universal: $(VENV)/.core
 	$(BIN)/python benchmarks/make_universal.py
+	$(BIN)/python benchmarks/make_closing.py
 
 install-check: $(VENV)/.extras
 	PYTHON=$(PYTHON) BUILDER=$(abspath $(BIN))/python bash .ci/install-check
