@@ -12,7 +12,7 @@ import pl_weakloop as wl
 from pl_weakloop import Problem
 from pl_weakloop.circuits import Oracle
 from pl_weakloop.circuits.gates import controlled, inverted, lowered
-from tests.helpers.circuits import OPERATORS, matrix_of
+from tests.helpers.circuits import OPERATORS, PROBLEMS, matrix_of
 from tests.helpers.formulas import SPELLINGS, trees, written
 from tests.helpers.reference import extra
 
@@ -173,3 +173,9 @@ def test_two_targets_are_refused(names):
     targets = {"oracle": (qp.Z(0),), "flag": 0, "predicate": Problem.from_marked("1").predicate}
     with pytest.raises(wl.WeakLoopError, match=" and ".join(names)):
         Problem((qp.H(0),), wires=(0,), **{name: targets[name] for name in names})
+
+
+def test_a_problem_can_be_rebuilt_from_its_attributes():
+    for problem in PROBLEMS.values():
+        names = "preparation", "oracle", "wires", "work_wires", "flag", "predicate", "uniform", "p0"
+        assert Problem(*(getattr(problem, name) for name in names)).oracle_gates() == problem.oracle_gates()

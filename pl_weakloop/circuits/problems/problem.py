@@ -64,6 +64,8 @@ class Problem(Constructors, Summarised):
         open_wires: tuple[Wire, ...] = (),
         input_preparation: tuple[Operator, ...] = (),
     ) -> None:
+        if flag is not None and flag in wires and predicate == Postselected(((flag, 1),), tuple(wires)).check:
+            predicate = None  # the flag's own check, as in a copy of another problem's attributes
         given = {"oracle": bool(oracle), "flag": flag is not None, "predicate": predicate is not None}
         if sum(given.values()) > 1:
             raise WeakLoopError(

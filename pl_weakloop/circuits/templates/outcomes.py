@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Self
 
 import pennylane as qp
+from pennylane.measurements import ExpectationMP, VarianceMP
 from pennylane.operation import Operator
 from pennylane.ops import MeasurementValue, MidMeasure
 from pennylane.typing import TensorLike
@@ -15,7 +16,7 @@ from ... import limits
 from ...errors import LimitError, WeakLoopError, warn
 from .. import compat
 from ..abilities import abilities_of
-from ..gates import Wire
+from ..gates import Wire, unqueued
 
 _OURS = "weakloop-"  # begins the identifier of our measurements, which transforms leave as it is
 
@@ -51,18 +52,33 @@ class Reading(_MappableValue):
 
 
 class SilentOutcome(Reading):
-    """The outcome of a round that reads nothing: the latest reading, or 0 if `reading` is yet to come."""
+    """The outcome of a round that reads nothing: the latest reading, or 0 if `reading` is yet to come.
+
+    Deferred measurement lists values, and finds their probabilities, by their qubits. Only then does this get one.
+    """
 
     def __init__(self, reading: MidMeasure, is_past: bool) -> None:
         super().__init__([reading], lambda bit: is_past * bit)
+        self.is_past = is_past
+
+    @property
+    def measurements(self) -> list[MidMeasure]:
+        if (deferral := compat.deferral()) is None:
+            return self._measurements
+        final = deferral.measurement
+        if not isinstance(final.mv, list) and (self.is_past or isinstance(final, ExpectationMP | VarianceMP)):
+            return self._measurements
+        (reading,) = self._measurements
+        own = unqueued(probe_reading)(reading.wires[0])
+        _check_deferred_qubits(deferral.add_qubit(own, copy_of=reading if self.is_past else None), spare=3)
+        return [own]
+
+    @measurements.setter
+    def measurements(self, readings: list[MidMeasure]) -> None:
+        self._measurements = readings
 
     @property
     def has_processing(self) -> bool:
-        if isinstance(compat.measurement_being_deferred(), list):
-            raise WeakLoopError(
-                "deferred measurement gives a silent round no qubit, so it cannot list that round's outcome beside "
-                'others. Measure each outcome by itself, give the QNode shots, or use the device "weakloop.qubit".'
-            )
         return not compat.checking_a_list_of_values()
 
     @property
@@ -84,24 +100,28 @@ class StillRunning(_MappableValue):
 
     def postselected_items(self) -> Iterator[tuple[tuple[int, ...], TensorLike]]:
         # Only `qp.defer_measurements` asks for these.
-        device = compat.executing_device()
-        able = None if device is None else abilities_of(device)
-        limit = limits.MAX_DEFERRED_QUBITS // (2 if able and able.state == "matrix" else 1)
-        needed = self.deferred_qubits
-        if needed <= limit:  # then other loops and measurements may still push the circuit past what fits at all
-            needed, limit = compat.qubits_after_deferral(), limit + 3
-        if needed <= limit:
-            return super().postselected_items()
-        if device is not None and able is not None and able.measurements == "deferred":
-            raise LimitError(
-                f"{device.name} defers every measurement, whatever mcm_method says, so this circuit needs {needed} "
-                f"qubits; the limit is {limit}. Use pl_weakloop.search, which takes default.mixed and Qiskit backends, "
-                "or pl_weakloop.DeviceLoop; or lower max_rounds."
-            )
+        _check_deferred_qubits(self.deferred_qubits)
+        _check_deferred_qubits(compat.qubits_after_deferral(), spare=3)  # with other loops and measurements
+        return super().postselected_items()
+
+
+def _check_deferred_qubits(needed: int, spare: int = 0) -> None:
+    """Refuse a deferred circuit that is more than `spare` qubits past the limit of the device that runs it."""
+    device = compat.executing_device()
+    able = None if device is None else abilities_of(device)
+    limit = limits.MAX_DEFERRED_QUBITS // (2 if able and able.state == "matrix" else 1) + spare
+    if needed <= limit:
+        return
+    if device is not None and able is not None and able.measurements == "deferred":
         raise LimitError(
-            f"deferred measurement adds a qubit a measurement, so this circuit needs {needed}; the limit "
-            f'is {limit}. Use the device "weakloop.qubit", or give the QNode shots or mcm_method="tree-traversal".'
+            f"{device.name} defers every measurement, whatever mcm_method says, so this circuit needs {needed} "
+            f"qubits; the limit is {limit}. Use pl_weakloop.search, which takes default.mixed and Qiskit backends, "
+            "or pl_weakloop.DeviceLoop; or lower max_rounds."
         )
+    raise LimitError(
+        f"deferred measurement adds a qubit a measurement, so this circuit needs {needed}; the limit "
+        f'is {limit}. Use the device "weakloop.qubit", or give the QNode shots or mcm_method="tree-traversal".'
+    )
 
 
 def _warn_if_postselection_is_lost() -> None:
