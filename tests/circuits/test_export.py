@@ -15,7 +15,7 @@ from tests.helpers.reference import assert_sampled_from, extra, outcome_probabil
 def on_aer(program, shots):
     """Each shot's classical bits, in the order of their declaration."""
     qiskit, backend = extra("qiskit"), extra("qiskit_aer").AerSimulator(seed_simulator=0, max_parallel_threads=1)
-    circuit = qiskit.transpile(qiskit.qasm3.loads(program), backend, seed_transpiler=0)
+    circuit = qiskit.transpile(extra("qiskit.qasm3").loads(program), backend, seed_transpiler=0)
     words = backend.run(circuit, shots=shots, memory=True).result().data()["memory"]
     return [format(int(word, 16), f"0{circuit.num_clbits}b")[::-1] for word in words]
 
@@ -42,7 +42,7 @@ def test_a_sampler_returns_found_and_the_stopping_round(form):
     qiskit, aer = extra("qiskit"), extra("qiskit_aer")
     problem, p, solutions = CASES["flag"]
     text = wl.to_qasm3(problem, SCHEDULE, 3 if form == "flat" else None, form=form)
-    circuit = qiskit.transpile(qiskit.qasm3.loads(text), aer.AerSimulator())
+    circuit = qiskit.transpile(extra("qiskit.qasm3").loads(text), aer.AerSimulator())
     result = extra("qiskit_aer.primitives").SamplerV2(seed=0).run([circuit], shots=600).result()
     assert list(result[0].data) == ["c1", "c2", "c3", "found", "result"]
     readout, expected = decode(result), outcome_probabilities([0.3, 0, 0.6], p)
@@ -54,7 +54,7 @@ def test_a_sampler_returns_found_and_the_stopping_round(form):
 
 def test_the_flat_form_transpiles_for_hardware():
     qiskit, backend = extra("qiskit"), extra("qiskit_ibm_runtime.fake_provider").FakeTorino()
-    circuit = qiskit.qasm3.loads(wl.to_qasm3(CASES["marked"][0], SCHEDULE, 3))
+    circuit = extra("qiskit.qasm3").loads(wl.to_qasm3(CASES["marked"][0], SCHEDULE, 3))
     compiled = qiskit.transpile(circuit, backend, optimization_level=1, seed_transpiler=0)
     assert "if_else" in compiled.count_ops() and set(compiled.count_ops()) <= {*backend.operation_names, "barrier"}
 
@@ -62,10 +62,10 @@ def test_the_flat_form_transpiles_for_hardware():
 @pytest.mark.filterwarnings("ignore::pl_weakloop.WeakLoopWarning")  # most of these are no reflections
 @pytest.mark.parametrize("op", OPERATORS + BLOCKS, ids=lambda op: op.name)
 def test_any_oracle_is_exported_as_the_same_unitary(op):
-    qiskit, info = extra("qiskit"), extra("qiskit.quantum_info")
+    qasm3, info = extra("qiskit.qasm3"), extra("qiskit.quantum_info")
     wires = sorted(op.wires)
     program = wl.to_qasm3(Problem.from_phase_oracle([qp.H(wire) for wire in wires], op), SCHEDULE, 0, inline=False)
-    (contact,) = (step.operation for step in qiskit.qasm3.loads(program).data if step.operation.name == "contact")
+    (contact,) = (step.operation for step in qasm3.loads(program).data if step.operation.name == "contact")
     expected = np.kron(np.eye(2 ** len(wires)), np.diag([1, 0])) + np.kron(qp.matrix(op, wires), np.diag([0, 1]))
     assert info.Operator(contact).reverse_qargs().equiv(expected)
 
@@ -125,7 +125,7 @@ def test_a_problem_too_large_to_simulate_still_exports():
 @pytest.mark.parametrize("options", [{"max_rounds": 3}, {"max_rounds": 3, "inline": False}, {"form": "while"}], ids=str)
 def test_nothing_relies_on_how_qubits_and_bits_start(options):
     qiskit, aer = extra("qiskit"), extra("qiskit_aer").AerSimulator(seed_simulator=0)
-    loop = qiskit.qasm3.loads(wl.to_qasm3(CASES["marked"][0], SCHEDULE, **options))
+    loop = extra("qiskit.qasm3").loads(wl.to_qasm3(CASES["marked"][0], SCHEDULE, **options))
     dirty = loop.copy_empty_like()
     dirty.x(dirty.qubits)
     for bit in dirty.clbits:

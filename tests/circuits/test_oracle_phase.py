@@ -5,8 +5,6 @@ import re
 import numpy as np
 import pennylane as qp
 import pytest
-import qiskit
-from qiskit_aer.primitives import SamplerV2
 
 import pl_weakloop as wl
 from pl_weakloop import Problem
@@ -14,6 +12,7 @@ from pl_weakloop.circuits import check_oracle
 from pl_weakloop.circuits.gates import lowered
 from pl_weakloop.circuits.gates.states import return_amplitude
 from tests.helpers.circuits import OPERATORS, matrix_of
+from tests.helpers.reference import extra
 
 pytestmark = pytest.mark.filterwarnings("error::pl_weakloop.WeakLoopWarning")
 
@@ -26,10 +25,11 @@ def phased(marked, phase, wires=3):
 
 
 def through_qasm2():
+    qiskit, qasm2 = extra("qiskit"), extra("qiskit.qasm2")
     circuit = qiskit.QuantumCircuit(3)
     circuit.x(1), circuit.ccz(0, 1, 2), circuit.x(1)
     circuit = qiskit.transpile(circuit, basis_gates=["rz", "sx", "x", "cx"], seed_transpiler=0)
-    return qiskit.QuantumCircuit.from_qasm_str(qiskit.qasm2.dumps(circuit))
+    return qiskit.QuantumCircuit.from_qasm_str(qasm2.dumps(circuit))
 
 
 CASES = {
@@ -43,7 +43,7 @@ CASES = {
 
 @pytest.mark.parametrize("case", CASES)
 def test_every_path_finds_the_marked_string(case):
-    problem = CASES[case]()
+    problem, _ = CASES[case](), extra("qiskit_aer")
     for options in ({}, {"device": "default.qubit", "method": "stepwise"}, {"device": "aer"}):
         assert wl.search(problem, shots=30, seed=0, **options).counts == {"101": 30}
 
@@ -53,8 +53,8 @@ def test_every_path_finds_the_marked_string(case):
         return qp.probs(wires=problem.wires)
 
     assert circuit()[5] == pytest.approx(1, abs=1e-5)
-    exported = qiskit.qasm3.loads(wl.to_qasm3(problem))
-    assert wl.circuits.decode(SamplerV2(seed=0).run([exported], shots=30).result()).counts == {"101": 30}
+    exported, sampler = extra("qiskit.qasm3").loads(wl.to_qasm3(problem)), extra("qiskit_aer.primitives").SamplerV2
+    assert wl.circuits.decode(sampler(seed=0).run([exported], shots=30).result()).counts == {"101": 30}
 
 
 def test_random_phases_come_off_exactly():
@@ -80,7 +80,7 @@ def test_the_phase_comes_off_with_keys_and_exclusions():
 
 
 def test_the_phase_comes_off_while_the_preparation_is_compiled():
-    jax = pytest.importorskip("jax")
+    jax = extra("jax")
 
     @qp.qnode(qp.device("default.qubit"))
     def circuit(angle):

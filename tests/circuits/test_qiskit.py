@@ -202,7 +202,7 @@ def test_every_kind_of_problem_runs_as_it_does_in_pennylane(make):
         return qp.probs(wires=problem.wires), [qp.expval(one) for one in (*loop.outcomes, loop.succeeded)]
 
     strings, stopped = exact()
-    circuit = qiskit.qasm3.loads(wl.to_qasm3(problem, schedules.from_strengths(kappa), 3))
+    circuit = extra("qiskit.qasm3").loads(wl.to_qasm3(problem, schedules.from_strengths(kappa), 3))
     for built in (qiskit.transpile(circuit, aer.AerSimulator()), to_qiskit(problem, SCHEDULE, 3, backend="aer")):
         readout = decode(AerSampler(seed=0).run([built], shots=250).result(), problem)
         assert_sampled_from(outcomes(readout, 3), np.diff([0, *stopped, 1]).clip(0))
