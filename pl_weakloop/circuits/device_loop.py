@@ -14,7 +14,7 @@ from .. import checks, limits
 from ..conventions import Floats, NumbersLike, Seed, calls_for
 from ..errors import LimitError, WeakLoopError
 from ..models import channels
-from ..models.attempt import Attempt, Simulator, measured_rounds
+from ..models.attempt import Simulator, Timeline, measured_rounds
 from ..summary import Summarised, Summary
 from .abilities import abilities_of, open_device
 from .backends.plane import GroverPlane
@@ -236,7 +236,7 @@ class DeviceLoop:
         if self.simulator is None:
             return self._curves_by_qnode(values, silent)
         checks.count(values.size, "the rounds", 0, self.simulator.max_rounds)
-        totals, _ = self.simulator.follow(Attempt.of(values, measured_rounds(values.size, silent)))
+        totals, _ = self.simulator.follow(Timeline.of(values, measured_rounds(values.size, silent)))
         return totals.oracle_calls, totals.success
 
     @unqueued

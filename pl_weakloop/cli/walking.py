@@ -122,8 +122,7 @@ def walk(
     else:
         searches = _hypercube_walks(hypercube or "", marked, loop_weight)
     if not given:
-        from ..learn import fit
-        from ..learn.processes import StepsPerSuccess
+        from ..learn import StepsPerSuccess, fit
         from ..progress import progress_bar
 
         objective = StepsPerSuccess(searches, prices=prices, max_rounds=max_rounds)

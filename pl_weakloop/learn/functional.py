@@ -1,6 +1,7 @@
-"""Differentiable costs: on the compiled kernel, and through a PennyLane device."""
+"""Differentiable costs: in the Grover plane, on any other loop, and from shots."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -10,57 +11,30 @@ from torch import Tensor
 from .. import checks
 from ..analysis import kernel, truncated
 from ..analysis.plane import Blocks, PlaneState, rotation
-from ..analysis.truncated import ALMOST_ONE, TruncatedCost, check_shape, library_of, refuse_second_derivative
+from ..analysis.prices import Prices
+from ..analysis.truncated import ALMOST_ONE, TruncatedCost, check_shape, library_of
 from ..conventions import Floats, NumbersLike, Seed, damping_of
 from ..errors import WeakLoopError
-from ..models.restarts import LoopModel
-from .adjoint import differentiable_curves
-
-
-def _as_numpy(tensor: Tensor) -> Floats:
-    return tensor.detach().cpu().numpy().copy()
-
-
-def _first_derivative_only() -> None:
-    if torch.is_grad_enabled():  # torch's once_differentiable would let a Hessian through, without our part
-        refuse_second_derivative()
-
-
-class _Advance(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, damping: Tensor, rounds: Floats, p: Floats) -> Tensor:
-        ctx.blocks, ctx.start = Blocks(rounds, _as_numpy(damping)), PlaneState.prepared(p)
-        end = ctx.start.after(ctx.blocks)
-        return torch.from_numpy(np.stack([end.x, end.y, end.total])).to(damping.device)
-
-    @staticmethod
-    def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor, None, None]:
-        _first_derivative_only()
-        gradient, start = np.zeros_like(ctx.blocks.damping), np.stack([ctx.start.x, ctx.start.y])
-        kernel.pull_back(*ctx.blocks, *rotation(ctx.start.p), start, _as_numpy(cotangent), gradient, False)
-        return torch.from_numpy(gradient).to(cotangent.device), None, None
-
-
-class _Truncated(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, kappa: Tensor, p: Tensor, cost: TruncatedCost) -> Tensor:
-        ctx.cost, ctx.arguments, ctx.devices = cost, (_as_numpy(kappa), _as_numpy(p)), (kappa.device, p.device)
-        return torch.from_numpy(cost.value(*ctx.arguments)).to(kappa.device)
-
-    @staticmethod
-    def backward(ctx: Any, cotangent: Tensor) -> tuple[Tensor | None, ...]:
-        _first_derivative_only()
-        wanted = zip((ctx.cost.kappa_gradient, ctx.cost.p_gradient), ctx.devices, ctx.needs_input_grad, strict=False)
-        gradients = (
-            torch.from_numpy(gradient(*ctx.arguments, _as_numpy(cotangent))).to(device) if needed else None
-            for gradient, device, needed in wanted
-        )
-        return *gradients, None
+from ..models.model import Loop
+from ..models.restarts import Restarts
+from .adjoint import Linearised, as_numpy, bridged, differentiable_curves, differentiable_totals
 
 
 def advance(damping: Tensor, rounds: Floats, p: Floats) -> Tensor:
     """The rows x, y and Σ S_t after the blocks, with a column for each p. Nothing is checked."""
-    return _Advance.apply(damping, rounds, p)
+
+    def follow(values: Floats) -> Linearised:
+        blocks, start = Blocks(rounds, values), PlaneState.prepared(p)
+
+        def pull_back(cotangent: Floats) -> Floats:
+            gradient = np.zeros_like(values)
+            kernel.pull_back(*blocks, *rotation(p), np.stack([start.x, start.y]), cotangent, gradient, False)
+            return gradient
+
+        end = start.after(blocks)
+        return np.stack([end.x, end.y, end.total]), [pull_back]
+
+    return bridged(follow, damping)
 
 
 def _real_tensor(value: NumbersLike, name: str) -> Tensor:
@@ -77,7 +51,7 @@ def strength_tensor(kappa: NumbersLike) -> Tensor:
     strengths = kappa if isinstance(kappa, Tensor) else torch.from_numpy(checks.floats(kappa, "kappa"))
     check_shape(tuple(strengths.shape))
     strengths = _real_tensor(strengths, "kappa")
-    checks.strengths(_as_numpy(strengths))
+    checks.strengths(as_numpy(strengths))
     return strengths
 
 
@@ -123,7 +97,12 @@ def truncated_cost(kappa: NumbersLike, p: NumbersLike, rounds: NumbersLike | Non
     if libraries and "torch" not in libraries:
         return truncated.truncated_cost(kappa, p, rounds)
     strengths = strength_tensor(kappa)
-    return _Truncated.apply(strengths, _real_tensor(p, "p"), TruncatedCost.of(tuple(strengths.shape), rounds))
+    cost = TruncatedCost.of(tuple(strengths.shape), rounds)
+
+    def linearised(*values: Floats) -> Linearised:
+        return cost.value(*values), [partial(cost.kappa_gradient, *values), partial(cost.p_gradient, *values)]
+
+    return bridged(linearised, strengths, _real_tensor(p, "p"))
 
 
 class DeviceCost(NamedTuple):
@@ -132,9 +111,6 @@ class DeviceCost(NamedTuple):
     Attributes:
         oracle_calls: its expected calls to A or A†.
         success: the probability that it ends with a verified success.
-
-    >>> DeviceCost(torch.tensor(6.0), torch.tensor(0.75)).calls_per_success
-    tensor(8.)
     """
 
     oracle_calls: Tensor
@@ -146,11 +122,12 @@ class DeviceCost(NamedTuple):
         return self.oracle_calls / self.success
 
 
-def device_cost(loop: LoopModel, kappa: NumbersLike) -> DeviceCost:
+def device_cost(loop: Loop, kappa: NumbersLike) -> DeviceCost:
     """`truncated_cost` and the success probability of a loop on a device, noise included, differentiable in `kappa`.
 
     Args:
-        loop: a `pl_weakloop.DeviceLoop`, which holds the problem, the device and the noise.
+        loop: a `pl_weakloop.DeviceLoop`, which holds the problem, the device and the noise; or any other loop
+            that `CallsPerSuccess` takes.
         kappa: one strength a round. A projective measurement follows the last round.
 
     Returns:
@@ -169,6 +146,38 @@ def device_cost(loop: LoopModel, kappa: NumbersLike) -> DeviceCost:
         return torch.stack([torch.as_tensor(curve[-1]) for curve in differentiable_curves(loop, damping)])
 
     return DeviceCost(*through_damping(at_the_end, strength_tensor(kappa)))
+
+
+def process_cost(process: Loop, kappa: NumbersLike, *, prices: Prices | None = None) -> Tensor:
+    """Steps for each success, (1 + S_1 + … + S_m)/success, as a differentiable function of the m strengths.
+
+    The gradient is the exact adjoint of the process's dynamics, and costs about two more evaluations.
+
+    Args:
+        process: a `pl_weakloop.Process`, or any other loop that `StepsPerSuccess` takes.
+        kappa: one strength for each round of an attempt.
+        prices: gives the total price instead. Each round with κ > 0 counts as a measurement.
+
+    Returns:
+        One number. An attempt that cannot succeed gets a huge finite one.
+
+    Raises:
+        WeakLoopError: if `process` is no loop, or a strength lies outside [0, 1].
+        LimitError: if there are more rounds than the process can compute.
+
+    >>> import pl_weakloop as wl
+    >>> kappa = torch.full((51,), 0.5, dtype=torch.float64, requires_grad=True)
+    >>> (steps := process_cost(wl.walks.torus(16, [(0, 0)]), kappa)).backward()
+    >>> round(steps.item(), 2), kappa.grad[0].item() > 0  # the first measurement does more harm than good
+    (23.83, True)
+    """
+    restarts, strengths = Restarts([process], max_rounds=1, prices=prices), strength_tensor(kappa)
+    rounds, measured = np.ones(len(strengths)), as_numpy(strengths) > 0
+
+    def figure(damping: Tensor) -> Tensor:
+        return restarts.mean([differentiable_totals(restarts.members[0][1], rounds, damping, measured)])[-1]
+
+    return through_damping(figure, strengths)
 
 
 class ShotEstimate(Protocol):

@@ -1,78 +1,30 @@
-"""The cost of each verified success, when a loop on a noisy device restarts after m rounds."""
+"""The price of each success on any loops that restart, and the search for the best restart length."""
 
 import dataclasses
 import math
-from collections.abc import Container, Iterable, Sequence
-from typing import Protocol, cast
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cached_property, singledispatch
+from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 
 from .. import checks, errors, limits, schedules
-from ..analysis.prices import Prices, as_prices
-from ..conventions import Array, Floats, NumbersLike
+from ..analysis.prices import CALLS_ONLY, Prices, as_prices, total_price
+from ..conventions import Array, Floats, NumberLike, NumbersLike
 from ..errors import LimitError, WeakLoopError
-from ..schedules import Schedule
-from .attempt import Attempt, Simulator, Totals
+from ..schedules import Schedule, Strategy, as_schedule
+from . import rivals
+from .attempt import Timeline, Totals
+from .model import Counts, Loop, LoopModel, Model, as_loops, as_model
+from .stand_in import stand_in
 
-_NO_SUCCESS = 1e-200  # keeps the cost of an attempt that cannot succeed finite, and its gradient too
+_LEAST_SUCCESS = 1e-100  # keeps the loss of an attempt that cannot succeed finite, and its gradient too
 
+Plan = TypeVar("Plan", Schedule, Strategy)
 
-class LoopModel(Protocol):
-    """A loop that can be evaluated for any strengths, such as `pl_weakloop.DeviceLoop`.
-
-    `learn.CallsPerSuccess`, `learn.device_cost` and `report.compare_under_noise` take any object with these three
-    members. If it also has a `simulator` that is not None (see `analysis.attempt.Simulator`), they use that.
-
-    >>> import torch
-    >>> from pl_weakloop import learn
-    >>> class Coin:  # every attempt costs its full length, and succeeds one time in four
-    ...     p, probe_is_noisy = 0.25, False
-    ...
-    ...     def curves(self, damping, silent=()):
-    ...         rounds = torch.arange(len(damping) + 1.0)
-    ...         return 2 * rounds + 1, 0 * rounds + 0.25
-    >>> learn.device_cost(Coin(), [0.5]).calls_per_success.item()
-    12.0
-    """
-
-    @property
-    def p(self) -> float:
-        """The target probability without noise. It decides which closed forms and restart lengths are tried."""
-
-    @property
-    def probe_is_noisy(self) -> bool:
-        """Whether a measurement can do harm however weak it is. Training then tries leaving some out."""
-
-    def curves(self, damping: Array, silent: Container[int] = ()) -> tuple[Array, Array]:
-        """Evaluate one attempt for each budget m = 0 … len(damping).
-
-        Args:
-            damping: g = 1 − √(1 − κ) for each round: a numpy array, or a tensor whose gradient must be kept.
-            silent: the rounds, counted from 1, that leave the probe alone.
-
-        Returns:
-            The expected oracle calls, and the chance of a verified success, each with one entry a budget.
-        """
-
-
-def simulator_of(loop: LoopModel) -> Simulator | None:
-    """The loop's compiled simulation, if it has one."""
-    return getattr(loop, "simulator", None)
-
-
-def totals_from_curves(loop: LoopModel, attempt: Attempt, damping: Array) -> Totals[Array]:
-    """The totals of any loop model, in the array type of `damping`, which stands in for the attempt's own."""
-    checks.count(attempt.rounds.sum(), "the rounds", 0, limits.MAX_CIRCUIT_ROUNDS)
-    block, ends = np.repeat(np.arange(attempt.rounds.size), attempt.rounds.astype(int)), attempt.ends.astype(int)
-    measured = attempt.measured[block]
-    silent = set((1 + np.flatnonzero(~measured)).tolist())
-    # Tensors index and add up as numpy arrays do, which is all that is asked of them here.
-    calls, success = loop.curves(cast(Floats, damping)[block], silent)
-    survival = (calls - calls[np.maximum(np.arange(-1, block.size), 0)]) / 2
-    survival[0] = 1
-    reached = survival[np.append(0, np.flatnonzero(measured))].cumsum(0) - 1
-    measurements = reached[np.append(0, np.cumsum(measured))]
-    return cast(Totals[Array], Totals((calls[ends] - 1) / 2, measurements[ends], survival[ends], success[ends]))
+Rival: TypeAlias = "tuple[str, Restarts, Schedule]"
+"""A row of a table that is scored on other loops: its name, those loops, and its schedule."""
 
 
 def normalised_weights(weights: NumbersLike | None, size: int) -> Floats:
@@ -87,89 +39,266 @@ def normalised_weights(weights: NumbersLike | None, size: int) -> Floats:
     return values / values.sum()
 
 
-class Restarts:
-    """A weighted set of loops, their prices, and the longest restart length worth trying on them.
+class _Patience(NamedTuple):
+    """When the search for a restart length stops, short of a proof that no longer attempt is better."""
 
-    The *figure* of an attempt is the weighted mean, over the loops, of its expected price ÷ its chance of success.
+    rounds: float  # it tries at least so many, unless the loop has all but stopped
+    share: float  # of the rounds tried, within which the best length must lie
+    gain: float  # relative, that is too small to look for
+
+
+class Restarts:
+    """Loops that occur with given weights and share one schedule or strategy, and the prices that they pay.
+
+    The *figure* is the weighted mean, over the loops, of the expected price of a verified success. This class
+    scores as an objective does, and needs no torch.
+
+    Attributes:
+        loops: as they were given, with their `weights`.
+        members: the weight and the `Model` of each loop that occurs.
+        grover: whether all are Grover loops, rather than processes.
+        low: the least p, and `high` the largest. For a process, p is the start's weight on the target.
+        horizon: the longest attempt that the search tries first: about 2/√p for Grover loops.
+        max_rounds: the longest that it may choose.
+        limit: the longest that can be computed.
     """
 
     def __init__(
         self,
-        loops: LoopModel | Sequence[LoopModel],
+        loops: Loop | Iterable[Loop],
         weights: NumbersLike | None = None,
-        max_rounds: int | None = None,
+        max_rounds: NumberLike | None = None,
         prices: Prices | None = None,
     ) -> None:
-        self.loops = list(loops) if isinstance(loops, Sequence) else [loops]
-        if not all(hasattr(loop, "curves") for loop in self.loops):
-            raise WeakLoopError(
-                f"loops must be DeviceLoop objects, got {checks.shown(loops)}: use DeviceLoop(problem, noise=…)."
-            )
-        self.weights, self.prices = normalised_weights(weights, len(self.loops)), as_prices(prices)
-        self.low, self.high = min(loop.p for loop in self.loops), max(loop.p for loop in self.loops)
-        if self.low <= 0:
+        self.loops = as_loops(loops)
+        if not self.loops:
+            raise WeakLoopError("there must be a Process, a DeviceLoop or another loop to score, but none is listed.")
+        models = list(map(as_model, self.loops))
+        self.weights, self.prices = normalised_weights(weights, len(models)), as_prices(prices)
+        self.members = [(float(share), model) for share, model in zip(self.weights, models, strict=True) if share]
+        self.grover, self._capped = all(model.is_grover for model in models), max_rounds is not None
+        chances = [model.loop.p for _, model in self.members]
+        self.low, self.high, self.limit = min(chances), max(chances), min(m.max_rounds for _, m in self.members)
+        self.max_rounds = self.limit if max_rounds is None else checks.count(max_rounds, "max_rounds", 1, self.limit)
+        if self.grover:
+            self.horizon = self.max_rounds if self._capped else self._grover_horizon()
+            self._patience = _Patience(self.horizon, 0.75, 1e-4)
+        else:
+            self.horizon = min(64, self.max_rounds)
+            self._patience = _Patience(max([4096.0, *(64 / math.sqrt(p) for p in chances if p > 1e-24)]), 0.5, 0.0)
+        if any(model.is_grover and model.loop.p <= 0 for _, model in self.members):
             raise WeakLoopError("every problem must have a solution, or its calls for each success are infinite.")
-        if self.low < limits.MIN_P:
+        if self.grover and self.low < limits.MIN_P:
             raise LimitError(f"p must be at least {limits.MIN_P:g}, the smallest supported, got {self.low:g}.")
-        simulators = list(map(simulator_of, self.loops))
-        self._limit = min(limits.MAX_CIRCUIT_ROUNDS if s is None else s.max_rounds for s in simulators)
-        enough = math.ceil(2 / math.sqrt(self.low)) + 1
-        self._cut_short = max_rounds is None and enough > self._limit == limits.MAX_ATTEMPT_ROUNDS
-        default = self._limit if self._cut_short else enough
-        self.max_rounds = checks.count(default if max_rounds is None else max_rounds, "max_rounds", 1, self._limit)
+        self._figures: dict[Schedule | Strategy, float] = {}
+
+    def _grover_horizon(self) -> int:
+        enough = math.ceil(2 / math.sqrt(self.low)) + 1 if self.low >= limits.MIN_P else 1
+        if self.limit == limits.MAX_ATTEMPT_ROUNDS:
+            return min(enough, self.limit)
+        return checks.count(enough, "max_rounds", 1, self.limit)
 
     @property
     def figure_name(self) -> str:
         """What the figure is, in words."""
-        priced = self.prices != Prices()
-        return "price of each verified success" if priced else "oracle calls for each verified success"
+        if self.grover:
+            return ("oracle calls for" if self.prices == CALLS_ONLY else "price of") + " each verified success"
+        return "steps for each success" if self.prices == CALLS_ONLY else "price of a success"
+
+    @property
+    def subject(self) -> str:
+        """What the loops are, in words."""
+        if len(self.loops) > 1:
+            return f"mean of {len(self.loops)} {'problems' if self.grover else 'processes'}"
+        return "one problem" if self.grover else str(getattr(self.members[0][1].loop, "name", ""))
+
+    def __repr__(self) -> str:
+        figure = self.figure_name + ("" if self.prices == CALLS_ONLY else f" ({self.prices})")
+        if len(self.loops) > 1:
+            return f"{figure}, {self.subject.replace('mean of', 'averaged over')}"
+        return figure if self.grover else f"{figure}, {self.subject}"
+
+    def notes(self) -> list[str]:
+        """What a report should say about the loops."""
+        if self._tuned_on is not self:
+            return ["The closed forms are scored on the loops, but tuned on global noise that is fitted to them."]
+        if len(self.members) == 1:
+            return self.members[0][1].notes()
+        named = (f"{getattr(model.loop, 'name', '')}: {note}" for _, model in self.members for note in model.notes())
+        return list(dict.fromkeys(named))
+
+    def extra_rivals(self) -> list[Rival]:
+        """The rows that only this kind of loop has, such as the lackadaisical walk."""
+        return rivals_of(self.loops[0], self)
+
+    def with_loops(self, loops: Iterable[Loop]) -> "Restarts":
+        """The same weights, prices and longest attempt, on as many other loops."""
+        return Restarts(loops, self.weights, self.max_rounds if self._capped else None, self.prices)
+
+    def timeline(self, schedule: Schedule, *lengths: int) -> Timeline:
+        """A schedule's rounds, up to the greatest of these lengths."""
+        checks.count(max(lengths), "restart_after", 0, self.limit)
+        return Timeline.following(schedule, *lengths, every_round=not self.grover)
+
+    def totals(self, timeline: Timeline) -> list[Totals[Floats]]:
+        """Each member's totals, with no gradient."""
+        return [model.totals(timeline) for _, model in self.members]
 
     def mean(self, totals: Iterable[Totals[Array]], prices: Prices | None = None) -> Array:
-        """The figure, from each loop's totals. As in `Prices`, the closing check is a query and a measurement."""
+        """The figure of an attempt that is repeated, from each member's totals. It is finite, and keeps a gradient."""
         price = (prices or self.prices).total
         figures = (
-            float(weight)
-            * price(each.oracle_calls, each.iterations + 1, each.measurements + each.survival)
-            / (abs(cast(Floats, each.success)) + _NO_SUCCESS)  # rounding may leave a zero negative
-            for weight, each in zip(self.weights, totals, strict=True)
+            share * price(*model.counts(each)[:3]) / cast(Floats, each.success).clip(min=_LEAST_SUCCESS)
+            for (share, model), each in zip(self.members, totals, strict=True)
         )
         return cast(Array, sum(figures))
 
-    def totals(self, attempt: Attempt) -> list[Totals[Floats]]:
-        """Each loop's totals, with no gradient."""
+    def curves(self, schedule: Schedule, rounds: int) -> tuple[Floats, Floats, Floats, Floats]:
+        """Restart lengths up to `rounds`; and for each member, an attempt's price, success and survival at each."""
+        timeline = self.timeline(schedule, rounds)
+        rows = [
+            (self.prices.total(*model.counts(each)[:3]), each.success, each.survival)
+            for (_, model), each in zip(self.members, self.totals(timeline), strict=True)
+        ]
+        price, success, survival = map(np.array, zip(*rows, strict=True))
+        return timeline.ends, price, success, survival
 
-        def of(loop: LoopModel) -> Totals[Floats]:
-            if (simulator := simulator_of(loop)) is not None:
-                return simulator.follow(attempt)[0]
-            return Totals(*(checks.floats(row, "cost") for row in totals_from_curves(loop, attempt, attempt.damping)))
-
-        return list(map(of, self.loops))
+    def _by_length(self, schedule: Schedule, rounds: int) -> tuple[Floats, Floats, float, float]:
+        """`by_length`; a bound below the figure at all greater lengths; and the largest chance of running on."""
+        lengths, price, success, survival = self.curves(schedule, rounds)
+        shares = self.weights[self.weights > 0]
+        figures = (shares[:, None] * np.divide(price, success, out=price + np.inf, where=success > 0)).sum(0)
+        return lengths, figures, float(shares @ price[:, -1]), float(survival[:, -1].max())
 
     def by_length(self, schedule: Schedule, rounds: int) -> tuple[Floats, Floats]:
         """Restart lengths from 0 to `rounds` (all of them, unless there are very many), and the figure of each."""
-        attempt = Attempt.following(schedule, checks.count(rounds, "restart_after", 0, self._limit))
-        return attempt.ends, self.mean(self.totals(attempt))
+        return self._by_length(schedule, rounds)[:2]
 
-    def with_restart(self, schedule: Schedule) -> tuple[Schedule, float]:
-        """The schedule with its own restart length, or else the best one; and its figure."""
-        if schedule.restart_after is not None:
-            return schedule, float(self.by_length(schedule, schedule.restart_after)[1][-1])
-        lengths, figures = self.by_length(schedule, self.max_rounds)
-        best = np.argmin(figures)
-        if self._cut_short and best == figures.size - 1:
-            errors.warn("the best restart length may lie past 2^53 rounds, the limit. Give max_rounds to accept that.")
-        return dataclasses.replace(schedule, restart_after=int(lengths[best])), float(figures[best])
+    def best_restart(self, schedule: Schedule, to_beat: float = math.inf) -> tuple[Schedule, float]:
+        """The schedule with its best restart length, and its figure. Lengths that cannot beat `to_beat` may be skipped.
+
+        The lengths tried double until one attempt alone costs more than the best figure, which proves that no
+        longer one is better; or until the best lies far back and the loop has all but stopped, or gains no more.
+        """
+        rounds, patience = self.horizon, self._patience
+        while True:
+            lengths, figures, bound, running = self._by_length(schedule, rounds)
+            index = np.argmax(figures <= figures.min() * (1 + 1e-12))
+            best, figure = int(lengths[index]), float(figures[index])
+            far_back = (4 * best <= rounds and running < 0.05) or (
+                best <= patience.share * rounds and rounds >= patience.rounds
+            )
+            waiting = self._capped and math.isinf(figure)  # for a first success, as long as the caller allows
+            if (far_back and not waiting) or running < 1e-12 or bound >= min(figure * (1 - patience.gain), to_beat):
+                break
+            if rounds == self.max_rounds:
+                if 10 * best > 9 * rounds and not self._capped and math.isinf(to_beat):
+                    self._best_is_past_the_limit()
+                break
+            rounds = min(2 * rounds, self.max_rounds)
+        return dataclasses.replace(schedule, restart_after=best), figure
+
+    def _best_is_past_the_limit(self) -> None:
+        if not self.grover:
+            raise LimitError(
+                f"the best attempt seems longer than the limit of {self.limit:,} rounds. "
+                "Give max_rounds to take the best length up to that."
+            )
+        limit = "2^53" if self.limit == 2**53 else f"{self.limit:,}"
+        errors.warn(f"the best restart length may lie past {limit} rounds, the limit. Give max_rounds to accept that.")
+
+    def counts(self, plan: Schedule | Strategy) -> Counts[float]:
+        """The expected calls, queries, measurements and attempts for each success, as the mean over the loops."""
+        done = self.completed(plan) if isinstance(plan, Schedule) and plan.restart_after is None else plan
+        attempts = done.attempts if isinstance(done, Strategy) else ((done, done.restart_after),)
+        last = next((index for index, (_, rounds) in enumerate(attempts) if rounds is None), len(attempts))
+        places: dict[Schedule, list[int]] = defaultdict(list)
+        for index, (schedule, rounds) in enumerate(attempts):
+            if rounds is not None:
+                places[schedule].append(index)
+        totals = np.empty((len(self.members), 4, len(attempts)))
+        for schedule, indices in places.items():
+            lengths = [attempts[index][1] or 0 for index in indices]
+            timeline = self.timeline(schedule, *lengths)
+            ends = np.searchsorted(timeline.ends, lengths)
+            totals[..., indices] = [[row[ends] for row in each] for each in self.totals(timeline)]
+        mean = np.zeros(4)
+        for (share, model), each in zip(self.members, totals, strict=True):
+            for index in range(last, len(attempts)):
+                if attempts[index][1] is None:
+                    each[:, index] = model.endless(attempts[index][0])
+            mean += share * _per_success(model, Totals(*each))
+        return Counts(*mean.tolist())
+
+    def with_restart(self, plan: Plan) -> tuple[Plan, float]:
+        """A schedule with its own restart length or else the best one, or a strategy as it is; and its figure."""
+        if not isinstance(plan, Strategy) and (plan := as_schedule(plan)).restart_after is None:
+            plan, self._figures[plan] = self.best_restart(plan)
+        elif plan not in self._figures:
+            self._figures[plan] = total_price(self.prices, *self.counts(plan))
+        return plan, self._figures[plan]
+
+    def completed(self, plan: Plan) -> Plan:
+        """The first half of `with_restart`."""
+        return self.with_restart(plan)[0]
+
+    def score(self, plan: Schedule | Strategy) -> float:
+        """The second half of `with_restart`."""
+        return self.with_restart(plan)[1]  # type: ignore[type-var]
+
+    def validate(self, plan: Schedule | Strategy) -> float:
+        """`score`, for tuning: quicker, and perhaps too high, for a schedule that cannot beat `plain`."""
+        if isinstance(plan, Schedule) and plan.restart_after is None:
+            return self.best_restart(plan, to_beat=min(self.score(self.plain), 1e300))[1]
+        return self.score(plan)
+
+    @cached_property
+    def plain(self) -> Schedule:
+        """The usual method: no weak measurement, and a projective one at the best time."""
+        return self.completed(
+            schedules.constant(0).with_provenance(name="restart Grover" if self.grover else "restart")
+        )
+
+    @cached_property
+    def _tuned_on(self) -> "Restarts":
+        """These loops; or quick stand-ins for them, as tuning all closed forms takes some 150 evaluations."""
+        if not self.grover:
+            return self
+        quick = [loop for _, model in self.members if (loop := stand_in(model, self.horizon)) is not None]
+        if len(quick) < len(self.members) or quick == [model.simulator for _, model in self.members]:
+            return self
+        return Restarts(quick, self.weights[self.weights > 0], self.horizon, self.prices)
+
+    @cached_property
+    def _closed_forms(self) -> dict[str, tuple[Schedule, float]]:
+        low, high = (self.low, self.high) if self.grover else (None, None)
+        rounds = self.plain.restart_after or self._patience.rounds
+        forms = rivals.closed_forms(self._tuned_on.validate, low, high, prices=self.prices, rounds=rounds)
+        to_beat = min(self.score(self.plain), 1e300)
+        scored = {kind: self.best_restart(form, to_beat) for kind, form in forms.items()}
+        return scored | {self.plain.name: self.with_restart(self.plain)}
 
     def closed_forms(self) -> dict[str, tuple[Schedule, float]]:
-        """The paper's schedules and restart Grover, each with its best restart length and its figure.
+        """Each closed form by its kind, at its best parameter and restart length, with its figure. `plain` is last."""
+        self._figures.update(self._closed_forms.values())
+        return dict(self._closed_forms)
 
-        For a set of problems, those that take a p get the best of five across the set's range.
-        """
-        guesses = np.unique(np.geomspace(self.low, self.high, 5 if self.high > self.low * 1.001 else 1))
-        kinds = {
-            "exact schedule": [schedules.known(p) for p in guesses],
-            "κ*": [schedules.lower_bounded(p) for p in guesses],
-            "κ_b": [schedules.harmonic()],
-            "restart Grover": [schedules.constant(0).with_provenance(name="restart Grover")],
-        }
-        return {kind: min(map(self.with_restart, forms), key=lambda pair: pair[1]) for kind, forms in kinds.items()}
+
+def _per_success(model: Model, attempts: Totals[Floats]) -> Floats:
+    """The counts until a success, when these attempts are made in turn, over and over."""
+    success = attempts.success.clip(0, 1)
+    reached = np.append(1, np.cumprod(1 - success[:-1]))
+    if not (chance := reached @ success):  # of a success in one pass through the attempts
+        return np.full(4, np.inf)
+    with np.errstate(invalid="ignore"):  # an attempt that never ends has infinite counts
+        counts = np.nan_to_num(model.counts(attempts), nan=1.0, posinf=np.inf)
+    return counts[:, reached > 0] @ reached[reached > 0] / chance
+
+
+@singledispatch
+def rivals_of(first: object, restarts: Restarts) -> list[Rival]:
+    """`restarts.extra_rivals()`, by the kind of its first loop. Higher layers register their own kinds."""
+    return []
+
+
+__all__ = ["LoopModel"]

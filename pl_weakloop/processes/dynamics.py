@@ -120,9 +120,7 @@ class Dynamics(ABC):
         >>> wl.Process.from_unitary([[0, 1], [1, 0]], 0, [1]).dynamics.curves(np.ones(2)).survival
         array([1., 1., 0.])
         """
-        weights = self.weights(damping)
-        stopped = np.append(0.0, np.cumsum(strength_of(damping) * weights[:-1]))
-        return Curves(np.maximum(1 - stopped, 0), np.minimum(stopped + weights, 1))
+        return curves_from(damping, self.weights(damping))
 
     def endless(self, schedule: Schedule) -> Endless:
         """The loop without restarts. A subclass that can sum all its rounds overrides this.
@@ -159,6 +157,12 @@ class Dynamics(ABC):
         0.0
         """
         return self.endless(schedule).never_stops
+
+
+def curves_from(damping: Floats, weights: Floats) -> Curves:
+    """The curves, from the target weights."""
+    stopped = np.append(0.0, np.cumsum(strength_of(damping) * weights[:-1]))
+    return Curves(np.maximum(1 - stopped, 0), np.minimum(stopped + weights, 1))
 
 
 def falls_silent(schedule: Schedule) -> bool:

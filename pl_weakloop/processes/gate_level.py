@@ -1,6 +1,4 @@
-"""A process whose parts are PennyLane circuits. Importing this loads PennyLane."""
-
-from functools import cached_property
+"""The dynamics of a process whose parts are PennyLane circuits. Importing this loads PennyLane."""
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -11,11 +9,9 @@ from ..circuits.gates import Gates, inverted, unqueued
 from ..circuits.gates.states import evolved
 from ..circuits.problems import Problem
 from ..errors import WeakLoopError
-from ..summary import Summary
 from . import matrices
 from .dynamics import Dynamics
 from .matrices import TOLERANCE, Amplitudes, Matrix
-from .process import Process
 from .renewal import unitary_dynamics
 
 _DENSE_QUBITS = 9  # up to here, one matrix is faster than the gates
@@ -56,32 +52,18 @@ def _target(problem: Problem) -> Matrix:
     return matrices.target_basis((np.eye(size) - matrices.dense(oracle)) / 2, size)
 
 
-class CircuitProcess(Process):
-    """What `Process.from_circuit` makes. Its state is built on first use, so a large one can still be exported."""
-
-    def __init__(self, problem: BodyProblem) -> None:
-        self._problem, self.name = problem, f"circuit on {len(problem.wires):,} wires"
-
-    @property
-    def problem(self) -> BodyProblem:
-        return self._problem
-
-    def _summary(self) -> Summary:
-        wires = ", ".join(map(str, self._problem.wires))
-        return Summary(self.name, fields={"wires": wires, "target": self._problem.target.description})
-
-    @cached_property
-    def dynamics(self) -> Dynamics:  # type: ignore[override]
-        problem = self._problem.detached()
-        assert isinstance(problem, BodyProblem)
-        problem.check_size(limits.MAX_DIMENSION.bit_length() - 1, "score", work=False)
-        target, size = _target(problem), 2 ** len(problem.wires)
-        start = _Gates(problem.preparation_gates, problem) @ np.eye(1, size)[0]
-        step: Matrix = _Gates(problem.step_gates, problem)
-        if problem.flips_target:
-            step = step @ _Flip(target)
-        step = matrices.dense(step) if len(problem.wires) <= _DENSE_QUBITS else step
-        return unitary_dynamics(matrices.unitary(step), matrices.state_vector(start, size), target)
+def dynamics_of(circuits: BodyProblem) -> Dynamics:
+    """The loop as arrays, with the values that its parameters have now."""
+    problem = circuits.detached()
+    assert isinstance(problem, BodyProblem)
+    problem.check_size(limits.MAX_DIMENSION.bit_length() - 1, "score", work=False)
+    target, size = _target(problem), 2 ** len(problem.wires)
+    start = _Gates(problem.preparation_gates, problem) @ np.eye(1, size)[0]
+    step: Matrix = _Gates(problem.step_gates, problem)
+    if problem.flips_target:
+        step = step @ _Flip(target)
+    step = matrices.dense(step) if len(problem.wires) <= _DENSE_QUBITS else step
+    return unitary_dynamics(matrices.unitary(step), matrices.state_vector(start, size), target)
 
 
 class _Flip(LinearOperator):

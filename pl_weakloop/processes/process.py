@@ -12,6 +12,9 @@ from .. import checks
 from ..analysis.prices import Prices, as_prices, total_price
 from ..conventions import Floats, NumberLike, damping_of
 from ..errors import WeakLoopError
+from ..models.attempt import Timeline
+from ..models.model import Model, as_model
+from ..models.restarts import Restarts
 from ..schedules import Schedule, ScheduleLike, as_schedule
 from ..summary import Summarised, Summary
 from . import matrices
@@ -19,12 +22,12 @@ from .channel import Channel
 from .dynamics import Curves, Dynamics
 from .matrices import MatrixLike
 from .renewal import unitary_dynamics
-from .tuning import Ensemble, attempts
+from .simulator import ProcessModel
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
 
-    from ..circuits.bodies.steps import TargetLike
+    from ..circuits.bodies.steps import BodyProblem, TargetLike
     from ..circuits.gates.arguments import Circuit, WireList
     from ..circuits.problems import Problem
 
@@ -208,7 +211,6 @@ class Process(Summarised):
         {'11': 10}
         """
         from ..circuits.bodies.steps import BodyProblem
-        from .gate_level import CircuitProcess
 
         return CircuitProcess(BodyProblem.of(prepare, step, target, wires, flip_target))
 
@@ -338,7 +340,8 @@ class Process(Summarised):
             total = math.inf if never else prices.total(steps, steps, measurements)
             return ProcessCost(steps, measurements, total, 1 - never, never, None, error, prices)
         kappa = self._kappa(schedule, restart_after, "restart_after")
-        steps, measurements, success = (float(curve[-1]) for curve in attempts(self.dynamics, kappa))
+        totals = (model := as_model(self)).totals(Timeline.of(damping_of(kappa), kappa > 0))
+        (steps, _, measurements, _), success = (float(c[-1]) for c in model.counts(totals)), float(totals.success[-1])
         steps, measurements = (steps / success, measurements / success) if success else (math.inf, math.inf)
         total = total_price(prices, steps, steps, measurements, 1 / success if success else math.inf)
         error = 1e-16 * (kappa.size + 4) ** 2 * steps if success else 0.0
@@ -389,7 +392,7 @@ class Process(Summarised):
         >>> round(walk.cost(walk.with_restart(wl.schedules.constant(0))).steps_per_success, 3)
         87.905
         """
-        return Ensemble([self.dynamics], None, prices, max_rounds).best_restart(as_schedule(schedule))[0]
+        return Restarts(self, None, max_rounds, prices).best_restart(as_schedule(schedule))[0]
 
     def notes(self) -> list[str]:
         """What a report on this process should say about it, such as a known reason why a search of it fails.
@@ -408,6 +411,37 @@ class Process(Summarised):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r}>"
+
+
+class CircuitProcess(Process):
+    """What `Process.from_circuit` makes. Its state is built on first use, so a large one can still be exported."""
+
+    def __init__(self, problem: "BodyProblem") -> None:
+        self._problem, self.name = problem, f"circuit on {len(problem.wires):,} wires"
+
+    @property
+    def problem(self) -> "BodyProblem":
+        return self._problem
+
+    def _summary(self) -> Summary:
+        wires = ", ".join(map(str, self._problem.wires))
+        return Summary(self.name, fields={"wires": wires, "target": self._problem.target.description})
+
+    @cached_property
+    def dynamics(self) -> Dynamics:  # type: ignore[override]
+        from .gate_level import dynamics_of
+
+        return dynamics_of(self._problem)
+
+
+@as_model.register
+def _model_of_process(process: Process) -> Model:
+    return ProcessModel(process, process.dynamics)
+
+
+@as_model.register
+def _model_of_dynamics(dynamics: Dynamics) -> Model:
+    return as_model(Process(dynamics))
 
 
 def as_processes(processes: Process | Iterable[Process]) -> Sequence[Process]:

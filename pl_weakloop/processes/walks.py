@@ -14,17 +14,18 @@ import numpy as np
 
 from .. import checks
 from ..analysis.prices import Prices
-from ..analysis.tuning import best_parameter
 from ..conventions import NumberLike, NumbersLike
 from ..errors import WeakLoopError
+from ..models.restarts import Restarts, Rival, rivals_of
+from ..models.rivals import best_parameter, capped_harmonic
 from ..schedules import Schedule, as_schedule
 from .dynamics import falls_silent
 from .edge_lists import read_edge_list
 from .endless import silent_survival
 from .graphs import Graph, Network
 from .lattices import Hypercube, Torus
-from .process import Process, as_processes
-from .tuning import Ensemble, capped_harmonic
+from .process import Process
+from .tuning import Ensemble
 
 if TYPE_CHECKING:
     import networkx
@@ -268,7 +269,7 @@ def restart(
     >>> restart(hypercube(10, [0])).restart_after
     26
     """
-    return Ensemble([walk.dynamics for walk in as_processes(walks)], weights, prices).restart[0]
+    return Restarts(walks, weights, prices=prices).plain
 
 
 def lackadaisical(walk: Walk, loop_weight: NumberLike | None = None, *, prices: Prices | None = None) -> Walk:
@@ -293,8 +294,32 @@ def lackadaisical(walk: Walk, loop_weight: NumberLike | None = None, *, prices: 
     if not isinstance(walk, Walk):
         raise WeakLoopError(f"walk must come from walks.coined, torus or hypercube, got {checks.shown(walk)}.")
     if loop_weight is None:
-        loop_weight = tuned_loop_weight([walk], None, prices)[0]
+        loop_weight = _best_loop_weight([walk], Restarts(walk, prices=prices))
     return Walk(walk._graph, walk.marked, loop_weight)
+
+
+def _with_loops(walks: Sequence[Walk], restarts: Restarts, weight: float) -> Restarts:
+    return restarts.with_loops(lackadaisical(walk, weight) for walk in walks)
+
+
+def _best_loop_weight(walks: Sequence[Walk], restarts: Restarts) -> float:
+    """The one loop weight with which these walks, restarted at the best time, cost least."""
+
+    def figure(weight: float) -> float:
+        lazy = _with_loops(walks, restarts, weight)
+        return lazy.score(lazy.plain)
+
+    usual = np.array([walk._graph.volume * len(walk.marked) / walk._graph.size**2 for walk in walks])
+    return best_parameter(figure, usual.min() / 8, min(usual.max() * 8, 1e6))
+
+
+@rivals_of.register
+def _rivals_of_walks(first: Walk, restarts: Restarts) -> list[Rival]:
+    walks = [loop for loop in restarts.loops if isinstance(loop, Walk)]
+    if len(walks) < len(restarts.loops):
+        return []
+    lazy = _with_loops(walks, restarts, weight := _best_loop_weight(walks, restarts))
+    return [(f"lackadaisical, tuned (loops of {weight:.3g})", lazy, lazy.plain)]
 
 
 def tuned_loop_weight(

@@ -10,7 +10,8 @@ import torch
 
 import pl_weakloop as wl
 from pl_weakloop import DeviceLoop, Noise, Problem, learn, schedules
-from pl_weakloop.models.restarts import normalised_weights
+from pl_weakloop.models import rivals
+from pl_weakloop.models.restarts import Restarts, normalised_weights
 from tests.helpers.circuits import PROBLEMS
 from tests.helpers.reference import central_differences, noisy_attempt, plain_loop
 
@@ -126,8 +127,10 @@ def test_silently_wrong_combinations_are_refused_by_name(options, message):
 def test_the_six_qubit_case():
     problem, noise = Problem.from_marked("101100"), Noise.depolarizing(0.01)
     objective = learn.CallsPerSuccess(DeviceLoop(problem, noise=noise), max_rounds=12)
-    figures = [objective.score(form) for form in objective.closed_forms()]
-    assert figures == pytest.approx([13.022, 14.457, 14.377, 13.152], abs=1e-3)
+    usual = schedules.known(1 / 64), schedules.lower_bounded(1 / 64), schedules.harmonic(), schedules.constant(0)
+    assert list(map(objective.score, usual)) == pytest.approx([13.022, 14.457, 14.377, 13.152], abs=1e-3)
+    tuned = objective.restarts.closed_forms()
+    assert tuned["κ_b"][1] < 14.31 and tuned["κ*"][1] < 13.5 and objective.closed_forms()[-1].name == "restart Grover"
     result = learn.fit(objective)
     assert result.figure <= 12.984 * 1.001 and result.schedule.restart_after == 4
     saved = schedules.loads(schedules.dumps(result.schedule))
@@ -135,6 +138,15 @@ def test_the_six_qubit_case():
     found = wl.search(problem, saved, noise=noise, shots=200_000, seed=0)
     assert found.counts == {"101100": 200_000} and "density matrix" in found.method
     assert found.mean_oracle_calls == pytest.approx(result.figure, abs=4 * found.standard_error)
+
+
+@pytest.mark.parametrize("noise", [Noise.depolarizing(0.01), Noise.depolarizing(0.002, readout=0.03)])
+def test_tuning_on_a_stand_in_is_as_good_as_on_the_loop(noise):
+    restarts = Restarts(DeviceLoop(Problem.from_marked([9], 5), noise=noise))
+    direct = rivals.closed_forms(restarts.score, 1 / 32, 1 / 32, rounds=restarts.plain.restart_after)
+    assert "tuned on global noise" in restarts.notes()[0]
+    for kind, form in direct.items():
+        assert restarts.closed_forms()[kind][1] == pytest.approx(restarts.score(form), rel=2e-3), kind
 
 
 def test_a_weighted_set_of_problems():
@@ -146,7 +158,7 @@ def test_a_weighted_set_of_problems():
     loops = [DeviceLoop(Problem.from_marked(marked, 4), noise=noise) for marked in sets]
     result = learn.fit(learn.CallsPerSuccess(loops, weights=[3, 1], max_rounds=4))
     kappa = strengths_of(result.schedule)
-    assert result.figure == pytest.approx(plain(kappa)) and result.figure < 0.99 * result.closed_form_figure
+    assert result.figure == pytest.approx(plain(kappa)) and result.figure < 0.998 * result.closed_form_figure
     assert_stationary(plain, kappa)
 
 

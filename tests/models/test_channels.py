@@ -11,7 +11,7 @@ from scipy.stats import unitary_group
 from pl_weakloop import schedules
 from pl_weakloop.conventions import damping_of
 from pl_weakloop.models import channels
-from pl_weakloop.models.attempt import Attempt, Totals
+from pl_weakloop.models.attempt import Timeline, Totals
 from pl_weakloop.models.channels import (
     Channel,
     DensityMatrix,
@@ -28,8 +28,8 @@ from tests.helpers.reference import assert_sampled_from, central_differences, no
 
 I, X, Y, Z = np.eye(2), np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])  # noqa: E741
 KAPPA = np.array([0.2, 0, 0.6, 0.3, 0, 0.9, 0.4])
-ATTEMPT = Attempt.of(damping_of(KAPPA), KAPPA > 0)
-BLOCKS = Attempt(np.array([3.0, 2, 1, 6]), np.array([0.1, 0, 0.5, 0.2]), np.array([True, False, True, True]))
+ATTEMPT = Timeline.of(damping_of(KAPPA), KAPPA > 0)
+BLOCKS = Timeline(np.array([3.0, 2, 1, 6]), np.array([0.1, 0, 0.5, 0.2]), np.array([True, False, True, True]))
 
 
 def depolarizing(rate, qubits):
@@ -144,14 +144,14 @@ def test_five_numbers_match_the_density_matrix(solutions, rate):
 
 def test_global_noise_on_twenty_qubits():
     schedule = schedules.from_strengths([0, 0.0056], [400, 400])
-    totals, _ = GlobalNoise(20, np.array([5]), None, 1e-4, Readout()).follow(Attempt.following(schedule, 800))
+    totals, _ = GlobalNoise(20, np.array([5]), None, 1e-4, Readout()).follow(Timeline.following(schedule, 800))
     assert (totals.oracle_calls[-1], totals.success[-1]) == pytest.approx((1272.320466, 0.874934066), rel=1e-9)
 
 
 @pytest.mark.parametrize(("qubits", "rate"), [(30, 1e-5), (60, 1e-9), (60, 0.3), (100, 1e-16)])
 def test_global_noise_keeps_its_accuracy_at_any_size(qubits, rate):
     rounds = 3 * 2 ** (qubits // 2 - 2)
-    attempt = Attempt.following(schedules.constant(0), rounds)
+    attempt = Timeline.following(schedules.constant(0), rounds)
     totals, _ = GlobalNoise(qubits, np.array([5]), None, rate, Readout()).follow(attempt)
     with mpmath.workdps(80):
         p, clean = mpmath.mpf(2) ** -qubits, (1 - mpmath.mpf(rate)) ** rounds
@@ -164,8 +164,8 @@ def test_global_noise_keeps_its_accuracy_at_any_size(qubits, rate):
 def test_a_long_attempt_in_blocks_matches_it_round_by_round(schedule):
     simulator, rounds = GlobalNoise(34, np.array([5]), None, 1e-6, Readout(1e-6, 0.01)), 200_003
     damping = damping_of(schedule.kappa(np.arange(1, rounds + 1)))
-    blocks = Attempt.following(schedule, rounds)
-    exact = np.array(simulator.follow(Attempt.of(damping, damping > 0))[0])[:, blocks.ends.astype(int)]
+    blocks = Timeline.following(schedule, rounds)
+    exact = np.array(simulator.follow(Timeline.of(damping, damping > 0))[0])[:, blocks.ends.astype(int)]
     assert blocks.rounds.size < 20_000 and blocks.ends[-1] == rounds
     np.testing.assert_allclose(np.array(simulator.follow(blocks)[0])[:, -1], exact[:, -1], rtol=1e-8)
     np.testing.assert_allclose(simulator.follow(blocks)[0], exact, rtol=1e-3)

@@ -7,12 +7,12 @@ from typing import Literal, NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...conventions import Floats, Integers
+from ...conventions import Integers
+from ...models.channels.sampling import NOTHING
+from ...models.channels.sampling import draw as draw
 from ..noise import Noise
 from ..problems import Problem
 from ..templates import Program
-
-NOTHING = -1
 
 Method: TypeAlias = Literal["auto", "stepwise", "one-shot", "trajectories"]
 
@@ -23,10 +23,6 @@ class Attempts(NamedTuple):
     Attributes:
         stop: the round whose reading gave 1, or `program.rounds` + 1 if no weak measurement did.
         string: the bits on `problem.wires` as an integer, first wire most significant; −1 after a failure.
-
-    Example:
-        >>> Attempts(stop=np.array([2, 9]), string=np.array([5, -1])).found
-        array([ True, False])
     """
 
     stop: Integers
@@ -106,9 +102,3 @@ class Backend(ABC):
     def offer(cls, problem: Problem, request: Request) -> Self | None:
         """A backend of this kind if it is sure to serve the request, or else None. Only built-in kinds are asked."""
         return None
-
-
-def draw(weights: Floats, size: int, rng: np.random.Generator) -> Integers:
-    """`size` indices, each with a probability in proportion to its weight."""
-    cumulative = np.cumsum(weights)
-    return np.searchsorted(cumulative, rng.random(size) * cumulative[-1], side="right")

@@ -8,6 +8,7 @@ import pennylane as qp
 
 from ...analysis.plane import stopping_chunks
 from ...conventions import Floats, Integers
+from ...models.channels.sampling import NOTHING, draw, draw_in_chunks
 from ..abilities import abilities_of
 from ..gates import unqueued
 from ..gates.states import State
@@ -15,7 +16,7 @@ from ..problems import Problem
 from ..problems.vectors import Vectors
 from ..templates import Program
 from ..templates.rounds import round_for
-from .base import NOTHING, Attempts, Backend, Request, draw
+from .base import Attempts, Backend, Request
 
 _ROUNDING = 1e-13  # an amplitude this small is what rounding leaves of zero
 
@@ -73,20 +74,17 @@ class GroverPlane:
 
     def run(self, program: Program, size: int, rng: np.random.Generator) -> Attempts:
         """Independent attempts. The rounds are followed only for as long as one of them is still running."""
-        state, stops, running, rounds = np.sqrt([1 - self.p, self.p, 0]), [], size, program.rounds
-        for end, stopped in stopping_chunks(program.kappa, self.p, 0, rounds if self.p else 0, state):
-            weights = np.append(stopped, state[0] ** 2 + state[1] ** 2)
-            counts = rng.multinomial(running, weights / weights.sum())
-            stops.append(np.repeat(np.arange(end - stopped.size, end) + 1, counts[:-1]))
-            if not (running := counts[-1]):
-                break
+        state, rounds = np.sqrt([1 - self.p, self.p, 0]), program.rounds
+        chunks = stopping_chunks(program.kappa, self.p, 0, rounds if self.p else 0, state)
+        stops = 1 + draw_in_chunks(((stopped, state[0] ** 2 + state[1] ** 2) for _, stopped in chunks), size, rng)
+        running = size - stops.size
         failed = rng.binomial(running, state[0] ** 2 / (state[0] ** 2 + state[1] ** 2)) if running else 0
         found = size - failed
         if self.amplitudes is None or not found:
             picks = rng.integers(max(self.strings.size, 1), size=found)
         else:
             picks = draw(np.abs(self.amplitudes) ** 2, found, rng)
-        stop = np.concatenate([*stops, np.full(running, rounds + 1)])
+        stop = np.concatenate([stops, np.full(running, rounds + 1)])
         return Attempts(stop, np.concatenate([self.strings[picks], np.full(failed, NOTHING)]))
 
 

@@ -4,7 +4,7 @@ import dataclasses
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, TypeAlias, cast
 
 import numpy as np
@@ -20,7 +20,7 @@ from ...errors import WeakLoopError, warn
 from ...formulas import Predicate
 from ...formulas.strings import as_strings
 from ...planning.plans import BLIND_CIRCUIT_ROUNDS, Guarantee, Plan, plan
-from ...schedules import ScheduleLike, as_schedule, harmonic
+from ...schedules import ScheduleLike, Strategy, as_schedule, harmonic
 from .. import gates
 from ..gates import Gates, Wire, arguments, unqueued
 from ..gates.arguments import Circuit, WireList
@@ -266,7 +266,7 @@ class _BodyPlan(Plan):
 
     @property
     def stages(self) -> list[tuple[int, int]]:
-        return [*((rounds, 1) for rounds in self.earlier), (self.rounds, self.attempts)]
+        return [*((rounds, 1) for rounds in self.earlier), *super().stages]
 
     @property
     def guarantees(self) -> tuple[Guarantee, ...]:
@@ -284,7 +284,7 @@ class _BodyPlan(Plan):
 @plan.register
 def _plan_for_body(
     problem: BodyProblem,
-    schedule: ScheduleLike | None = None,
+    schedule: ScheduleLike | Strategy | None = None,
     max_rounds: int | None = None,
     *,
     p0: NumberLike | None = None,
@@ -294,6 +294,10 @@ def _plan_for_body(
     single: bool | None = None,
 ) -> Plan:
     """Follow the caller's schedule and restarts. With neither, lengthen the attempts, as the state may linger."""
+    blind_plan = partial(plan.dispatch(object), problem, miss_probability=miss_probability, restart_after=restart_after)
+    if isinstance(schedule, Strategy):
+        given = blind_plan(schedule, max_rounds, spelled_out=spelled_out, single=single)
+        return _BodyPlan(**{field.name: getattr(given, field.name) for field in dataclasses.fields(given)})
     chosen = harmonic(_DEFAULT_B) if schedule is None else as_schedule(schedule, max_rounds)
     earlier: tuple[int, ...] = ()
     if max_rounds is None and restart_after is None and chosen.restart_after is None:
@@ -302,7 +306,5 @@ def _plan_for_body(
             warn(f"nothing says how long this loop runs, so the circuit gets {max_rounds} rounds. Pass max_rounds.")
         else:
             max_rounds, earlier = _BLIND_ROUNDS, () if schedule is not None or single else _SHORTER_ATTEMPTS
-    blind = plan.dispatch(object)(
-        problem, chosen, max_rounds, miss_probability=miss_probability, restart_after=restart_after
-    )
+    blind = blind_plan(chosen, max_rounds)
     return _BodyPlan(chosen, blind.rounds, blind.attempts, None, None, blind.miss, earlier=earlier)

@@ -7,10 +7,10 @@ import numpy as np
 
 from ... import limits
 from ...conventions import Booleans, Floats, Integers
-from ..attempt import Attempt, PullBack, Totals
+from ..attempt import PullBack, Timeline, Totals, sums_onwards
 from .kernels import Array
 from .loops import NoisyLoop
-from .sampling import NOTHING, OutcomeTable, Sampler, StrengthsAt, dampings
+from .sampling import NOTHING, Sampler, StrengthsAt, dampings, table_sampler
 
 MEMO_BYTES = 2**29
 """What a gradient may keep of the forward pass. A longer attempt is halved, and its first half run again."""
@@ -52,10 +52,10 @@ class DensityMatrix:
         self.loop.measure(self._prepared(), 0.5, memo)
         return max(MEMO_BYTES // (1 + sum(part.nbytes for part in memo)), 1)
 
-    def follow(self, attempt: Attempt, gradient: bool = False) -> tuple[Totals[Floats], PullBack]:
-        """See `analysis.attempt.Simulator`."""
-        block = np.repeat(np.arange(attempt.rounds.size), attempt.rounds.astype(np.int64))
-        damping, measured = attempt.damping[block], attempt.measured[block]
+    def follow(self, timeline: Timeline, gradient: bool = False) -> tuple[Totals[Floats], PullBack]:
+        """See `models.attempt.Simulator`."""
+        block = timeline.blocks
+        damping, measured = timeline.damping[block], timeline.measured[block]
         held = np.maximum(damping, self.loop.least_damping)
         keep = gradient and block.size <= self._span
         memos: list[list[Array]] = [[] for _ in block]
@@ -66,23 +66,17 @@ class DensityMatrix:
             if t < block.size:
                 arguments = (held[t], measured[t], memos[t]) if keep else (damping[t], measured[t])
                 stopped[t + 1] = self._round(rho, *arguments).sum()
-        ends = np.append(0, np.cumsum(attempt.rounds)).astype(np.int64)
-        reached = np.append(0, np.cumsum(survival[:-1] * measured))
-        totals = np.cumsum(survival) - survival[0], reached, survival, np.cumsum(stopped) + closing
 
         def pull_back(weights: Totals[Floats]) -> Floats:
-            spread = np.zeros((4, block.size + 1))
-            spread[:, ends] = weights
-            at, onwards = Totals(*spread), Totals(*np.cumsum(spread[:, ::-1], axis=1)[:, ::-1])
-            on_survival = at.survival + onwards.iterations + np.append(onwards.measurements[1:] * measured, 0)
-            sweep = _Sweep(self, held, measured, on_survival, onwards.success, at.success)
+            on_survival, on_success = timeline.on_curves(weights)
+            sweep = _Sweep(self, held, measured, on_survival, sums_onwards(on_success), on_success)
             if keep:
                 sweep.back(0, memos)
             else:
                 sweep.replay(0, block.size, self._prepared())
-            return np.bincount(block, sweep.slopes, attempt.rounds.size).astype(np.float64)
+            return np.bincount(block, sweep.slopes, timeline.rounds.size).astype(np.float64)
 
-        return Totals(*(values[ends] for values in totals)), pull_back
+        return timeline.totals(survival, np.cumsum(stopped) + closing), pull_back
 
     def sampler(self, kappa: StrengthsAt, rounds: int) -> Sampler:
         """Attempts of this many rounds. The matrix is followed once, however many are drawn."""
@@ -96,10 +90,10 @@ class DensityMatrix:
             found = self.loop.solutions(rho.diagonal().real)
             yield np.append(found, survival - found.sum())[None]
 
-        table, strings = OutcomeTable(rows()), np.append(self.loop.marked, NOTHING)
+        ends, strings = table_sampler(rows()), np.append(self.loop.marked, NOTHING)
 
         def sample(size: int, rng: np.random.Generator) -> tuple[Integers, Integers]:
-            stop, column = table.draw(size, rng)
+            stop, column = ends(size, rng)
             return stop, strings[column]
 
         return sample

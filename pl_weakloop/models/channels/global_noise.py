@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from ... import limits
 from ...analysis.jit import compiled, helper
 from ...conventions import Floats, Integers
-from ..attempt import Attempt, PullBack, Totals
+from ..attempt import PullBack, Timeline, Totals
 from .loops import Readout
-from .sampling import NOTHING, OutcomeTable, Sampler, StrengthsAt, dampings
+from .sampling import NOTHING, Sampler, StrengthsAt, dampings, table_sampler
 
 _TRACE = np.array([1.0, 0, 1, 1, 1, 0, 0, 0])
 _MARKED = np.array([0.0, 0, 1, 1, 0, 0, 0, 0])
@@ -156,19 +156,19 @@ class GlobalNoise:
         noise = self.rate * (np.outer(spread, _TRACE[:5]) - np.eye(5))
         return np.vstack([(1 - self.rate) * turn + noise, _TRACE[:5], np.zeros((2, 5))])
 
-    def _states(self, start: Floats, attempt: Attempt, gradient: bool = False) -> tuple[Floats, Floats]:
-        states, maps = np.empty((attempt.rounds.size + 1, 8)), np.empty((attempt.rounds.size * gradient, 2, 8, 5))
+    def _states(self, start: Floats, timeline: Timeline, gradient: bool = False) -> tuple[Floats, Floats]:
+        states, maps = np.empty((timeline.rounds.size + 1, 8)), np.empty((timeline.rounds.size * gradient, 2, 8, 5))
         states[0] = start
-        _advance(*attempt, self._rotation, *map(float, self.readout), states, maps)
+        _advance(*timeline, self._rotation, *map(float, self.readout), states, maps)
         return states, maps
 
-    def follow(self, attempt: Attempt, gradient: bool = False) -> tuple[Totals[Floats], PullBack]:
-        """See `analysis.attempt.Simulator`."""
-        states, maps = self._states(self._start, attempt, gradient)
+    def follow(self, timeline: Timeline, gradient: bool = False) -> tuple[Totals[Floats], PullBack]:
+        """See `models.attempt.Simulator`."""
+        states, maps = self._states(self._start, timeline, gradient)
 
         def pull_back(weights: Totals[Floats]) -> Floats:
-            slopes = np.zeros(attempt.rounds.size)
-            kept = maps if gradient else self._states(self._start, attempt, True)[1]
+            slopes = np.zeros(timeline.rounds.size)
+            kept = maps if gradient else self._states(self._start, timeline, True)[1]
             _pull_back(states, kept, np.einsum("kb,ki->bi", weights, _TOTALS, order="C"), slopes)
             return slopes
 
@@ -181,17 +181,17 @@ class GlobalNoise:
             """The chances of ending in the plane's target state, in another marked state, and in an unmarked one."""
             state, (up, down) = self._start, self.readout
             for damping in dampings(kappa, rounds):
-                states, _ = self._states(state, Attempt.of(damping, damping > 0))
+                states, _ = self._states(state, Timeline.of(damping, damping > 0))
                 (xx, _, yy, marked, unmarked), state = states[:-1, :5].T, states[-1]
                 false = up * (damping > 0)
                 click = false + damping * (2 - damping) * (1 - up - down)
                 yield np.column_stack([click * yy, click * marked, false * (xx + unmarked)])
             yield np.array([[state[2], state[3], state[0] + state[4]]])
 
-        table = OutcomeTable(rows())
+        ends = table_sampler(rows())
 
         def sample(size: int, rng: np.random.Generator) -> tuple[Integers, Integers]:
-            stop, column = table.draw(size, rng)
+            stop, column = ends(size, rng)
             strings = np.full(size, NOTHING, self.marked.dtype)
             for kind, shares in enumerate(self._shares):
                 if count := np.count_nonzero(column == kind):

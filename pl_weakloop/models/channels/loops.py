@@ -10,7 +10,8 @@ import numpy as np
 from ...conventions import Floats, Integers, strength_of
 from . import kernels
 from .kernels import Array
-from .operations import Circuit, Operation, Reflection, pick, weight_of, without_phase
+from .operations import Circuit, Operation, Reflection, weight_of, without_phase
+from .sampling import draw
 
 
 class Readout(NamedTuple):
@@ -252,7 +253,7 @@ class ProbedLoop(NoisyLoop):
             kernels.apply(vector, turn.matrix(damping), (self.qubits - 1,))
             rest.jump(vector, rng)
         weights = np.array([weight_of(vector[::2]), weight_of(vector[1::2])])
-        reading = pick(weights, rng)
+        reading = draw(weights, 1, rng)[0]
         vector[1 - reading :: 2] = 0
         vector *= weights[reading] ** -0.5
         return bool(reading)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ...conventions import Floats
 from . import kernels
 from .kernels import Array, Controls
+from .sampling import draw
 
 ROUNDING = 1e-13
 """An entry of an operator that is this small is what rounding leaves of zero."""
@@ -131,7 +132,7 @@ class Channel(Operation):
     def jump(self, vector: Array, rng: np.random.Generator) -> None:
         if self.errors is not None:
             unitaries, chances = self.errors
-            kernels.apply(vector, unitaries[pick(chances, rng)], self.wires)
+            kernels.apply(vector, unitaries[draw(chances, 1, rng)[0]], self.wires)
             return
         left, chosen = rng.random(), vector
         for k in self.kraus:
@@ -171,7 +172,7 @@ class Scrambling(Operation):
 
     def jump(self, vector: Array, rng: np.random.Generator) -> None:
         rows = vector.reshape(2 ** len(self.wires), -1)
-        rest = rows[pick((np.abs(rows) ** 2).sum(axis=1), rng)].copy()
+        rest = rows[draw((np.abs(rows) ** 2).sum(axis=1), 1, rng)[0]].copy()
         rows[:] = 0
         rows[rng.integers(len(rows))] = rest / weight_of(rest) ** 0.5
 
@@ -179,12 +180,6 @@ class Scrambling(Operation):
 def weight_of(vector: Array) -> float:
     """The squared norm. It avoids BLAS, whose threads cost more than they save on one pass."""
     return float(np.einsum("i,i", vector.conj(), vector).real)
-
-
-def pick(weights: Floats, rng: np.random.Generator) -> int:
-    """One index, with a probability in proportion to its weight."""
-    cumulative = np.cumsum(weights)
-    return int(np.searchsorted(cumulative, rng.random() * cumulative[-1], side="right"))
 
 
 def fused(operations: Sequence[Operation]) -> list[Operation]:

@@ -1,6 +1,8 @@
-"""Draw attempts from a distribution that is worked out only as far as the draws reach."""
+"""The one sampler: draw outcomes from their weights, which are worked out only as far as the draws reach."""
 
-from collections.abc import Callable, Iterator
+import copy
+import itertools
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -44,26 +46,46 @@ def all_dampings(kappa: StrengthsAt, rounds: int) -> Floats:
     return np.concatenate([[], *dampings(kappa, rounds)])
 
 
-class OutcomeTable:
-    """Draws a round and a column from a table of probabilities that sum to 1.
+def draw(weights: Floats, size: int, rng: np.random.Generator) -> Integers:
+    """`size` indices, each with a probability in proportion to its weight."""
+    cumulative = np.cumsum(weights)
+    return np.searchsorted(cumulative, rng.random(size) * cumulative[-1], side="right")
 
-    Args:
-        chunks: the rows, one for each round from 1 on and some at a time. Those that no draw needs are never made.
+
+def draw_in_chunks(chunks: Iterable[tuple[Floats, float]], size: int, rng: np.random.Generator) -> Integers:
+    """`draw` for weights that come some at a time, each chunk with the total weight of all that follows it.
+
+    The indices are sorted. Draws that fall past the last chunk are left out, and chunks that none reaches are not read.
     """
+    drawn, first = [np.empty(0, np.int64)], 0
+    for chunk, later in chunks:
+        weights = np.append(chunk, later)
+        counts = rng.multinomial(size, weights / weights.sum())
+        drawn.append(np.repeat(np.arange(first, first + chunk.size), counts[:-1]))
+        first, size = first + chunk.size, counts[-1]
+        if not size:
+            break
+    return np.concatenate(drawn)
 
-    def __init__(self, chunks: Iterator[Floats]) -> None:
-        self._chunks, first = chunks, next(chunks)
-        self._columns, self._cumulative = first.shape[1], np.cumsum(np.maximum(first, 0))
 
-    def draw(self, size: int, rng: np.random.Generator) -> tuple[Integers, Integers]:
-        """The round and the column of `size` independent draws."""
-        levels = rng.random(size)
-        parts, highest = [self._cumulative], levels.max(initial=0)
-        while parts[-1][-1] <= highest and (chunk := next(self._chunks, None)) is not None:
-            parts.append(parts[-1][-1] + np.cumsum(np.maximum(chunk, 0)))
-        if len(parts) > 1:
-            self._cumulative = np.concatenate(parts)
-        # Rounding may leave the total just short of 1.
-        levels = np.minimum(levels, np.nextafter(self._cumulative[-1], 0))
-        rows, columns = np.divmod(np.searchsorted(self._cumulative, levels, side="right"), self._columns)
-        return rows + 1, columns
+def table_sampler(rows: Iterator[Floats]) -> Callable[[int, np.random.Generator], tuple[Integers, Integers]]:
+    """Draws rounds and columns from probabilities that sum to 1. `rows` yields some rounds at a time, only once."""
+    first = next(rows)
+
+    def chunks() -> Iterator[tuple[Floats, float]]:
+        later = 1.0
+        for block in itertools.chain([first], rows):
+            chunk = np.maximum(block, 0).ravel()
+            later -= chunk.sum()
+            yield chunk, later if later > 1e-12 else 0.0  # what is left then is rounding
+
+    (kept,) = itertools.tee(chunks(), 1)
+
+    def sample(size: int, rng: np.random.Generator) -> tuple[Integers, Integers]:
+        drawn = draw_in_chunks(copy.copy(kept), size, rng)
+        if drawn.size < size:  # rounding left the total just short of 1
+            drawn = np.append(drawn, draw(np.concatenate([c for c, _ in copy.copy(kept)]), size - drawn.size, rng))
+        rounds, columns = np.divmod(drawn, first.shape[1])
+        return rounds + 1, columns
+
+    return sample

@@ -5,8 +5,7 @@ import numpy as np
 from ...conventions import Integers
 from .kernels import Array
 from .loops import NoisyLoop
-from .operations import pick
-from .sampling import NOTHING, Sampler, StrengthsAt, all_dampings
+from .sampling import NOTHING, Sampler, StrengthsAt, all_dampings, draw
 
 
 class Trajectories:
@@ -34,7 +33,7 @@ class Trajectories:
             stop, strings = np.empty((2, size), np.int64)
             for index in range(size):
                 stop[index] = attempt(vector := loop.start(), rng)
-                strings[index] = pick(np.abs(vector) ** 2, rng) >> loop.qubits - loop.width
+                strings[index] = draw(np.abs(vector) ** 2, 1, rng)[0] >> loop.qubits - loop.width
             return stop, np.where(np.isin(strings, loop.marked), strings, NOTHING)
 
         return sample
