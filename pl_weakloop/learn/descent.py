@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import torch
@@ -19,8 +19,17 @@ from ..errors import WeakLoopError
 OptimizerFactory: TypeAlias = Callable[[Iterable[nn.Parameter]], torch.optim.Optimizer]
 Bounds: TypeAlias = Mapping[str, tuple[FloatOrArray, FloatOrArray]]
 
-_PATIENCE, _LEAST_GAIN = 40, 1e-6  # a descent ends once so many evaluations have gained no more than this
 _thread_pools = cache(ThreadpoolController)  # finding the libraries takes as long as several evaluations
+
+
+class Patience(NamedTuple):
+    """A descent ends once so many evaluations have together gained no more than `gain`."""
+
+    evaluations: int = 40
+    gain: float = 1e-6
+
+
+PATIENT = Patience()
 
 
 def checked_loss(value: object) -> Tensor:
@@ -115,15 +124,16 @@ class _Evaluator:
         self.observe(value)
         return value, gradient
 
-    def stalled(self, evaluations: int) -> bool:
-        return len(self.record) > evaluations and not self.record[-1 - evaluations] - self.least > _LEAST_GAIN
+    def stalled(self, patience: Patience) -> bool:
+        evaluations, gain = patience
+        return len(self.record) > evaluations and not self.record[-1 - evaluations] - self.least > gain
 
 
-def _by_bounded_lbfgs(evaluator: _Evaluator) -> None:
+def _by_bounded_lbfgs(evaluator: _Evaluator, patience: Patience) -> None:
     """L-BFGS-B, which lands on a bound exactly."""
 
     def stop_if_stalled(point: Floats) -> None:
-        if evaluator.stalled(_PATIENCE):
+        if evaluator.stalled(patience):
             raise _Finished
 
     bounds = np.stack([evaluator.variables.low, evaluator.variables.high], axis=1)
@@ -160,7 +170,7 @@ def _by_torch_lbfgs(evaluator: _Evaluator, optimizer: OptimizerFactory) -> None:
     def closure() -> Tensor:
         point = variables.read()
         value, gradient = evaluator(point) if np.isfinite(point).all() else (math.inf, point)
-        if value > evaluator.least + 1 or (len(evaluator.record) > begun + 20 and evaluator.stalled(20)):
+        if value > evaluator.least + 1 or (len(evaluator.record) > begun + 20 and evaluator.stalled(Patience(20))):
             raise _Diverged
         variables.place(point)
         held = (point <= variables.low) & (gradient > 0) | (point >= variables.high) & (gradient < 0)
@@ -176,7 +186,7 @@ def _by_torch_lbfgs(evaluator: _Evaluator, optimizer: OptimizerFactory) -> None:
         with contextlib.suppress(_Diverged):
             while True:
                 stepper.step(closure)  # type: ignore[arg-type]
-        if not before - evaluator.least > _LEAST_GAIN:
+        if not before - evaluator.least > PATIENT.gain:
             rate_factor /= 4
     raise _Finished
 
@@ -187,6 +197,7 @@ def descend(
     steps: int,
     optimizer: OptimizerFactory | None = None,
     observe: Callable[[float], None] = lambda value: None,
+    patience: Patience = PATIENT,
 ) -> float:
     """Evaluate `loss` at most `steps` times, and leave the variables at the best point, also on an exception.
 
@@ -199,7 +210,7 @@ def descend(
             if steps <= 1:
                 evaluator(evaluator.best)
             elif optimizer is None:
-                _by_bounded_lbfgs(evaluator)
+                _by_bounded_lbfgs(evaluator, patience)
             else:
                 _by_torch(evaluator, optimizer)
     finally:

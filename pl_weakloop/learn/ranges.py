@@ -15,6 +15,7 @@ from ..analysis.grids import Purpose, covering, log_uniform
 from ..conventions import Floats, NumberLike
 from ..models.weighted import WeightedP
 from ..schedules import Schedule, Strategy
+from .descent import PATIENT, Patience
 from .functional import advance
 from .grid_objective import Average, Figure, GridObjective, Loss
 from .objectives import Stage
@@ -41,6 +42,7 @@ class Mean(Average):
     """
 
     method = "untruncated, on a dense grid of p that training never saw"
+    weights = None  # all values of p count alike
 
     def __init__(
         self, low: NumberLike, high: NumberLike, figure: Figure = "constant", *, prices: Prices | None = None
@@ -64,11 +66,24 @@ def _resonates(schedule: Schedule | Strategy) -> bool:
     return bool(np.count_nonzero((schedule.block_strengths[:-1] == 0) & (schedule.block_lengths[1:] == 1)) >= 16)
 
 
+def _soft_maximum(figures: Loss, sharpness: float, bias: Floats, strengths: Strengths) -> Tensor:
+    """ln Σ exp(bias + sharpness·ln figure) / sharpness. It is done in numpy, which halves the work for autograd."""
+    tensor = figures(strengths)
+    values = tensor.detach().numpy()
+    with np.errstate(all="ignore"):  # descent steps back from a loss that is not finite
+        exponents = bias + sharpness * np.log(values)
+        top = exponents.max()
+        shares = np.exp(exponents - top)
+        slopes = shares / (shares.sum() * values)
+        return tensor @ torch.from_numpy(slopes) + ((top + np.log(shares.sum())) / sharpness - 1)
+
+
 class Worst(GridObjective):
     """The largest √p·Q, or Q, over low ≤ p ≤ high.
 
     Training minimises a soft maximum that sharpens in steps. After each step, the peaks on a much denser grid
-    join the training grid, so that none hides between its points.
+    join the training grid, so that none hides between its points. Each step also inherits the weights that the last
+    one gave to the values of p, as in a method of multipliers, so it starts near its optimum.
 
     Args:
         low: the least p.
@@ -82,7 +97,9 @@ class Worst(GridObjective):
     """
 
     method = "untruncated, on a dense grid of p that shares only its ends with training"
-    _sharpness: tuple[float, ...] = (50, 350, 1200, 3000, 6000)
+    _sharpness: tuple[float, ...] = (100, 500, 2000, 10_000)
+    _memory = 0.7  # how much of a step's weights the next one keeps, as a power
+    _patience = Patience(20, 1.5e-5)  # a step need not converge, as the next takes up where it stopped
     _title_form = "worst {{figure}} over {span}"
 
     def __init__(
@@ -109,14 +126,17 @@ class Worst(GridObjective):
         return self._affordable(2500)
 
     def stages(self, current: Callable[[], Schedule]) -> Iterator[Stage]:
-        def soft_maximum(values: Loss, sharpness: float, strengths: Strengths) -> Tensor:
-            return torch.logsumexp(sharpness * values(strengths).log(), 0) / sharpness
-
         p, steps = self.grid(Purpose.TRAINING), self.planned_steps // len(self._sharpness)
-        for stage, sharpness in enumerate(self._sharpness):
-            if stage:
-                p = np.union1d(p, self._peaks(current(), most=p.size // 5 + 8))
-            yield Stage(partial(soft_maximum, self._trainable(p), sharpness), steps)
+        bias = np.zeros(p.size)
+        for sharpness in self._sharpness:
+            yield Stage(partial(_soft_maximum, self._trainable(p), sharpness, bias), steps)
+            if sharpness == self._sharpness[-1]:
+                return
+            schedule = current()
+            earlier, p = p, np.union1d(p, self._peaks(schedule, most=p.size // 5 + 8))
+            figures = self._scale(p) * self._costs(schedule, p, 1e-6)
+            exponents = np.interp(p, earlier, bias) + sharpness * np.log(np.minimum(figures, 1e300))
+            bias = np.maximum(self._memory * (exponents - exponents.max()), -5)
 
     def _peaks(self, schedule: Schedule, most: int) -> Floats:
         p, scale, _ = self._cases(Purpose.VALIDATION, schedule)
@@ -158,6 +178,7 @@ class Budget(LowerBound):
 
     method = "on a dense grid of p that shares only its ends with training"
     _sharpness = (1, 4, 16, 64, 256)
+    _memory, _patience = 0.0, PATIENT
     _FLOOR = 1e-28  # failure probabilities below this are rounding
 
     def __init__(self, p0: NumberLike, rounds: int, high: NumberLike | None = None) -> None:

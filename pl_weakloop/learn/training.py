@@ -12,8 +12,8 @@ from torch import Tensor
 
 from ..conventions import Floats
 from ..schedules import Schedule, dumps
-from .descent import OptimizerFactory, Variables, checked_loss, descend
-from .families import Family
+from .descent import PATIENT, OptimizerFactory, Variables, checked_loss, descend
+from .families import Family, FreeForm
 from .objectives import Objective, Stage
 
 
@@ -103,7 +103,9 @@ class Job:
         def observe(value: float) -> None:
             record(math.exp(min(value, 700)) if stage.logarithmic else value * (unit or 1))
 
-        return lambda steps: descend(Variables(family, family.bounds()), loss, steps, self.optimizer, observe)
+        # An objective may end its descents early. Only free strengths can afford that: a network crosses plateaus.
+        patience = getattr(self.objective, "_patience", PATIENT) if isinstance(family, FreeForm) else PATIENT
+        return lambda steps: descend(Variables(family, family.bounds()), loss, steps, self.optimizer, observe, patience)
 
     def untrained(self) -> Run:
         """The run that never left its start."""
