@@ -9,7 +9,7 @@ from .distribution import stopping_probabilities, stopping_quantile, stopping_va
 from .limit import Limit, limit_constant
 from .prices import Prices
 from .proven import Interval, proven_interval
-from .truncated import truncated_cost
+from .truncated import survival_curve, truncated_cost
 
 if TYPE_CHECKING:
     from .released import certified_rounds, failure_bound
@@ -31,5 +31,6 @@ __all__ = [
     "stopping_quantile",
     "stopping_variance",
     "survival",
+    "survival_curve",
     "truncated_cost",
 ]

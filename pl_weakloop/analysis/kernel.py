@@ -280,10 +280,12 @@ def pull_back(
     cotangent: Floats,
     gradient: Floats,
     in_angle: bool,
+    by_survival: Floats | None = None,
 ) -> None:
     """Add to `gradient` the derivative of Σ cotangent·(x, y, total) in each block's damping.
 
     With `in_angle`, it is the derivative in each lane's θ instead, for a `start` that is the prepared state.
+    `by_survival` holds more cotangents: those of the survival probability after each block, with a row for each lane.
 
     `start` has the rows x and y, and `cotangent` the rows x, y and total. The states before each block are
     computed afresh, so memory grows with the blocks but not with the values of p.
@@ -315,6 +317,10 @@ def pull_back(
                 next_xs[i], next_ys[i] = _moved(_load(work, i), xs[i], ys[i])
         for k in range(rounds.size - 1, -1, -1):
             g, xs, ys = damping[k], trail[k, 0], trail[k, 1]
+            if by_survival is not None:
+                for i in range(width):
+                    bx[i] += 2.0 * by_survival[low + i, k] * trail[k + 1, 0, i]
+                    by[i] += 2.0 * by_survival[low + i, k] * trail[k + 1, 1, i]
             if rounds[k] == 1.0:
                 for i in range(width):
                     a, da = _one_round(g, cs[i], ss[i], _NO), _one_round_slope(g, cs[i], ss[i], in_angle)
@@ -373,6 +379,20 @@ def totals_and_slopes(
                 row[i] = bx * kept[6, i] + by * kept[7, i] + kept[8, i]
                 xs[i] = bx + (kept[0, i] * bx + kept[2, i] * by) + kept[4, i]
                 ys[i] = by + (kept[1, i] * bx + kept[3, i] * by) + kept[5, i]
+
+
+@compiled
+def survival_by_block(rounds: Floats, damping: Floats, c: Floats, s: Floats, start: Floats, curve: Floats) -> None:
+    """Write the survival probability after each block into `curve`, which has a row for each lane."""
+    work = np.empty(_SLOPES)
+    for low in range(0, c.size, LANES):
+        cs, ss = c[low : low + LANES], s[low : low + LANES]
+        xs, ys = start[0, low : low + LANES].copy(), start[1, low : low + LANES].copy()
+        for k in range(rounds.size):
+            _build_block(rounds[k], damping[k], cs, ss, work, _NO, None)
+            for i in range(cs.size):
+                xs[i], ys[i] = _moved(_load(work, i), xs[i], ys[i])
+                curve[low + i, k] = xs[i] * xs[i] + ys[i] * ys[i]
 
 
 @compiled

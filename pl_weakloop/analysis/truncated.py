@@ -1,11 +1,12 @@
-"""The cost of a run with a budget, differentiable from autograd and JAX on the compiled kernel.
+"""The cost and the survival curve of a run with a budget, differentiable from autograd and JAX.
 
 Neither library is imported unless an argument comes from it. `learn.truncated_cost` adds torch.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
@@ -35,10 +36,12 @@ def check_shape(shape: tuple[int, ...]) -> None:
         raise LimitError(f"kappa must hold at most {limits.MAX_BLOCKS:,} blocks, got {shape[0]:,}.")
 
 
-class TruncatedCost(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class TruncatedCost:
     """The cost of blocks with these lengths, and its two gradients, in numpy."""
 
     rounds: Floats
+    name: ClassVar[str] = "truncated_cost"
 
     @classmethod
     def of(cls, shape: tuple[int, ...], rounds: NumbersLike | None) -> "TruncatedCost":
@@ -50,6 +53,10 @@ class TruncatedCost(NamedTuple):
                 f"rounds must hold one length for each of kappa's {shape[0]} blocks, got shape {lengths.shape}."
             )
         return cls(lengths)
+
+    def shape_for(self, p: NumbersLike) -> tuple[int, ...]:
+        """The shape of `value`."""
+        return np.shape(p)
 
     def value(self, kappa: NumbersLike, p: NumbersLike) -> Floats:
         """The expected calls at each p."""
@@ -74,6 +81,28 @@ class TruncatedCost(NamedTuple):
         return np.asarray(in_angle / (2 * np.sqrt(held * (1 - held))))
 
 
+class SurvivalCurve(TruncatedCost):
+    """The same for the survival probability after each block."""
+
+    name = "survival_curve"
+
+    def shape_for(self, p: NumbersLike) -> tuple[int, ...]:
+        return *np.shape(p), self.rounds.size
+
+    def value(self, kappa: NumbersLike, p: NumbersLike) -> Floats:
+        damping, values = damping_of(checks.strengths(kappa)), checks.probabilities(p)
+        flat, curve = values.ravel(), np.empty((values.size, self.rounds.size))
+        kernel.survival_by_block(self.rounds, damping, *rotation(flat), np.sqrt([1 - flat, flat]), curve)
+        return curve.reshape(self.shape_for(values))
+
+    def _pulled_back(self, kappa: Floats, p: Floats, weights: NumbersLike, in_angle: bool) -> Floats:
+        start, gradient = np.sqrt([1 - p, p]), np.zeros((p if in_angle else kappa).size)
+        by_survival = np.array(weights, dtype=np.float64, order="C").reshape(p.size, kappa.size)
+        turn, unused = rotation(p), np.zeros((3, p.size))
+        kernel.pull_back(self.rounds, damping_of(kappa), *turn, start, unused, gradient, in_angle, by_survival)
+        return gradient
+
+
 def library_of(value: object) -> str | None:
     """The library whose array this is, if it is one that differentiates: "torch", "jax" or "autograd"."""
     packages = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
@@ -90,7 +119,7 @@ def _autograd_primitive() -> Callable[..., Any]:
         defvjp(gradient, *[refuse_second_derivative] * 4)
         return lambda _, cost, kappa, p: partial(gradient, cost, kappa, p)
 
-    value = primitive(TruncatedCost.value)
+    value = primitive(lambda cost, kappa, p: cost.value(kappa, p))
     defvjp(value, None, pull_back(TruncatedCost.kappa_gradient), pull_back(TruncatedCost.p_gradient))
     return value
 
@@ -104,7 +133,7 @@ def _with_autograd(cost: TruncatedCost, kappa: Any, p: Any) -> Any:
 def _with_jax(cost: TruncatedCost, kappa: Any, p: Any) -> Any:
     import jax
 
-    real, shape = jax.dtypes.canonicalize_dtype(np.float64), np.shape(p)
+    real, shape = jax.dtypes.canonicalize_dtype(np.float64), cost.shape_for(p)
     # Only JAX's own arrays go through JAX, which by default would round the others to float32.
     given = {"kappa": kappa, "p": p}
     traced = {name: value.astype(real) for name, value in given.items() if library_of(value) == "jax"}
@@ -125,6 +154,22 @@ def _with_jax(cost: TruncatedCost, kappa: Any, p: Any) -> Any:
     calls = jax.custom_vjp(lambda arrays: on_host(cost.value, shape, arrays))
     calls.defvjp(lambda arrays: (calls(arrays), arrays), pull_back)
     return calls(traced)
+
+
+def _in_any_library(kind: type[TruncatedCost], kappa: Any, p: Any, rounds: NumbersLike | None) -> Any:
+    libraries = {library_of(value) for value in (kappa, p)}
+    if any(library_of(value) == "torch" and getattr(value, "requires_grad", False) for value in (kappa, p)):
+        raise WeakLoopError(f"a torch tensor would lose its gradient here: use pl_weakloop.learn.{kind.name}.")
+    if {"jax", "autograd"} <= libraries:
+        raise WeakLoopError("kappa and p must not come from both JAX and autograd: convert one with numpy.asarray.")
+    if library_of(kappa) not in ("jax", "autograd"):
+        kappa = checks.strengths(kappa)
+    if library_of(p) not in ("jax", "autograd"):
+        p = checks.probabilities(p)
+    cost = kind.of(getattr(kappa, "shape", ()), rounds)
+    if "jax" in libraries:
+        return _with_jax(cost, kappa, p)
+    return _with_autograd(cost, kappa, p) if "autograd" in libraries else unwrap(cost.value(kappa, p))
 
 
 def truncated_cost(kappa: NumbersLike, p: NumbersLike, rounds: NumbersLike | None = None) -> Any:
@@ -153,16 +198,23 @@ def truncated_cost(kappa: NumbersLike, p: NumbersLike, rounds: NumbersLike | Non
     >>> round(float(grad(lambda p: truncated_cost([0.5], p))(0.25)), 9)
     -1.0
     """
-    libraries = {library_of(value) for value in (kappa, p)}
-    if any(library_of(value) == "torch" and getattr(value, "requires_grad", False) for value in (kappa, p)):
-        raise WeakLoopError("a torch tensor would lose its gradient here: use pl_weakloop.learn.truncated_cost.")
-    if {"jax", "autograd"} <= libraries:
-        raise WeakLoopError("kappa and p must not come from both JAX and autograd: convert one with numpy.asarray.")
-    if library_of(kappa) not in ("jax", "autograd"):
-        kappa = checks.strengths(kappa)
-    if library_of(p) not in ("jax", "autograd"):
-        p = checks.probabilities(p)
-    cost = TruncatedCost.of(getattr(kappa, "shape", ()), rounds)
-    if "jax" in libraries:
-        return _with_jax(cost, kappa, p)
-    return _with_autograd(cost, kappa, p) if "autograd" in libraries else unwrap(cost.value(kappa, p))
+    return _in_any_library(TruncatedCost, kappa, p, rounds)
+
+
+def survival_curve(kappa: NumbersLike, p: NumbersLike, rounds: NumbersLike | None = None) -> Any:
+    """The chance that the loop is still running after each block, differentiable as `truncated_cost` is.
+
+    Round t ends with call 2t − 1. `learn.survival_curve` is the same, and takes torch's tensors too.
+
+    Args:
+        kappa: one strength a block. A last strength of 1 is the projective measurement that closes a budget.
+        p: the target probability, a number or an array.
+        rounds: the blocks' lengths (default: all 1).
+
+    Returns:
+        The chances, in the shape of `p` with one more axis for the blocks, in the arrays of the arguments' library.
+
+    >>> survival_curve([0.5, 0.5], 0.25).round(3)
+    array([0.875, 0.446])
+    """
+    return _in_any_library(SurvivalCurve, kappa, p, rounds)
