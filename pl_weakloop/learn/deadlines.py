@@ -14,7 +14,7 @@ from ..analysis.grids import Purpose
 from ..conventions import Floats, NumberLike
 from ..errors import LimitError
 from ..schedules import Schedule, Strategy
-from ..schedules.fallback import SCALE_FREE, first_blocks
+from ..schedules.fallback import closed
 from .distributions import as_distribution
 from .functional import advance
 from .grid_objective import Loss
@@ -26,11 +26,6 @@ _FLOOR = 1e-28  # a chance below this is rounding
 _PER_OCTAVE = 32
 _MARGIN = 2e-3  # of the allowed miss, kept in hand so that a finer grid finds the same quantile
 _MOST_STAGES = 8
-
-
-def _closed(schedule: Schedule, rounds: int) -> Schedule:
-    """The first rounds of a schedule, then a projective measurement, and then the scale-free law."""
-    return Schedule([*first_blocks(schedule, rounds), (1, 1.0)], SCALE_FREE, provenance=schedule.provenance)
 
 
 def _least(suffices: Callable[[int], bool], guess: int) -> float:
@@ -101,7 +96,7 @@ class Deadline(_InTime):
 
     def completed(self, schedule: Schedule) -> Schedule:
         runs_on = isinstance(schedule, Schedule) and schedule.restart_after is None
-        return _closed(schedule, self._rounds) if runs_on else schedule
+        return closed(schedule, self._rounds) if runs_on else schedule
 
     def _tuned(self, figure: Callable[[Schedule], float]) -> dict[str, Schedule]:
         return {kind: self.completed(form) for kind, form in super()._tuned(figure).items()}
@@ -163,9 +158,9 @@ class Quantile(_InTime):
         """The schedule, closed at the deadline if it reaches the level there, and otherwise where it does."""
         use = Purpose.VALIDATION
         if deadline is not None and self._miss(schedule, use, 2 * deadline + 1) <= self._target(use):
-            return _closed(schedule, deadline)
+            return closed(schedule, deadline)
         rounds = self._closing_round(schedule, use)
-        return schedule if math.isinf(rounds) else _closed(schedule, int(rounds))
+        return schedule if math.isinf(rounds) else closed(schedule, int(rounds))
 
     def _tuned(self, figure: Callable[[Schedule], float]) -> dict[str, Schedule]:
         forms = super()._tuned(partial(self._closing_round, use=Purpose.TRAINING))

@@ -31,6 +31,11 @@ def first_blocks(schedule: Schedule, rounds: int) -> list[tuple[int, float]]:
     return merged(blocks)
 
 
+def closed(schedule: Schedule, rounds: int) -> Schedule:
+    """The first rounds of a schedule, then a projective measurement, and then the scale-free law."""
+    return Schedule([*first_blocks(schedule, rounds), (1, 1.0)], SCALE_FREE, provenance=schedule.provenance)
+
+
 def with_fallback(schedule: Schedule, after: int, pulsed: bool = False) -> Schedule:
     """The schedule up to round `after`, and then 5.2/t. One that restarts, or whose tail falls already, is kept.
 
