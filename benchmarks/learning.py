@@ -1,13 +1,20 @@
 """Learned schedules beside the closed forms in every regime, what each family reaches, and what they rediscover."""
 
+import json
 import math
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 from common import Targets, save, show, timed
+from scipy import stats
 
 import pl_weakloop as wl
 from pl_weakloop import learn, schedules, theory
 from pl_weakloop.report import plots
+from pl_weakloop.schedules.fallback import without_fallback
 
 KAPPA_B = schedules.harmonic(5.2)
 
@@ -96,6 +103,100 @@ def rediscoveries(target):
     )
 
 
+def mean_calls(schedule, distribution):
+    """On 100,000 of the distribution's own quantiles, which reach far into its lower tail."""
+    levels = np.append(np.geomspace(1e-25, 1e-2, 3000), np.linspace(1e-2, 1, 97_002)[1:])
+    p = distribution.ppf((levels[1:] + levels[:-1]) / 2)
+    return np.diff(levels) @ wl.expected_cost(schedule, p, rtol=1e-4).oracle_calls
+
+
+def priors(target):
+    heavy, rows = stats.beta(0.7, 200), []
+    others = stats.beta(2, 2000), stats.lognorm(1, scale=1e-4), stats.loguniform(1e-8, 0.1), stats.beta(200, 2)
+    for distribution in (heavy, *others):
+        result, seconds = timed(
+            lambda distribution=distribution: learn.fit(learn.Prior(distribution), learn.FreeForm())
+        )
+        finer, most = mean_calls(result.schedule, distribution), 91.5 if distribution is heavy else math.inf
+        verdict = target("1%" + ", 91.5" * (most < math.inf), abs(result.figure / finer - 1) < 0.01 and finer <= most)
+        figures = result.closed_form_figure, result.figure, finer
+        rows.append((result.objective, *(f"{figure:#.5g}" for figure in figures), f"{seconds:.1f} s", verdict))
+    samples = heavy.rvs(1000, random_state=0)
+    for prior in learn.Prior.of_samples(samples), learn.Prior.of_histogram(*np.histogram(samples, 20)):
+        result, seconds = timed(lambda prior=prior: learn.fit(prior, learn.FreeForm()))
+        figures = result.closed_form_figure, result.figure, mean_calls(result.schedule, heavy)
+        rows.append((f"{prior}, from the first", *(f"{figure:#.5g}" for figure in figures), f"{seconds:.1f} s", ""))
+    show("Priors", ("objective", "best closed form", "reported", "on the true prior", "time", "target"), *rows)
+
+
+def deadlines(target):
+    prior = stats.beta(2, 2000)
+    quantile, deadline = learn.sweep([learn.Quantile(prior, 0.95), learn.Deadline(prior, calls=100)])
+    rows = [
+        (
+            r.objective,
+            *(f"{figure:.4g}" for figure in (r.objective.score(KAPPA_B), r.closed_form_figure, r.figure)),
+            verdict,
+        )
+        for r, verdict in ((quantile, target(119, quantile.figure <= 119)), (deadline, ""))
+    ]
+    show("Deadlines", ("objective", "κ_b", "best closed form", "learned", "target"), *rows)
+
+
+def below_the_range(target):
+    objectives = [
+        learn.KnownP(0.01),
+        learn.LowerBound(1e-4),
+        learn.Mean(1e-4, 1e-2),
+        learn.Worst(1e-6, 1e-2),
+        learn.Mean(1e-6, 1e-2, prices=wl.Prices(measurement=15)),
+        learn.Budget(1e-3, 60),
+    ]
+    rows = []
+    for objective in objectives:
+        result, p = learn.fit(objective), np.geomspace(1e-14, objective.low, 3000)
+        plain = without_fallback(result.schedule)
+        worst = [wl.expected_cost(s, p, rtol=1e-4).constant.max() for s in (plain, result.schedule)]
+        change = result.figure / objective.score(plain) - 1
+        rows.append((objective, f"{change:+.0e}", f"{worst[0]:,.0f}", f"{worst[1]:.2f}", target(6, worst[1] <= 6)))
+    show("Worst √p·Q below the range", ("objective", "change inside", "constant tail", "fallback", "target"), *rows)
+
+
+# A fresh process runs this in each version: the figure of each fit, and the least processor time of three.
+TIMING = """
+import json, time
+from pl_weakloop.learn import LowerBound, Worst, fit
+
+def once(make):
+    start = time.process_time()
+    result = fit(make())
+    return time.process_time() - start, result.figure, str(result.objective)
+
+makers = lambda: Worst(1e-6, 1e-2), lambda: Worst(1e-12, 1e-4), lambda: LowerBound(1e-4)
+print(json.dumps([min(once(make) for _ in range(3)) for make in makers]))
+"""
+
+
+def speed(target, release="1a538d9"):
+    root = Path(__file__).parents[1]
+    with tempfile.TemporaryDirectory() as old:
+        archive = subprocess.check_output(["git", "archive", release, "pl_weakloop"], cwd=root)
+        subprocess.run(["tar", "-x"], input=archive, cwd=old, check=True)
+        runs = [json.loads(subprocess.check_output([sys.executable, "-c", TIMING], cwd=at)) for at in (old, root)]
+    rows = [
+        (
+            name,
+            f"{was:.6f}",
+            f"{now:.6f}",
+            f"{slow:.2f} s",
+            f"{fast:.2f} s",
+            target("2×", slow >= 2 * fast and now <= was),
+        )
+        for (slow, was, name), (fast, now, _) in zip(*runs, strict=True)
+    ]
+    show(f"Worst cases, against {release}", ("objective", "then", "now", "time then", "time now", "target"), *rows)
+
+
 if __name__ == "__main__":
     with Targets() as target:
         learn.fit(learn.KnownP(0.5))  # compile or load the kernel, so that no fit's time includes it
@@ -103,3 +204,7 @@ if __name__ == "__main__":
         families()
         widest_range(target)
         rediscoveries(target)
+        priors(target)
+        deadlines(target)
+        below_the_range(target)
+        speed(target)

@@ -50,6 +50,16 @@ def test_the_gradient_through_blocks_and_a_learned_tail():
     assert torch.autograd.gradcheck(lambda g: totals(learn.Strengths(np.array([3.0, 1]), g[:2], g[2])), point)
 
 
+def test_the_gradient_through_blocks_and_a_law():
+    p, law = np.geomspace(1e-4, 0.9, 60), schedules.Harmonic(5.2)  # more values than the kernel takes at once
+    point = torch.tensor([0.2, 0.9, 0.05], dtype=torch.float64, requires_grad=True)
+    total = TotalCost(p, PRICES)
+    schedule = schedules.from_strengths(1 - (1 - point) ** 2, [3, 1, 6], law)
+    expected = wl.expected_cost(schedule, p, prices=PRICES).total
+    assert total(learn.Strengths(np.array([3.0, 1, 6]), point, law)).detach().numpy() == pytest.approx(expected)
+    assert torch.autograd.gradcheck(lambda g: total(learn.Strengths(np.array([3.0, 1, 6]), g, law)), point)
+
+
 @given(st.lists(st.tuples(st.floats(1, 4), st.floats(0, 1)), min_size=1, max_size=6))
 def test_a_moving_pulse_is_shared_by_the_rounds_on_either_side(drawn):
     train = train_of(*zip(*drawn, strict=True), moving=True)
