@@ -1,126 +1,198 @@
 """Read a graph from a list of its edges."""
 
-import csv
 import math
 import re
 import unicodedata
 from collections import Counter
-from typing import TYPE_CHECKING, NamedTuple, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from .. import checks
 from ..errors import WeakLoopError, warn
 from ..files import PathLike, read_text, source_name
+from ..table_files import Row, TextTable, commonest_width, counts_up, is_number
+from .graph_formats import Listing, check_edge_count, is_count, numbered, read_stated_format
 
 if TYPE_CHECKING:
     import networkx
 
 _WHOLE = re.compile(r"([+-]?[0-9]{1,18})(?:\.0*)?")
-_COMMENT = re.compile(r"^\s*(?:[#%]|//|```|sep=.$).*|\s#\s.*")
-_ATTRIBUTES = re.compile(r"\s\{.*\}$")  # as networkx writes them
-_WEIGHT = re.compile(r"""['"]weight['"]:\s*(?:np\.\w+\()?([^,})]+)""")
-_HEADING = re.compile(
+_SCIENTIFIC = re.compile(r"[0-9](?:\.[0-9]+)?[eE]\+(?:0[0-9]|1[0-4])")  # as numpy.savetxt writes integers
+_TIME = re.compile(r"[0-9.eE+]+|[0-9]+[-/.][0-9]+[-/.][0-9]+(?:[T ][0-9:.+Z-]+)?")
+_END = re.compile(
     r"(?:source|src|from|target|dst|dest|destination|to)(?:[ _]?(?:node|vertex))?(?:[ _]?id)?"
     r"|(?:node|vertex)[ _]?[12ab]",
     re.IGNORECASE,
 )
+_INDEX = re.compile(r"|id|index|no\.?|row|edge(?:[ _]?id)?|unnamed: 0", re.IGNORECASE)
+_SETTLE = "Say whether it is a heading with header=True or False (--header or --no-header)"
 
-
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
+# What networkx.write_edgelist writes: tuples as vertices, and a dict of attributes.
+_TUPLE = re.compile(r"""(?:^|(?<=[\s,;|]))\((?:[^()"\n]|\([^()"\n]*\))*, (?:[^()"\n]|\([^()"\n]*\))*\)(?=[\s,;|]|$)""")
+_ATTRIBUTES = re.compile(r"[\s,;|]\{.*\}(?=\s*$|\s+#\s)")
+_WEIGHT = re.compile(r"""['"]weight['"]:\s*(?:np\.\w+\()?([^,})]+)""")
 
 
 def vertex_label(text: str) -> int | str:
     """A vertex as it is typed: an integer if it is one, so that 7, 07 and 7.0 are the same vertex."""
     whole = _WHOLE.fullmatch(text := unicodedata.normalize("NFKC", text).strip().replace("−", "-"))
+    if _SCIENTIFIC.fullmatch(text) and float(text).is_integer():
+        return int(float(text))
     return int(whole[1]) if whole else text
 
 
-def _rows(text: str) -> list[_Row]:
-    """The cells of each line that holds any, split at the separator that most lines have."""
-    lines = [_COMMENT.sub("", line).strip() for line in text.replace("\x1a", "").split("\n")]
-    bare = [_ATTRIBUTES.sub("", line) for line in lines]
-    filled = sum(map(bool, bare))
-    separator = next((mark for mark in "\t;|," if 2 * sum(mark in line for line in bare) > filled), " ")
-    rows = []
-    for number, (line, edge) in enumerate(zip(lines, bare, strict=True), 1):
-        spaced = " ".join(edge.split()) if separator == " " else edge
-        split = next(csv.reader([spaced], delimiter=separator, skipinitialspace=True), [])
-        cells = [cell.strip() for cell in split]
-        while cells and not cells[-1]:
+def _edge_table(text: str, source: str) -> TextTable:
+    """The table, with no blank cells at the end of a row, and with the weight from a line's attributes as a cell."""
+    lines, weights = text.split("\n"), {}
+    for number, line in enumerate(lines, 1):
+        if "{" in line and (attributes := _ATTRIBUTES.search(line)):
+            line, weights[number] = line[: attributes.start()], _WEIGHT.findall(attributes[0])
+        lines[number - 1] = _TUPLE.sub(r'"\g<0>"', line) if line[:1] == "(" and len(line) < 1000 else line
+    table = TextTable("\n".join(lines), source)
+    for number, cells in table.rows:
+        while not cells[-1]:
             cells.pop()
-        if any(cells):
-            rows.append(_Row(number, cells + _WEIGHT.findall(line[len(edge) :])))
-    while rows and not any(row.cells[0] for row in rows):
-        rows = [_Row(line, cells[1:]) for line, cells in rows]
-    return rows
+        cells += weights.get(number, [])
+    if table.separator == "\t":  # a space may have been typed for a tab
+        width = commonest_width(table.rows)
+        for _, cells in table.rows:
+            words = " ".join(cells).split()
+            if len(cells) < len(words) == width and (len(cells) == 1 or all(map(is_number, words))):
+                cells[:] = words
+    return table
 
 
-def _is_numbered(row: _Row) -> bool:
+def _is_numbered(row: Row) -> bool:
     return len(row.cells) > 1 and all(isinstance(vertex_label(cell), int) for cell in row.cells[:2])
 
 
-def _named_columns(heading: list[str], rows: list[_Row]) -> list[_Row]:
-    """The two vertices of each row, and its weight: the column of that name, or else a lone further one of numbers."""
-    ends = [index for index, name in enumerate(heading) if _HEADING.fullmatch(name)][:2]
-    others = [index for index in range(len(heading)) if index not in ends]
-    table = [_Row(line, cells + [""] * (len(heading) - len(cells))) for line, cells in rows if cells != heading]
+def _named_columns(heading: list[str], rows: list[Row]) -> list[Row]:
+    """The two vertices of each row, and its weight: the column of that name, or else a lone further one of numbers.
+
+    The vertices are in the columns with names such as source and target; or else in the first two after an index.
+    """
+    table = [Row(line, cells + [""] * (len(heading) - len(cells))) for line, cells in rows if cells != heading]
+    has_index = len(heading) > 2 and bool(_INDEX.fullmatch(heading[0]))
+    has_index = has_index and (not heading[0] or counts_up([row.cells[0] for row in table]))
+    ends = [index for index, name in enumerate(heading) if _END.fullmatch(name)][:2]
+    ends = ends if len(ends) == 2 else [int(has_index), has_index + 1]
+    others = [index for index in range(has_index, len(heading)) if index not in ends]
     weight = [index for index in others if heading[index].lower().startswith("weight")][:1]
-    if not weight and len(others) == 1 and all(math.isfinite(_weight(row.cells[others[0]])) for row in table):
+    if not weight and len(others) == 1 and all(is_number(row.cells[others[0]]) for row in table):
         weight = others
     return [
-        _Row(line, [cells[i] for i in ends] + [cells[i] for i in weight if cells[i]] + cells[len(heading) :])
+        Row(line, [cells[i] for i in ends] + [cells[i] for i in weight if cells[i]] + cells[len(heading) :])
         for line, cells in table
     ]
 
 
-def _weight(text: str) -> float:
-    """A number with a decimal point or comma. NaN for anything else, and for 1,000, which could mean two things."""
-    try:
-        return math.nan if re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", text) else float(text.replace(",", "."))
-    except ValueError:
-        return math.nan
-
-
-def _without_heading(rows: list[_Row]) -> list[_Row]:
-    """The rows below the heading. Words that never come up again are no vertices if all the others are numbers."""
-    uses = Counter(cell for cells in {tuple(row.cells) for row in rows} for cell in cells)
+def _heading_rows(rows: list[Row], uses: Counter[str]) -> int:
+    """How many rows at the top are plainly titles or a heading."""
     for index, row in enumerate(rows[:10]):
-        names = [cell for cell in row.cells if _HEADING.fullmatch(cell)]
+        names = [cell for cell in row.cells if _END.fullmatch(cell)]
         if len(names) > 1 and all(uses[name] == 1 for name in names):
-            return _named_columns(row.cells, rows[index:])
+            return index + 1
     first = next((index for index, row in enumerate(rows) if _is_numbered(row)), 0)
-    words = (cell for row in rows[:first] for cell in row.cells[:2])
+    words = (cell for row in rows[:first] for cell in row.cells[:2] if cell)
     if all(map(_is_numbered, rows[first:])) and all(uses[w] == 1 and isinstance(vertex_label(w), str) for w in words):
-        return rows[first:]
+        top = first
+    else:  # an edge has two vertices, and no word after them
+        top = next((k for k, row in enumerate(rows) if len(row.cells) > 1 or uses[row.cells[0]] > 1), 0)
+    cells, below = rows[top].cells, [row.cells for row in rows[top + 1 :]]
+    has_corner = len(cells) > 2 and _INDEX.fullmatch(cells[0]) and counts_up([row[0] for row in below])
+    names_weights = len(cells) > 2 and not is_number(cells[2]) and all(row[2:] and is_number(row[2]) for row in below)
+    return top + bool(below and (has_corner or (names_weights and uses[cells[0]] == uses[cells[1]] == 1)))
+
+
+def _below_size_line(source: str, rows: list[Row], header: bool | None) -> Listing | None:
+    """The graph if the first row is `vertices edges`, or `vertices vertices edges`; else None."""
+    (line, cells), edges = rows[0], rows[1:]
+    if not (edges and all(map(is_count, cells)) and len(cells) > 1 and cells[1:-1] in ([], cells[:1])):
+        return None
+    size, count = int(cells[0]), int(cells[-1])
+    is_apart = all(len(row.cells) != len(cells) for row in edges)
+    fits = all(is_count(cell) and int(cell) <= size for row in edges for cell in row.cells[:2])
+    if header and not counts_up(cells):
+        check_edge_count(source, count, len(edges))
+    elif count != len(edges) or not fits:
+        if is_apart and fits and header is None:
+            warn(
+                f"{source}, line {line}: it is read as an edge. If it states the size, the file holds {len(edges):,} "
+                f"edges and not {count:,}, so check that it is whole."
+            )
+        return None
+    elif header is None and not is_apart:
+        is_edge = len(cells) == 2 and count < size  # then both numbers are among the vertices
+        taken, other = ("an edge", "the graph's size") if is_edge else ("the graph's size", "an edge")
+        warn(f"{source}, line {line}: it is read as {taken}, but could be {other}. {_SETTLE}.")
+        if is_edge:
+            return None
+    return numbered(source, edges, size)
+
+
+def _unnamed_columns(source: str, rows: list[Row], header: bool | None) -> list[Row]:
+    """Rows with no heading, without a fourth column of times. A first column that could be an index is pointed out."""
+    vertices = {cell for row in rows for cell in row.cells[:2]}
+    cells = [row.cells for row in rows]
+    if header is None and len(rows) > 2 and {*map(len, cells)} == {3} and counts_up([row[0] for row in cells]):
+        second, third = ({row[k] for row in cells} for k in (1, 2))
+        if len(third) > 1 and 2 * len(third & second) > len(third):
+            warn(
+                f"{source}: its first column is read as vertices, but could be an index. If it is one, put the heading "
+                "index,source,target above it; if not, give header=False or --no-header."
+            )
+    times = [" ".join(row[3:]) for row in cells]
+    is_matrix = cells == [list(column) for column in zip(*cells, strict=False)]
+    if all(map(_TIME.fullmatch, times)) and not is_matrix and not vertices.issuperset(times):
+        return [Row(row.line, row.cells[:3]) for row in rows]
     return rows
 
 
-def _edge_rows(text: str) -> list[_Row]:
-    if re.search(r"^\s*p\s+(?:edges?|col)\s+[0-9]+\s+[0-9]+\s*$", text, re.MULTILINE):  # DIMACS
-        lines = enumerate(map(str.split, text.split("\n")), 1)
-        return [_Row(number, cells[1:]) for number, cells in lines if cells[:1] == ["e"]]
-    rows = _rows(text)
-    return rows[1:] if text.lstrip().lower().startswith("%%matrixmarket") else _without_heading(rows)
+def _listing(table: TextTable, header: bool | None) -> Listing:
+    """The edges in a table that states no format: what is left below its titles, heading and size line."""
+    rows, source = table.rows, table.source
+    if header is False or not rows:
+        return Listing(_unnamed_columns(source, rows, header))
+    uses = Counter(cell for cells in {tuple(row.cells) for row in rows} for cell in cells)
+    top = _heading_rows(rows, uses)
+    is_headed = top > 0 and len(rows[top - 1].cells) > 1
+    if not is_headed and (sized := _below_size_line(source, rows[top:], header)):
+        return sized
+    if header and not is_headed:
+        top += 1
+    heading, rows = rows[top - 1].cells if top else [], rows[top:]
+    if sum(bool(_END.fullmatch(name)) for name in heading) > 1 or (
+        len(heading) == commonest_width(rows) > 2 and (table.separator != " " or header)
+    ):
+        return Listing(_named_columns(heading, rows))
+    if len(rows) > 2 and not (header or is_headed or _is_numbered(rows[0])):
+        is_alone = all(uses[cell] == 1 for cell in rows[0].cells[:2])
+        if is_alone and any(uses[cell] > 1 for row in rows for cell in row.cells[:2]):
+            warn(f"{source}, line {rows[0].line}: it is read as an edge, but no other edge meets it. {_SETTLE}.")
+    return Listing(_unnamed_columns(source, rows, header))
 
 
-def read_edge_list(path: PathLike) -> "networkx.Graph":
+def read_edge_list(path: PathLike, *, header: bool | None = None, encoding: str | None = None) -> "networkx.Graph":
     """Read an undirected graph from a text file with one edge a line.
 
     A line holds two vertices and perhaps a weight, separated by spaces, tabs, commas, semicolons or bars. A vertex is
     an integer or any other text, in double quotes if it holds the separator. Blank lines and comments (#, % or //) are
     skipped. Under a heading such as `source,target,type,weight`, columns are found by name. An edge that is listed
-    again, in either direction, counts once. The files of `networkx.write_edgelist`, DIMACS graphs and Matrix Market
-    coordinates are read too.
+    again, in either direction, counts once.
+
+    The files of `networkx.write_edgelist`, DIMACS, KONECT, Matrix Market, GML, GraphML, GEXF and Pajek are read too.
+    One that states its size is held to it, and keeps its isolated vertices.
 
     Args:
         path: the file, or "-" for standard input.
+        header: whether the first line is a heading, or the numbers of vertices and edges. By default that is found
+            from the file, with a warning where it is a guess.
+        encoding: the name of its encoding (default: detected).
 
     Returns:
         A networkx graph. Weights are in the edge attribute "weight".
 
     Raises:
-        WeakLoopError: if the file cannot be read, holds no edge, or has a line that is no edge.
+        WeakLoopError: if the file cannot be read, holds no edge, has a line that is no edge, or belies its header.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -130,39 +202,48 @@ def read_edge_list(path: PathLike) -> "networkx.Graph":
     """
     import networkx
 
-    source, graph = source_name(path), networkx.Graph()
+    source, text, graph = source_name(path), read_text(path, encoding), networkx.Graph()
 
-    def refuse(row: _Row, rule: str) -> NoReturn:
-        raise WeakLoopError(f"{source}, line {row.line}: {rule}, got {checks.shown(row.cells)}.")
+    def refuse(row: Row, rule: str) -> NoReturn:
+        place = f", line {row.line}" if row.line else ""  # other libraries' readers give no lines
+        raise WeakLoopError(f"{source}{place}: {rule}, got {checks.shown(row.cells)}.")
 
-    try:
-        rows = _edge_rows(read_text(path))
-    except csv.Error as error:
-        raise WeakLoopError(f"{source} is not an edge list: {error}. Write two vertices a line.") from error
+    stated = read_stated_format(text, source)
+    table = _edge_table("" if stated else text, source)
+    rows, vertices = stated or _listing(table, header)
     if not rows:
         raise WeakLoopError(f"{source} holds no edge. Write two vertices a line, such as 0 1.")
     for row in rows:
         if len(row.cells) not in (2, 3) or not all(row.cells):
             refuse(row, "an edge must be two vertices and perhaps a weight (begin any other line with #)")
-        u, v = map(vertex_label, row.cells[:2])
-        data = {"weight": _weight(row.cells[2])} if row.cells[2:] else {}
+    rule = "a third column must be a weight (put a name with spaces in double quotes), but "
+    weights = table.numbers([Row(line, cells[2:]) for line, cells in rows], rule)
+    labels = {text: vertex_label(text) for text in dict.fromkeys(cell for row in rows for cell in row.cells[:2])}
+    for row, weight in zip(rows, weights, strict=True):
+        u, v = labels[row.cells[0]], labels[row.cells[1]]
+        data = {"weight": float(str(weight[0]))} if weight else {}  # by way of text, a huge integer becomes inf
         if not all(map(math.isfinite, data.values())):
-            refuse(row, "a third column must be a weight such as 1250.5 (put a name with spaces in double quotes)")
+            refuse(row, "a third column must be a finite weight")
         if graph.has_edge(u, v) and graph.edges[u, v] != data:
             refuse(row, "an edge that is listed again must have the same weight")
         graph.add_edge(u, v, **data)
+    graph.add_nodes_from(vertex_label(v) if isinstance(v, str) else v for v in vertices)
+    _point_out_odd_vertices(source, labels)
+    return graph
+
+
+def _point_out_odd_vertices(source: str, labels: dict[str, int | str]) -> None:
     spellings: dict[int | str, str] = {}
-    for text in dict.fromkeys(cell.strip() for row in rows for cell in row.cells[:2]):
-        if (first := spellings.setdefault(vertex_label(text), text)) != text:
+    for text, label in labels.items():
+        if (first := spellings.setdefault(label, text)) != text:
             warn(
                 f"{source}: {checks.shown(first)} and {checks.shown(text)} are read as the same vertex. "
                 "If they are two, put a letter before each name."
             )
             break
-    words = [node for node in graph if isinstance(node, str)]
-    if 0 < len(words) < len(graph) / 2:
+    words = [label for label in labels.values() if isinstance(label, str)]
+    if 0 < len(words) < len(set(labels.values())) / 2:
         warn(
             f"{source}: most vertices are numbers, but {checks.shown(words[0])} is read as one too. "
             "If its line is no edge, begin it with #."
         )
-    return graph

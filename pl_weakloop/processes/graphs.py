@@ -162,7 +162,9 @@ class Network(Graph):
 
     def number(self, vertex: object) -> int:
         try:
-            return self._numbers[tuple(vertex) if isinstance(vertex, list | np.ndarray) else vertex]
+            node = tuple(vertex) if isinstance(vertex, list | np.ndarray) else vertex
+            is_text = isinstance(node, tuple) and node not in self._numbers  # an edge list's tuples are read as text
+            return self._numbers[str(node) if is_text else node]
         except (KeyError, TypeError):
             raise WeakLoopError(
                 f"the marked vertex {checks.shown(vertex)} is not in the graph. "
