@@ -1,39 +1,38 @@
-"""Read what a user wants minimised, and its constraint, in any of their forms."""
+"""Read what a user wants minimised. It must be one of the kinds that are listed here."""
 
+import math
+import numbers
 import os
 import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 
-from .. import checks
+from .. import checks, limits
 from ..circuits.gates import Wire, arguments, unqueued
 from ..circuits.gates.arguments import WireList
-from ..circuits.problems import Problem
 from ..circuits.problems.hamiltonians import Operator, PauliForm, read_hamiltonian
-from ..errors import WeakLoopError
-from ..files import PathLike
-from ..formulas import (
-    ArrayCost,
-    Cost,
-    FunctionCost,
-    FunctionPredicate,
-    Mask,
-    PolynomialCost,
-    Predicate,
-    parse_cost,
-    parse_expression,
-    read_wcnf,
-)
+from ..errors import LimitError, WeakLoopError, warn
+from ..files import PathLike, read_text, source_name
+from ..formulas import ArrayCost, Cost, FunctionCost, PolynomialCost, Predicate, parse_cost, parse_expression
+from ..formulas.cost_files import parse_cost_file
+from ..formulas.foreign import is_dimod_model, is_from, of_dimod, of_pauli_sum
+from ..formulas.polynomial_cost import factors_of, shifted
 from ..formulas.tokens import natural_order
+from .constraints import ConstraintLike, listed, read_constraints
 
-CostLike: TypeAlias = Cost | Operator | ArrayLike | Mapping[Hashable, float] | Callable[..., object] | PathLike
-ConstraintLike: TypeAlias = str | Predicate | Problem | ArrayLike | Callable[..., object]
+__all__ = ["ConstrainedCost", "ConstraintLike", "CostLike", "check_width", "read_constrained_cost"]
 
-_CLAUSE_FILE = re.compile(r"-|.*\.w?cnf(\.\w+)?", re.IGNORECASE)
+CostLike: TypeAlias = (
+    Cost | Operator | ArrayLike | Mapping[Hashable, float] | Callable[..., object] | PathLike | tuple[Any, float]
+)
+
+_FILE_NAME = re.compile(r"-|.*\.(?:w?cnf|qubo)(\.\w+)?", re.IGNORECASE)
+_PRODUCT_AS_TEXT = re.compile(r"\s*(?:[(\[{].*,.*[)\]}]|\w+(?:\s*[,*]\s*\w+)+|[0-9]+(?:[ _-][0-9]+)+)\s*")
+_MOST_BITS = int(-math.log2(limits.MIN_P))
 
 
 class ConstrainedCost(NamedTuple):
@@ -57,73 +56,124 @@ def read_constrained_cost(
         raise WeakLoopError(f"variables must be a list of names, got the one string {checks.shown(variables)}.")
     labels = None if wires is None else arguments.labels(wires, "wires", count=True)
     given = None if variables is None else tuple(map(str, variables))
+    constraints = listed(constraint)
+    cost, offset = _with_offset(cost)
     if isinstance(cost, PauliForm):  # both are dicts, but no QUBOs
         cost = unqueued(cost.operation)()
     if isinstance(cost, Operator):
         read, labels = read_hamiltonian(cost, labels)
     else:
-        read = _read_cost(cost, labels, constraint, variables, vectorized)
+        read = _read_cost(cost, labels, constraints, variables, vectorized)
+    check_width(read.width)
+    if offset:
+        read = shifted(read, offset) if isinstance(read, PolynomialCost) else ArrayCost(read.table() + offset)
     if given is not None and read.variables not in ((), given):
         raise WeakLoopError(f"this cost names its bits {checks.shown(read.variables)}, so leave out variables.")
-    for name, listed in (("wires", labels), ("variables", given)):
-        if listed is not None and not len(listed) == len(set(listed)) == read.width:
-            raise WeakLoopError(f"{name} must name each of the {read.width} bits once, got {checks.shown(listed)}.")
+    for name, items in (("wires", labels), ("variables", given)):
+        if items is not None and not len(items) == len(set(items)) == read.width:
+            raise WeakLoopError(f"{name} must name each of the {read.width} bits once, got {checks.shown(items)}.")
     labels = labels or tuple(range(read.width))
     names = read.variables or given or tuple(map(str, labels))
-    return ConstrainedCost(
-        read, None if constraint is None else _read_constraint(constraint, names, vectorized), labels, names
-    )
+    return ConstrainedCost(read, read_constraints(constraints, names, vectorized), labels, names)
+
+
+def check_width(width: int) -> None:
+    """Refuse a cost on which no device could search, before any time goes into reading its terms."""
+    if width > _MOST_BITS:
+        raise LimitError(
+            f"a cost must have at most {_MOST_BITS} bits, and {limits.MAX_QUBITS} on a simulator, got {width:,}. "
+            "Fix some of its variables, or split it."
+        )
+
+
+def _is_pauli_sum(cost: object) -> bool:
+    return is_from(cost, "qiskit.quantum_info", "SparsePauliOp")
+
+
+def _with_offset(cost: Any) -> tuple[Any, Any]:
+    """A QUBO or a Hamiltonian and its constant, as `to_qubo` and `to_ising` pair them; or any other cost and 0."""
+    is_pair = isinstance(cost, tuple | list) and len(cost) == 2 and isinstance(cost[1], numbers.Real)
+    if is_pair and (isinstance(cost[0], Mapping | Operator) or _is_pauli_sum(cost[0]) or _is_matrix(cost[0])):
+        return cost[0], cost[1]
+    return cost, 0
 
 
 def _read_cost(
-    cost: CostLike,
+    cost: Any,
     labels: tuple[Wire, ...] | None,
-    constraint: ConstraintLike | None,
+    constraints: list[Any],
     variables: Sequence[Hashable] | None,
     vectorized: bool,
 ) -> Cost:
     if isinstance(cost, Cost):
         return cost
-    if isinstance(cost, os.PathLike) or (isinstance(cost, str) and _CLAUSE_FILE.fullmatch(cost)):
-        return read_wcnf(cost)
+    if isinstance(cost, os.PathLike) or (isinstance(cost, str) and _FILE_NAME.fullmatch(cost)):
+        return parse_cost_file(read_text(cost), source_name(cost), check_width)
     if isinstance(cost, str):
-        return _read_expression(cost, labels, constraint, variables)
-    if isinstance(cost, Mapping):
+        return _read_expression(cost, labels, constraints, variables)
+    if is_dimod_model(cost):
+        check_width(len(cost.variables))
+        are_wires = labels and set(cost.variables) <= set(labels)
+        return of_dimod(cost, labels if variables is None and are_wires else variables)
+    if _is_pauli_sum(cost):
+        check_width(cost.num_qubits)
+        return of_pauli_sum(cost)
+    _refuse_lookalikes(cost)
+    if isinstance(cost, Mapping) and not issparse(cost):  # scipy's dok format is a dict
         return _read_dict(cost, labels, variables)
-    if np.ma.is_masked(cost):
-        raise WeakLoopError(
-            "cost must have no masked entries. To rule them out, pass cost.filled(0) with constraint=~cost.mask."
-        )
-    if isinstance(cost, tuple | list) and cost and isinstance(cost[0], Operator):
-        raise WeakLoopError(
-            "cost must be one Hamiltonian, got several. Of the pair that qp.qaoa returns, pass the first."
-        )
     if callable(cost):
         if labels is None and variables is None:
             raise WeakLoopError("a function does not say how many bits it takes. Give their number as wires.")
         return FunctionCost(cost, len(labels or variables or ()), vectorized)
-    if issparse(cost) or _is_matrix(cost):
+    if _is_matrix(cost):
+        check_width(cost.shape[0] if issparse(cost) else len(cost))
         return PolynomialCost.of_qubo(cost, variables)
-    if not hasattr(cost, "__len__"):
+    if not (isinstance(cost, Sequence) or (hasattr(cost, "__array__") and hasattr(cost, "__len__"))):
         raise WeakLoopError(
-            "cost must be an array of 2^n values, a function of bits, a QUBO, a diagonal Hamiltonian, an expression or "
-            f"a WCNF file, got {checks.shown(cost)}."
+            "cost must be an array of 2^n values, a function of bits, a QUBO, a diagonal Hamiltonian, a dimod model, "
+            f"an expression or a file, got {checks.shown(cost)}."
         )
     if isinstance(cost, list | tuple) and cost and hasattr(cost[0], "detach"):  # a list of torch's scalars
         cost = [checks.plain(value) for value in cost]
     return ArrayCost(cost)
 
 
+def _refuse_lookalikes(cost: object) -> None:
+    """Refuse what would pass for an array or a dict, but means something else."""
+    first = cost[0] if isinstance(cost, tuple | list) and cost else None
+    if is_from(cost, "networkx", "Graph"):
+        advice = "A graph is no cost. For its largest cut, minimise qp.qaoa.maxcut(graph)[0]"
+    elif type(cost).__module__.startswith("qiskit"):
+        advice = "Of Qiskit's objects, pass a SparsePauliOp, or the pair that to_ising returns"
+    elif np.ma.is_masked(cost):
+        advice = "It has masked entries. To rule them out, pass cost.filled(0) with constraint=~cost.mask"
+    elif isinstance(first, Operator):
+        advice = "It holds several Hamiltonians. Of the pair that qp.qaoa returns, pass the first"
+    elif isinstance(first, Mapping):
+        advice = "For the Ising model (h, J), pass dimod.BinaryQuadraticModel.from_ising(h, J)"
+    else:
+        return
+    raise WeakLoopError(f"cost cannot be this {type(cost).__name__}. {advice}.")
+
+
 def _read_expression(
-    text: str, labels: tuple[Wire, ...] | None, constraint: ConstraintLike | None, variables: Sequence[Hashable] | None
+    text: str, labels: tuple[Wire, ...] | None, constraints: list[Any], variables: Sequence[Hashable] | None
 ) -> Cost:
     if "." in text and os.path.isfile(text):  # noqa: PTH113 (Path.is_file raises on a long expression)
         raise WeakLoopError(f"{checks.shown(text)} is a file, but would be read as an expression. Pass it as a Path.")
     if variables is None:
-        used = {*parse_cost(text).variables}
-        if isinstance(constraint, str):  # it may name bits that cost nothing
-            used |= {*parse_expression(constraint).variables}
-        variables = labels if labels and used <= {*map(str, labels)} else sorted(used, key=natural_order)
+        priced = {*parse_cost(text).variables}
+        free = {
+            name for one in constraints if isinstance(one, str) for name in parse_expression(one).variables
+        } - priced
+        if labels and priced | free <= {*map(str, labels)}:
+            return parse_cost(text, list(map(str, labels)))
+        variables = sorted(priced | free, key=natural_order)
+        if free:
+            warn(
+                f"the constraint uses {checks.shown(sorted(free))}, which the cost lacks, so each is a further bit "
+                f"that costs nothing. If that is meant, add 0*{min(free)} to the cost, or name all bits in variables."
+            )
     return parse_cost(text, list(map(str, variables)))
 
 
@@ -131,13 +181,20 @@ def _read_dict(
     qubo: Mapping[Hashable, float], labels: tuple[Wire, ...] | None, variables: Sequence[Hashable] | None
 ) -> Cost:
     """Keys that are all among the wires refer to those wires, in whatever order they come."""
-    used = {label for key in qubo for label in (key if isinstance(key, tuple) else (key,))}
+    used = {label for factors in factors_of(qubo, variables) for label in factors}
+    check_width(len(used))
     if variables is None and labels and used <= {*labels}:
         variables = labels
-    if variables is None and qubo and all(isinstance(key, str) and re.fullmatch("[01]+", key) for key in qubo):
+    texts = [key for key in qubo if isinstance(key, str)] if variables is None else []
+    if texts and len(texts) == len(qubo) and all(re.fullmatch("[01]+", key) for key in texts):
         raise WeakLoopError(
             "a dict is read as a QUBO, whose keys name bits, but these keys are bit strings. Pass the 2^n values as a "
             "list; or, if the keys are names, list them in variables."
+        )
+    if product := next(filter(_PRODUCT_AS_TEXT.fullmatch, texts), None):
+        warn(
+            f"the key {checks.shown(product)} is text, so it is read as the name of one bit. Write a product as a "
+            "tuple, such as (0, 1); or, if it is a name, list the names in variables."
         )
     return PolynomialCost.of_qubo(qubo, variables)
 
@@ -146,41 +203,3 @@ def _is_matrix(cost: object) -> bool:
     if isinstance(cost, list | tuple):  # its first entry tells, and a long list is slow to convert
         return bool(cost) and np.ndim(checks.plain(cost[0])) == 1
     return getattr(cost, "ndim", None) == 2
-
-
-def _spelled(names: Sequence[str]) -> list[str]:
-    """The names as an expression writes them."""
-    return [f"x{name}" if name.isdecimal() else name for name in names]
-
-
-def _check_order(constrained: Sequence[str], names: Sequence[str]) -> None:
-    """A constraint's bits are matched with the cost's by position, so no name may stand elsewhere in it."""
-    theirs, ours = _spelled(constrained), _spelled(names)
-    shares_a_name = any(name in names for name in constrained if not name.isdecimal())  # numbers may be mere positions
-    if theirs != ours and (shares_a_name or {*theirs} == {*ours}):
-        raise WeakLoopError(
-            f"the constraint's bits must be the cost's, {checks.shown(names)}, in that order, got "
-            f"{checks.shown(constrained)}. Give both the same wires or variables."
-        )
-
-
-def _read_constraint(constraint: ConstraintLike, names: tuple[str, ...], vectorized: bool) -> Predicate:
-    if isinstance(constraint, Problem):
-        if constraint.predicate is None or not constraint.uniform:
-            raise WeakLoopError("a Problem as a constraint must have a classical check and the uniform start.")
-        _check_order(constraint.variables, names)
-        return constraint.predicate
-    if isinstance(constraint, Predicate):
-        _check_order(constraint.variables, names)
-        return constraint
-    if isinstance(constraint, str):
-        known = _spelled(names)
-        if unknown := [name for name in parse_expression(constraint).variables if name not in known]:
-            raise WeakLoopError(
-                f"the constraint uses {checks.shown(unknown)}, but the cost's bits are {checks.shown(known)}. "
-                "Use those names, or name all bits with variables."
-            )
-        return parse_expression(constraint, known)
-    if callable(constraint):
-        return FunctionPredicate(constraint, len(names), vectorized)
-    return Mask.of(constraint)

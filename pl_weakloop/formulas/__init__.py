@@ -12,6 +12,7 @@ kind                   made by                                    its circuit
 =====================  =========================================  =======================
 """
 
+from .cost_files import read_qubo
 from .costs import ArrayCost, Below, Cost, FunctionCost
 from .dimacs import parse_dimacs, parse_wcnf, read_dimacs, read_wcnf
 from .expression import parse_cost, parse_expression
@@ -46,5 +47,6 @@ __all__ = [
     "parse_expression",
     "parse_wcnf",
     "read_dimacs",
+    "read_qubo",
     "read_wcnf",
 ]

@@ -182,6 +182,8 @@ class ArrayCost(Cost):
     """
 
     def __init__(self, values: ArrayLike) -> None:
+        if isinstance(values, range):  # it may stand for more numbers than memory holds
+            table_size(len(values[: 2**62]).bit_length() - 1, limits.MAX_QUBITS)
         values = checks.plain(values)
         # A list goes in as objects, since numpy would turn its large integers into floats.
         array = np.array(values, dtype=object) if isinstance(values, list | tuple) else np.asarray(values)

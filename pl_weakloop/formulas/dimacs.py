@@ -271,9 +271,11 @@ class _WeightedReader(_Reader):
         if not self.weighted:
             self._unweighted(words, Fraction(1))
             return
-        for word in words:
+        for place, word in enumerate(words):
             if self.clause is not None:
                 self._literal(word)
+            elif place and not self.header_line:
+                raise WeakLoopError("a 0 ends the clause before the line ends. Remove it, or write one clause a line.")
             elif word in ("h", "H"):
                 self._open("or", None)
             else:

@@ -2,11 +2,12 @@
 
 import dataclasses
 import sys
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,8 +79,8 @@ class PolynomialCost(Cost):
         """c(x) = Σ Q[i, j]·x_i·x_j, over bits that are 0 or 1.
 
         Args:
-            qubo: a square matrix, dense or sparse, of which both triangles count. Or a dict whose keys are labels or
-                tuples of any number of labels; () is the constant.
+            qubo: a square matrix, dense or sparse, of which both triangles count. Or a dict whose keys are labels, or
+                tuples or frozensets of any number of labels; () is the constant.
             variables: the labels in the order of the bits. By default, integer labels are positions from 0, and any
                 others come in natural order (x2 before x10).
 
@@ -88,15 +89,15 @@ class PolynomialCost(Cost):
         >>> PolynomialCost.of_qubo({("b", "a"): 2, "a": -1, (): 5}).variables
         ('a', 'b')
         """
-        if isinstance(qubo, Mapping):
-            entries = [(key if isinstance(key, tuple) else (key,), value) for key, value in qubo.items()]
+        if isinstance(qubo, Mapping) and not hasattr(qubo, "tocoo"):
+            entries = list(zip(factors_of(qubo, variables), qubo.values(), strict=True))
             labels, named = _labels({label for key, _ in entries for label in key}, variables)
         else:
-            matrix = _square(qubo)
-            labels, named = _labels(set(range(len(matrix))) if variables is None else set(variables), variables)
-            if len(labels) != len(matrix):
-                raise WeakLoopError(f"variables must name each of the {len(matrix)} rows, got {len(labels)} names.")
-            entries = [((labels[i], labels[j]), value) for (i, j), value in np.ndenumerate(matrix)]
+            size, places = _square(qubo)
+            labels, named = _labels({size - 1} if variables is None else set(variables), variables)
+            if len(labels) != size:
+                raise WeakLoopError(f"variables must name each of the {size} rows, got {len(labels)} names.")
+            entries = [((labels[i], labels[j]), value) for (i, j), value in places]
         signals = {label: signal for signal, label in enumerate(labels, 1)}
         polynomial = Polynomial(
             (exact(value, f"the coefficient of {checks.shown(key)}"), map(signals.__getitem__, key))
@@ -208,11 +209,30 @@ class PolynomialCost(Cost):
         return dataclasses.replace(self, terms=tuple((-weight, literals) for weight, literals in self.terms))
 
 
-def _square(qubo: ArrayLike) -> np.ndarray:
-    matrix = np.array(checks.plain(qubo.toarray() if hasattr(qubo, "toarray") else qubo), dtype=object)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+def shifted(cost: PolynomialCost, offset: float) -> PolynomialCost:
+    """The cost plus a constant."""
+    terms = [(Fraction(weight, cost.denominator), literals) for weight, literals in cost.terms]
+    whole, denominator = Polynomial([*terms, (exact(offset, "the offset"), ())]).whole()
+    return dataclasses.replace(cost, terms=whole, denominator=denominator)
+
+
+def factors_of(keys: Collection[Hashable], variables: Sequence[Hashable] | None) -> list[tuple[Hashable, ...]]:
+    """The labels that each key of a dict multiplies. A frozenset is a product too, unless it is known as a label."""
+    known = {*(() if variables is None else variables), *(x for key in keys if isinstance(key, tuple) for x in key)}
+    return [
+        tuple(key) if isinstance(key, tuple) or (isinstance(key, frozenset) and key not in known) else (key,)
+        for key in keys
+    ]
+
+
+def _square(qubo: Any) -> tuple[int, Iterable[tuple[tuple[int, ...], Any]]]:
+    """The size of a square matrix, and its entries by place. A sparse one is never made dense."""
+    matrix = qubo.tocoo() if hasattr(qubo, "tocoo") else np.array(checks.plain(qubo), dtype=object)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
         raise WeakLoopError(f"a QUBO must be a square matrix or a dict, got shape {matrix.shape}.")
-    return matrix
+    if isinstance(matrix, np.ndarray):
+        return len(matrix), np.ndenumerate(matrix)
+    return matrix.shape[0], zip(zip(matrix.row, matrix.col, strict=True), matrix.data.tolist(), strict=True)
 
 
 def _labels(used: set[Hashable], variables: Sequence[Hashable] | None) -> tuple[Sequence[Hashable], bool]:
