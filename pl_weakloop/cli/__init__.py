@@ -12,6 +12,7 @@ from .._version import __version__
 from ..errors import WeakLoopError
 from ..summary import printable
 from . import optimising, scoring, searching, training, walking
+from .repeats import check_repeats
 from .shared import BAD_INPUT, INTERRUPTED
 
 
@@ -24,6 +25,14 @@ class _Commands(click.Group):
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
         return super().main(*args, **kwargs)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None and not ctx.resilient_parsing:
+            check_repeats(command, rest)
+        return name, command, rest
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

@@ -20,10 +20,23 @@ Command = Callable[..., Any]
 
 # Numbers stay text here: the library reads them, so that its notation and its messages apply.
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+encoding_option = click.option("--encoding", metavar="NAME", help="The input file's encoding (default: detected).")
+
+
+def table_options(command: Command) -> Command:
+    """The options that settle what is ambiguous in a table. The command gets `header` and `encoding`."""
+    heading = "Whether the table's first line is a heading (default: found from the file)."
+    return click.option("--header/--no-header", default=None, help=heading)(encoding_option(command))
 
 
 def problem_options(command: Command) -> Command:
-    command = click.option("--marked", metavar="BITS,...", help="The problem as marked strings: 101,110.")(command)
+    command = click.option(
+        "--marked",
+        metavar="BITS,...",
+        multiple=True,
+        callback=lambda ctx, option, lists: ",".join(lists) if lists else None,
+        help="The problem as marked strings: 101,110.",
+    )(command)
     return click.option("--expr", metavar="TEXT", help="The problem as a Boolean expression: 'a & ~b'.")(command)
 
 
@@ -58,7 +71,8 @@ def takes_noise(command: Command) -> Command:
         from ..circuits import Noise
 
         local = Noise.depolarizing(depolarizing or 0, readout_error or 0)
-        return command(noise=dataclasses.replace(local, global_rate=global_depolarizing or 0), **options)
+        rate = Noise.global_depolarizing(global_depolarizing or 0).global_rate
+        return command(noise=dataclasses.replace(local, global_rate=rate), **options)
 
     return with_noise
 
@@ -76,12 +90,19 @@ def exactly_one(options: dict[str, Any]) -> None:
         raise WeakLoopError(f"give exactly one of {', '.join(options)}; got {' and '.join(given) or 'none'}.")
 
 
-def read_problem(path: str | None, expr: str | None, marked: str | None) -> "Problem":
+def refuse_unused(option: str, value: object, needed: str, given: object) -> None:
+    """Refuse an option that has a value although what it applies to was not given."""
+    if value is not None and given is None:
+        raise WeakLoopError(f"{option} applies to {needed}. Leave it out here.")
+
+
+def read_problem(path: str | None, expr: str | None, marked: str | None, encoding: str | None = None) -> "Problem":
     exactly_one({"a DIMACS file": path, "--expr": expr, "--marked": marked})
+    refuse_unused("--encoding", encoding, "a file", path)
     from ..circuits import Problem
 
     if path is not None:
-        return Problem.from_dimacs(path)
+        return Problem.from_dimacs(path, encoding=encoding)
     if expr is not None:
         return Problem.from_expression(expr)
     return Problem.from_marked((marked or "").replace(",", " ").split())
