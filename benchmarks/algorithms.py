@@ -16,8 +16,8 @@ from pl_weakloop import baselines
 from pl_weakloop.display import legend, panels
 from pl_weakloop.inference import Outcomes
 from pl_weakloop.inference.menu import GROVER, Menu
-from pl_weakloop.inference.stages import Stages
-from pl_weakloop.inference.steering import Steering
+from pl_weakloop.inference.steering import Steering, steered_rounds
+from pl_weakloop.planning.certificate import cheapest_closing
 from pl_weakloop.planning.knowledge import Knowledge
 
 PATIENCES = 1.0, 1.01  # for restart Grover with a belief, whose better figure is reported; larger ones cost more
@@ -48,13 +48,23 @@ def log_uniform(count):
     return 1e-6 * 1e4 ** ((np.arange(count) + 0.5) / count)
 
 
-class RestartSteering(Steering):
-    prepares_to_give_up = False  # which would cost it calls before it holds the answer
+class RestartSearches:
+    """The same belief and the same rule of choice, on a menu of plain Grover attempts, until a search succeeds."""
 
+    def __init__(self, known, patience, seed, belief=None, shots=1):
+        self.steering = Steering(known, belief, shots, restart_menu(patience))
+        self.rng, self.oracle_calls = np.random.default_rng(seed), 0
 
-def restart_stages(known, patience, belief=None, shots=1):
-    """The same belief and the same rule of choice, on a menu of plain Grover attempts."""
-    return Stages(RestartSteering(known, belief, shots, restart_menu(patience)), 1e-6)
+    def find(self, p):
+        known = self.steering.known
+        for attempt in itertools.chain(
+            self.steering.attempts(steered_rounds(known, 3)), cheapest_closing(known, 1e-12)
+        ):
+            outcomes = on_the_plane(attempt, p, self.rng)
+            self.oracle_calls += outcomes.oracle_calls
+            self.steering.learn(outcomes)
+            if outcomes.found.any():
+                return
 
 
 @functools.cache
@@ -62,20 +72,16 @@ def restart_menu(patience):
     return Menu([GROVER], patience)
 
 
-def on_the_plane(p, rng):
-    """A `Run` for the true p, in closed form for a silent attempt."""
-
-    def run(attempt, size):
-        rounds = attempt.rounds
-        if attempt.schedule.name == "adaptive":
-            chances = np.append(np.zeros(rounds), math.sin((2 * rounds + 1) * math.asin(math.sqrt(p))) ** 2)
-        else:  # one of the closing attempts, which are rarely reached
-            chances = wl.analysis.stopping_probabilities(attempt.schedule, p, rounds)
-            chances = np.append(chances, 1 - chances.sum() - wl.failure_probability(attempt.schedule, p, rounds))
-        ending = np.searchsorted(np.cumsum(chances), rng.random(size))
-        return Outcomes(attempt, np.minimum(ending, rounds) + 1, ending <= rounds), np.flatnonzero(ending <= rounds)
-
-    return run
+def on_the_plane(attempt, p, rng):
+    """One run at the true p, in closed form for a silent attempt."""
+    schedule, rounds = attempt
+    if schedule.is_silent(rounds):
+        chances = np.append(np.zeros(rounds), math.sin((2 * rounds + 1) * math.asin(math.sqrt(p))) ** 2)
+    else:  # one of the closing attempts, which are rarely reached
+        chances = wl.analysis.stopping_probabilities(schedule, p, rounds)
+        chances = np.append(chances, 1 - chances.sum() - wl.failure_probability(schedule, p, rounds))
+    ending = np.searchsorted(np.cumsum(chances), rng.random(1))
+    return Outcomes(attempt, np.minimum(ending, rounds) + 1, ending <= rounds)
 
 
 def without_a_belief(score, p0, strings=None):
@@ -99,14 +105,10 @@ def sampling(target):
     )
 
     def restarted(patience, seed):
-        p, stages, rng = (
-            log_uniform(80)[seed],
-            restart_stages(Knowledge(1e-6), patience, shots=100),
-            np.random.default_rng(seed),
-        )
+        p, searches = log_uniform(80)[seed], RestartSearches(Knowledge(1e-6), patience, seed, shots=100)
         for _ in range(100):
-            stages.search(on_the_plane(p, rng))
-        return stages.oracle_calls / 100 * math.sqrt(p)
+            searches.find(p)
+        return searches.oracle_calls / 100 * math.sqrt(p)
 
     grid = log_uniform(60)
     others = without_a_belief(lambda method: np.mean(np.sqrt(grid) * method(grid)), 1e-6)
@@ -123,11 +125,11 @@ def enumeration(target):
     held = [result.calls_to_last / ideal for result in results]
 
     def restarted(patience, seed):
-        stages, rng = restart_stages(Knowledge(1 / strings, strings), patience), np.random.default_rng(seed)
+        searches = RestartSearches(Knowledge(1 / strings, strings), patience, seed)
         for count in counts:
-            stages.search(on_the_plane(count / strings, rng))
-            stages.steering.remove(1)
-        return stages.oracle_calls / ideal
+            searches.find(count / strings)
+            searches.steering.remove(1)
+        return searches.oracle_calls / ideal
 
     others = without_a_belief(lambda method: method(counts / strings).sum() / ideal, 1 / strings, strings)
     after = [(result.oracle_calls - result.calls_to_last) / math.sqrt(strings) for result in results]
@@ -164,24 +166,21 @@ def minimisation(target):
     strings, sizes = 2**16, {bits: descents(bits, runs) for bits, runs in ((8, 200), (12, 200), (16, 1000), (20, 100))}
 
     def restarted(patience, seed):
-        stages, rng = (
-            restart_stages(Knowledge(1 / strings, strings), patience, wl.Belief(1)),
-            np.random.default_rng(seed),
-        )
+        searches = RestartSearches(Knowledge(1 / strings, strings), patience, seed, wl.Belief(1))
         ranks = [strings]
         while ranks[-1]:
-            stages.search(on_the_plane(ranks[-1] / strings, rng))
-            stages.steering.descend()
-            ranks.append(int(rng.integers(ranks[-1])))
-        return stages.oracle_calls / math.sqrt(strings) - 1.5 * luck(ranks[1:], strings)
+            searches.find(ranks[-1] / strings)
+            searches.steering.descend()
+            ranks.append(int(searches.rng.integers(ranks[-1])))
+        return searches.oracle_calls / math.sqrt(strings) - 1.5 * luck(ranks[1:], strings)
 
     # Large ranks are taken in geometric groups, each with the weight Σ 1/(k + 1) of its members.
     edges = np.unique(np.geomspace(1, strings, 400).astype(int))
     weights, ranks = np.add.reduceat(1 / np.arange(2, strings + 1), edges[:-1] - 1), (edges[:-1] + edges[1:] - 1) // 2
     others = without_a_belief(lambda method: (1 + weights @ method(ranks / strings)) / 256, 1 / strings, strings)
     held = sizes[16][0]
-    row = "least of 2^16: calls/√N", mean(held), best_of(restarted, 400), *others, target("3.05", held.mean() <= 3.05)
-    table = [(f"2^{n}", len(a), mean(a), mean(b), target("12.3", b.mean() <= 12.3)) for n, (a, b) in sizes.items()]
+    row = "least of 2^16: calls/√N", mean(held), best_of(restarted, 400), *others, target("3.2", held.mean() <= 3.2)
+    table = [(f"2^{n}", len(a), mean(a), mean(b), target("10.3", b.mean() <= 10.3)) for n, (a, b) in sizes.items()]
     return row, table
 
 

@@ -8,7 +8,8 @@ from ..circuits.problems import Problem, as_problem, check_oracle
 from ..errors import WeakLoopError
 from ..planning.plans import Plan
 from ..schedules import Schedule, as_schedule
-from .results import SearchResult, collect
+from .driver import Driver
+from .results import SearchResult, search_result
 
 _FOR_EVER = 2**62
 
@@ -53,12 +54,14 @@ class CompiledLoop:
             What the shots found and cost, as from `search`.
 
         Raises:
-            WeakLoopError: for a schedule that restarts, or has more than `max_blocks` blocks.
+            WeakLoopError: for a `Strategy`, or a schedule that restarts or has more than `max_blocks` blocks.
         """
         schedule = schedules.universal(self._known.p0) if schedule is None else as_schedule(schedule)
         rounds = _FOR_EVER if max_rounds is None else checks.count(max_rounds, "max_rounds", 0, _FOR_EVER // 2)
         if schedule.restart_after is not None:
             raise WeakLoopError("the compiled loop does not restart, but this schedule does. Use search.")
         plan = Plan(schedule, rounds, 1, self._known.p0, self._known.strings, 1e-6)
-        unused = np.random.default_rng(0)  # Catalyst draws its own randomness
-        return collect(self.problem, plan, self._backend, self.shots, unused, bounded=max_rounds is not None)
+        driver = Driver(self.problem, self._backend, np.random.default_rng(0))  # Catalyst draws its own randomness
+        return search_result(
+            driver, [driver.run(plan.counted(), self.shots)], plan, None if max_rounds is None else rounds
+        )

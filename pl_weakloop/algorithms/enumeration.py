@@ -6,21 +6,22 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from .. import checks
 from ..circuits.backends import Backend, Method, choose_backend, open_request
+from ..circuits.backends.base import Request
 from ..circuits.noise import NoiseLike
 from ..circuits.problems import OracleReport, Problem, as_problem
 from ..conventions import NumberLike, Seed, bit_string
 from ..inference import Belief
 from ..inference.belief import as_belief
-from ..inference.stages import Stages
+from ..inference.steering import Steering
 from ..planning.bounds import checked_miss
 from ..planning.knowledge import Knowledge
 from ..planning.plans import BLIND_CIRCUIT_P0
 from ..progress import progress_bar
 from ..summary import Summary
-from .adaptive import require_grover_loop
+from .conditions import checked_for_backend, require_grover_loop, unverified_row
+from .driver import Driver
 from .results import listed
-from .runner import Runner, conditions_of, oracle_report, unverified_row
-from .shrinking import ShrinkingResult, open_stages, search_once, widest
+from .shrinking import Searches, ShrinkingResult, checked_calls
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,12 +30,7 @@ _LEAST_WEIGHT = 1e-6  # of the solutions that are looked for, where the start do
 
 
 class Find(NamedTuple):
-    """A solution's `bits`, and the `oracle_calls` that had been made when it was found.
-
-    >>> from pl_weakloop import Problem, find_all
-    >>> find_all(Problem.from_marked(["1101"]), seed=0).history[0].bits
-    '1101'
-    """
+    """A solution's `bits`, and the `oracle_calls` that had been made when it was found."""
 
     bits: str
     oracle_calls: int
@@ -65,30 +61,16 @@ class FindAllResult(ShrinkingResult):
 
     @property
     def solutions(self) -> list[str]:
-        """The bit strings, in rising order.
-
-        >>> find_all(Problem.from_expression("a ^ b"), seed=0).solutions
-        ['01', '10']
-        """
+        """The bit strings, in rising order."""
         return sorted(find.bits for find in self.history)
 
     @property
     def calls_to_last(self) -> int:
-        """The calls after which all of `solutions` were held. The rest went into showing that none is left.
-
-        >>> result = find_all(Problem.from_expression("a ^ b"), seed=0)
-        >>> 0 < result.calls_to_last < result.oracle_calls
-        True
-        """
+        """The calls after which all of `solutions` were held. The rest went into showing that none is left."""
         return self.history[-1].oracle_calls if self.history else 0
 
     def draw(self, axes: "Axes") -> None:
-        """Draw the solutions held against the calls made on `axes`. `plot` calls this.
-
-        >>> from pl_weakloop import Problem, find_all
-        >>> find_all(Problem.from_marked(["0011", "1100"]), seed=0).plot().axes[0].get_ylabel()
-        'solutions held'
-        """
+        """Draw the solutions held against the calls made on `axes`. `plot` calls this."""
         calls = [0, *(find.oracle_calls for find in self.history), self.oracle_calls]
         axes.step(calls, [*range(len(self.history) + 1), len(self.history)], where="post")
         axes.axvspan(self.calls_to_last, self.oracle_calls, alpha=0.1)
@@ -158,42 +140,39 @@ def find_all(
     problem, miss, belief = as_problem(problem), checked_miss(miss_probability), as_belief(belief)
     require_grover_loop(problem, "find_all")
     request, rng = open_request(device, method, noise, seed)
-    backend = choose_backend(problem, request)
-    oracle = oracle_report(problem, backend)
-    least = _least_weight(oracle, backend) if p0 is None else checks.probability(p0, "p0")
-    stages = open_stages(Knowledge(least, oracle.strings), miss, belief, max_calls, backend)
-    conditions = conditions_of(problem, backend, oracle)
+    driver = Driver(problem, choose_backend(problem, request), rng, checked_calls(max_calls))
+    least = _least_weight(driver.oracle, driver.backend) if p0 is None else checks.probability(p0, "p0")
+    searches = Searches(driver, Knowledge(least, driver.oracle.strings), miss, belief)
     history: list[Find] = []
-    held: set[int] = set()
-    rest, interrupted = problem, False
+    interrupted, was_sound = False, driver.oracle.bound_holds
     try:
         with progress_bar("Finding all", progress, transient=True) as report:
-            while True:
-                size = _batch(stages, len(held), backend)
-                strings, conditions = search_once(stages, Runner(rest, backend, rng), conditions, size, held)
-                if not (new := list(dict.fromkeys(strings.tolist()))):
-                    break
-                history += [Find(bit_string(string, len(problem.wires)), stages.oracle_calls) for string in new]
-                held.update(new)
-                stages.steering.remove(len(new))
-                report(_fraction_done(stages), f"{len(held):,} found")
-                rest = rest.excluding([find.bits for find in history[-len(new) :]])
-                backend = choose_backend(rest, request)
-                latest = oracle_report(rest, backend)
-                conditions = widest(conditions, conditions_of(rest, backend, latest))
-                if oracle.bound_holds and not latest.bound_holds:  # only a diagonal O can exclude strings
+            while new := searches.find(_batch(searches.steering, len(history), driver.backend)):
+                history += [Find(bit_string(string, len(problem.wires)), driver.oracle_calls) for string in new]
+                searches.steering.remove(len(new))
+                report(_fraction_done(searches.steering, driver.oracle_calls), f"{len(history):,} found")
+                _exclude(driver, new, request)
+                if was_sound and not driver.oracle.bound_holds:  # only a diagonal O can exclude strings
                     break
     except KeyboardInterrupt:
         interrupted = True
     return FindAllResult(
         history=tuple(history),
         variables=problem.variables,
-        oracle_calls=stages.oracle_calls,
-        miss_bound=miss if stages.certified and conditions.flaw is None else None,
-        p0=stages.steering.known.p0,
+        oracle_calls=driver.oracle_calls,
+        miss_bound=searches.miss_bound,
+        p0=searches.steering.known.p0,
         interrupted=interrupted,
-        conditions=conditions,
+        conditions=driver.conditions,
     )
+
+
+def _exclude(driver: Driver, strings: list[int], request: Request) -> None:
+    """Turn the driver to its problem without these strings."""
+    rest = driver.problem.excluding(strings)
+    driver.excluded.update(strings)
+    backend = choose_backend(rest, request)
+    driver.turn_to(rest, backend, checked_for_backend(rest, backend))
 
 
 def _least_weight(oracle: OracleReport, backend: Backend) -> float:
@@ -203,15 +182,14 @@ def _least_weight(oracle: OracleReport, backend: Backend) -> float:
     return min(oracle.p0 or 1, BLIND_CIRCUIT_P0 if backend.spells_out_rounds else _LEAST_WEIGHT)
 
 
-def _batch(stages: Stages, held: int, backend: Backend) -> int:
+def _batch(steering: Steering, held: int, backend: Backend) -> int:
     """How many searches to run at once. With a share s of the solutions left, about s/2 of them find the same."""
-    steering = stages.steering
     left = steering.belief.quantile(0.1) * (steering.known.strings or 0)
     return max(int(min(left / 4, 2 * held) if backend.takes_jobs else min(left / 64, held / 4)), 1)
 
 
-def _fraction_done(stages: Stages) -> float:
+def _fraction_done(steering: Steering, calls: int) -> float:
     """By the belief: Σ 1.4·√(N/k) over k solutions is about 2.8·√(N·k)."""
-    known, left = stages.steering.known, stages.steering.belief.quantile(0.5)
+    known, left = steering.known, steering.belief.quantile(0.5)
     to_come = (2.8 * math.sqrt(left * (known.strings or 0)) + 8) / math.sqrt(known.p0)
-    return stages.oracle_calls / (stages.oracle_calls + to_come)
+    return calls / (calls + to_come)

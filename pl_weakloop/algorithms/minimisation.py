@@ -22,19 +22,15 @@ from ..planning.knowledge import Knowledge
 from ..progress import progress_bar
 from ..summary import Summary
 from .cost_kinds import ConstrainedCost, ConstraintLike, CostLike, read_constrained_cost
-from .runner import Runner, conditions_of, oracle_report
-from .shrinking import ShrinkingResult, open_stages, search_once, widest
+from .driver import Driver
+from .shrinking import Searches, ShrinkingResult, checked_calls
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 class Improvement(NamedTuple):
-    """A string that was the best so far: its `bits`, its `value`, and the `oracle_calls` made until it was found.
-
-    >>> minimize([3, 1, 4, 2], seed=0).history[-1][:2]
-    ('01', 1)
-    """
+    """A string that was the best so far: its `bits`, its `value`, and the `oracle_calls` made until it was found."""
 
     bits: str
     value: float
@@ -65,47 +61,26 @@ class OptimumResult(ShrinkingResult):
 
     @property
     def bits(self) -> str | None:
-        """The best string, or one of those that tie. None if no string was found to satisfy the constraint.
-
-        >>> minimize([3, 1, 4, 2], seed=0).bits
-        '01'
-        """
+        """The best string, or one of those that tie. None if no string was found to satisfy the constraint."""
         return self.history[-1].bits if self.history else None
 
     @property
     def value(self) -> float | None:
-        """The cost of `bits`: an `int` if all costs are whole.
-
-        >>> minimize([3, 1, 4, 2], seed=0).value
-        1
-        """
+        """The cost of `bits`: an `int` if all costs are whole."""
         return self.history[-1].value if self.history else None
 
     @property
     def assignment(self) -> dict[str, int] | None:
-        """`bits`, by variable.
-
-        >>> minimize("a - b", seed=0).assignment
-        {'a': 0, 'b': 1}
-        """
+        """`bits`, by variable."""
         return None if self.bits is None else dict(zip(self.variables, map(int, self.bits), strict=True))
 
     @property
     def calls_to_best(self) -> int:
-        """The calls after which `bits` was held. The rest went into showing that nothing is better.
-
-        >>> result = minimize(range(256), seed=0)
-        >>> 0 < result.calls_to_best < result.oracle_calls
-        True
-        """
+        """The calls after which `bits` was held. The rest went into showing that nothing is better."""
         return self.history[-1].oracle_calls if self.history else 0
 
     def draw(self, axes: "Axes") -> None:
-        """Draw the best value against the calls made on `axes`. `plot` calls this.
-
-        >>> minimize(range(64), seed=0).plot().axes[0].get_ylabel()
-        'best value so far'
-        """
+        """Draw the best value against the calls made on `axes`. `plot` calls this."""
         calls, values = [step.oracle_calls for step in self.history], [float(step.value) for step in self.history]
         if values:
             axes.step([*calls, self.oracle_calls], [*values, values[-1]], "o-", where="post", markevery=slice(-1))
@@ -308,32 +283,27 @@ def _descend(
         history.append(Improvement(bit_string(string, width), 0 - value if maximizes else value, calls))
         return value
 
-    problem, backend = thresholds.below(math.inf if initial is None else hold(thresholds.feasible(initial), 0))
+    threshold = math.inf if initial is None else hold(thresholds.feasible(initial), 0)
+    driver = Driver(*thresholds.below(threshold), rng, checked_calls(max_calls))
     is_free = initial is None and task.constraint is None and task.cost.constraint is None
     known = Knowledge(checks.probability(2.0**-width, "2^−n"), 2**width)
-    stages = open_stages(known, miss, Belief(1.0) if is_free else None, max_calls, backend)
-    oracle = oracle_report(problem, backend)
-    conditions = conditions_of(problem, backend, oracle)
+    # The belief about the last few ranks is vague, so a long attempt of its choice gains little on the closing one.
+    searches = Searches(driver, known, miss, Belief(1.0) if is_free else None, steers=0.6)
     try:
         with progress_bar("Maximising" if maximizes else "Minimising", progress, transient=True) as report:
-            while True:
-                strings, conditions = search_once(stages, Runner(problem, backend, rng), conditions)
-                if not strings.size:
-                    break
-                threshold = hold(int(strings[0]), stages.oracle_calls)
-                stages.steering.descend()
-                calls = stages.oracle_calls
-                report(calls / (calls + 8 * math.sqrt(2**width)), f"best {history[-1].value}")
-                problem, backend = thresholds.below(threshold)
-                conditions = widest(conditions, conditions_of(problem, backend, oracle))
+            while better := searches.find():
+                threshold = hold(better[0], calls := driver.oracle_calls)
+                searches.steering.descend()
+                report(calls / (calls + 7 * math.sqrt(2**width)), f"best {history[-1].value}")
+                driver.turn_to(*thresholds.below(threshold), driver.oracle)
     except KeyboardInterrupt:
         interrupted = True
     return OptimumResult(
         history=tuple(history),
         maximizes=maximizes,
         variables=task.variables,
-        oracle_calls=stages.oracle_calls,
-        miss_bound=miss if stages.certified and conditions.flaw is None else None,
+        oracle_calls=driver.oracle_calls,
+        miss_bound=searches.miss_bound,
         interrupted=interrupted,
-        conditions=conditions,
+        conditions=driver.conditions,
     )

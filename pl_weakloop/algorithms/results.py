@@ -1,43 +1,28 @@
-"""The result of a search, and the tally of attempts that makes it."""
+"""The result of a search."""
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..circuits.backends import NOTHING, Backend
+from ..circuits.backends import NOTHING
 from ..circuits.problems import Problem, Resources
 from ..conventions import Integers, bit_string
 from ..display import Plottable, legend
 from ..errors import WeakLoopError
-from ..inference import Attempt, Belief, Estimate, Evidence, Outcomes, Record
-from ..inference.record import Endings
+from ..inference import Belief, Estimate, Record
 from ..inference.steering import starting_belief
 from ..planning.knowledge import Knowledge
 from ..planning.plans import Plan
 from ..summary import Summarised, Summary
-from .runner import (
-    Conditions,
-    Runner,
-    assuming,
-    conditions_of,
-    is_grover_loop,
-    oracle_report,
-    program_for,
-    unverified_row,
-    with_rejections,
-)
+from .conditions import Conditions, assuming, is_grover_loop, unverified_row
+from .driver import Batch, Driver
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-__all__ = ["SearchResult", "Tally", "collect", "listed", "program_for"]
-
-Repeats: TypeAlias = Iterable[tuple[Attempt, int]]
-"""Attempts in order, each with how often it is tried."""
 
 _SHOWN = 16  # solutions that a result prints
 _LEAST_BELIEVED = 1e-20  # a smaller p takes more rounds than a shot may have
@@ -49,7 +34,7 @@ class SearchResult(Summarised, Plottable):
 
     Attributes:
         problem: what was searched for.
-        plan: the schedule, the budget and their guarantee.
+        plan: the schedule or strategy, the budget and their guarantee.
         device: the device's name.
         method: how the loop ran, and whether that is a simulation.
         noisy: whether runs could err.
@@ -57,7 +42,8 @@ class SearchResult(Summarised, Plottable):
         counts: bit string → shots that found it, most frequent first. `variables` names the bits.
         not_found: shots that used up their budget.
         stop_rounds: round → shots that a weak measurement stopped there with a solution. Those that the closing
-            measurement decided are not in it. With restarts, the round is that of the last attempt.
+            measurement decided are not in it; `record.stop_round` has them too. With restarts, the round is that of
+            the last attempt.
         mean_oracle_calls: calls to A and A† for each shot, found or not. For a loop with a step of its own, steps.
         standard_error: that of the mean; None for one shot.
         mean_oracle_queries: queries to a phase oracle O for each shot; None for a flag qubit.
@@ -97,32 +83,17 @@ class SearchResult(Summarised, Plottable):
 
     @property
     def variables(self) -> tuple[str, ...]:
-        """What each bit of a string stands for.
-
-        >>> from pl_weakloop import Problem, search
-        >>> search(Problem.from_expression("q & ~p"), seed=0).variables
-        ('p', 'q')
-        """
+        """What each bit of a string stands for."""
         return self.problem.variables
 
     @property
     def resources(self) -> Resources:
-        """Qubits and gates of the real circuit. `conditions` says what ran.
-
-        >>> from pl_weakloop import Problem, search
-        >>> search(Problem.from_marked(["110"]), seed=0).resources.qubits
-        4
-        """
+        """Qubits and gates of the real circuit. `conditions` says what ran."""
         return self.problem.resources
 
     @property
     def verified(self) -> bool:
-        """Whether the strings were checked: classically, or by a simulator with a sound oracle.
-
-        >>> from pl_weakloop import Problem, search
-        >>> search(Problem.from_marked(["110"]), shots=2, seed=0).verified
-        True
-        """
+        """Whether the strings were checked: classically, or by a simulator with a sound oracle."""
         return self.conditions.verified
 
     @property
@@ -134,22 +105,12 @@ class SearchResult(Summarised, Plottable):
         """The largest chance that one shot finds nothing, for every p ≥ `p0`.
 
         None under noise, for an unsound oracle, and without a budget.
-
-        >>> from pl_weakloop import Problem, search
-        >>> result = search(Problem.from_marked(["110"]), miss_probability=1e-3, seed=0)
-        >>> result.miss_bound <= 1e-3, result.p0
-        (True, 0.125)
         """
         return None if self._flaw or self.max_rounds is None else self.plan.guarantee[0]
 
     @property
     def p0(self) -> float | None:
-        """The least p that `miss_bound` answers for.
-
-        >>> from pl_weakloop import Problem, search
-        >>> search(Problem.from_marked(["110"]), shots=2, seed=0).p0
-        0.125
-        """
+        """The least p that `miss_bound` answers for."""
         return None if self.miss_bound is None else self.plan.guarantee[1]
 
     @property
@@ -158,10 +119,6 @@ class SearchResult(Summarised, Plottable):
 
         Raises:
             WeakLoopError: for a result that no search made.
-
-        >>> from pl_weakloop import Problem, search
-        >>> [shot.bits for shot in search(Problem.from_marked(["110"]), shots=2, seed=0).record]
-        ['110', '110']
         """
         if self._record is None:
             raise WeakLoopError("this result was not made by a search, so it has no record of its shots.")
@@ -172,10 +129,6 @@ class SearchResult(Summarised, Plottable):
         """p, and for a uniform start the number of solutions, from this search alone. It is computed on first use.
 
         None where the likelihood does not hold: under noise, for an unsound oracle, or for a step of the loop's own.
-
-        >>> from pl_weakloop import Problem, search
-        >>> search(Problem.from_expression("a & b & (c | d)"), shots=100, seed=0).estimate.solutions
-        3
         """
         if self._flaw:
             return None
@@ -186,10 +139,6 @@ class SearchResult(Summarised, Plottable):
         """The belief that the search started from, times the likelihood. Pass it to the next search as `belief`.
 
         None where `estimate` is.
-
-        >>> from pl_weakloop import Problem, search
-        >>> search(Problem.from_marked(["10110"]), shots=100, seed=0).belief.quantile(0.5)
-        0.03125
         """
         if self._flaw:
             return None
@@ -200,10 +149,6 @@ class SearchResult(Summarised, Plottable):
         """Draw the calls of each shot on one axes, and the estimate of p or else their spread on the other.
 
         `plot` calls this.
-
-        >>> from pl_weakloop import Problem, search
-        >>> search(Problem.from_marked(["110"]), shots=20, seed=0).plot().axes[0].get_xlabel()
-        'shot'
         """
         calls = self.record.oracle_calls
         shot, shown = np.arange(1, calls.size + 1), slice(None, None, -(-calls.size // 2000))
@@ -224,7 +169,10 @@ class SearchResult(Summarised, Plottable):
     def _summary(self) -> Summary:
         found = (f"{bits} × {times:,}" for bits, times in self.counts.items())
         spread = "" if self.standard_error is None else f" ± {self.standard_error:.2g}"
-        restart = f", in attempts of {self.plan.rounds:,}" if self.plan.attempts > 1 else ""
+        lengths = (
+            f"attempts of {self.plan.rounds:,}" if self.plan.course is None else f"{self.plan.attempts:,} attempts"
+        )
+        restart = f", in {lengths}" if self.plan.attempts > 1 else ""
         fields: dict[str, object] = {
             "bits": " ".join(self.variables),
             **listed("found", found, len(self.counts)),
@@ -233,7 +181,7 @@ class SearchResult(Summarised, Plottable):
             "miss bound": self._miss_text() if self.not_found else None,
             self._unit: f"{self.mean_oracle_calls:,.1f}{spread} a shot",
             "queries to O": None if self.mean_oracle_queries is None else f"{self.mean_oracle_queries:,.1f} a shot",
-            "schedule": self.plan.schedule.name,
+            "schedule" if self.plan.course is None else "strategy": self.plan.strategy.name,
             "budget": "none" if self.max_rounds is None else f"{self.max_rounds:,} rounds{restart}",
             "circuit": self._circuit_text(),
             "device": f"{self.device} ({self.method})",
@@ -270,83 +218,40 @@ def _counted(values: Integers) -> list[tuple[int, int]]:
     return list(zip(*(column.tolist() for column in np.unique(values, return_counts=True)), strict=True))
 
 
-class Tally:
-    """Runs shots in batches, and adds up what they found and what that cost. `shots` counts the finished batches'."""
-
-    def __init__(self, runner: Runner, conditions: Conditions) -> None:
-        self.runner, self.conditions, self.shots = runner, conditions, 0
-        self._batches: list[list[Endings]] = []
-        self._evidence, self._queries = Evidence(), 0
-        self._calls_an_iteration = 2 if is_grover_loop(runner.problem) else 1
-
-    def run(self, attempts: Repeats, shots: int, observe: Callable[[Outcomes], None] = lambda outcomes: None) -> None:
-        """Give a batch of shots these attempts, until each shot has a solution. `observe` sees how each one ended."""
-        endings, spent, queries, made = [], np.zeros(shots, np.int64), 0, 0
-        if not self.runner.backend.has_no_target:  # else all repeats end alike, and one will do
-            attempts = ((attempt, 1) for attempt, times in attempts for _ in range(times))
-        for attempt, times in attempts:
-            outcomes, strings = self.runner(attempt, spent.size)
-            _, stop, found = outcomes
-            observe(outcomes)
-            self._evidence.add(outcomes, times)
-            # A backend may sort its runs by round, so shuffle before adding them to the shots' earlier costs.
-            spent = self.runner.rng.permutation(spent) if made else spent
-            spent, made = spent + times * (self._calls_an_iteration * (stop - 1) + 1), made + times
-            queries += times * int(np.minimum(stop, attempt.rounds + self.runner.program(attempt).closes).sum())
-            if strings.size:
-                endings.append(Endings(attempt, made, spent[found], stop[found], strings))
-            if not (spent := spent[~found]).size:
-                break
-        else:
-            endings.append(Endings(attempt, made, spent, stop[~found], np.full(spent.size, NOTHING)))
-        self._batches.append(endings)
-        self.shots, self._queries = self.shots + shots, self._queries + queries
-
-    def result(
-        self, plan: Plan, max_rounds: int | None, prior: Belief | None = None, interrupted: bool = False
-    ) -> SearchResult:
-        """The result of the finished batches."""
-        problem, backend, width = self.runner.problem, self.runner.backend, len(self.runner.problem.wires)
-        parts = [part for batch in self._batches for part in batch]
-        calls, strings = (
-            np.concatenate([getattr(part, name) for part in parts]) for name in ("oracle_calls", "string")
-        )
-        stops = [part.stop_round[(part.stop_round <= part.attempt.rounds) & (part.string != NOTHING)] for part in parts]
-        ranked = sorted(_counted(strings[strings != NOTHING]), key=lambda item: -item[1])
-        shots, mean_calls = calls.size, float(calls.mean())
-        attempts = sum(part.attempts * part.string.size for part in parts) / shots
-        return SearchResult(
-            problem=problem,
-            plan=plan,
-            device=backend.name,
-            method=backend.method,
-            noisy=backend.noisy,
-            shots=shots,
-            counts={bit_string(string, width): times for string, times in ranked},
-            not_found=int(np.count_nonzero(strings == NOTHING)),
-            stop_rounds=dict(_counted(np.concatenate(stops))),
-            mean_oracle_calls=mean_calls,
-            standard_error=float(calls.std(ddof=1) / shots**0.5) if shots > 1 else None,
-            mean_oracle_queries=self._queries / shots if problem.queries_oracle else None,
-            mean_attempts=attempts,
-            max_rounds=max_rounds,
-            mean_steps=(mean_calls - attempts) / self._calls_an_iteration + attempts,
-            conditions=with_rejections(self.conditions) if self.runner.has_rejected else self.conditions,
-            interrupted=interrupted,
-            _record=Record(self._batches, self._evidence, width, int(self.runner.rng.integers(2**63))),
-            _prior=prior,
-        )
-
-
-def attempts_of(plan: Plan, backend: Backend) -> Repeats:
-    """What one shot of a plan tries."""
-    return plan.counted() if backend.has_no_target else ((attempt, 1) for attempt in plan.in_order())
-
-
-def collect(
-    problem: Problem, plan: Plan, backend: Backend, shots: int, rng: np.random.Generator, bounded: bool = True
+def search_result(
+    driver: Driver,
+    batches: Sequence[Batch],
+    plan: Plan,
+    max_rounds: int | None,
+    prior: Belief | None = None,
+    interrupted: bool = False,
 ) -> SearchResult:
-    """Give each shot a plan's attempts until one finds a solution or they run out, and add up what that cost."""
-    tally = Tally(Runner(problem, backend, rng), conditions_of(problem, backend, oracle_report(problem, backend)))
-    tally.run(attempts_of(plan, backend), shots)
-    return tally.result(plan, plan.max_rounds if bounded else None)
+    """What these batches of shots add up to."""
+    problem, backend, width = driver.problem, driver.backend, len(driver.problem.wires)
+    parts = [part for batch in batches for part in batch.endings]
+    calls, strings = (np.concatenate([getattr(part, name) for part in parts]) for name in ("oracle_calls", "string"))
+    stops = [part.stop_round[(part.stop_round <= part.attempt.rounds) & (part.string != NOTHING)] for part in parts]
+    ranked = sorted(_counted(strings[strings != NOTHING]), key=lambda item: -item[1])
+    shots, mean_calls = calls.size, float(calls.mean())
+    attempts = sum(part.attempts * part.string.size for part in parts) / shots
+    return SearchResult(
+        problem=problem,
+        plan=plan,
+        device=backend.name,
+        method=backend.method,
+        noisy=backend.noisy,
+        shots=shots,
+        counts={bit_string(string, width): times for string, times in ranked},
+        not_found=int(np.count_nonzero(strings == NOTHING)),
+        stop_rounds=dict(_counted(np.concatenate(stops))),
+        mean_oracle_calls=mean_calls,
+        standard_error=float(calls.std(ddof=1) / shots**0.5) if shots > 1 else None,
+        mean_oracle_queries=sum(batch.queries for batch in batches) / shots if problem.queries_oracle else None,
+        mean_attempts=attempts,
+        max_rounds=max_rounds,
+        mean_steps=(mean_calls - attempts) / driver.calls_an_iteration + attempts,
+        conditions=driver.conditions,
+        interrupted=interrupted,
+        _record=Record([batch.endings for batch in batches], driver.evidence, width, int(driver.rng.integers(2**63))),
+        _prior=prior,
+    )

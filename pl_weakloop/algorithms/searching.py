@@ -1,21 +1,22 @@
 """`search`: run the loop until it finds a solution."""
 
 from .. import checks, limits
-from ..circuits.backends import Method, choose_backend, open_request
+from ..circuits.backends import Backend, Method, choose_backend, open_request
 from ..circuits.gates.arguments import Circuit
 from ..circuits.noise import NoiseLike
 from ..circuits.problems import Problem, as_problem
 from ..conventions import NumberLike, Seed
-from ..errors import WeakLoopError
+from ..errors import WeakLoopError, warn
 from ..inference import Belief, Outcomes
 from ..inference.belief import as_belief
 from ..planning.bounds import checked_miss
-from ..planning.plans import Plannable, plan
+from ..planning.plans import Plan, Plannable, patient_rounds, plan
 from ..progress import progress_bar
 from ..schedules import ScheduleLike, Strategy, sparse
-from .adaptive import adaptive_search, require_grover_loop
-from .results import SearchResult, Tally, attempts_of
-from .runner import Runner, conditions_of, is_grover_loop, oracle_report
+from .adaptive import adaptive_search
+from .conditions import is_grover_loop, require_grover_loop, warn_if_miss_is_idle
+from .driver import Driver
+from .results import SearchResult, search_result
 
 
 def search(
@@ -42,17 +43,18 @@ def search(
     classically where the problem has a check.
 
     With `adaptive`, the rounds in which earlier shots stopped update a belief about p, and each shot takes the schedule
-    that suits it. The constant √p·Q then nears 1.285, that of knowing p. A shot that finds nothing ends with attempts
-    that no belief has chosen, so the miss bound holds whatever the belief. Ctrl-C returns the shots so far.
+    that suits it. The constant √p·Q then nears 1.285, that of knowing p. If the adaptive attempts all fail, a shot
+    finishes with fixed ones, so the miss bound does not depend on the belief. Ctrl-C returns the shots so far.
 
     Args:
         problem: what to search for.
         schedule: the strengths (default: `universal(p0)`, or `sparse(p0)` where each round becomes gates, or
-            where the probe is misread more often than √p0).
+            where the probe is misread more often than √p0); or a `Strategy`, whose attempts are made in turn.
         device: a PennyLane device, a Qiskit backend, the name of either, or a `Backend`.
         shots: how many searches.
         max_rounds: the budget of a shot. The default is the least that meets `miss_probability`; with no lower
-            bound on p, 100,000 rounds, or 600 for a dynamic circuit; with restarts, 1,000 attempts.
+            bound on p, 100,000 rounds, or 600 for a dynamic circuit; with `restart_after`, or for a
+            strategy under noise, 1,000 attempts.
         seed: makes a simulation repeat. With `method="one-shot"`, a device instance uses its own generator.
         p0: a lower bound on p (default: the problem's, which is 2^−n for a uniform start).
         miss_probability: the allowed chance that a shot finds nothing although there is a solution.
@@ -96,21 +98,20 @@ def search(
     budget = None if max_rounds is None else checks.count(max_rounds, "max_rounds", 0, limits.MAX_SEARCH_ROUNDS)
 
     request, rng = open_request(device, method, noise, seed)
-    backend = choose_backend(problem, request)
-    oracle = oracle_report(problem, backend)
-    known: Plannable = oracle if is_grover_loop(problem) else problem
-    tally = Tally(Runner(problem, backend, rng), conditions_of(problem, backend, oracle))
+    driver = Driver(problem, backend := choose_backend(problem, request), rng)
+    warn_if_miss_is_idle(miss, driver.conditions)
+    planned_for: Plannable = driver.oracle if is_grover_loop(problem) else problem
     with progress_bar("Searching", progress, transient=True) as report:
         if adaptive:
-            return adaptive_search(tally, known, shots, belief, least, miss, budget, report)
+            return adaptive_search(driver, shots, belief, least, miss, budget, report)
+        floor = least or planned_for.p0 or 2.0 ** -len(problem.wires)
         if schedule is None and request.noise is not None and is_grover_loop(problem):
-            floor = least or known.p0 or 2.0 ** -len(problem.wires)
             # False clicks would end nearly every attempt of a schedule that measures in each of its 1/√p rounds.
             schedule = sparse(floor) if request.noise.readout[0] > floor**0.5 else None
         if backend.noisy and restart_after is None and budget is None:
-            restart_after = _restart_under_noise(known, len(problem.wires), schedule, least)
+            schedule, budget, restart_after = _restarts_under_noise(planned_for, schedule, floor, backend)
         chosen = plan(
-            known,
+            planned_for,
             schedule,
             budget,
             p0=least,
@@ -119,16 +120,34 @@ def search(
             spelled_out=backend.spells_out_rounds,
             single=False,
         )
+        if miss != 1e-6 and not driver.conditions.flaw:
+            _warn_if_miss_is_not_met(chosen)
 
         def observe(outcomes: Outcomes) -> None:
             report(1 - int((~outcomes.found).sum()) / shots)
 
-        tally.run(attempts_of(chosen, backend), shots, observe)
-    return tally.result(chosen, chosen.max_rounds)
+        attempts = chosen.counted() if backend.has_no_target else ((attempt, 1) for attempt in chosen.in_order())
+        return search_result(driver, [driver.run(attempts, shots, observe)], chosen, chosen.max_rounds)
 
 
-def _restart_under_noise(known: Plannable, width: int, schedule: ScheduleLike | None, p0: float | None) -> int:
-    """Under noise the loop may never stop, so it needs a restart length even if nobody chose one."""
-    if p0 is None and known.p0 is None:
-        p0 = 2.0**-width
-    return plan(known, schedule, p0=p0, miss_probability=0.1).rounds
+def _warn_if_miss_is_not_met(chosen: Plan) -> None:
+    if chosen.guarantee[0] > chosen.miss:
+        warn(
+            f"miss_probability asks for {chosen.miss:g}, but within {chosen.max_rounds:,} rounds a shot misses with "
+            f"probability {chosen.promise}. Give a larger max_rounds, or leave out max_rounds and any restarts."
+        )
+
+
+def _restarts_under_noise(
+    problem: Plannable, schedule: ScheduleLike | Strategy | None, p0: float, backend: Backend
+) -> tuple[ScheduleLike | Strategy | None, int | None, int | None]:
+    """The schedule, the budget and the restart length. Under noise an attempt may never stop, so each gets an end."""
+
+    def length(endless: ScheduleLike | None) -> int:
+        return plan(problem, endless, p0=p0, miss_probability=0.1).rounds
+
+    if not isinstance(schedule, Strategy):
+        return schedule, None, length(schedule)
+    attempts = [(one, length(one) if rounds is None else rounds) for one, rounds in schedule.attempts]
+    strategy = Strategy(attempts, schedule.provenance)
+    return strategy, patient_rounds(strategy, p0, backend.spells_out_rounds), None

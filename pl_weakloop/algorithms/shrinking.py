@@ -1,66 +1,85 @@
 """What `find_all` and `minimize` share: searches of a target that shrinks, until one of them finds nothing."""
 
-import dataclasses
-from collections.abc import Container
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from .. import checks
-from ..circuits.backends import Backend
-from ..conventions import Integers, NumberLike
+from ..conventions import NumberLike
 from ..display import Plottable
-from ..inference import Attempt, Belief, Outcomes
-from ..inference.stages import Stages
-from ..inference.steering import Steering
+from ..inference import Attempt, Belief
+from ..inference.steering import Steering, steered_rounds
+from ..planning.certificate import attempts_under_noise, cheapest_closing
 from ..planning.knowledge import Knowledge
 from ..planning.plans import at_most
 from ..summary import Summarised
 from .adaptive import check_reach, within_reach
-from .runner import Conditions, Runner, assuming, with_rejections
+from .conditions import Conditions, assuming, warn_if_miss_is_idle
+from .driver import Driver
 
-_MOST_CALLS = 10**9
+_LEAST_SHARE, _MOST_SHARE = 0.02, 0.8
 
-
-def open_stages(
-    known: Knowledge, miss: float, belief: Belief | None, max_calls: NumberLike | None, backend: Backend
-) -> Stages:
-    """The searches' common state. Within `max_calls` they may not reach p0, and then they certify nothing."""
-    if max_calls is None:
-        check_reach(known, miss, "Give max_calls, to stop without a guarantee")
-        return Stages(Steering(known, belief), miss, noisy=backend.noisy)
-    most = checks.count(max_calls, "max_calls", 1, _MOST_CALLS)
-    return Stages(Steering(known._replace(low=within_reach(known.p0, most)), belief), miss, most, backend.noisy)
+# Under noise any attempt may fail by accident. So the last attempts repeat, in proportion to the most attempts that a
+# find has taken; and as often as they may until there has been one.
+_MOST_REPEATS, _REPEATS_AN_ATTEMPT = 100, 5
 
 
-def search_once(
-    stages: Stages, runner: Runner, conditions: Conditions, size: int = 1, held: Container[int] = ()
-) -> tuple[Integers, Conditions]:
-    """The strings that the next search finds, apart from those `held`; and the conditions after it."""
-
-    def run(attempt: Attempt, runs: int) -> tuple[Outcomes, Integers]:
-        outcomes, strings = runner(attempt, runs)
-        is_new = np.array([string not in held for string in strings.tolist()], dtype=np.bool_)
-        runner.has_rejected |= not is_new.all()
-        found = outcomes.found.copy()
-        found[outcomes.found] = is_new
-        return outcomes._replace(found=found), strings[is_new]
-
-    strings = stages.search(run, size)
-    if runner.backend.method not in conditions.method:
-        conditions = dataclasses.replace(conditions, method=f"{conditions.method}; {runner.backend.method}")
-    return strings, with_rejections(conditions) if runner.has_rejected else conditions
+def checked_calls(max_calls: NumberLike | None) -> int | None:
+    """A `max_calls=` argument, checked."""
+    return None if max_calls is None else checks.count(max_calls, "max_calls", 1, 10**9)
 
 
-def widest(so_far: Conditions, latest: Conditions) -> Conditions:
-    """`so_far`, with the oracle of the `latest` search taken into account."""
-    return dataclasses.replace(
-        so_far,
-        flaw=so_far.flaw or latest.flaw,
-        assumptions=tuple(dict.fromkeys(so_far.assumptions + latest.assumptions)),
-        tabulated=so_far.tabulated or latest.tabulated,
-        qubits=max(so_far.qubits, latest.qubits),
-    )
+class Searches:
+    """Searches that go on until one gives up. The chance that it does so wrongly is at most `miss` in all.
+
+    A search first makes the attempts that its belief chooses. If they fail, it takes a share of the chance that is
+    still unspent, and makes attempts that all fail with no more than that, at every possible p. So the shares never add
+    up to more than `miss`. Each is the belief that no target is left, so the last search tends to get a large one.
+    The belief steers for at most `steers`/√p0 rounds of a search.
+    """
+
+    def __init__(
+        self, driver: Driver, known: Knowledge, miss: float, belief: Belief | None, steers: float = 1.5
+    ) -> None:
+        warn_if_miss_is_idle(miss, driver.conditions)
+        if driver.max_calls is None:
+            check_reach(known, miss, "Give max_calls, to stop without a guarantee")
+        else:  # if that is too few for p0, they run out before any search gives up
+            known = known._replace(low=within_reach(known.p0, driver.max_calls))
+        self.driver, self.steering, self._miss, self._unspent = driver, Steering(known, belief), miss, miss
+        self._shares = self._most_attempts = 0
+        self._steered, self._has_given_up = steered_rounds(known, steers), False
+
+    @property
+    def miss_bound(self) -> float | None:
+        """`miss`, once a search has given up, unless something has voided the proof."""
+        return self._miss if self._has_given_up and self.driver.conditions.flaw is None else None
+
+    def find(self, shots: int = 1) -> list[int]:
+        """The distinct strings that the first successful attempt finds, or none. The first attempt gets `shots`."""
+        attempts = ((attempt, 1) for attempt in self._attempts())
+        for found in self.driver.run(attempts, shots, self.steering.learn, until_any=True).endings:
+            self._most_attempts = max(self._most_attempts, found.attempts)
+            return list(dict.fromkeys(found.string.tolist()))
+        return []
+
+    def _take_share(self) -> float:
+        """It is rounded down to one of a few values, so that their closing attempts can be cached."""
+        self._shares += 1
+        part = min(max(self.steering.belief.no_solution, _LEAST_SHARE / self._shares), _MOST_SHARE)
+        share = self._miss * 2 ** (math.floor(2 * math.log2(part * self._unspent / self._miss)) / 2)
+        self._unspent -= share
+        return share
+
+    def _attempts(self) -> Iterator[Attempt]:
+        known, is_noisy = self.steering.known, self.driver.backend.noisy
+        yield from self.steering.attempts(self._steered, hands_over=not is_noisy)
+        if is_noisy:
+            repeats = min(_REPEATS_AN_ATTEMPT * self._most_attempts or _MOST_REPEATS, _MOST_REPEATS)
+            yield from attempts_under_noise(known.p0) * repeats
+        else:
+            yield from cheapest_closing(known, self._take_share())
+        self._has_given_up = True
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -75,22 +94,12 @@ class ShrinkingResult(Summarised, Plottable):
 
     @property
     def certified(self) -> bool:
-        """Whether there is a `miss_bound`.
-
-        >>> from pl_weakloop import minimize
-        >>> minimize(range(256), seed=0).certified, minimize(range(256), max_calls=20, seed=0).certified
-        (True, False)
-        """
+        """Whether there is a `miss_bound`."""
         return self.miss_bound is not None
 
     @property
     def verified(self) -> bool:
-        """Whether the strings were checked: classically, or by a simulator with a sound oracle.
-
-        >>> from pl_weakloop import minimize
-        >>> minimize([1, 0], seed=0).verified
-        True
-        """
+        """Whether the strings were checked: classically, or by a simulator with a sound oracle."""
         return self.conditions.verified
 
     def _miss_text(self, event: str, condition: str = "") -> str:

@@ -35,17 +35,12 @@ class Outcomes(NamedTuple):
 
     @property
     def oracle_calls(self) -> int:
-        """The calls to A and A† of all the runs together.
-
-        >>> from pl_weakloop import schedules
-        >>> Outcomes(Attempt(schedules.constant(1), 3), np.array([2]), np.array([True])).oracle_calls
-        3
-        """
+        """The calls to A and A† of all the runs together."""
         return int(2 * self.stop.sum() - self.stop.size)
 
 
 @dataclass
-class _Tally:
+class _Counts:
     attempt: Attempt
     stops: list[Integers] = field(default_factory=lambda: [np.empty(0, np.int64)])  # of the runs that succeeded
     failures: int = 0
@@ -73,7 +68,7 @@ class Evidence:
 
     def __init__(self, outcomes: Iterable[Outcomes] = ()) -> None:
         self.successes = self.oracle_calls = 0
-        self._tallies: dict[tuple[int, int], _Tally] = {}
+        self._counts: dict[tuple[int, int], _Counts] = {}
         for batch in outcomes:
             self.add(batch)
 
@@ -83,19 +78,13 @@ class Evidence:
         Args:
             outcomes: one batch.
             times: how often just this happened.
-
-        >>> from pl_weakloop import schedules
-        >>> evidence = Evidence()
-        >>> evidence.add(Outcomes(Attempt(schedules.constant(0), 4), np.array([5]), np.array([True])))
-        >>> evidence.successes, evidence.oracle_calls
-        (1, 9)
         """
         attempt, stop, found = outcomes
-        # Comparing long schedules would be slow. Two tallies for equal ones give the same likelihood as one.
-        tally = self._tallies.setdefault((id(attempt.schedule), attempt.rounds), _Tally(attempt))
+        # Comparing long schedules would be slow. Two entries for equal ones give the same likelihood as one.
+        counts = self._counts.setdefault((id(attempt.schedule), attempt.rounds), _Counts(attempt))
         stops = stop[found]
-        tally.stops += [stops] * (times if stops.size else 0)
-        tally.failures += times * (stop.size - stops.size)
+        counts.stops += [stops] * (times if stops.size else 0)
+        counts.failures += times * (stop.size - stops.size)
         self.successes += times * stops.size
         self.oracle_calls += times * outcomes.oracle_calls
 
@@ -107,15 +96,12 @@ class Evidence:
 
         Returns:
             One value for each.
-
-        >>> Evidence().log_likelihood(np.array([0.5]))
-        array([0.])
         """
         total = np.zeros_like(p)
-        for tally in self._tallies.values():
-            (schedule, rounds), failures = tally.attempt, tally.failures
+        for counts in self._counts.values():
+            (schedule, rounds), failures = counts.attempt, counts.failures
             state, done = PlaneState.prepared(p), 0
-            stops, times = np.unique(np.concatenate(tally.stops), return_counts=True)
+            stops, times = np.unique(np.concatenate(counts.stops), return_counts=True)
             for stop, count in zip(stops.tolist(), times.tolist(), strict=True):
                 state, done = run_rounds(schedule, state, done, stop - 1, _RTOL)[0], stop - 1
                 total += count * np.log(state.y**2 + _NEVER)

@@ -20,7 +20,7 @@ _SIZES = np.exp2(np.arange(-2 * _STEPS, 32 * _STEPS) / _STEPS)
 _EXACT_SIZES = 7 * _STEPS  # from 32 rounds on, whole rounds no longer matter, and costs scale with √p
 
 
-class Shape(NamedTuple):
+class Profile(NamedTuple):
     """An attempt of any size. Times are in units of the size.
 
     It is silent for one unit. Then, until the time `measures_until`, −ln(1 − κ) is the larger of `rate`/size and b/t.
@@ -45,24 +45,24 @@ class Shape(NamedTuple):
 
 
 class Menu:
-    """Some shapes in all sizes. One table, made on first use, serves every problem."""
+    """Some profiles in all sizes. One table, made on first use, serves every problem."""
 
-    def __init__(self, shapes: Sequence[Shape], patience: float = 1.3) -> None:
-        self.shapes, self.patience = tuple(shapes), patience
-        self._rounds = np.round(_SIZES[:, None] * [shape.length for shape in shapes]).ravel()
+    def __init__(self, profiles: Sequence[Profile], patience: float = 1.3) -> None:
+        self.profiles, self.patience = tuple(profiles), patience
+        self._rounds = np.round(_SIZES[:, None] * [profile.length for profile in profiles]).ravel()
         self._attempt = lru_cache(4096)(self._make_attempt)
         self._table = lru_cache(4)(self._make_table)
 
-    def _make_attempt(self, size: int, shape: int) -> Attempt:
-        blocks = self.shapes[shape].blocks(float(_SIZES[size]))
+    def _make_attempt(self, size: int, profile: int) -> Attempt:
+        blocks = self.profiles[profile].blocks(float(_SIZES[size]))
         schedule = Schedule(blocks, Constant(0.0), provenance={"name": "adaptive"})
         return Attempt(schedule, schedule.head_rounds)
 
     def _scores(self, size: float, p: Floats) -> NDArray[np.float32]:
-        """√p × expected calls, and the chance of success: an array of 2 × shapes × p."""
+        """√p × expected calls, and the chance of success: an array of 2 × profiles × p."""
         start, rows = PlaneState.prepared(p), []
-        for shape in self.shapes:
-            rounds, kappa = np.array(shape.blocks(size), dtype=np.float64).reshape(-1, 2).T
+        for profile in self.profiles:
+            rounds, kappa = np.array(profile.blocks(size), dtype=np.float64).reshape(-1, 2).T
             end = start.after(Blocks(rounds.copy(), damping_of(kappa)))
             rows.append((np.sqrt(p) * calls_for(end.total), 1 - end.x**2))
         return np.array(rows, dtype=np.float32).swapaxes(0, 1)
@@ -94,7 +94,7 @@ class Menu:
         cost, success = self._table(columns) @ np.where(binned > 1e-12, binned, 0).astype(np.float32)
         cost[self._rounds[: cost.size] > most_rounds] = np.inf
         going_on = self.patience * (cost / np.maximum(success, 1e-20)).min()
-        return self._attempt(*divmod(int((cost - going_on * success).argmin()), len(self.shapes)))
+        return self._attempt(*divmod(int((cost - going_on * success).argmin()), len(self.profiles)))
 
 
 def regridded(values: Floats, weights: Floats, grid: Floats) -> Floats:
@@ -105,27 +105,28 @@ def regridded(values: Floats, weights: Floats, grid: Floats) -> Floats:
     return np.asarray(np.bincount(left, weights - share, grid.size) + np.bincount(left + 1, share, grid.size), float)
 
 
-GROVER = Shape(rate=0, b=0, measures_until=1, length=1)
+GROVER = Profile(rate=0, b=0, measures_until=1, length=1)
 """No weak measurement at all. In its least sizes it is a plain sample, which fits any budget."""
 
 # Picked one by one from several hundred, each to save the most on the beliefs that sampling, enumeration and
 # minimisation pass through. All the rest together would save about 0.2% more.
 MENU = Menu(
     [
-        Shape(3.1, 0, 8, 8.5),  # the paper's schedule for known p
-        Shape(2.7, 4, 8, 8.6),
-        Shape(2.7, 4, 4, 4.6),
-        Shape(2.4, 4.5, 8, 8.7),
-        Shape(2, 4, 8, 8.8),
-        Shape(1.6, 4, 4, 5),
-        Shape(1.4, 0, 8, 9.1),
-        Shape(1.4, 4, 8, 9.1),
-        Shape(1, 3, 14, 15.6),
-        Shape(1, 4, 14, 15.6),
-        Shape(0.7, 4, 30, 32),
-        Shape(0.4, 5, 30, 33.9),
-        Shape(0.15, 5, 100, 100),
-        Shape(0, 5, 1000, 1000),  # κ_b, for unknown p
+        Profile(3.1, 0, 8, 8.5),  # the paper's schedule for known p
+        Profile(3.1, 0, 3.1, 3.6),  # the same, short enough for a search to steer it at p = p0
+        Profile(2.7, 4, 8, 8.6),
+        Profile(2.7, 4, 4, 4.6),
+        Profile(2.4, 4.5, 8, 8.7),
+        Profile(2, 4, 8, 8.8),
+        Profile(1.6, 4, 4, 5),
+        Profile(1.4, 0, 8, 9.1),
+        Profile(1.4, 4, 8, 9.1),
+        Profile(1, 3, 14, 15.6),
+        Profile(1, 4, 14, 15.6),
+        Profile(0.7, 4, 30, 32),
+        Profile(0.4, 5, 30, 33.9),
+        Profile(0.15, 5, 100, 100),
+        Profile(0, 5, 1000, 1000),  # κ_b, for unknown p
         GROVER,
     ]
 )

@@ -79,52 +79,27 @@ class Record:
 
     @cached_property
     def oracle_calls(self) -> Integers:
-        """The calls of each shot, in all of its attempts.
-
-        >>> from pl_weakloop import Problem, search
-        >>> search(Problem.from_marked(["110"]), shots=2, seed=0).record.oracle_calls.shape
-        (2,)
-        """
+        """The calls of each shot, in all of its attempts."""
         return np.concatenate([part.oracle_calls for part in self._parts])[self._order]
 
     @cached_property
     def stop_round(self) -> Integers:
-        """The round in which each shot's last attempt ended; one past its budget for the closing measurement.
-
-        >>> from pl_weakloop import Problem, search
-        >>> search(Problem.from_marked(["110"]), shots=2, seed=0).record.stop_round.shape
-        (2,)
-        """
+        """The round in which each shot's last attempt ended; one past its budget for the closing measurement."""
         return np.concatenate([part.stop_round for part in self._parts])[self._order]
 
     @cached_property
     def string(self) -> Integers:
-        """What each shot found, as an integer with the first wire most significant; −1 for nothing.
-
-        >>> from pl_weakloop import Problem, search
-        >>> search(Problem.from_marked(["110"]), shots=2, seed=0).record.string
-        array([6, 6])
-        """
+        """What each shot found, as an integer with the first wire most significant; −1 for nothing."""
         return np.concatenate([part.string for part in self._parts])[self._order]
 
     @property
     def found(self) -> Booleans:
-        """Whether each shot found a solution.
-
-        >>> from pl_weakloop import Problem, search
-        >>> search(Problem.from_marked(["110"]), shots=2, seed=0).record.found
-        array([ True,  True])
-        """
+        """Whether each shot found a solution."""
         return self.string >= 0
 
     @property
     def attempts(self) -> Integers:
-        """How many attempts each shot made.
-
-        >>> from pl_weakloop import Problem, search
-        >>> search(Problem.from_marked(["110"]), shots=2, seed=0).record.attempts
-        array([1, 1])
-        """
+        """How many attempts each shot made."""
         return np.array([part.attempts for part in self._parts])[self._part_index]
 
     def __len__(self) -> int:

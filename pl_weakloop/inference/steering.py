@@ -8,7 +8,7 @@ import numpy as np
 
 from ..conventions import Floats
 from ..planning.attempts import Attempt
-from ..planning.certificate import landed
+from ..planning.certificate import has_learned_closing
 from ..planning.knowledge import Knowledge
 from .belief import STEPS_AN_OCTAVE, Belief
 from .evidence import Evidence, Outcomes
@@ -20,14 +20,14 @@ _DOUBT, _MOST_DOUBT = 0.02, 5  # the weight of the ignorance that is added to a 
 _FORGETTING = 1e-4  # the same after each attempt, lest the belief settle on an alias of p, or on a p that has moved
 _TIES = 0.03  # the weight of a step past many more strings than distinct values would make likely
 _GIVE_UP = 0.9  # the weight of p = 0 at which steering ends
-_MOST_ROUNDS = 3.0  # times 1/√p0: what the steered attempts of one search may take together
+_HAND_OVER = 0.05  # the same where the closing attempts find a target about as quickly
 _MANY_SHOTS = 20  # from which it pays to choose attempts for what they tell, too
 _ENOUGH_RUNS = 48  # how many runs of one batch are learned from
 
 
 @lru_cache(16)
 def _ignorance(known: Knowledge) -> Belief:
-    """Log-uniform on what is possible, with a little weight on no solution. Its values are the known's grid."""
+    """Log-uniform on what is possible, with a little weight on no solution. Every belief at work has its values."""
     p = np.geomspace(known.p0, 1, math.ceil(STEPS_AN_OCTAVE * -math.log2(known.p0)) + 1)
     if known.strings is not None:
         p = np.maximum(np.round(p * float(known.strings)), float(known.least_count)) / float(known.strings)
@@ -35,7 +35,7 @@ def _ignorance(known: Knowledge) -> Belief:
 
 
 def starting_belief(known: Knowledge, belief: Belief | None = None, shots: int = 1) -> Belief:
-    """A caller's belief, or ignorance, on the known's grid. No possible p is left without weight.
+    """A caller's belief, or ignorance, on the values of `_ignorance`. No possible p is left without weight.
 
     A schedule for too small a p can succeed slowly for ever without showing the mistake. So the doubt grows with the
     `shots` to come, until the first ones test the belief.
@@ -62,9 +62,12 @@ def _doubted(weights: Floats, ignorance: Belief, doubt: float) -> Floats:
     return weights + doubt * ignorance.weights * np.sqrt(median / np.maximum(ignorance.p, median))
 
 
-def steered_rounds(known: Knowledge) -> int:
-    """The rounds after which a search stops trusting its belief, and turns to the closing attempts."""
-    return math.ceil(_MOST_ROUNDS / math.sqrt(known.p0))
+def steered_rounds(known: Knowledge, scale: float = 1.5) -> int:
+    """The rounds after which a search stops trusting its belief, and turns to the closing attempts: `scale`/√p0.
+
+    By the default, the schedule for p = p0 has nearly always stopped.
+    """
+    return math.ceil(scale / math.sqrt(known.p0))
 
 
 def _sum_above(values: Floats) -> Floats:
@@ -72,10 +75,7 @@ def _sum_above(values: Floats) -> Floats:
 
 
 class Steering:
-    """A belief at work. It sees what is certain (the `known`) and how attempts ended, and never p itself."""
-
-    prepares_to_give_up = True
-    """Whether an attempt that may be the last ends so as to rule out the least count: see `landed`."""
+    """A belief at work. It sees what is `known` for certain and how attempts ended, and never p itself."""
 
     def __init__(self, known: Knowledge, belief: Belief | None = None, shots: int = 1, menu: Menu = MENU) -> None:
         self.known, self.menu, self.belief = known, menu, starting_belief(known, belief, shots)
@@ -84,22 +84,18 @@ class Steering:
         # set every schedule. After `descend` the weights are true frequencies, and plain calls are what to save.
         self._importance = np.ones(self._ignorance.p.size - 1)
 
-    def attempts(self, rounds: int) -> Iterator[Attempt]:
+    def attempts(self, rounds: int, hands_over: bool = False) -> Iterator[Attempt]:
         """The attempts of one search, each chosen when it is asked for, while the belief holds out hope of a target.
 
-        Together they take at most `rounds`. Each counts as one round or more, so that they come to an end.
+        Together they take at most `rounds`. Each counts as one round or more, so that they come to an end. With
+        `hands_over`, closing attempts follow; where those find a target quickly too, they take over sooner.
         """
-        p = self.belief.p[1:]
-        while rounds > 0 and self.belief.no_solution < _GIVE_UP:
+        p, until = self.belief.p[1:], _HAND_OVER if hands_over and has_learned_closing(self.known) else _GIVE_UP
+        while rounds > 0 and self.belief.no_solution < until:
             weights = self.belief.weights[1:] * self._importance
             if self._explores:  # an attempt can hardly tell p from a much greater one, unless it is made for both
                 weights *= np.cbrt(np.clip(p / _median(p, weights), 1, 1000))
-            attempt = self.menu.best(p, weights, rounds)
-            may_be_last = self.prepares_to_give_up and self.belief.no_solution > 0.1
-            if may_be_last and self.known.strings and attempt.rounds > 0.5 / math.sqrt(p[0]):
-                changed = landed(attempt, float(p[0]))
-                attempt = changed if changed.rounds <= rounds else attempt
-            yield attempt
+            yield (attempt := self.menu.best(p, weights, rounds))
             rounds -= max(attempt.rounds, 1)
 
     def learn(self, outcomes: Outcomes) -> None:

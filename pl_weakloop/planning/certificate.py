@@ -12,15 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import schedules
-from ..analysis.cutting import head_blocks
-from ..analysis.plane import PlaneState
-from ..conventions import Floats, grover_angle
+from ..conventions import Floats, calls_for, grover_angle
+from . import closing
 from .attempts import SAMPLE, Attempt
 from .knowledge import Knowledge
+from .stretches import Stretches
 
 _SILENT = schedules.constant(0).with_provenance(name="Grover")
 _COUNTS = 1024  # the least solution counts, which are followed one by one
 _FLOORS = np.array([1, 1.1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 2.75, 3, 3.5, 4, 5])  # Chebyshev floors to try, over p0
+_LEVELS_TRIED = 14  # learned attempts, from one that is a little more than enough down
 _ROUNDING = 1e-13  # allowed for in an amplitude that the kernel computes
 
 
@@ -101,11 +102,24 @@ def _for_counts(points: Floats, excess: Floats, lookahead: int = 2) -> tuple[flo
     return rounds + 0.5, Attempt(schedules.chebyshev(floor), rounds), floor
 
 
+def _failure_bound(attempt: Attempt, p: Floats) -> Floats:
+    """The chance of failure at each p, with rounding allowed for. The attempt must be made of blocks."""
+    return (np.sqrt(attempt.failure(p)) + _ROUNDING) ** 2
+
+
+def _range_bounds(attempt: Attempt, edges: Floats) -> Floats:
+    """The same on each range. The energy bound holds where sin 2θ is no less than at the first edge."""
+    if not attempt.rounds:
+        return 1 - edges[:-1]
+    norm = Stretches.of(attempt.schedule, 0, attempt.rounds, 1).shrinkage(2 * math.sqrt(edges[0] * (1 - edges[0])))
+    return np.where(edges[1:] <= 1 - edges[0], norm**2, 1)
+
+
 def closing_attempts(known: Knowledge, miss: float, failed: Sequence[Attempt] = ()) -> Iterator[Attempt]:
     """Attempts after which a search may give up: with those that `failed`, all fail with at most `miss` at any p > 0.
 
     At the least solution counts, every attempt is credited with its exact chance of failure. On the ranges of p above
-    them only closed forms count: the Chebyshev schedule's bound, and 1 − p for a plain sample.
+    them only closed forms count: the Chebyshev schedule's bound, the energy bound, and 1 − p for a plain sample.
     """
     points, edges = _cases(known)
     lower = points <= 0.5
@@ -118,8 +132,8 @@ def closing_attempts(known: Knowledge, miss: float, failed: Sequence[Attempt] = 
             at_edges = _chebyshev_bound(floor, attempt.rounds, edges)
             on_ranges[:] *= np.where(edges[:-1] >= floor, at_edges[1:], 1)
         else:
-            at_points[:] *= (np.sqrt(attempt.failure(points)) + _ROUNDING) ** 2
-            on_ranges[:] *= 1 if attempt.rounds else 1 - edges[:-1]
+            at_points[:] *= _failure_bound(attempt, points)
+            on_ranges[:] *= _range_bounds(attempt, edges)
         on_ranges[edges[:-1] == 1] = 0  # nothing fails at p = 1
 
     for attempt in failed:
@@ -140,6 +154,27 @@ def closing_attempts(known: Knowledge, miss: float, failed: Sequence[Attempt] = 
         credit(attempt, floor)
 
 
+def has_learned_closing(known: Knowledge) -> bool:
+    """Whether the attempts of `closing` suit: they are made for every count of a uniform start, from 1 up."""
+    return known.strings is not None and known.least_count == 1
+
+
+@lru_cache(256)
+def cheapest_closing(known: Knowledge, miss: float) -> tuple[Attempt, ...]:
+    """`closing_attempts` from the start, after the learned attempt that makes their total the least, if any does."""
+
+    def calls(attempts: tuple[Attempt, ...]) -> int:
+        return sum(calls_for(attempt.rounds) for attempt in attempts)
+
+    plain = tuple(closing_attempts(known, miss))
+    if known.strings is None or not has_learned_closing(known):
+        return plain
+    levels = [level for level in closing.levels() if level.failure >= miss / 5][-_LEVELS_TRIED:]
+    firsts = [closing.attempt_for(level, known.strings) for level in levels]
+    learned = min(((first, *closing_attempts(known, miss, [first])) for first in firsts), key=calls, default=plain)
+    return learned if calls(learned) <= 1.05 * calls(plain) else plain  # a learned one also finds a target sooner
+
+
 def attempts_under_noise(p0: float) -> list[Attempt]:
     """What takes the place of the closing attempts where none can certify: Grover searches of growing length.
 
@@ -150,30 +185,16 @@ def attempts_under_noise(p0: float) -> list[Attempt]:
     return [Attempt(_SILENT, rounds) for rounds in budgets.tolist()]
 
 
-def landed(attempt: Attempt, p: float) -> Attempt:
-    """An attempt made of blocks, with its last silence changed to turn the state at this p onto the target.
-
-    If it fails, that p is all but ruled out, and the closing attempts can start from the next solution count.
-    """
-    blocks = list(attempt.schedule.blocks)
-    while blocks and blocks[-1][1] == 0:
-        blocks.pop()
-    schedule = schedules.Schedule(blocks, schedules.Constant(0.0), provenance=attempt.schedule.provenance)
-    state = PlaneState.prepared(np.array([p])).after(head_blocks(schedule))
-    left_to_turn = math.atan2(state.x[0], state.y[0]) % math.pi
-    return Attempt(schedule, schedule.head_rounds + round(left_to_turn / (2 * grover_angle(p))))
-
-
 def total_rounds(attempts: Sequence[Attempt]) -> int:
     """Their budgets together."""
     return sum(attempt.rounds for attempt in attempts)
 
 
-def affordable_knowledge(known: Knowledge, miss: float, rounds: int) -> Knowledge:
-    """`known` with p0 raised, if need be, until its closing attempts fit into these rounds."""
+def ruled_out_within(known: Knowledge, miss: float, rounds: int) -> Knowledge:
+    """What closing attempts can rule out in these rounds: `known`, with p0 raised if need be."""
 
     def fits(p0: float) -> bool:
-        return total_rounds(list(closing_attempts(known._replace(low=p0), miss))) <= rounds
+        return total_rounds(cheapest_closing(known._replace(low=p0), miss)) <= rounds
 
     low, high = known.p0, known.p0 if fits(known.p0) else 1.0
     while high > 1.01 * low:

@@ -14,8 +14,11 @@ from hypothesis import strategies as st
 
 import pl_weakloop as wl
 from pl_weakloop import Belief, Problem, schedules
+from pl_weakloop.algorithms.driver import Driver
+from pl_weakloop.algorithms.shrinking import Searches
 from pl_weakloop.circuits import Attempts, Backend
 from pl_weakloop.circuits.backends import choose_backend, open_request
+from pl_weakloop.planning.knowledge import Knowledge
 from tests.helpers.reference import plain_loop
 
 QUBO = np.array([[1, -2, 0, 1, 0], [0, -1, 2, 0, -1], [0, 0, -2, 1, 0], [0, 0, 0, 1, -2], [0, 0, 0, 0, 1]])
@@ -162,8 +165,22 @@ def test_the_costs_of_finding_all_and_of_minimising():
     assert np.mean([wl.find_all(problem, seed=seed).calls_to_last for seed in range(12)]) < 1.55 * ideal
     results = [wl.minimize(np.arange(2**12), seed=seed) for seed in range(60)]
     assert (
-        np.mean([r.calls_to_best for r in results]) < 3.6 * 64 and np.mean([r.oracle_calls for r in results]) < 12 * 64
+        np.mean([r.calls_to_best for r in results]) < 3.6 * 64
+        and np.mean([r.oracle_calls for r in results]) < 10.8 * 64
     )
+
+
+@pytest.mark.parametrize("belief", [None, Belief(0), Belief(1), Belief(2**-9)])
+def test_the_misses_of_all_searches_add_up_to_the_bound_whatever_the_belief(belief):
+    """Every search is made to give up, so that each takes a share."""
+    strings, total = 2**9, 0
+    driver = Driver(Problem.from_marked([0], 9), Watched(never_finds=True), np.random.default_rng(0))
+    searches = Searches(driver, Knowledge(1 / strings, strings), 0.01, belief)
+    for _ in range(12):
+        driver.backend.programs.clear()
+        assert not searches.find() and searches.miss_bound == 0.01
+        total += driver.backend.worst_miss(np.arange(1, strings + 1) / strings)
+    assert 1e-3 < total <= 0.01
 
 
 def test_misses_stay_within_a_loose_bound():

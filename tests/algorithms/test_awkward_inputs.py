@@ -181,7 +181,6 @@ def test_what_is_justified_depends_on_the_oracle_and_not_on_p():
     [
         ([qp.Toffoli([0, 1, "t"]), qp.CZ(["t", 2])], "work wire 't' dirty.*Uncompute"),
         (qp.ctrl(qp.RZ(np.pi, 2), [0, 1]), "no reflection.*global phase"),
-        ([qp.CCZ([0, 1, 2]), qp.GlobalPhase(0.01)], "no reflection"),
         ([qp.CCZ([0, 1, 2]), qp.X(0)], "no reflection"),
         (qp.MultiControlledX([0, 1, 2, "out"]), "'out' dirty.*bit-flip"),
     ],

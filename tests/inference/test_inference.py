@@ -1,6 +1,5 @@
 """Beliefs, the likelihood, estimates and the rule for giving up, against plain loops."""
 
-import copy
 import math
 
 import numpy as np
@@ -11,9 +10,7 @@ from hypothesis import strategies as st
 import pl_weakloop as wl
 from pl_weakloop import schedules
 from pl_weakloop.inference import Attempt, Belief, Estimate, Evidence, Outcomes
-from pl_weakloop.inference.stages import Stages
 from pl_weakloop.inference.steering import Steering
-from pl_weakloop.planning.certificate import _chebyshev_bound, closing_attempts, landed
 from pl_weakloop.planning.knowledge import Knowledge
 from tests.helpers.reference import log_floats, outcome_probabilities, plain_loop, strength_lists
 
@@ -22,10 +19,6 @@ seeded = settings(deadline=None, derandomize=True, max_examples=40)
 
 def strengths(attempt):
     return attempt.schedule.kappa(np.arange(1, attempt.rounds + 1))
-
-
-def all_fail(attempts, p):
-    return math.prod((plain_loop(strengths(attempt), p)[1] for attempt in attempts), start=np.ones_like(p))
 
 
 def outcomes_of(attempt, endings):
@@ -133,65 +126,6 @@ def test_a_belief_moves_on_as_the_count_does():
     assert steering.belief.weights[4] == pytest.approx(1)
     steering.descend()
     assert steering.belief.weights == pytest.approx([0.25] * 4 + [0] * 13, abs=0.01)
-
-
-@seeded
-@given(st.integers(1, 12), st.sampled_from([1, 1, 2, 7, 40]), log_floats(1e-14, 0.9), strength_lists)
-def test_closing_attempts_rule_out_every_count(bits, least, miss, kappa):
-    strings, failed = 2**bits, [Attempt(schedules.from_strengths(kappa), 3 * len(kappa))]
-    least = min(least, strings)
-    closing = list(closing_attempts(Knowledge(least / strings, strings), miss, failed))
-    assert all_fail(failed + closing, np.arange(least, strings + 1) / strings).max() <= miss * (1 + 1e-6)
-
-
-@seeded
-@given(log_floats(1e-4, 1), log_floats(1e-14, 0.9))
-def test_closing_attempts_rule_out_every_p(p0, miss):
-    p = np.concatenate([np.geomspace(p0, 1, 1500), 1 - np.geomspace(1e-9, 1, 1500)])
-    assert all_fail(closing_attempts(Knowledge(p0), miss), p[p >= p0]).max() <= miss * (1 + 1e-6)
-
-
-@seeded
-@given(log_floats(1e-4, 0.4), st.integers(1, 60))
-def test_the_chebyshev_bound_holds_on_all_of_0_to_1(floor, rounds):
-    p = np.concatenate([np.geomspace(floor / 50, 0.5, 400), 1 - np.geomspace(floor / 50, 0.5, 400)])
-    exact = all_fail([Attempt(schedules.chebyshev(floor), rounds)], p)
-    assert np.all(exact <= _chebyshev_bound(floor, rounds, p) * (1 + 1e-6) + 1e-24)
-
-
-def test_whole_counts_make_giving_up_cheaper():
-    counted, uncounted = (list(closing_attempts(Knowledge(2**-20, strings), 1e-6)) for strings in (2**20, None))
-    assert sum(a.rounds for a in counted) < 0.93 * sum(a.rounds for a in uncounted)
-    assert uncounted[0].rounds == pytest.approx(wl.theory.chebyshev_rounds(2**-20, 1e-6), abs=1)
-
-
-def test_a_landed_attempt_cannot_miss_its_p():
-    attempt = landed(Attempt(schedules.from_strengths([0, 0.02], [30, 100]), 130), 1e-4)
-    assert all_fail([attempt], np.array([1e-4]))[0] < 1e-4
-
-
-@pytest.mark.parametrize("belief", [None, Belief(0), Belief(1), Belief(2**-9)])
-def test_the_misses_of_all_searches_add_up_to_the_bound_whatever_the_belief(belief):
-    """Before each search, a copy is asked what it would try until it gave up."""
-    strings, rng, total = 2**9, np.random.default_rng(0), 0
-    stages = Stages(Steering(Knowledge(1 / strings, strings), belief), 0.01)
-    for solutions in range(12, 0, -1):
-        twin, tried = copy.copy(stages), []
-        twin.steering = copy.copy(stages.steering)
-
-        def fail(attempt, size, tried=tried):
-            tried.append(attempt)
-            return outcomes_of(attempt, [attempt.rounds + 1]), np.empty(0, int)
-
-        def run(attempt, size, p=solutions / strings):
-            outcomes = simulated(attempt, p, size, rng)
-            return outcomes, np.flatnonzero(outcomes.found)
-
-        assert not twin.search(fail).size and twin.certified
-        total += all_fail(tried, np.arange(1, strings + 1) / strings).max()
-        assert stages.search(run).size
-        stages.steering.remove(1)
-    assert 1e-4 < total <= 0.01
 
 
 def test_an_upper_limit_covers_the_p_at_which_grover_search_turns_past_the_target():

@@ -1,18 +1,13 @@
-"""How every algorithm runs attempts on a backend, and what can be said of the answers."""
+"""What ran, and how far the answers can be trusted."""
 
 import dataclasses
 from dataclasses import dataclass
 
-import numpy as np
-
 from .. import limits
-from ..circuits.backends import NOTHING, Backend
+from ..circuits.backends import Backend
 from ..circuits.problems import OracleReport, Problem, check_oracle
-from ..circuits.templates import Program
 from ..circuits.templates.rounds import round_for
-from ..conventions import Integers
-from ..inference import Attempt, Outcomes
-from ..schedules import Schedule
+from ..errors import WeakLoopError, warn
 
 _CHEAP_TO_CHECK = 16  # qubits at which simulating the oracle costs less than one job on a device
 
@@ -22,21 +17,20 @@ def is_grover_loop(problem: Problem) -> bool:
     return round_for(problem, problem.spare_wire("probe")).rotates_plane
 
 
-def oracle_report(problem: Problem, backend: Backend) -> OracleReport:
+def require_grover_loop(problem: Problem, what: str) -> None:
+    """Refuse a loop whose outcomes say nothing about p."""
+    if not is_grover_loop(problem):
+        raise WeakLoopError(f"{what} needs the Grover rotation, but this loop has a step of its own. Use plain search.")
+
+
+def checked_for_backend(problem: Problem, backend: Backend) -> OracleReport:
     """What holds of the oracle: checked where the state is simulated or small, and elsewhere assumed."""
     return check_oracle(problem, limits.MAX_QUBITS if backend.simulates else _CHEAP_TO_CHECK)
 
 
-def _runnable(problem: Problem, backend: Backend) -> Problem:
-    # A formula's simulated form has its solutions built in, so it must not stand in for the oracle on hardware.
+def runnable(problem: Problem, backend: Backend) -> Problem:
+    """The form that runs. A formula's simulated form has its solutions built in, so hardware gets the real circuit."""
     return problem.detached() if backend.simulates else problem.detached().reversible()
-
-
-def program_for(backend: Backend, problem: Problem, schedule: Schedule, rounds: int) -> Program:
-    """One attempt, in the form that the backend needs."""
-    # Under noise the classical check decides, and a closing measurement through the oracle would only add error.
-    is_checked = backend.simulates_noise or (backend.noisy and problem.target.defined_by_check)
-    return Program(_runnable(problem, backend), schedule, rounds, closes=not is_checked)
 
 
 @dataclass(frozen=True)
@@ -81,13 +75,13 @@ def conditions_of(problem: Problem, backend: Backend, report: OracleReport) -> C
     elif backend.noisy:
         flaw = "under noise"
     sees_truth = backend.simulates and (backend.simulates_noise or not backend.noisy) and report.bound_holds
-    ran = _runnable(problem, backend)
+    ran = runnable(problem, backend)
     return Conditions(
         device=backend.name,
         method=backend.method,
         verified=problem.predicate is not None or sees_truth,
         flaw=flaw,
-        assumptions=(*report.assumed, *([] if backend.simulates else ["the device makes no errors"])),
+        assumptions=(*report.assumed, *([] if backend.simulates or backend.noisy else ["the device makes no errors"])),
         ran_gates=backend.runs_gates,
         tabulated=backend.runs_gates and ran.tabulated,
         qubits=len(ran.all_wires) + 1,
@@ -95,9 +89,21 @@ def conditions_of(problem: Problem, backend: Backend, report: OracleReport) -> C
     )
 
 
-def with_rejections(conditions: Conditions) -> Conditions:
-    """The same, once the device has reported a string that is no solution."""
-    return dataclasses.replace(conditions, flaw=conditions.flaw or "because the device reported a wrong string")
+def widest(so_far: Conditions, latest: Conditions) -> Conditions:
+    """`so_far`, with the oracle of the `latest` search taken into account."""
+    return dataclasses.replace(
+        so_far,
+        flaw=so_far.flaw or latest.flaw,
+        assumptions=tuple(dict.fromkeys(so_far.assumptions + latest.assumptions)),
+        tabulated=so_far.tabulated or latest.tabulated,
+        qubits=max(so_far.qubits, latest.qubits),
+    )
+
+
+def warn_if_miss_is_idle(miss: float, conditions: Conditions) -> None:
+    """Say so if the caller chose a `miss_probability` that nothing can be held to."""
+    if conditions.flaw and miss != 1e-6:
+        warn(f"no miss bound is known {conditions.flaw}, so miss_probability promises nothing here. Leave it out.")
 
 
 def assuming(conditions: Conditions) -> str:
@@ -112,32 +118,3 @@ def unverified_row(conditions: Conditions) -> str | None:
     if conditions.flaw:
         return f"nothing has checked the strings, and they may be wrong {conditions.flaw}"
     return f"nothing has checked the strings; they are solutions{assuming(conditions)}"
-
-
-class Runner:
-    """Runs attempts on one problem, and counts every string that fails the classical check as nothing.
-
-    Attributes:
-        has_rejected: whether that has happened.
-    """
-
-    def __init__(self, problem: Problem, backend: Backend, rng: np.random.Generator) -> None:
-        self.problem, self.backend, self.rng, self.has_rejected = problem, backend, rng, False
-        self._program: Program | None = None
-
-    def program(self, attempt: Attempt) -> Program:
-        """The attempt's program. While an attempt repeats it is the same object, so a backend can reuse its work."""
-        last = self._program
-        if last is None or last.schedule is not attempt.schedule or last.rounds != attempt.rounds:
-            last = self._program = program_for(self.backend, self.problem, *attempt)
-        return last
-
-    def __call__(self, attempt: Attempt, size: int) -> tuple[Outcomes, Integers]:
-        """How `size` runs ended, and the strings of those that found one."""
-        stop, string = self.backend.run(self.program(attempt), size, self.rng)
-        found = string != NOTHING
-        if self.problem.predicate is not None and found.any():
-            distinct = np.unique(string[found])
-            if (wrong := distinct[~self.problem.predicate.holds(distinct)]).size:
-                found, self.has_rejected = found & ~np.isin(string, wrong), True
-        return Outcomes(attempt, stop, found), string[found]
