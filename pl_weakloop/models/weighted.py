@@ -1,9 +1,11 @@
 """An objective on expected cost, as plain arrays. With it, any method whose cost is a function of p can be scored."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..analysis.grids import Purpose
 from ..conventions import FloatOrArray, Floats
 
 
@@ -24,3 +26,24 @@ class WeightedP(NamedTuple):
         """The figure of a method with these expected totals, one for each p."""
         values = self.scale * totals
         return float(values.max() if self.weights is None else np.sum(self.weights * values))
+
+    def thinned(self, most: int) -> "WeightedP":
+        """At most so many points, in order of p. One that stands for its neighbours takes their weight."""
+        order = np.argsort(self.p)
+        if self.weights is None:  # the ends stay, since a worst case often lies at one
+            kept = order[np.linspace(0, order.size - 1, min(most, order.size)).round().astype(int)]
+            return WeightedP(self.p[kept], self.scale[kept], None)
+        firsts = np.arange(0, order.size, math.ceil(order.size / most))
+        kept = order[(firsts + np.append(firsts[1:], order.size) - 1) // 2]
+        return WeightedP(self.p[kept], self.scale[kept], np.add.reduceat(self.weights[order], firsts))
+
+
+def is_built_in(objective: Any) -> bool:
+    """Whether an objective is scored by this package's code, so that its shortcuts can be trusted."""
+    home = getattr(objective.score, "__module__", "")
+    return home.startswith("pl_weakloop.") and not home.endswith("learn.objectives")  # the default scores a user's loss
+
+
+def weighted_p(objective: Any, use: Purpose) -> WeightedP | None:
+    """An objective's values of p for this use; or None, if its figure is not known to weigh the expected cost."""
+    return objective.weighted_p(use) if hasattr(objective, "weighted_p") and is_built_in(objective) else None
