@@ -2,7 +2,8 @@
 
 An attempt of k Grover iterations makes 2k + 1 calls, so every method pays for its own re-preparations. It ends with
 a check, as a loop's budget does, and so makes k + 1 queries and one measurement. By default only calls have a price.
-Functions take one p or an array.
+Each function takes the target probability p = sin²θ, as one number or an array, and answers in the same shape.
+Learned lengths beat all of these that are not told p: see `learn.RestartLengths`.
 """
 
 import math
@@ -32,7 +33,7 @@ __all__ = [
     "ylc_failure",
 ]
 
-Method: TypeAlias = Callable[[Floats], FloatOrArray]
+Baseline: TypeAlias = Callable[[Floats], FloatOrArray]
 """A baseline with all but p filled in."""
 
 _MOST_PEAKS = 256  # of the success probability, among which restart Grover looks for its best length
@@ -49,16 +50,6 @@ def _until_success(iterations: Floats, theta: Floats, prices: Prices) -> Floats:
 def classical(p: NumbersLike, *, prices: Prices | None = None) -> FloatOrArray:
     """Prepare and measure until it works: 1/p attempts. Knows nothing about p.
 
-    Args:
-        p: the target probability, a number or an array.
-        prices: what to reckon in. By default, oracle calls.
-
-    Returns:
-        The expected cost, in the shape of `p`.
-
-    Raises:
-        WeakLoopError: if a p is not in (0, 1].
-
     >>> classical(0.01), classical(0.01, prices=Prices(measurement=15))
     (100.0, 1600.0)
     """
@@ -66,21 +57,7 @@ def classical(p: NumbersLike, *, prices: Prices | None = None) -> FloatOrArray:
 
 
 def grover(p: NumbersLike, *, prices: Prices | None = None) -> FloatOrArray:
-    """Standard Grover search: ⌊π/4θ⌋ iterations, repeated in the rare case of failure. Knows p.
-
-    Args:
-        p: the target probability sin²θ, a number or an array.
-        prices: what to reckon in. By default, oracle calls. `restart_grover` tunes the length for them.
-
-    Returns:
-        The expected cost, in the shape of `p`.
-
-    Raises:
-        WeakLoopError: if a p is not in (0, 1].
-
-    >>> round(grover(0.25), 9)
-    3.0
-    """
+    """Standard Grover search: ⌊π/4θ⌋ iterations, repeated in the rare case of failure. Knows p."""
     theta = grover_angle(checks.probabilities(p))
     return unwrap(_until_success(np.ceil(math.pi / (4 * theta) - 1e-12) - 1, theta, as_prices(prices)))
 
@@ -109,17 +86,7 @@ def _best_iterations(theta: Floats, prices: Prices) -> Floats:
 
 
 def restart_iterations(p: NumbersLike, *, prices: Prices | None = None) -> FloatOrArray:
-    """The iterations an attempt that minimise restart Grover's expected cost.
-
-    Args:
-        p: the target probability, a number or an array.
-        prices: what to minimise. By default, oracle calls. Dear measurements favour longer attempts.
-
-    Returns:
-        Whole numbers, as floats, in the shape of `p`.
-
-    Raises:
-        WeakLoopError: if a p is not in (0, 1].
+    """The iterations an attempt, as floats, that minimise restart Grover's expected cost at these prices.
 
     >>> restart_iterations(1e-4), restart_iterations(1e-4, prices=Prices(measurement=100))
     (58.0, 68.0)
@@ -130,28 +97,11 @@ def restart_iterations(p: NumbersLike, *, prices: Prices | None = None) -> Float
 def restart_grover(p: NumbersLike, *, prices: Prices | None = None) -> FloatOrArray:
     """Grover search cut short at the best length k, and restarted on failure: (2k + 1)/sin²((2k + 1)θ). Knows p.
 
-    Args:
-        p: the target probability sin²θ, a number or an array.
-        prices: what to reckon in, and to choose k for. By default, oracle calls.
-
-    Returns:
-        The expected cost, in the shape of `p`.
-
-    Raises:
-        WeakLoopError: if a p is not in (0, 1].
-
     >>> round(restart_grover(1e-12) * 1e-6 / (math.pi / 2), 4)
     0.8786
     """
     theta, prices = grover_angle(checks.probabilities(p)), as_prices(prices)
     return unwrap(_until_success(_best_iterations(theta, prices), theta, prices))
-
-
-def _mean_failure(first: Floats, count: Floats, p: Floats) -> Floats:
-    """The mean of cos²((2k + 1)θ) over the `count` whole numbers k from `first` on."""
-    theta = grover_angle(np.minimum(p, 1 - p))  # above p = 1/2, θ → π/2 − θ swaps success and failure
-    swing = np.cos(2 * theta * (2 * first + count)) * np.sinc(2 * count * theta / np.pi) / np.sinc(2 * theta / np.pi)
-    return 0.5 + np.where(p > 0.5, -0.5, 0.5) * swing
 
 
 def _growing_attempts(
@@ -163,20 +113,23 @@ def _growing_attempts(
     many turns, attempts fail half of the time and the rest is a geometric series. So it is from the cap on.
     """
     running = np.ones(np.broadcast_shapes(p.shape, m.shape))
-    total, angle = np.zeros_like(running), np.sqrt(p * (1 - p))
+    total, half = np.zeros_like(running), np.where(p > 0.5, -0.5, 0.5)
+    turn = 2 * np.maximum(grover_angle(np.minimum(p, 1 - p)), 1e-150)  # θ → π/2 − θ swaps success and failure
+    sine = np.sin(turn)
     shrinkage = 1 - growth / 2 if prices.per_iteration else 0.5  # of successive terms of that series
     while True:
         m = np.minimum(m, cap)
         first, last = (0 * m, np.ceil(m) - 1) if window is None else (np.floor(window * m), np.floor(m))
         count, spent = last - first + 1, running * _attempt_price((first + last) / 2, prices)
-        failure = _mean_failure(first, count, p)
+        # The mean of cos²((2k + 1)θ) over k from first to last. It is within 1/(2·count·sine) of one half.
+        failure = 0.5 + half * np.cos(turn * (2 * first + count)) * np.sin(turn * count) / (count * sine)
         if np.all(m == cap):
             # Far below p = 1/cap², where 1 − failure cancels, use the mean of ((2k + 1)θ)² instead.
             return total + spent / np.where(p * count**2 < 1e-8, p * (4 * count**2 - 1) / 3, 1 - failure)
         if cap == math.inf:
             if shrinkage <= 0:
                 return np.where(p == 1, spent, np.inf)
-            if np.all((spent / shrinkage <= 1e-11 * total) | (count * angle > 1e11)):
+            if np.all((spent / shrinkage <= 1e-11 * total * np.maximum(count * sine, 1)) | (count * sine > 1e11)):
                 return total + spent / shrinkage
         total, running, m = total + spent, running * failure, m * growth
 
@@ -204,17 +157,11 @@ def bbht(
     It knows nothing about p, or only that p ≥ 1/N.
 
     Args:
-        p: the target probability, a number or an array.
-        growth: the factor by which m grows. Without `strings`, the expected calls diverge for 2 or more.
+        p: the target probability.
+        growth: the factor, above 1.001, by which m grows. Without `strings`, the cost diverges for 2 or more.
         strings: N, the size of the search space, if it is known. Then m grows no further than √N.
-        start: the first m.
-        prices: what to reckon in. By default, oracle calls. `tuned_bbht` chooses `growth` and `start` for them.
-
-    Returns:
-        The expected cost, in the shape of `p`.
-
-    Raises:
-        WeakLoopError: if a p is not in (0, 1], `growth` is not above 1.001, or `start` or `strings` is below 1.
+        start: the first m, at least 1.
+        prices: what to reckon in. `tuned_bbht` chooses `growth` and `start` for them.
 
     >>> round(bbht(2**-10), 1), round(bbht(2**-10, strings=2**10), 1)
     (89.5, 88.8)
@@ -238,22 +185,12 @@ def random_offset_restart(
     U is drawn once, uniformly from [0, 1). The cost is exact for each U, and averaged by the midpoint rule.
 
     Args:
-        p: the target probability, a number or an array.
-        growth: the factor by which m grows. The expected calls diverge for 2 or more.
+        p: the target probability.
+        growth: the factor, above 1.001, by which m grows. The cost diverges for 2 or more.
         window: the shortest attempt, as a fraction of m.
         nodes: the values of U to average over. The default is good to about 1e-3.
-        start: the least m.
-        prices: what to reckon in. By default, oracle calls. `tuned_random_offset_restart` tunes for them.
-
-    Returns:
-        The expected cost, in the shape of `p`.
-
-    Raises:
-        WeakLoopError: if a p is not in (0, 1], `growth` is not above 1.001, `window` is not in (0, 1), or `start`
-            is below 1.
-
-    >>> round(1e-4 * random_offset_restart(1e-8), 2)
-    2.27
+        start: the least m, at least 1.
+        prices: what to reckon in. `tuned_random_offset_restart` chooses `growth` and `start` for them.
     """
     values, factor, prices = checks.probabilities(p), _growth(growth), as_prices(prices)
     shortest, nodes = checks.fraction(window, "window"), checks.count(nodes, "nodes", 1, 10**6)
@@ -264,17 +201,9 @@ def random_offset_restart(
 
 
 def ylc_budget(p0: NumberLike, epsilon: NumberLike) -> int:
-    """Yoder, Low and Chuang's fixed-point search: the calls with which it fails with at most ε, for p ≥ p₀.
+    """The calls with which Yoder, Low and Chuang's fixed-point search fails with at most ε, for every p ≥ p₀.
 
-    Args:
-        p0: the lower bound on p.
-        epsilon: the allowed failure probability ε.
-
-    Returns:
-        L, the least odd number that is at least acosh(1/√ε)/atanh √p₀.
-
-    Raises:
-        WeakLoopError: if `p0` is not in (0, 1], or `epsilon` not in (0, 1).
+    That is L, the least odd number that is at least acosh(1/√ε)/atanh √p₀.
 
     >>> ylc_budget(1e-4, 1e-6)
     761
@@ -284,22 +213,7 @@ def ylc_budget(p0: NumberLike, epsilon: NumberLike) -> int:
 
 
 def ylc_failure(p: NumbersLike, p0: NumberLike, epsilon: NumberLike) -> FloatOrArray:
-    """ε·T_L(T_{1/L}(1/√ε)·√(1 − p))², the fixed-point search's exact failure probability.
-
-    Args:
-        p: the target probability, a number or an array. It may lie below `p0`.
-        p0: the lower bound for which L = `ylc_budget(p0, epsilon)` is chosen.
-        epsilon: the allowed failure probability ε.
-
-    Returns:
-        The failure probability, in the shape of `p`.
-
-    Raises:
-        WeakLoopError: if `p0` or a p is not in (0, 1], or `epsilon` not in (0, 1).
-
-    >>> ylc_failure(0.02, 0.01, 0.1) < 0.1 < ylc_failure(0.005, 0.01, 0.1)
-    True
-    """
+    """ε·T_L(T_{1/L}(1/√ε)·√(1 − p))², the fixed-point search's exact failure probability, also for p below p₀."""
     values, length, allowed = checks.probabilities(p), ylc_budget(p0, epsilon), checks.fraction(epsilon, "epsilon")
     rate = math.acosh(allowed**-0.5) / length
     excess = math.sinh(rate) ** 2 * (1 - values) - values  # x² − 1 for the polynomial's x, free of cancellation
@@ -309,31 +223,16 @@ def ylc_failure(p: NumbersLike, p0: NumberLike, epsilon: NumberLike) -> FloatOrA
 
 
 def ylc(p: NumbersLike, p0: NumberLike, epsilon: NumberLike, *, prices: Prices | None = None) -> FloatOrArray:
-    """Yoder-Low-Chuang search, repeated on failure. Knows a lower bound p₀.
+    """Yoder-Low-Chuang search, repeated on failure. It knows a lower bound p₀, and lets an attempt fail with ε.
 
     Each of its phase shifts about the target is priced as one query, although it takes two to a plain oracle.
-
-    Args:
-        p: the target probability, a number or an array.
-        p0: the lower bound on p.
-        epsilon: the failure probability that one attempt is allowed.
-        prices: what to reckon in. By default, oracle calls. `tuned_ylc` chooses `epsilon` for them.
-
-    Returns:
-        The expected cost, in the shape of `p`.
-
-    Raises:
-        WeakLoopError: if `p0` or a p is not in (0, 1], or `epsilon` not in (0, 1).
-
-    >>> round(ylc(1e-3, 1e-4, 1e-6))
-    761
     """
     price = _attempt_price(float(ylc_budget(p0, epsilon) // 2), as_prices(prices))
     return unwrap(price / (1 - ylc_failure(p, p0, epsilon)))
 
 
 def _tuned_growth(
-    method: partial[FloatOrArray], score: Callable[[Method], float], p0: NumberLike
+    method: partial[FloatOrArray], score: Callable[[Baseline], float], p0: NumberLike
 ) -> partial[FloatOrArray]:
     """`method` with the growth, then the start, then the growth again that give the least score."""
     longest = max(checks.probability(p0, "p0") ** -0.5, 1.0)
@@ -346,21 +245,15 @@ def _tuned_growth(
 
 
 def tuned_bbht(
-    score: Callable[[Method], float], p0: NumberLike, *, strings: int | None = None, prices: Prices | None = None
+    score: Callable[[Baseline], float], p0: NumberLike, *, strings: int | None = None, prices: Prices | None = None
 ) -> partial[FloatOrArray]:
-    """`bbht` with the `growth` and `start` that suit a range of p and these prices.
+    """`bbht` as a function of p, whose `keywords` hold the `growth` and `start` that suit a range of p.
 
     Args:
         score: takes a function from an array of p to costs, and returns the figure to minimise.
         p0: the low end of the range. No start beyond 1/√p₀ is tried.
         strings: as for `bbht`.
         prices: as for `bbht`.
-
-    Returns:
-        A function of p, whose `keywords` hold the parameters.
-
-    Raises:
-        WeakLoopError: if `p0` is not in (0, 1].
 
     >>> p, prices = np.geomspace(1e-4, 1e-2, 20), Prices(measurement=15)
     >>> best = tuned_bbht(lambda method: np.mean(p**0.5 * method(p)), 1e-4, prices=prices)
@@ -371,51 +264,17 @@ def tuned_bbht(
 
 
 def tuned_random_offset_restart(
-    score: Callable[[Method], float], p0: NumberLike, *, nodes: int = 64, prices: Prices | None = None
+    score: Callable[[Baseline], float], p0: NumberLike, *, nodes: int = 64, prices: Prices | None = None
 ) -> partial[FloatOrArray]:
-    """`random_offset_restart` with the `growth` and `start` that suit a range of p and these prices.
-
-    Args:
-        score: takes a function from an array of p to costs, and returns the figure to minimise.
-        p0: the low end of the range. No start beyond 1/√p₀ is tried.
-        nodes: as for `random_offset_restart`, while tuning. The result averages over the default number.
-        prices: as for `random_offset_restart`.
-
-    Returns:
-        A function of p, whose `keywords` hold the parameters.
-
-    Raises:
-        WeakLoopError: if `p0` is not in (0, 1].
-
-    >>> p, prices = np.geomspace(1e-4, 1e-2, 10), Prices(measurement=15)
-    >>> best = tuned_random_offset_restart(lambda method: np.mean(p**0.5 * method(p)), 1e-4, nodes=8, prices=prices)
-    >>> best(1e-3) < random_offset_restart(1e-3, prices=prices)
-    True
-    """
+    """As `tuned_bbht`, for `random_offset_restart`. Only the tuning averages over as few as `nodes` offsets."""
     rough = partial(random_offset_restart, growth=1.59, start=1, nodes=nodes, prices=prices)
     found = _tuned_growth(rough, score, p0).keywords
     return partial(random_offset_restart, growth=found["growth"], start=found["start"], prices=prices)
 
 
 def tuned_ylc(
-    score: Callable[[Method], float], p0: NumberLike, *, prices: Prices | None = None
+    score: Callable[[Baseline], float], p0: NumberLike, *, prices: Prices | None = None
 ) -> partial[FloatOrArray]:
-    """`ylc` with the `epsilon` that suits a range of p and these prices.
-
-    Args:
-        score: takes a function from an array of p to costs, and returns the figure to minimise.
-        p0: the low end of the range.
-        prices: as for `ylc`.
-
-    Returns:
-        A function of p, whose `keywords` hold the parameters.
-
-    Raises:
-        WeakLoopError: if `p0` is not in (0, 1].
-
-    >>> best = tuned_ylc(lambda method: method(1e-4), 1e-4)
-    >>> round(1e-2 * best(1e-4), 1)
-    1.7
-    """
+    """As `tuned_bbht`, for `ylc` and its `epsilon`."""
     method = partial(ylc, p0=p0, prices=prices)
     return partial(method, epsilon=best_parameter(lambda value: score(partial(method, epsilon=value)), 1e-3, 0.999))

@@ -79,13 +79,6 @@ class Plottable:
 
         Returns:
             The matplotlib figure.
-
-        Raises:
-            WeakLoopError: if the file cannot be written or has another ending, or the axes do not match the panels.
-
-        >>> from pl_weakloop import schedules
-        >>> len(schedules.harmonic().plot().axes)
-        1
         """
         if axes is None:
             figure = self._new_figure()

@@ -1,33 +1,32 @@
-"""The price options that `cost`, `learn` and `compare` share."""
+"""The price options that several commands share."""
 
-from typing import TYPE_CHECKING
+import functools
+from typing import Any
 
 import click
 
 from .shared import Command
 
-if TYPE_CHECKING:
-    from ..analysis import Prices
-
 _HELP = {
-    "--call-price": "What a call to A or A† costs (default: 1).",
-    "--query-price": "What a query to the oracle costs (default: 0).",
-    "--measurement-price": "What a measurement costs on top of a silent round (default: 0).",
+    "restart": "What each fresh attempt costs, such as the wait between shots (default: 0).",
+    "measurement": "What a measurement costs on top of a silent round (default: 0).",
+    "query": "What a query to the oracle costs (default: 0).",
+    "call": "What a call to A or A† costs (default: 1).",
 }
 
 
-def price_options(command: Command) -> Command:
-    for flag, text in _HELP.items():
-        command = click.option(flag, metavar="X", help=text)(command)
-    return command
+def takes_prices(command: Command) -> Command:
+    """Give a command an option for each price. It gets them as one argument, `prices`, which is None without them."""
 
+    @functools.wraps(command)
+    def with_prices(**options: Any) -> Any:
+        typed = {name: price for name in _HELP if (price := options.pop(f"{name}_price")) is not None}
+        if not typed:
+            return command(prices=None, **options)
+        from ..analysis import Prices
 
-def read_prices(call: str | None, query: str | None, measurement: str | None) -> "Prices | None":
-    """The prices that were typed, or None if none was."""
-    typed = {"call": call, "query": query, "measurement": measurement}
-    given = {name: price for name, price in typed.items() if price is not None}
-    if not given:
-        return None
-    from ..analysis import Prices
+        return command(prices=Prices(**typed), **options)
 
-    return Prices(**given)
+    for name, text in _HELP.items():
+        with_prices = click.option(f"--{name}-price", metavar="X", help=text)(with_prices)
+    return with_prices

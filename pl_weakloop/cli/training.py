@@ -5,24 +5,23 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ..errors import WeakLoopError
 from ..summary import printable
-from .pricing import price_options, read_prices
+from .knowing import Known, takes_known
+from .pricing import takes_prices
 from .shared import (
     INTERRUPTED,
     emit,
     exactly_one,
     json_option,
-    noise_options,
     problem_options,
-    read_noise,
     read_problem,
+    refuse_noise,
+    takes_noise,
 )
 
 if TYPE_CHECKING:
     from ..analysis import Prices
-    from ..learn import FitResult, Objective
-    from ..schedules import Schedule
+    from ..circuits import Noise
 
 _DEFAULT_OUT = "learned.json"
 
@@ -34,61 +33,21 @@ _FAMILIES = {
     "power-law": "PowerLaw",
     "spline": "Spline",
     "network": "Network",
+    "restarts": "RestartLengths",
 }
-
-
-def _objective_over_p(
-    p: str | None,
-    p0: str | None,
-    p_range: tuple[str, str] | None,
-    goal: str | None,
-    budget: str | None,
-    prices: "Prices | None",
-) -> "Objective":
-    from .. import checks, learn
-
-    if p is not None:
-        return learn.KnownP(p, prices=prices)
-    if goal == "mean" and (p0 is not None or budget is not None):
-        raise WeakLoopError("--p0 and --budget minimise a worst case. For --objective mean, give --p-range alone.")
-    low, high = p_range or (p0 or "", None)
-    if budget is not None:
-        return learn.Budget(low, checks.count(budget, "budget", 1), high)
-    if high is None:
-        return learn.LowerBound(low, prices=prices)
-    return (learn.Worst if goal == "worst" else learn.Mean)(low, high, prices=prices)
-
-
-def _fit(
-    objective: "Objective", family: str | None, start: "Schedule | None", starts: str, checkpoint: str | None, seed: str
-) -> "FitResult":
-    from .. import checks, learn
-
-    return learn.fit(
-        objective,
-        None if family is None else getattr(learn, _FAMILIES[family])(),
-        checks.count(seed, "seed"),
-        start=start,
-        starts=checks.count(starts, "starts", 1),
-        checkpoint=checkpoint,
-        progress=sys.stderr.isatty(),
-    )
 
 
 @click.command()
 @click.argument("path", metavar="[PROBLEM]", required=False)
-@click.option("--p", metavar="P", help="p is known.")
-@click.option("--p0", metavar="P0", help="Minimise the worst Q over [P0, 1/2].")
-@click.option("--p-range", nargs=2, metavar="LO HI", help="Minimise √p·Q over this range.")
-@click.option("--objective", "goal", type=click.Choice(["mean", "worst"]), help="Over --p-range (default: mean).")
-@click.option("--budget", metavar="M", help="Minimise the worst failure probability after M rounds instead.")
+@takes_known
 @problem_options
-@noise_options
-@price_options
+@takes_noise
+@takes_prices
 @click.option(
     "--family",
     type=click.Choice(list(_FAMILIES)),
-    help="The schedule's shape (default: pulses if measurements have a price, else free-form).",
+    help="The schedule's shape (default: pulses if measurements have a price, else free-form). "
+    "restarts learns plain Grover attempts, which need no probe.",
 )
 @click.option("--start", metavar="SCHEDULE", help="Start from this schedule.")
 @click.option("--starts", default="1", metavar="N", help="Keep the best of N runs.")
@@ -98,18 +57,11 @@ def _fit(
 @json_option
 def learn(
     path: str | None,
-    p: str | None,
-    p0: str | None,
-    p_range: tuple[str, str] | None,
-    goal: str | None,
-    budget: str | None,
+    known: Known,
     expr: str | None,
     marked: str | None,
-    depolarizing: str | None,
-    readout_error: str | None,
-    call_price: str | None,
-    query_price: str | None,
-    measurement_price: str | None,
+    noise: "Noise | None",
+    prices: "Prices | None",
     family: str | None,
     start: str | None,
     starts: str,
@@ -122,47 +74,41 @@ def learn(
 
     Ctrl-C saves the best schedule so far.
     """
-    exactly_one(
-        {
-            "--p": p,
-            "--p0": p0,
-            "--p-range": p_range,
-            "a DIMACS file": path,
-            "--expr": expr,
-            "--marked": marked,
-        }
-    )
-    if budget is not None and p0 is None and p_range is None:
-        raise WeakLoopError("--budget minimises a worst case over p, so it needs --p0 or --p-range.")
-    if goal is not None and p0 is None and p_range is None:
-        raise WeakLoopError("--objective says how to sum up a range of p, so it needs --p-range. Leave it out here.")
-    prices = read_prices(call_price, query_price, measurement_price)
-    if budget is not None and prices is not None:
-        raise WeakLoopError("--budget minimises a failure probability, which has no price. Leave out one or the other.")
-    from .. import files, schedules
+    exactly_one({**known.sources, "a DIMACS file": path, "--expr": expr, "--marked": marked})
+    known.check(prices)
+    if known.given:
+        refuse_noise(noise)
+    from .. import checks, files, schedules
 
     files.check_writable(files.unused_name(_DEFAULT_OUT) if out is None else out)
     files.check_distinct([path], [out])
     first = None if start is None else schedules.parse(start)
-    has_problem = p is None and p0 is None and p_range is None
-    noise = read_noise(depolarizing, readout_error, has_problem)
-    objective: Objective
-    if has_problem:
-        from ..circuits import DeviceLoop
-        from ..learn import CallsPerSuccess
+    from .. import learn as learning
 
-        objective = CallsPerSuccess(DeviceLoop(read_problem(path, expr, marked), noise=noise), prices=prices)
+    if known.given:
+        objective = known.objective(prices)
     else:
-        objective = _objective_over_p(p, p0, p_range, goal, budget, prices)
-    result = _fit(objective, family, first, starts, checkpoint, seed)
+        from ..circuits import DeviceLoop
+
+        objective = learning.CallsPerSuccess(DeviceLoop(read_problem(path, expr, marked), noise=noise), prices=prices)
+    result = learning.fit(
+        objective,
+        None if family is None else getattr(learning, _FAMILIES[family])(),
+        checks.count(seed, "seed"),
+        start=first,
+        starts=checks.count(starts, "starts", 1),
+        checkpoint=checkpoint,
+        progress=sys.stderr.isatty(),
+    )
     out = out or files.unused_name(_DEFAULT_OUT)  # only now, since another run may have finished meanwhile
     schedules.save(result.schedule, out)
     fields = {
         "out": out,
         "objective": str(objective),
         "closed_form": result.closed_form.name,
-        "restart_after": result.schedule.restart_after,
-        **{key: getattr(result, key) for key in ("figure", "start_figure", "closed_form_figure", "interrupted")},
+        "restart_after": getattr(result.schedule, "restart_after", None),
+        **{key: getattr(result, key) for key in ("figure", "start_figure", "closed_form_figure", "restarts_figure")},
+        "interrupted": result.interrupted,
     }
     emit(as_json, f"{result}\nSaved to {printable(out)}", fields)
     if result.interrupted:

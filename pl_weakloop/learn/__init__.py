@@ -1,19 +1,19 @@
 """Learn schedules by gradient descent: state an objective, pick a family, and `fit`."""
 
-from ..models.restarts import LoopModel
+from ..models.model import LoopModel
 from .deadlines import Deadline, Quantile
 from .families import Constant, Custom, Family, FreeForm, Harmonic, Network, PowerLaw, Spline
 from .fitting import fit, sweep
-from .functional import DeviceCost, device_cost, sampled_cost, truncated_cost
+from .functional import DeviceCost, device_cost, process_cost, sampled_cost, truncated_cost
+from .jobs import Progress
 from .least import least_possible
-from .noisy import CallsPerSuccess
 from .objectives import Objective, Stage
+from .per_success import CallsPerSuccess, StepsPerSuccess
 from .priors import KnownP, Prior
-from .processes import StepsPerSuccess, process_cost
 from .pulses import Pulses
 from .ranges import Budget, LowerBound, Mean, Worst
+from .restart_lengths import RestartLengths
 from .result import FitResult
-from .runner import Progress
 from .scale_free import ScaleFreeResult, search_scale_free
 from .strengths import Layout, PulseTrain, Strengths
 
@@ -41,6 +41,7 @@ __all__ = [
     "PulseTrain",
     "Pulses",
     "Quantile",
+    "RestartLengths",
     "ScaleFreeResult",
     "Spline",
     "Stage",

@@ -15,13 +15,15 @@ from .._version import __version__
 from ..errors import WeakLoopError, warn
 from ..files import PathLike
 from ..progress import progress_bar
-from ..schedules import Schedule, as_schedule, loads
+from ..schedules import Schedule, Strategy, as_schedule, loads
+from ..schedules.named import as_strategy
 from .checkpoints import checkpoint_folder
 from .descent import OptimizerFactory
 from .families import Custom, Family
+from .jobs import AnyJob, ExecutorLike, JobPool, Progress, as_executor
 from .objectives import FunctionObjective, Objective
+from .restart_lengths import LengthsJob, RestartLengths
 from .result import FitResult
-from .runner import ExecutorLike, Progress, Runner, as_executor
 from .strengths import Layout
 from .training import Job
 
@@ -31,7 +33,7 @@ def fit(
     family: nn.Module | None = None,
     seed: int = 0,
     *,
-    start: Schedule | None = None,
+    start: Schedule | Strategy | None = None,
     starts: int = 1,
     optimizer: OptimizerFactory | None = None,
     steps: int | None = None,
@@ -51,9 +53,10 @@ def fit(
             κ(1) … κ(rounds), and returns one number that is differentiable in it.
         family: a `Family`, or any module that maps t to κ. A copy is trained. The default is the objective's:
             `Pulses()` if measurements have a price, and else `FreeForm()`. With the default, the result is never
-            worse than the best closed form either.
+            worse than the best closed form either. `RestartLengths()` learns plain Grover attempts instead.
         seed: for a network's first weights and for the later starts.
         start: any schedule (default: the family's nearest to the objective's neutral start, such as κ* or κ_b).
+            A `Strategy` must have one attempt or, for `RestartLengths`, plain attempts only.
         starts: how many runs to make. Each after the first begins from a perturbed start.
         optimizer: makes a torch optimiser from parameters, such as `partial(torch.optim.Adam, lr=0.02)`.
             The default is L-BFGS-B, which stops when it no longer gains.
@@ -100,7 +103,7 @@ def sweep(
     family: nn.Module | None = None,
     seed: int = 0,
     *,
-    start: Schedule | None = None,
+    start: Schedule | Strategy | None = None,
     starts: int = 1,
     optimizer: OptimizerFactory | None = None,
     steps: int | None = None,
@@ -112,16 +115,7 @@ def sweep(
 ) -> list[FitResult]:
     """`fit` for each objective, with all their starts sharing one executor and one checkpoint folder.
 
-    Args:
-        objectives: what to minimise, one after another.
-        family: as for `fit`. So are `seed`, `start`, `starts`, `optimizer`, `steps`, `executor`, `checkpoint`,
-            `callback`, `rounds` and `progress`.
-
-    Returns:
-        One result for each objective, in order.
-
-    Raises:
-        WeakLoopError: as `fit` does.
+    The other arguments are those of `fit`, and the results are in the order of the objectives.
 
     >>> from pl_weakloop.learn import Mean
     >>> [round(result.figure, 3) for result in sweep([Mean(1e-3, 1e-2), Mean(1e-4, 1e-2)])]
@@ -136,10 +130,21 @@ def sweep(
         raise WeakLoopError(f"callback must be a function, got {checks.shown(callback)}. For a bar, set progress=True.")
     seed, starts = checks.count(seed, "seed"), checks.count(starts, "starts", 1, 100_000)
     steps = None if steps is None else checks.count(steps, "steps", 1)
-    start, pool = None if start is None else as_schedule(start), as_executor(executor)
-    firsts = [
-        Job(goal, _as_family(family, goal), start or goal.neutral_start(), seed, 0, optimizer, steps) for goal in goals
-    ]
+    executor = as_executor(executor)
+    firsts: list[AnyJob]
+    if isinstance(family, RestartLengths):
+        if optimizer is not None or checkpoint is not None:
+            raise WeakLoopError(
+                "RestartLengths has its own optimiser, and takes seconds: leave out optimizer and checkpoint."
+            )
+        start = None if start is None else as_strategy(start)
+        firsts = [LengthsJob(goal, start, seed, 0, steps) for goal in goals]
+    else:
+        start = None if start is None else _as_start(start)
+        firsts = [
+            Job(goal, _as_family(family, goal), start or goal.neutral_start(), seed, 0, optimizer, steps)
+            for goal in goals
+        ]
     groups = [[dataclasses.replace(first, index=index) for index in range(starts)] for first in firsts]
     folder = None if checkpoint is None else checkpoint_folder(checkpoint)
     with progress_bar("Learning", progress) as report:
@@ -149,10 +154,10 @@ def sweep(
             if callback:
                 callback(now)
 
-        runner = Runner(folder, tell)
-        _train(groups, runner, pool, beat_closed_forms=family is None)
+        pool = JobPool(folder, tell)
+        _train(groups, pool, executor, beat_closed_forms=family is None)
         with _ignoring_interrupts():
-            return [_result(group, runner, start, family is None) for group in groups]
+            return [_result(group, pool, start, family is None) for group in groups]
 
 
 def _as_objective(objective: object, rounds: int | None) -> Objective:
@@ -172,22 +177,34 @@ def _as_objective(objective: object, rounds: int | None) -> Objective:
     return FunctionObjective(objective, rounds)
 
 
+def _as_start(start: Schedule | Strategy) -> Schedule:
+    if not isinstance(start, Strategy):
+        return as_schedule(start)
+    (schedule, rounds), *others = start.attempts
+    if others:
+        raise WeakLoopError(
+            f"this family learns one schedule, but start is a Strategy of {len(start.attempts)} attempts. Start from "
+            "one of them, as in start.attempts[0][0]; or train RestartLengths(), if they are plain Grover attempts."
+        )
+    return dataclasses.replace(schedule, restart_after=rounds)
+
+
 def _as_family(family: nn.Module | None, objective: Objective) -> Family:
     module = objective.default_family() if family is None else family
     return module if isinstance(module, Family) else Custom(module)
 
 
-def _train(groups: list[list[Job]], runner: Runner, executor: Executor | None, beat_closed_forms: bool) -> None:
+def _train(groups: list[list[AnyJob]], pool: JobPool, executor: Executor | None, beat_closed_forms: bool) -> None:
     """Run every job. A group whose best run loses to a closed form may get one more, which starts from that."""
     try:
-        runner.run_all([job for group in groups for job in group], executor)
+        pool.run_all([job for group in groups for job in group], executor)
         for group in groups if beat_closed_forms else []:
-            closed_form, least = group[0].objective.best_closed_form[0], runner.best(group)[1].rank
+            closed_form, least = group[0].objective.best_closed_form[0], pool.best(group)[1].rank
             if closed_form != group[0].start and group[0].objective.validate(closed_form) + 1e-9 * abs(least) < least:
                 group.append(dataclasses.replace(group[0], start=closed_form))
-                runner.run_all(group[-1:], None)
+                pool.run_all(group[-1:], None)
     except KeyboardInterrupt:
-        runner.interrupted = True
+        pool.interrupted = True
 
 
 @contextlib.contextmanager
@@ -203,21 +220,26 @@ def _ignoring_interrupts() -> Iterator[None]:
         signal.signal(signal.SIGINT, previous)
 
 
-def _result(group: list[Job], runner: Runner, start: Schedule | None, any_family: bool) -> FitResult:
-    job, run = runner.best(group)
+def _result(group: list[AnyJob], pool: JobPool, start: Schedule | Strategy | None, any_family: bool) -> FitResult:
+    job, run = pool.best(group)
     objective, family = job.objective, job.trained(run)
-    if not (run.history or runner.interrupted):
+    if not (run.history or pool.interrupted) and isinstance(job, Job):
         warn(
             "the loss or its gradient is not finite at the start, so nothing was learned. Pass another start=, "
             "or keep the loss away from 0/0, log 0 and √0."
         )
-    start = objective.completed(start or group[0].begin().freeze())
+    first = group[0]
+    start = objective.completed(start or (first.begin().freeze() if isinstance(first, Job) else first.beginning()))
     learned, start_figure = loads(run.schedule), float(objective.score(start))
     options = [(learned, float(objective.score(learned))), (start, start_figure)]
     closed = objective.best_closed_form
-    if any_family and not runner.interrupted:
-        options.append(closed)
+    if any_family and not pool.interrupted:
+        safe = objective.layout.with_fallback(closed[0])  # so that a p far below the range does not cost 1/p
+        figure = closed[1] if safe is closed[0] else float(objective.score(safe))
+        options.append((safe, closed[1] if math.isclose(figure, closed[1], rel_tol=1e-7) else figure))
     schedule, figure = min(options, key=lambda option: math.inf if math.isnan(option[1]) else option[1])
+    if caveat := objective.caveat(schedule):
+        warn(caveat)
     provenance = {
         "name": "learned",
         "objective": str(objective),
@@ -226,4 +248,4 @@ def _result(group: list[Job], runner: Runner, start: Schedule | None, any_family
         "package_version": __version__,
     }
     schedule = dataclasses.replace(schedule, provenance=provenance)
-    return FitResult(objective, schedule, figure, start_figure, *closed, tuple(run.history), family, runner.interrupted)
+    return FitResult(objective, schedule, figure, start_figure, *closed, tuple(run.history), family, pool.interrupted)

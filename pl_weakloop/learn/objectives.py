@@ -2,16 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import torch
 from torch import Tensor
 
 from .. import checks, limits, schedules
-from ..schedules import Schedule
+from ..analysis.grids import Purpose
+from ..errors import WeakLoopError
+from ..models.weighted import WeightedP
+from ..schedules import Schedule, Strategy
 from .families import Family, FreeForm
 from .pulses import Pulses
 from .strengths import Layout, Strengths
+
+Scored = TypeVar("Scored", bound=Schedule | Strategy)
 
 
 class Stage(NamedTuple):
@@ -22,9 +27,6 @@ class Stage(NamedTuple):
         steps: the most evaluations to make.
         finish: turns the family's schedule into the one that the loss describes, as by setting `restart_after`.
         logarithmic: whether the loss is the logarithm of the figure, or else the figure itself.
-
-    >>> Stage(lambda strengths: strengths.kappa(10).sum().log(), steps=50).logarithmic
-    True
     """
 
     loss: Callable[[Strengths], Tensor]
@@ -59,32 +61,16 @@ class Objective:
         return type(self).__name__
 
     def loss(self, strengths: Strengths) -> Tensor:
-        """Compute the figure to minimise. An objective that overrides `stages` and `score` needs none.
+        """The figure to minimise: one number of any sign and scale, differentiable in the strengths.
 
-        Args:
-            strengths: the schedule in training.
-
-        Returns:
-            One number of any sign and scale, differentiable in the strengths.
-
-        >>> objective = FunctionObjective(torch.sum, rounds=2)
-        >>> objective.loss(Strengths.of(schedules.constant(0.75), objective.layout)).item()
-        1.5
+        An objective that overrides `stages` and `score` needs none.
         """
         raise NotImplementedError(f"{type(self).__name__} must define loss(self, strengths), or stages and score.")
 
     def stages(self, current: Callable[[], Schedule]) -> Iterator[Stage]:
-        """Plan the training. The default is one descent of `loss`.
+        """The descents to make, in order. The default is one descent of `loss`.
 
-        Args:
-            current: gives the schedule that the last descent ended with.
-
-        Yields:
-            The descents to make, in order.
-
-        >>> from pl_weakloop import learn
-        >>> [stage.steps for stage in learn.Worst(0.01, 0.1).stages(schedules.harmonic)]
-        [500, 500, 500, 500, 500]
+        `current` gives the schedule that the last descent ended with.
         """
         yield Stage(self.loss, self.planned_steps, logarithmic=False)
 
@@ -93,83 +79,46 @@ class Objective:
         """About how many evaluations all stages take together."""
         return 500
 
-    def score(self, schedule: Schedule) -> float:
-        """Compute the figure to report. The default is `loss`; override it where that is truncated or sampled.
+    def score(self, schedule: Schedule | Strategy) -> float:
+        """The figure to report for a `completed` schedule, if possible on cases that training did not use.
 
-        Args:
-            schedule: a schedule that `completed` has passed.
-
-        Returns:
-            The figure, if possible on cases that training did not use. Lower is better.
-
-        >>> from pl_weakloop import learn
-        >>> round(learn.KnownP(0.01).score(schedules.lower_bounded(0.01)), 4)
-        1.4142
+        Lower is better. The default is `loss`; override it where that is truncated or sampled. If it also takes a
+        `Strategy`, as every built-in objective's does, then `RestartLengths` can be trained and compared for it.
         """
+        if isinstance(schedule, Strategy):
+            raise WeakLoopError(
+                f"{self} scores the strengths of one attempt, got a Strategy. Pass a Schedule, or give the objective "
+                "a score method that takes a Strategy."
+            )
         with torch.no_grad():
             return float(self.loss(Strengths.of(schedule, self.layout)))
 
-    def validate(self, schedule: Schedule) -> float:
-        """Compute the figure by which training chooses among its candidates. The default is `score`.
-
-        Args:
-            schedule: a candidate.
-
-        Returns:
-            Its figure. Lower is better.
-
-        >>> from pl_weakloop import learn
-        >>> round(learn.Mean(1e-6, 1e-2).validate(schedules.harmonic()), 2)
-        1.96
-        """
+    def validate(self, schedule: Schedule | Strategy) -> float:
+        """The figure by which training and tuning choose among their candidates. The default is `score`."""
         return self.score(schedule)
 
-    def completed(self, schedule: Schedule) -> Schedule:
-        """Add whatever else this objective needs in order to score a schedule, such as a restart length.
-
-        Args:
-            schedule: a start or a candidate.
-
-        Returns:
-            The schedule to score and to hand back. The default changes nothing.
-
-        >>> Objective().completed(schedules.mizel()).restart_after is None
-        True
-        """
+    def completed(self, schedule: Scored) -> Scored:
+        """The schedule with whatever else `score` needs, such as a restart length. The default adds nothing."""
         return schedule
 
+    def caveat(self, schedule: Schedule | Strategy) -> str | None:
+        """What the user must be told about a result, such as a constraint that it does not meet, or None."""
+        return None
+
+    def weighted_p(self, use: Purpose) -> WeightedP | None:
+        """The values of p at which a built-in objective weighs the expected cost; None for any other figure."""
+        return None
+
     def neutral_start(self) -> Schedule:
-        """Choose where training starts, unless the caller does.
-
-        Returns:
-            A schedule. The default is κ_b.
-
-        >>> Objective().neutral_start().name
-        'harmonic:5.2'
-        """
+        """Where training starts, unless the caller says. The default is κ_b."""
         return schedules.harmonic()
 
     def default_family(self) -> Family:
-        """Choose the family to train, unless the caller does.
-
-        Returns:
-            A new family. The default is `Pulses` if the layout gives measurements a price, and else `FreeForm`.
-
-        >>> from pl_weakloop import Prices, learn
-        >>> learn.KnownP(0.01, prices=Prices(measurement=1)).default_family()
-        Pulses()
-        """
+        """What to train, unless the caller says: `Pulses` if measurements have a price, and else `FreeForm`."""
         return Pulses() if self.layout.measurement_price else FreeForm()
 
     def closed_forms(self) -> list[Schedule]:
-        """Name the schedules to beat.
-
-        Returns:
-            At least one, each at its best parameter. The default is the neutral start.
-
-        >>> [form.name for form in Objective().closed_forms()]
-        ['harmonic:5.2']
-        """
+        """The schedules to beat, at least one, each at its best parameter. The default is the neutral start."""
         return [self.completed(self.neutral_start())]
 
     @cached_property

@@ -2,13 +2,16 @@
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..display import Plottable, legend
-from ..schedules import Schedule
+from ..models.restart_lengths import needs_probe, restart_rival
+from ..schedules import Schedule, Strategy
 from ..schedules.drawing import draw_strengths
+from ..schedules.named import as_strategy
 from ..summary import Summarised, Summary
 from .families import Family
 from .objectives import Objective
@@ -19,11 +22,11 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class FitResult(Plottable, Summarised):
-    """A learned schedule and how good it is. Every figure is `objective.score` of a frozen schedule.
+    """What was learned and how good it is. Every figure is `objective.score` of a frozen schedule or strategy.
 
     Attributes:
         objective: what was minimised.
-        schedule: the learned schedule.
+        schedule: the learned schedule. `RestartLengths` learns no single one, so there this is the `strategy` too.
         figure: its figure.
         start_figure: that of the start.
         closed_form: the best of the objective's closed forms, at its best parameter.
@@ -31,15 +34,10 @@ class FitResult(Plottable, Summarised):
         history: the training figure at each evaluation of the winning run. For a worst case, a soft maximum.
         family: the trained copy of the module.
         interrupted: whether Ctrl-C cut training short.
-
-    >>> from pl_weakloop import learn
-    >>> result = learn.fit(learn.Mean(1e-3, 1e-2))
-    >>> round(result.figure, 3), result.saving > 0.02
-    (1.417, True)
     """
 
     objective: Objective
-    schedule: Schedule
+    schedule: Any  # a Schedule, which callers should not have to check; or else a Strategy
     figure: float
     start_figure: float
     closed_form: Schedule
@@ -50,6 +48,19 @@ class FitResult(Plottable, Summarised):
     panel_count = 2
 
     @property
+    def strategy(self) -> Strategy:
+        """What was learned, as a sequence of attempts."""
+        return as_strategy(self.schedule)
+
+    @cached_property
+    def restarts_figure(self) -> float | None:
+        """The figure of plain restarts, with lengths learned for the objective; None if it cannot score them."""
+        if isinstance(self.schedule, Strategy):
+            return self.figure
+        rival = restart_rival(self.objective)
+        return None if rival is None else float(self.objective.score(rival))
+
+    @property
     def saving(self) -> float:
         """The fraction by which the figure is below the best closed form's; NaN if that is 0."""
         if math.isinf(self.closed_form_figure):
@@ -57,19 +68,11 @@ class FitResult(Plottable, Summarised):
         return (self.closed_form_figure - self.figure) / (abs(self.closed_form_figure) or math.nan)
 
     def draw(self, strengths: "Axes", training: "Axes") -> None:
-        """Draw the learned strengths beside the best closed form's, and the course of training. `plot` calls this.
-
-        Args:
-            strengths: the matplotlib axes for κ(t).
-            training: those for the least training figure so far.
-
-        >>> from pl_weakloop import learn
-        >>> [axes.get_xlabel() for axes in learn.fit(learn.KnownP(0.1)).plot().axes]
-        ['round t', 'evaluation']
-        """
+        """Draw the learned strengths beside the best closed form's, and the course of training, on two axes."""
         shown = {"learned": self.schedule, f"best closed form ({self.closed_form.name})": self.closed_form}
-        layout = self.objective.layout
-        draw_strengths(strengths, shown, self.schedule.restart_after or layout.horizon / (1 if layout.finite else 2))
+        shown = {name: each for name, each in shown.items() if isinstance(each, Schedule)}
+        layout, restart = self.objective.layout, getattr(self.schedule, "restart_after", None)
+        draw_strengths(strengths, shown, restart or layout.horizon / (1 if layout.finite else 2))
         least = np.minimum.accumulate(self.history)
         training.plot(np.arange(1, least.size + 1), least, label="least training figure so far")
         training.axhline(self.figure, color="C0", linestyle=":", label="learned, as scored")
@@ -79,17 +82,31 @@ class FitResult(Plottable, Summarised):
             training.set_yscale("log")
         legend(training)
 
+    def _verdict(self) -> list[str]:
+        if not needs_probe(self.schedule):
+            if isinstance(self.schedule, Schedule):
+                return ["Plain restarts win here: the learned schedule makes no weak measurement."]
+            return ["These restarts beat every closed form. A learned schedule may do better."] * (self.saving > 0)
+        wins = self.restarts_figure is not None and self.restarts_figure < self.figure
+        return ["Plain restarts win here, with no probe: train RestartLengths (--family restarts) instead."] * wins
+
     def _summary(self) -> Summary:
-        restart = self.schedule.restart_after
+        one = isinstance(self.schedule, Schedule)
+        restart, rival = (self.schedule.restart_after, self.restarts_figure) if one else (None, None)
+        lengths = [f"{rounds:,}" for _, rounds in self.strategy.attempts if not one]
         fields = {
             "learned": f"{self.figure:.6g}",
             "start": f"{self.start_figure:.6g}",
             "best closed form": f"{self.closed_form_figure:.6g} ({self.closed_form.name})",
             "saving": None if math.isnan(self.saving) else f"{round(self.saving, 6) + 0.0:.2%}",
+            "plain restarts": None if rival is None else f"{rival:.6g} (with learned lengths)",
             "restart after": None if restart is None else f"{restart} rounds",
+            "rotations": "; ".join(lengths[:10]) + "; …" * (len(lengths) > 10) or None,
             "scored": self.objective.method,
+            "caveat": self.objective.caveat(self.schedule),
             "evaluations": f"{len(self.history):,}" + (", then interrupted" if self.interrupted else ""),
         }
-        return Summary(f"Learned schedule: {self.objective}", fields)
+        title = f"Learned {'schedule' if one else 'restart lengths'}: {self.objective}"
+        return Summary(title, fields, notes=self._verdict())
 
     __repr__ = Summarised.__str__

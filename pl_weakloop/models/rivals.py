@@ -24,9 +24,9 @@ def best_parameter(score: Callable[[float], float], low: float, high: float, sca
     bounds = math.log(points[max(best - 1, 0)]), math.log(points[min(best + 1, scan - 1)])
     if bounds[0] >= bounds[1] or min(scores) == max(scores):
         return points[best]
-    unit = abs(scores[best]) or 1.0
+    smoothed = (lambda figure: math.log(max(figure, 1e-300))) if scores[best] > 0 else math.asinh
     found = minimize_scalar(
-        lambda x: math.asinh(min(1e300, score(math.exp(x)) / unit)),  # a logarithm that allows either sign
+        lambda x: smoothed(min(1e300, score(math.exp(x)))),
         bounds=bounds,
         method="bounded",
         options={"xatol": 4e-3},
@@ -57,11 +57,14 @@ def _forms(low: float | None, high: float | None, prices: Prices, rounds: float 
     if rounds is not None:
         yield _Form("constant", schedules.constant, 0.25 / max(rounds, 1), 1, 1, scan=9)
         yield _Form("b/t", capped_harmonic, 2.5, 200, 2.5, scan=9)
-    yield _Form("κ_b", schedules.harmonic, *((3, 16) if rounds is None else (2.1, 50)), 5.2)
+    least, most = (3.0, 16.0) if rounds is None else (2.1, 50.0)
+    harmonic = _Form("κ_b", schedules.harmonic, least, most, 5.2)
     if low is None or high is None:
+        yield harmonic
         return
     least, most = max(min(low, 0.49) / 4, limits.MIN_P), min(4 * high, 0.49)
     yield _Form("κ*", schedules.lower_bounded, least, most, low)
+    yield harmonic
     yield _Form("Mizel", lambda _: schedules.mizel(), 1, 1, 1)
     yield _Form("Wang", schedules.wang, 4, 16, 7.25)
     yield _Form("Chebyshev", schedules.chebyshev, least, min(most, 100 * low), min(low, 0.49))

@@ -1,8 +1,16 @@
 """Comparisons, as tables and plots."""
 
-from .comparison import Comparison, Entry, compare
-from .processes import ProcessComparison, ProcessEntry, compare_on_process
-from .under_noise import NoisyComparison, compare_under_noise
+from .adapters import (
+    Comparison,
+    Entry,
+    NoisyComparison,
+    ProcessComparison,
+    ProcessEntry,
+    compare_on_process,
+    compare_under_noise,
+)
+from .comparison import compare
+from .tables import Row, Table
 
 __all__ = [
     "Comparison",
@@ -10,6 +18,8 @@ __all__ = [
     "NoisyComparison",
     "ProcessComparison",
     "ProcessEntry",
+    "Row",
+    "Table",
     "compare",
     "compare_on_process",
     "compare_under_noise",

@@ -1,19 +1,70 @@
-"""What every comparison can do: print, show in a notebook, and write a CSV file and a plot."""
+"""The one table of a comparison. It prints, shows in a notebook, and writes a CSV file and a plot."""
 
 import csv
 import io
-from typing import TYPE_CHECKING, TypeAlias
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from ..display import Plottable, plot_format, save_figure
+import numpy as np
+
+from ..conventions import Floats
+from ..display import Plottable, legend, plot_format, save_figure
 from ..files import PathLike, write_atomically
+from ..models.restart_lengths import needs_probe
+from ..schedules import Schedule, Strategy
+from ..schedules.drawing import draw_strengths
+from ..schedules.named import as_strategy
 from ..summary import Summary, printable, tabulate
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["Record", "Table", "plot_format", "save_figure"]
+__all__ = ["JsonRow", "PlotStyle", "Row", "Table", "plot_format", "save_figure"]
 
-Record: TypeAlias = dict[str, str | float | None]
+JsonRow: TypeAlias = dict[str, str | float | None]
+
+
+@dataclass(frozen=True)
+class Row:
+    """One way to search, and how it does.
+
+    Attributes:
+        name: its label.
+        figure: its figure, in the objective's own unit. Lower is better.
+        method: its schedule or strategy. A baseline that draws its lengths at random, or is told p, has none.
+        cells: what the table shows after the name.
+        knows_p: whether it is told the true p, so that it is a yardstick and no rival.
+        drawn: whether the plot shows it.
+        curve: computes its cost against p, or against the restart length, for the plot.
+    """
+
+    name: str
+    figure: float
+    method: Schedule | Strategy | None
+    cells: JsonRow
+    knows_p: bool = False
+    drawn: bool = True
+    curve: Callable[[], tuple[Floats, Floats]] | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def schedule(self) -> Schedule | None:
+        """Its schedule, if every attempt follows the same one."""
+        return self.method if isinstance(self.method, Schedule) else None
+
+    @property
+    def strategy(self) -> Strategy | None:
+        """Its method as a strategy, which `search` runs."""
+        return None if self.method is None else as_strategy(self.method)
+
+
+class PlotStyle(NamedTuple):
+    """The rounds for which a plot shows κ(t), and the matplotlib settings of its axes for the cost."""
+
+    rounds: float
+    costs: Mapping[str, Any]
 
 
 def _csv_cell(value: object) -> object:
@@ -24,64 +75,100 @@ def _csv_cell(value: object) -> object:
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-class Table(Plottable):
-    """A comparison. A subclass gives the title, the headings, the footnote, `records` and `draw`."""
+def _shown(value: object) -> str:
+    return f"{value:#.5g}" if isinstance(value, float) else "-" if value is None else str(value)
 
-    title: str
-    footnote: str
-    headings: tuple[str, ...]
+
+class Table(Plottable):
+    """The result of `compare`. It prints itself, and `table[name]` is the `Row` of that name.
+
+    Attributes:
+        title: what the figures are.
+        entries: the rows, the caller's own first.
+        headings: the names of the columns, as printed.
+        footnote: how the figures were obtained, and whether plain restarts win.
+    """
+
     panel_count = 2
 
-    def records(self) -> list[Record]:
-        """The table as plain data.
+    def __init__(
+        self, title: str, entries: Iterable[Row], headings: Iterable[str], notes: Iterable[str], style: PlotStyle
+    ) -> None:
+        self._rows, self._style = tuple(entries), style
+        self.entries: tuple[Any, ...] = self._rows
+        self.title, self.headings = f"{title} (lower is better)", ("method", *headings)
+        self.footnote = "\n".join([*notes, *self._verdict()])
 
-        Returns:
-            One dictionary a row, with one entry a column.
+    def _verdict(self) -> list[str]:
+        rivals = sorted(
+            (row for row in self._rows if not row.knows_p and row.figure < math.inf), key=lambda r: r.figure
+        )
+        loops = [row for row in rivals if row.method is not None and needs_probe(row.method)]
+        plain = [row for row in rivals if row.method is None or not needs_probe(row.method)]
+        if not (plain and loops) or loops[0].figure < plain[0].figure * (1 - 1e-9):
+            return []
+        verb = "win" if plain[0].figure < loops[0].figure * (1 - 1e-9) else "do as well"
+        return [
+            f'Plain restarts {verb} here, with no probe: "{plain[0].name}" has {plain[0].figure:.5g}, and the best '
+            f'weakly measured loop in this table, "{loops[0].name}", has {loops[0].figure:.5g}.'
+            + (
+                ""
+                if any("objective" in row.method.provenance for row in loops if row.method)
+                else " A learned one may do better."
+            )
+        ]
+
+    def __getitem__(self, name: str) -> Any:
+        return {row.name: row for row in reversed(self._rows)}[name]
+
+    def records(self) -> list[JsonRow]:
+        """The table as plain data: one dictionary a row, with one entry a column."""
+        return [{"name": row.name, **row.cells} for row in self._rows]
+
+    def to_csv(self, path: PathLike) -> None:
+        """Save the table, atomically, with the keys of `records` as its first line."""
+        records, text = self.records(), io.StringIO()
+        csv.writer(text).writerows([list(records[0]), *(map(_csv_cell, record.values()) for record in records)])
+        write_atomically(path, text.getvalue().encode())
+
+    def draw(self, strengths: "Axes", costs: "Axes") -> None:
+        """Draw the table. `plot` calls this.
+
+        Args:
+            strengths: the matplotlib axes for κ(t).
+            costs: those for the cost against p, or against the restart length, where a dot marks each method's own.
+                A figure that has no such curve is shown as a bar.
         """
-        raise NotImplementedError
+        drawn = [row for row in self._rows if row.drawn]
+        loops = {row.name: row.schedule for row in drawn if row.schedule and needs_probe(row.schedule)}
+        draw_strengths(strengths, loops, self._style.rounds)
+        colours = {line.get_label(): line.get_color() for line in strengths.get_lines()}
+        for row in drawn:
+            colour = "0.4" if row.knows_p else colours.setdefault(row.name, f"C{len(colours)}")
+            label = f"{row.name} (knows p: a yardstick)" if row.knows_p else row.name
+            if row.curve is not None:
+                x, y = row.curve()
+                own = np.flatnonzero(x == row.cells.get("restart_after")).tolist()
+                line = ":" if row.knows_p else "-" if row.name in loops else "--"
+                costs.plot(x, y, line, marker="o" if own else "", markevery=own, color=colour, label=label, lw=1.4)
+            elif not any(other.curve for other in drawn) and math.isfinite(row.figure):
+                costs.plot([0, row.figure], [-len(costs.get_lines())] * 2, color=colour, label=label, lw=6)
+        costs.set(**self._style.costs)
+        legend(costs)
 
     def figure(self) -> "Figure":
-        """Draw the plot on a new figure, as `plot()` does.
-
-        Returns:
-            A matplotlib figure that pyplot does not know of.
-
-        >>> from pl_weakloop.report import Comparison
-        >>> len(Comparison(0.1, 0.2, "mean", ()).figure().axes)
-        2
-        """
+        """The plot, on a new matplotlib figure that pyplot does not know of."""
         return super()._new_figure()
 
     def _new_figure(self) -> "Figure":
         return self.figure()
 
-    def to_csv(self, path: PathLike) -> None:
-        """Save the table, with the keys of `records` as its first line.
-
-        Args:
-            path: the file, which is written atomically.
-
-        Raises:
-            WeakLoopError: if the file cannot be written.
-
-        >>> import pathlib, tempfile
-        >>> class OneRow(Table):
-        ...     def records(self):
-        ...         return [{"name": "mine", "mean": 1.5}]
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     OneRow().to_csv(path := pathlib.Path(folder, "table.csv"))
-        ...     path.read_text("utf-8").split()
-        ['name,mean', 'mine,1.5']
-        """
-        records, text = self.records(), io.StringIO()
-        csv.writer(text).writerows([list(records[0]), *(map(_csv_cell, record.values()) for record in records)])
-        write_atomically(path, text.getvalue().encode())
-
-    def _cells(self) -> list[list[str]]:
-        return [[f"{v:#.5g}" if isinstance(v, float) else str(v) for v in r.values()] for r in self.records()]
+    def _cells(self) -> list[Any]:
+        return [self.headings, *([_shown(value) for value in record.values()] for record in self.records())]
 
     def __repr__(self) -> str:
-        return f"{self.title}\n\n{tabulate([self.headings, *self._cells()])}\n\n{self.footnote}"
+        notes = "\n".join(map(printable, self.footnote.splitlines()))
+        return f"{printable(self.title)}\n\n{tabulate(self._cells())}\n\n{notes}"
 
     def _repr_html_(self) -> str:
-        return Summary(self.title, table=[self.headings, *self._cells()], notes=self.footnote.splitlines()).html()
+        return Summary(self.title, table=self._cells(), notes=self.footnote.splitlines()).html()

@@ -142,6 +142,18 @@ def test_compare(tmp_path):
         assert float(by_name[f"{kind}, tuned"]["mean"]) <= float(by_name[kind]["mean"])
 
 
+@pytest.mark.parametrize(
+    ("options", "figure"),
+    [
+        ("--p 0.05", 2**0.5),
+        ("--p0 0.05", 2**0.5),
+        ("--p0 0.05 --budget 4", wl.failure_probability(schedules.lower_bounded(0.05), 0.05, 4)),
+    ],
+)
+def test_compare_for_one_p_or_a_lower_bound(options, figure):
+    assert as_json(f"compare lower-bounded:0.05 {options}")["rows"][0]["figure"] == pytest.approx(figure)
+
+
 def test_search():
     result = as_json("search --marked 101,110 --shots 1e3 --seed 0 --max-rounds 2 --device default.qubit")
     assert set(result["counts"]) == {"101", "110"} and result["max_rounds"] == 2
@@ -192,6 +204,8 @@ def test_export():
         ("learn --p 0.1 --out absent/s.json", "cannot write absent/s.json"),
         ("learn --p 0.1 --out .", "not a regular file"),
         ("learn --expr a&~a --out s.json", "must have a solution"),
+        ("compare --p 0.1 --objective worst", "needs --p-range"),
+        ("compare --p0 0.1 --readout-error 0.1", "need a problem"),
         ("compare --p-range 0.01 0.1 --plot p.txt", "must end in"),
         ("compare --p-range 0.01 0.1 --plot p.png --csv p.png", "something else"),
         ("search", "exactly one of"),

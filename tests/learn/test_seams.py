@@ -92,7 +92,7 @@ def test_a_function_resumes_until_its_code_or_its_data_change(tmp_path):
 
 def test_a_checkpoint_has_the_same_name_in_another_process(tmp_path):
     assert trains(Near(), tmp_path)
-    code = f"from test_learning_seams import *; assert not trains(Near(), {str(tmp_path)!r})"
+    code = f"from tests.learn.test_seams import *; assert not trains(Near(), {str(tmp_path)!r})"
     subprocess.run(
         [sys.executable, "-c", code], check=True, env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
     )

@@ -1,0 +1,85 @@
+"""The options with which `learn` and `compare` are told what is known about p."""
+
+import dataclasses
+import functools
+from typing import TYPE_CHECKING, Any, Literal
+
+import click
+
+from ..errors import WeakLoopError
+from .shared import Command
+
+if TYPE_CHECKING:
+    from ..analysis import Prices
+    from ..learn import Objective
+
+_OPTIONS = (
+    click.option("--p", metavar="P", help="p is known."),
+    click.option("--p0", metavar="P0", help="Minimise the worst Q over [P0, 1/2]."),
+    click.option("--p-range", nargs=2, metavar="LO HI", help="Minimise √p·Q over this range."),
+    click.option("--objective", "goal", type=click.Choice(["mean", "worst"]), help="Over --p-range (default: mean)."),
+    click.option("--budget", metavar="M", help="Minimise the worst failure probability after M rounds instead."),
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Known:
+    """Those options, as they were typed."""
+
+    p: str | None
+    p0: str | None
+    p_range: tuple[str, str] | None
+    goal: Literal["mean", "worst"] | None
+    budget: str | None
+
+    @property
+    def sources(self) -> dict[str, object]:
+        """The options of which one says what p is."""
+        return {"--p": self.p, "--p0": self.p0, "--p-range": self.p_range}
+
+    @property
+    def given(self) -> bool:
+        """Whether one of them was given."""
+        return any(value is not None for value in self.sources.values())
+
+    def check(self, prices: "Prices | None") -> None:
+        """Refuse an option that the others leave without a meaning."""
+        ranged = self.p0 is not None or self.p_range is not None
+        if self.budget is not None and not ranged:
+            raise WeakLoopError("--budget minimises a worst case over p, so it needs --p0 or --p-range.")
+        if self.goal is not None and not ranged:
+            raise WeakLoopError(
+                "--objective says how to sum up a range of p, so it needs --p-range. Leave it out here."
+            )
+        if self.goal == "mean" and (self.p0 is not None or self.budget is not None):
+            raise WeakLoopError("--p0 and --budget minimise a worst case. For --objective mean, give --p-range alone.")
+        if self.budget is not None and prices is not None:
+            raise WeakLoopError(
+                "--budget minimises a failure probability, which has no price. Leave out one or the other."
+            )
+
+    def objective(self, prices: "Prices | None") -> "Objective":
+        """The objective that they state."""
+        from .. import checks, learn
+
+        if self.p is not None:
+            return learn.KnownP(self.p, prices=prices)
+        low, high = self.p_range or (self.p0 or "", None)
+        if self.budget is not None:
+            return learn.Budget(low, checks.count(self.budget, "budget", 1), high)
+        if high is None:
+            return learn.LowerBound(low, prices=prices)
+        return (learn.Worst if self.goal == "worst" else learn.Mean)(low, high, prices=prices)
+
+
+def takes_known(command: Command) -> Command:
+    """Give a command those options. It gets them as one argument, `known`."""
+
+    @functools.wraps(command)
+    def with_known(**options: Any) -> Any:
+        known = Known(*(options.pop(field.name) for field in dataclasses.fields(Known)))
+        return command(known=known, **options)
+
+    for option in reversed(_OPTIONS):
+        with_known = option(with_known)
+    return with_known

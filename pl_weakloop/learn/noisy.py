@@ -1,3 +1,0 @@
-"""Moved."""
-
-from .per_success import CallsPerSuccess as CallsPerSuccess

@@ -1,0 +1,140 @@
+"""Score the contenders for an objective, and lay them out as a table."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..analysis.grids import Purpose
+from ..analysis.prices import CALLS_ONLY, Prices
+from ..conventions import Floats
+from ..models.restart_lengths import longest_attempt, plain_attempts, restart_rival
+from ..models.restarts import Restarts
+from ..models.weighted import weighted_p
+from ..progress import progress_bar
+from ..schedules import Schedule, Strategy
+from .contenders import RESTART_LENGTHS, Contender, contenders, prices_of
+from .tables import JsonRow, PlotStyle, Row, Table
+
+_Item = TypeVar("_Item")
+
+_USUAL_ROWS = 22  # about, for a progress bar
+_NOISY_NAMES = {"exact": "exact schedule"}
+_DRAWN_FORMS = ("exact", "κ*", "κ_b")
+
+
+def collected(rows: Iterable[_Item], progress: bool) -> tuple[_Item, ...]:
+    """The rows, with a bar on standard error while they are computed, if `progress` asks for one."""
+    done = []
+    with progress_bar("Comparing", progress) as report:
+        for row in rows:
+            done.append(row)
+            report(len(done) / max(_USUAL_ROWS, len(done) + 1))
+        report(1)
+    return tuple(done)
+
+
+def style_over_p(low: float, prices: Prices) -> PlotStyle:
+    """The style of a plot of √p × the expected cost against p."""
+    if prices == CALLS_ONLY:
+        cost = {"ylabel": "√p × expected oracle calls", "ylim": (1, 3.6)}
+    else:
+        cost = {"ylabel": "√p × expected total", "yscale": "log"}
+    return PlotStyle(8 / math.sqrt(low), {"xscale": "log", "xlabel": "target probability p", **cost})
+
+
+def _constants(contender: Contender, p: Floats, prices: Prices) -> tuple[Floats, Floats]:
+    return p, np.sqrt(p) * contender.totals(p, prices, 1e-3)
+
+
+def objective_table(own: Mapping[str, Schedule | Strategy], objective: Any, progress: bool) -> Table:
+    """The table for any objective whose attempts need no restart length: each figure is its `score`."""
+    prices, points = prices_of(objective), weighted_p(objective, Purpose.SCORING)
+    curves = points is not None and objective.low < objective.high
+
+    def row(contender: Contender) -> Row:
+        if (method := contender.runnable) is not None:
+            figure = float(objective.score(method := objective.completed(method)))
+        elif contender.repeats and math.isinf(objective.score(plain_attempts([0]))):
+            figure = math.inf  # the prior has no finite mean of 1/p, which no grid would show
+        else:
+            assert points is not None
+            figure = points.figure(contender.totals(points.p, prices))
+        curve = partial(_constants, contender, np.sort(points.thinned(1000).p), prices) if points and curves else None
+        cells: JsonRow = {"knows": contender.knows, "figure": figure}
+        return Row(contender.name, figure, method, cells, contender.knows_p, contender.drawn, curve)
+
+    notes = [
+        f"Scored: {getattr(objective, 'method', 'by the objective')}.",
+        "Tuned rows have the parameters with the best figure.",
+    ]
+    rows = collected(map(row, contenders(own, objective, notes)), progress)
+    bars = PlotStyle(longest_attempt(objective), {"xlabel": "figure (lower is better)", "yticks": []})
+    style = style_over_p(objective.low, prices) if curves else bars
+    return Table(f"Compared by {objective}", rows, ("knows about p", "figure"), notes, style)
+
+
+def _by_length(restarts: Restarts, schedule: Schedule, rounds: int) -> tuple[Floats, Floats]:
+    lengths, figures = restarts.by_length(schedule, min(rounds, restarts.limit))
+    return lengths[1:], figures[1:]
+
+
+def restart_row(restarts: Restarts, name: str, method: Schedule | Strategy, drawn: bool = True) -> Row:
+    """A method's cost for each success. A schedule without a restart length gets its best one."""
+    method = restarts.completed(method) if isinstance(method, Schedule) else method
+    figure, rounds = restarts.score(method), method.restart_after if isinstance(method, Schedule) else None
+    priced, cells = restarts.prices != CALLS_ONLY, JsonRow(restart_after=rounds)
+    if not restarts.grover:
+        counts = restarts.counts(method)
+        cells |= {"steps_per_success": counts.calls, "measurements": counts.measurements}
+        cells |= {"total": figure} if priced else {}
+    elif priced:
+        counts = restarts.counts(method)
+        cells |= {"calls_per_success": counts.calls, "measurements_per_success": counts.measurements}
+        cells |= {"price_per_success": figure}
+    else:
+        cells |= {"calls_per_success": figure}
+    curve = None
+    if isinstance(method, Schedule) and rounds:
+        curve = partial(_by_length, restarts, method, max(2 * rounds, 16))
+    return Row(name, figure, method, cells, drawn=drawn, curve=curve)
+
+
+def restart_rows(own: Mapping[str, Schedule | Strategy], restarts: Restarts) -> Iterator[tuple[Row, Restarts]]:
+    """The rows for loops that restart, each with the loops that it was scored on."""
+
+    def row(name: str, method: Schedule | Strategy, drawn: bool = True) -> tuple[Row, Restarts]:
+        return restart_row(restarts, name, method, drawn), restarts
+
+    yield from (row(name, method) for name, method in own.items())
+    *forms, (_, (plain, _)) = restarts.closed_forms().items()
+    for kind, (form, _) in forms:
+        name = _NOISY_NAMES.get(kind, kind) if restarts.grover else f"{kind}, tuned ({form.name})"
+        yield row(name, form, drawn=kind in _DRAWN_FORMS or not restarts.grover)
+    yield from ((restart_row(loops, name, form), loops) for name, loops, form in restarts.extra_rivals())
+    # For one loop, every attempt faces the same choice, so no list of lengths beats the best one.
+    lengths = restart_rival(restarts) if len(restarts.loops) > 1 else None
+    yield row(RESTART_LENGTHS, lengths if lengths and restarts.score(lengths) < restarts.score(plain) else plain, False)
+    yield row("restart Grover" if restarts.grover else "restart", plain)
+    if not restarts.grover:
+        yield row("sampling the start", Schedule((), plain.tail, 0, {"name": "constant:0"}))
+
+
+def restart_table(rows: Iterable[Row], grover: bool, prices: Prices, subject: str, notes: Iterable[str]) -> Table:
+    """The table of rows for loops that restart: Grover loops on a noisy device, or else processes."""
+    rows, priced = tuple(rows), prices != CALLS_ONLY
+    if grover:
+        cost = f"price of each verified success, at {prices}" if priced else "oracle calls for each verified success"
+        title, headings = f"Expected {cost}", ["calls for each success", *["measurements", "price"] * priced]
+    else:
+        title, headings = f"Expected cost of a success: {subject}", ["steps", "measurements", *["total"] * priced]
+    method = "Exact. Each rival has its best parameter, and a schedule without a restart length gets its best one."
+    notes = [method, *[f"Prices: {prices}."] * (priced and not grover), *notes]
+    ylabel = "price of a success" if priced else f"{'oracle calls' if grover else 'steps'} for each success"
+    costs: dict[str, Any] = {"xscale": "log", "yscale": "log", "xlabel": "restart length m", "ylabel": ylabel}
+    if figures := [row.figure for row in rows if row.drawn and 0 < row.figure < math.inf]:
+        costs["ylim"] = 0.9 * min(figures), 1.5 * max(figures)
+    longest = max((row.schedule.restart_after or 0 for row in rows if row.drawn and row.schedule), default=0)
+    return Table(title, rows, ("restart after", *headings), notes, PlotStyle(max(1.5 * longest, 16), costs))
