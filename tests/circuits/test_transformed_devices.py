@@ -118,6 +118,16 @@ def test_a_whole_circuit_meets_the_transforms_too():
     assert wl.search(PROBLEM, SCHEDULE, ours, 5, 1, method="one-shot", seed=0).miss_bound is None
 
 
+def test_self_stopping_keeps_the_transforms():
+    def circuit():
+        qp.AmplitudeAmplification(qp.H(0) @ qp.H(1), qp.CZ([0, 1]))
+        return qp.probs(wires=[0, 1])
+
+    devices = (qp.add_noise(qp.device(name), TILTED) for name in ("weakloop.qubit", "default.qubit"))
+    ours, theirs = (wl.self_stopping(qp.QNode(circuit, device), [0.4])() for device in devices)
+    assert ours == pytest.approx(theirs) and ours[3] < 0.9
+
+
 def test_find_all_and_minimize_are_as_under_noise():
     device, given = (
         qp.add_noise(qp.device("default.mixed"), ON_H),

@@ -72,7 +72,7 @@ def marked(operations: Sequence[Operator]) -> list[tuple[Operator, bool]]:
 def _continues(op: Operator, earlier: Gates) -> bool:
     """Whether the last thing to act on an amplification's wires was an equal one."""
     wires = wires_of(op)
-    last = next((k for k in reversed(range(len(earlier))) if _acts_on(earlier[k], wires)), None)
+    last = next((k for k in reversed(range(len(earlier))) if acts_on(earlier[k], wires)), None)
     if last is None or not _amplifies_alike(op, earlier[last]):
         return False
     if any(isinstance(between, qp.Snapshot) for between in earlier[last:]):
@@ -80,7 +80,8 @@ def _continues(op: Operator, earlier: Gates) -> bool:
     return True
 
 
-def _acts_on(op: Operator, wires: set[Wire]) -> bool:
+def acts_on(op: Operator, wires: set[Wire]) -> bool:
+    """Whether an operator changes or reads one of the wires."""
     return not isinstance(op, IDLE) and not wires.isdisjoint(wires_of(op))
 
 
@@ -90,11 +91,11 @@ def without_preparation(earlier: Gates, problem: Problem) -> tuple[Gates, bool]:
     If the last gates are just A, they are left to the loop, which weakloop.qubit can then follow in the Grover plane.
     They stay if a snapshot would miss them.
     """
-    if not any(_acts_on(op, set(problem.reflection_wires)) for op in earlier):
+    if not any(acts_on(op, set(problem.reflection_wires)) for op in earlier):
         return earlier, True
     kept, wanted, wires = list(earlier), list(problem.preparation), set(problem.wires)
     while wanted:
-        place = next((k for k in reversed(range(len(kept))) if _acts_on(kept[k], wires)), None)
+        place = next((k for k in reversed(range(len(kept))) if acts_on(kept[k], wires)), None)
         if place is None or any(isinstance(op, qp.Snapshot) for op in kept[place:]):
             return earlier, False
         for gate in reversed(arguments.factors([kept.pop(place)])):

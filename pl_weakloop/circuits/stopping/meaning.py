@@ -15,13 +15,14 @@ from pennylane.operation import Operator
 
 from ... import limits
 from ...errors import LimitError, warn
-from ..gates import Gates, Wire, inverted, lowered
+from ..gates import Gates, Wire, inverted
 from ..gates.states import State, evolved
 from ..oracles.phase import is_written_negated
+from ..oracles.vectors import Vectors
 from ..problems import Problem
 from ..simulation.evolution import Unsupported, run, steps_of, untraced
 from ..templates.surroundings import IDLE
-from .finding import wires_of, without_preparation
+from .finding import acts_on, wires_of, without_preparation
 
 _ROUNDING = 1e-6  # above what single-precision angles give
 
@@ -45,7 +46,7 @@ def loop_for(op: Operator, earlier: Gates, **options: Any) -> tuple[Problem, Gat
     written = math.pi * is_written_negated([oracle])
     phase = _phase(_means(problem, earlier, prepares), written, options["p0"])
     if not isinstance(phase, str):
-        return problem_of(oracle, oracle_phase=phase), earlier, prepares
+        return problem_of(oracle, oracle_phase=phase) if phase else problem, earlier, prepares
     warn(
         f"self_stopping cannot tell which eigenspace of O this circuit amplifies, because {phase}. It takes O for "
         f"{'2Π − I' if written else 'I − 2Π'}, with the target Π. Give oracle_sign=1 for I − 2Π, oracle_sign=-1 for "
@@ -70,21 +71,29 @@ def _phase(means: NDArray[np.complex128] | None, written: float, p0: float | Non
 
 def _means(problem: Problem, earlier: Gates, prepares: bool) -> NDArray[np.complex128] | None:
     """The mean of O on the prepared state, in parts: for each earlier outcome, and each value of O's own wires."""
-    has_input = any(not isinstance(op, IDLE) and not wires_of(op).isdisjoint(problem.input_wires) for op in earlier)
+    means, total = [], 0.0
     try:
-        plain, gates = _detached(problem), list(earlier) if has_input else []
-        if prepares or not has_input:
-            gates += [
-                gate for op in plain.preparation for gate in ([op] if type(op) is qp.StatePrep else lowered([op]))
-            ]
-        means, total = [], 0.0
-        for state, wires in _branches(gates, problem.all_wires):
+        plain = _detached(problem)
+        if not any(acts_on(op, set(problem.input_wires)) for op in earlier):
+            return np.array([_mean_without_input(plain)])
+        for state, wires in _branches([*earlier, *(plain.preparation_gates if prepares else [])], problem.all_wires):
             after, total = evolved(plain.oracle_gates(), state.copy(), wires, wires), total + np.vdot(state, state).real
             shape = (2 ** len(problem.wires), 2 ** len(problem.work_wires), -1)
             means.append(np.einsum("akb,akb->k", state.conj().reshape(shape), after.reshape(shape)))
     except (Unsupported, LimitError):
         return None
     return np.concatenate(means) / total if total else None
+
+
+def _mean_without_input(problem: Problem) -> complex:
+    problem.check_size()
+    vectors = Vectors(problem)
+    table = vectors.table()  # the problem keeps it, and its loop needs it anyway
+    if table is not None and problem.uniform:
+        return complex(1 - 2 * table.mean())
+    state = vectors.prepared()
+    after = vectors.after_oracle(state)[0] if table is None else np.where(table, -state, state)
+    return complex(np.vdot(state, after))
 
 
 def _check_start(problem: Problem, earlier: Gates) -> None:

@@ -123,7 +123,7 @@ def _on_a_qnode(qnode: qp.QNode, *args: object, **options: object) -> qp.QNode:
     """Tell the transform the device's wires, and see to it that the measurements are not deferred."""
     device, is_free = qnode.device, qnode.execute_kwargs["mcm_method"] is None
     options = {"wires": device.wires, **options}
-    if is_free and type(device) in (DefaultQubit, WeakLoopQubit):
+    if is_free and type(device) in (DefaultQubit, WeakLoopQubit) and not hasattr(device, "original_device"):
         wires = device.wires
         if wires is not None:  # a simulator of ours can always have one more
             if options.get("probe") is None:
