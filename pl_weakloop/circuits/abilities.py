@@ -93,6 +93,7 @@ _EXACT = (
 """The modules of the transforms with which any device readies a circuit. None of them changes a result."""
 
 
+@unqueued  # under program capture, a device has other transforms
 def own_transforms(device: Device) -> tuple[BoundTransform, ...]:
     """The device's transforms that may change a result, as those of `qp.add_noise` and `qp.noise.insert` do."""
     try:

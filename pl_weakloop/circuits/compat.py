@@ -11,7 +11,7 @@ import numpy as np
 import pennylane as qp
 from pennylane.devices import Device
 from pennylane.operation import Operator
-from pennylane.ops import MeasurementValue, MidMeasure
+from pennylane.ops import MidMeasure
 from pennylane.ops.functions.equal import _equal_dispatch
 from pennylane.tape import QuantumScript
 from pennylane.typing import Result
@@ -205,11 +205,6 @@ def qubits_after_deferral() -> int:
     tape = _caller_local("defer_measurements", "tape", depth=5)
     read = [] if tape is None else [op.wires[0] for op in tape.operations if isinstance(op, MidMeasure)]
     return len(tape.wires) + len(read) - len(set(read)) if read else 0
-
-
-def measurement_being_deferred() -> MeasurementValue | list[MeasurementValue] | None:
-    """The value, or the list of them, in the final measurement that `qp.defer_measurements` is rewriting."""
-    return getattr(_caller_local("defer_measurements", "mp", depth=4), "mv", None)
 
 
 class Deferral(NamedTuple):

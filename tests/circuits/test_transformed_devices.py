@@ -6,6 +6,7 @@ import pytest
 
 import pl_weakloop as wl
 from pl_weakloop import Noise, Problem
+from tests.helpers.reference import extra
 
 pytestmark = pytest.mark.filterwarnings("error::pl_weakloop.WeakLoopWarning")
 
@@ -126,6 +127,15 @@ def test_self_stopping_keeps_the_transforms():
     devices = (qp.add_noise(qp.device(name), TILTED) for name in ("weakloop.qubit", "default.qubit"))
     ours, theirs = (wl.self_stopping(qp.QNode(circuit, device), [0.4])() for device in devices)
     assert ours == pytest.approx(theirs) and ours[3] < 0.9
+
+
+def test_program_capture_adds_no_noise():
+    extra("jax")
+    qp.capture.enable()
+    try:
+        assert wl.search(PROBLEM, device="default.qubit", seed=0).miss_bound is not None
+    finally:
+        qp.capture.disable()
 
 
 def test_find_all_and_minimize_are_as_under_noise():

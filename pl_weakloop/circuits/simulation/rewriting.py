@@ -151,11 +151,17 @@ def _rewritten(
 def _refuse_the_unsure(
     tape: QuantumScript, device: DefaultQubit, config: ExecutionConfig, rng: np.random.Generator | None
 ) -> None:
-    """Leave to default.qubit: snapshots of all the wires, allocated wires, and shots inside `jax.jit`."""
+    """Leave to default.qubit: snapshots of all the wires, allocated wires, and some runs with shots."""
     allocates = any(isinstance(op, qp.allocation.Allocate) for op in tape.operations)
+    # A device's transform may turn a stopped probe, and the branches would then double at each reading.
+    transformed = hasattr(device, "original_device")
     compiled = rng is None or any(qp.math.is_abstract(value) for op in tape.operations for value in op.data)
     pads = config.mcm_config.postselect_mode == "pad-invalid-samples" and postselects(tape)
-    if not all(op.wires for op in _snapshots(tape, device)) or allocates or (tape.shots and (compiled or pads)):
+    if (
+        not all(op.wires for op in _snapshots(tape, device))
+        or allocates
+        or (tape.shots and (compiled or pads or transformed))
+    ):
         raise Unsupported
 
 
