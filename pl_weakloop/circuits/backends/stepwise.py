@@ -17,16 +17,17 @@ from pennylane.typing import TensorLike
 from ... import limits
 from ...conventions import Floats
 from ...errors import WeakLoopError
+from ...models.channels.sampling import NOTHING, draw
 from ..abilities import abilities_of
 from ..gates import Gates, Wire, unqueued
 from ..gates.states import State
 from ..noise import Noise
 from ..noise.noisy_round import NoisyRound
 from ..noise.on_devices import DeviceNoise
+from ..oracles.vectors import Vectors
 from ..problems import Problem
 from ..templates import Instruction, Piece, Program, Read
-from .base import NOTHING, Attempts, Backend, Request, draw
-from .plane import after_oracle
+from .base import Attempts, Backend, Request
 
 _NO_WEIGHT = 1e-26  # what rounding may leave of a branch that is empty
 _GATES_AT_ONCE = 2000  # a long silence runs in parts of about this size, so that its gates need not all be held
@@ -136,8 +137,10 @@ class LoopCircuit:
         if self.problem.predicate is not None:
             return self.problem.predicate.table().astype(np.float64)
         self.problem.check_size(limits.MAX_MIXED_QUBITS, "differentiate under noise")
-        identity = np.eye(2 ** len(self.problem.wires), dtype=complex)
-        return (identity - after_oracle(self.problem.detached(), identity)[0]) / 2
+        return self._target_part(np.eye(2 ** len(self.problem.wires), dtype=complex))
+
+    def _target_part(self, columns: State) -> State:
+        return (columns - Vectors(self.problem.detached()).after_oracle(columns)[0]) / 2
 
     def verified(self, branch: TensorLike) -> TensorLike:
         """`populations` of the part of a branch that a perfect check accepts."""
@@ -146,7 +149,7 @@ class LoopCircuit:
             weights = self.populations(branch)
             return weights * qp.math.convert_like(self._accepted, weights)
         if not self.mixed and type(branch) is np.ndarray:  # a dense projector might not fit
-            return self.populations((branch - after_oracle(self.problem.detached(), branch)[0]) / 2)
+            return self.populations(self._target_part(branch))
         projector = qp.math.convert_like(self._accepted, branch)
         return self.populations(projector @ branch @ projector if self.mixed else projector @ branch)
 
