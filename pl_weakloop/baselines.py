@@ -16,6 +16,8 @@ import numpy as np
 from . import checks
 from .analysis.prices import Prices, as_prices
 from .conventions import FloatOrArray, Floats, NumberLike, NumbersLike, calls_for, grover_angle, unwrap
+from .errors import WeakLoopError
+from .models.restart_lengths import is_itemised
 from .models.rivals import best_parameter
 
 __all__ = [
@@ -39,6 +41,16 @@ Baseline: TypeAlias = Callable[[Floats], FloatOrArray]
 _MOST_PEAKS = 256  # of the success probability, among which restart Grover looks for its best length
 
 
+def _itemised(prices: Prices | None) -> Prices:
+    prices = as_prices(prices)
+    if not is_itemised(prices):
+        raise WeakLoopError(
+            f"the baselines add up the price of each item, so they would ignore {type(prices).__name__}.total. "
+            "Pass plain Prices; a cost for each attempt is Prices(restart=…)."
+        )
+    return prices
+
+
 def _attempt_price(iterations: FloatOrArray, prices: Prices) -> Floats:
     return prices.per_attempt + prices.per_iteration * np.asarray(iterations)
 
@@ -53,13 +65,13 @@ def classical(p: NumbersLike, *, prices: Prices | None = None) -> FloatOrArray:
     >>> classical(0.01), classical(0.01, prices=Prices(measurement=15))
     (100.0, 1600.0)
     """
-    return unwrap(as_prices(prices).per_attempt / checks.probabilities(p))
+    return unwrap(_itemised(prices).per_attempt / checks.probabilities(p))
 
 
 def grover(p: NumbersLike, *, prices: Prices | None = None) -> FloatOrArray:
     """Standard Grover search: ⌊π/4θ⌋ iterations, repeated in the rare case of failure. Knows p."""
     theta = grover_angle(checks.probabilities(p))
-    return unwrap(_until_success(np.ceil(math.pi / (4 * theta) - 1e-12) - 1, theta, as_prices(prices)))
+    return unwrap(_until_success(np.ceil(math.pi / (4 * theta) - 1e-12) - 1, theta, _itemised(prices)))
 
 
 def _best_iterations(theta: Floats, prices: Prices) -> Floats:
@@ -91,7 +103,7 @@ def restart_iterations(p: NumbersLike, *, prices: Prices | None = None) -> Float
     >>> restart_iterations(1e-4), restart_iterations(1e-4, prices=Prices(measurement=100))
     (58.0, 68.0)
     """
-    return unwrap(_best_iterations(grover_angle(checks.probabilities(p)), as_prices(prices)))
+    return unwrap(_best_iterations(grover_angle(checks.probabilities(p)), _itemised(prices)))
 
 
 def restart_grover(p: NumbersLike, *, prices: Prices | None = None) -> FloatOrArray:
@@ -100,7 +112,7 @@ def restart_grover(p: NumbersLike, *, prices: Prices | None = None) -> FloatOrAr
     >>> round(restart_grover(1e-12) * 1e-6 / (math.pi / 2), 4)
     0.8786
     """
-    theta, prices = grover_angle(checks.probabilities(p)), as_prices(prices)
+    theta, prices = grover_angle(checks.probabilities(p)), _itemised(prices)
     return unwrap(_until_success(_best_iterations(theta, prices), theta, prices))
 
 
@@ -168,7 +180,7 @@ def bbht(
     """
     cap = math.inf if strings is None else math.sqrt(checks.count(strings, "strings", 1, 10**300))
     values = checks.probabilities(p)
-    return unwrap(_growing_attempts(values, _first_scale(start), _growth(growth), None, as_prices(prices), cap))
+    return unwrap(_growing_attempts(values, _first_scale(start), _growth(growth), None, _itemised(prices), cap))
 
 
 def random_offset_restart(
@@ -192,7 +204,7 @@ def random_offset_restart(
         start: the least m, at least 1.
         prices: what to reckon in. `tuned_random_offset_restart` chooses `growth` and `start` for them.
     """
-    values, factor, prices = checks.probabilities(p), _growth(growth), as_prices(prices)
+    values, factor, prices = checks.probabilities(p), _growth(growth), _itemised(prices)
     shortest, nodes = checks.fraction(window, "window"), checks.count(nodes, "nodes", 1, 10**6)
     scales = _first_scale(start) * factor ** ((np.arange(nodes) + 0.5) / nodes)
     parts = np.array_split(values.reshape(-1, 1), values.size * nodes // 2**15 + 1)
@@ -227,7 +239,7 @@ def ylc(p: NumbersLike, p0: NumberLike, epsilon: NumberLike, *, prices: Prices |
 
     Each of its phase shifts about the target is priced as one query, although it takes two to a plain oracle.
     """
-    price = _attempt_price(float(ylc_budget(p0, epsilon) // 2), as_prices(prices))
+    price = _attempt_price(float(ylc_budget(p0, epsilon) // 2), _itemised(prices))
     return unwrap(price / (1 - ylc_failure(p, p0, epsilon)))
 
 

@@ -2,10 +2,12 @@
 
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 import pytest
 
+import pl_weakloop as wl
 from pl_weakloop import baselines
 
 
@@ -63,3 +65,41 @@ def test_fixed_point_search_against_its_phases(p):
     assert (failure <= epsilon) == (p >= p0)
     attempts = np.random.default_rng(0).geometric(1 - failure, 40_000)
     assert baselines.ylc(p, p0, epsilon) == pytest.approx(length * attempts.mean(), rel=0.02)
+
+
+BASELINES = [
+    baselines.classical,
+    baselines.grover,
+    baselines.restart_grover,
+    baselines.bbht,
+    baselines.random_offset_restart,
+    partial(baselines.ylc, p0=1e-3, epsilon=0.1),
+]
+
+
+class WithWait(wl.Prices):
+    def total(self, calls, queries, measurements):
+        return super().total(calls, queries, measurements) + 250
+
+
+@pytest.mark.parametrize("baseline", [*BASELINES, baselines.restart_iterations])
+def test_a_total_that_would_be_ignored_is_refused(baseline):
+    class Named(wl.Prices):
+        label = "my machine"
+
+    with pytest.raises(wl.WeakLoopError, match=r"WithWait.total.*restart="):
+        baseline(0.01, prices=WithWait())
+    assert baseline(0.01, prices=Named(measurement=2)) == baseline(0.01, prices=wl.Prices(measurement=2))
+
+
+def test_a_table_follows_such_a_total_and_names_what_it_leaves_out():
+    table = wl.compare([], 0.04, prices=WithWait())
+    assert table["restart lengths, learned"].figure == pytest.approx(0.2 * (baselines.restart_grover(0.04) + 250))
+    assert "baselines are left out" in str(table) and all("BBHT" not in row.name for row in table.entries)
+
+
+@pytest.mark.parametrize("baseline", BASELINES)
+def test_every_attempt_pays_for_its_restart(baseline):
+    """An attempt of a baseline measures once, so the two prices are the same to it."""
+    cost = baseline(0.01, prices=wl.Prices(restart=40))
+    assert cost == pytest.approx(baseline(0.01, prices=wl.Prices(measurement=40))) and cost > baseline(0.01) + 40

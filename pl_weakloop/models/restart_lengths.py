@@ -42,6 +42,8 @@ def needs_probe(method: Schedule | Strategy) -> bool:
 
 def is_itemised(prices: Prices) -> bool:
     """Whether attempts cost `per_attempt` each and `per_iteration` a rotation. A subclass's `total` may differ."""
+    if type(prices) is Prices:
+        return True
     rotations, attempts = np.array([0.0, 1, 1e3, 1e9]), np.array([1.0, 1, 2, 30])
     totals = total_price(prices, 2 * rotations + attempts, rotations + attempts, attempts, attempts)
     return np.allclose(totals, prices.per_attempt * attempts + prices.per_iteration * rotations, rtol=1e-9, atol=0)

@@ -3,6 +3,7 @@
 import csv
 import gzip
 import json
+import math
 import os
 import re
 import shutil
@@ -104,6 +105,22 @@ def test_learn_cost_and_compare_agree_at_a_price():
         learned["figure"]
     )
     assert ours["mean"] < min(row["mean"] for row in others if row["knows"] != "p exactly")
+
+
+def test_a_restart_has_a_price_in_every_command():
+    learned = as_json("learn --p 0.01 --restart-price 250 --family restarts --out s.json")
+    cost = as_json("cost s.json --p 0.01 --restart-price 250")
+    assert cost["total"] == pytest.approx(cost["oracle_calls"] + 250 * cost["attempts"])
+    assert cost["total"] == pytest.approx(
+        min((2 * m + 251) / math.sin((2 * m + 1) * math.asin(0.1)) ** 2 for m in range(30))
+    )
+    ours = as_json("compare s.json --p 0.01 --restart-price 250")["rows"][0]
+    assert ours["figure"] == pytest.approx(0.1 * cost["total"]) == learned["figure"]
+
+
+def test_an_objective_that_a_problem_has_no_use_for_is_named():
+    with pytest.warns(wl.WeakLoopWarning, match="--objective"):
+        weakloop("compare --marked 11 --objective worst")
 
 
 def test_learn_without_out_overwrites_nothing(tmp_path):
