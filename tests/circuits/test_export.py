@@ -148,3 +148,8 @@ def test_the_while_form_keeps_a_learned_schedules_last_constant():
     constant = wl.Schedule([(3, 0.0)], schedules.Constant(0.3))
     texts = (wl.to_qasm3(CASES["marked"][0], one.noting(name="mine"), form="while") for one in (learned, constant))
     assert len(set(texts)) == 1
+
+
+def test_a_program_too_long_to_write_inline_is_refused_first():
+    with pytest.raises(wl.LimitError, match="inline=False"):
+        wl.to_qasm3(Problem.from_marked(range(0, 9000, 3), 14), schedules.constant(0), 99_000, inline=True)

@@ -179,3 +179,9 @@ def test_a_problem_can_be_rebuilt_from_its_attributes():
     for problem in PROBLEMS.values():
         names = "preparation", "oracle", "wires", "work_wires", "flag", "predicate", "uniform", "p0"
         assert Problem(*(getattr(problem, name) for name in names)).oracle_gates() == problem.oracle_gates()
+
+
+def test_only_one_hadamard_on_each_wire_is_a_uniform_start():
+    assert Problem.from_phase_oracle([qp.H(0), qp.H(1), qp.Barrier([0, 1])], qp.CZ([0, 1])).p0 == 1 / 4
+    for extra_gate in (qp.H(0), qp.RY(0.3, 1)):
+        assert Problem.from_phase_oracle([qp.H(0), qp.H(1), extra_gate], qp.CZ([0, 1])).p0 is None

@@ -237,6 +237,7 @@ def test_too_few_qubits_are_refused_before_any_gate_is_built(manila, mocker):
         with pytest.raises(wl.LimitError, match=r"needs 6 qubits.* has 5"):
             call()
     assert device.jobs == built.call_count == 0
+    assert to_qiskit(Problem.from_marked("1010"), max_rounds=0, backend=manila).num_qubits == 5
 
 
 def test_an_option_without_effect_draws_a_warning():

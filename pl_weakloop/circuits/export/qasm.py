@@ -15,7 +15,7 @@ from typing import cast
 import numpy as np
 
 from ... import checks, limits
-from ...errors import WeakLoopError
+from ...errors import LimitError, WeakLoopError
 from ...schedules import Schedule, ScheduleLike
 from ...schedules.fallback import without_fallback
 from ..gates import unqueued
@@ -26,6 +26,7 @@ from .dynamic import FOUND, RESULT, Stretch, checked_plan, flat_program, real_pr
 from .standard import StandardGate, standard_pieces
 
 _INLINE_GATES = 20_000
+_MAX_INLINE_GATES = 10 * limits.MAX_QISKIT_GATES  # some gigabytes of text
 
 
 def _statement(gate: StandardGate, prefix: str) -> str:
@@ -46,11 +47,12 @@ class _Writer:
     """A program's statements. Its pieces are written out in place, or defined once as gates and called."""
 
     def __init__(self, program: Program, inline: bool | None) -> None:
+        size = (program.rounds + 1) * (len(program.gates(Piece.ADVANCE)) + len(program.gates(Piece.CONTACT)))
+        if inline and size > _MAX_INLINE_GATES:
+            raise LimitError(f"written inline, the program would hold about {size:,} gates. Pass inline=False.")
+        inline = size <= _INLINE_GATES if inline is None else inline
         pieces, width = standard_pieces(program), len(program.wires)
         self.probe = f"q{width - 1}"
-        if inline is None:
-            each_round = len(program.gates(Piece.ADVANCE)) + len(program.gates(Piece.CONTACT))
-            inline = (program.rounds + 1) * each_round <= _INLINE_GATES
         self.calls = {piece: [_statement(gate, "q" if inline else "a") for gate in pieces[piece]] for piece in Piece}
         self.definitions: list[str] = []
         for piece in [] if inline else Piece:
@@ -135,7 +137,7 @@ def to_qasm3(
 
     Raises:
         WeakLoopError: if the form is "while" and there is a budget, or the schedule does not end in a constant.
-        LimitError: past `limits.MAX_CIRCUIT_ROUNDS`.
+        LimitError: past `limits.MAX_CIRCUIT_ROUNDS`, or past 200 million gates inline.
 
     Warns:
         WeakLoopWarning: if the flat form branches more often than IBM's hardware allows, or `check_oracle`

@@ -62,11 +62,14 @@ def evolved(gates: Gates, state: TensorLike, wires: Sequence[Wire], order: Seque
 def return_amplitude(gates: Gates) -> complex | None:
     """⟨0|gates|0⟩ for plain gates on any number of wires; or None if the state spreads over too many basis states."""
     state: dict[frozenset[Wire], complex] = {frozenset(): 1}  # a basis state is the set of its wires that hold 1
+    matrices: dict[int, State] = {}
     for gate in gates:
         base, controls = gate, {}
         if isinstance(gate, Controlled):
             base, controls = gate.base, dict(zip(gate.control_wires, map(bool, gate.control_values), strict=True))
-        matrix, bits = base.matrix(), {wire: 1 << k for k, wire in enumerate(reversed(base.wires))}
+        if (matrix := matrices.get(id(gate))) is None:
+            matrix = matrices[id(gate)] = base.matrix()
+        bits = {wire: 1 << k for k, wire in enumerate(reversed(base.wires))}
         after: dict[frozenset[Wire], complex] = defaultdict(complex)
         for ones, amplitude in state.items():
             if any((wire in ones) != value for wire, value in controls.items()):
