@@ -1,4 +1,6 @@
-"""Measuring rarely: learned pulses at several prices, the trade-off that they trace, and `sparse` at every size."""
+"""Measuring rarely: learned pulses at several prices, the trade-off that they trace, restarts, and `sparse`."""
+
+from functools import partial
 
 import numpy as np
 from common import Targets, save, show, timed
@@ -11,6 +13,7 @@ from pl_weakloop.report import plots
 LOW, HIGH = 1e-6, 1e-2
 PRICES = (0, 0.2, 1, 4, 15, 60, 250, 1000)
 PRICED_TARGETS = {1: 1.85, 15: 2.48}
+RESTART_TARGETS = {0: 1.935, 15: 2.56}
 OTHER_CASES = [(1e-4, 1, 3), (1e-5, 3e-5, 10), (1e-8, 1e-5, 50), (1e-12, 1e-4, 15), (1e-20, 1e-16, 1e7)]
 
 
@@ -27,7 +30,7 @@ def fitted(low, high, price, family=None):
 
 
 def best_rival(low, high, price):
-    """The best row of `compare` that is not told p, and that is no schedule of ours."""
+    """The best row of `compare` that is not told p, and that needs no probe. As a rule it has learned lengths."""
     entries = wl.compare([], low, high, prices=Prices(measurement=price)).entries
     return min((entry for entry in entries if not (entry.knows_p or entry.schedule)), key=lambda entry: entry.mean)
 
@@ -48,6 +51,18 @@ def at_each_price(target):
     headings = "price", "mean √p·Q", "measurements", "at most", "priced mean", "best restarts", "time", "targets"
     show(f"Pulses on {LOW:g} ≤ p ≤ {HIGH:g}", headings, *rows)
     return fits
+
+
+def restart_lengths(target):
+    rows = []
+    for price, goal in RESTART_TARGETS.items():
+        prices = Prices(measurement=price)
+        result, seconds = timed(partial(learn.fit, learn.Mean(LOW, HIGH, prices=prices), learn.RestartLengths()))
+        figure = wl.expected_cost(result.strategy, unseen(LOW, HIGH, 50_000), prices=prices).priced_constant.mean()
+        rows.append(
+            (price, f"{figure:.4f}", result.family.lengths[:7], f"{seconds:.1f} s", target(goal, figure <= goal))
+        )
+    show("Restart lengths on 50,000 unseen values", ("price", "priced mean", "rotations", "time", "target"), *rows)
 
 
 def elsewhere(target):
@@ -110,5 +125,6 @@ if __name__ == "__main__":
     with Targets() as target:
         learn.fit(learn.KnownP(0.5), learn.Pulses(), steps=4)  # compile or load the kernels first
         draw(at_each_price(target))
+        restart_lengths(target)
         elsewhere(target)
         ready_made(target)

@@ -40,7 +40,7 @@ print(wl.maximize(value, constraint=f"{weight} <= 15", seed=0))
 heading("4. Learn a schedule for a target probability between 1e-6 and 1e-2, and compare it with the other methods.")
 result = wl.learn.fit(wl.learn.Mean(1e-6, 1e-2))
 wl.save(result.schedule, out / "learned.json")
-comparison = wl.compare(result.schedule, 1e-6, 1e-2)
+comparison = wl.compare(result, 1e-6, 1e-2)
 comparison.plot(out / "comparison.png")
 print(f"{comparison}\nThe schedule and the plot are in {out}/.")
 

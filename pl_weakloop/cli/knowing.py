@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import click
 
 from ..errors import WeakLoopError
-from .shared import Command
+from .shared import Command, refuse_unused, table_options
 
 if TYPE_CHECKING:
     from ..analysis import Prices
@@ -17,8 +17,11 @@ _OPTIONS = (
     click.option("--p", metavar="P", help="p is known."),
     click.option("--p0", metavar="P0", help="Minimise the worst Q over [P0, 1/2]."),
     click.option("--p-range", nargs=2, metavar="LO HI", help="Minimise √p·Q over this range."),
+    click.option("--prior", metavar="FILE", help="Minimise the mean of Q. FILE holds samples of p, one a line."),
     click.option("--objective", "goal", type=click.Choice(["mean", "worst"]), help="Over --p-range (default: mean)."),
     click.option("--budget", metavar="M", help="Minimise the worst failure probability after M rounds instead."),
+    click.option("--least-possible", is_flag=True, help="Show the distance to the figure that no algorithm can beat."),
+    table_options,
 )
 
 
@@ -31,19 +34,28 @@ class Known:
     p_range: tuple[str, str] | None
     goal: Literal["mean", "worst"] | None
     budget: str | None
+    prior: str | None
+    header: bool | None
+    encoding: str | None
+    least_possible: bool
 
     @property
     def sources(self) -> dict[str, object]:
         """The options of which one says what p is."""
-        return {"--p": self.p, "--p0": self.p0, "--p-range": self.p_range}
+        return {"--p": self.p, "--p0": self.p0, "--p-range": self.p_range, "--prior": self.prior}
 
     @property
     def given(self) -> bool:
         """Whether one of them was given."""
         return any(value is not None for value in self.sources.values())
 
-    def check(self, prices: "Prices | None") -> None:
+    def check(self, prices: "Prices | None", problem_file: str | None) -> None:
         """Refuse an option that the others leave without a meaning."""
+        refuse_unused("--header", self.header, "the file of --prior", self.prior)
+        refuse_unused("--encoding", self.encoding, "a file", self.prior or problem_file)
+        mean = self.p or self.prior or (self.p_range and self.goal != "worst" and self.budget is None)
+        if self.least_possible and not mean:
+            raise WeakLoopError("--least-possible bounds a mean, so it needs --p, --prior, or --p-range alone.")
         ranged = self.p0 is not None or self.p_range is not None
         if self.budget is not None and not ranged:
             raise WeakLoopError("--budget minimises a worst case over p, so it needs --p0 or --p-range.")
@@ -64,6 +76,11 @@ class Known:
 
         if self.p is not None:
             return learn.KnownP(self.p, prices=prices)
+        if self.prior is not None:
+            from ..table_files import read_column
+
+            samples = read_column(self.prior, header=self.header, encoding=self.encoding)
+            return learn.Prior.of_samples(samples, prices=prices)
         low, high = self.p_range or (self.p0 or "", None)
         if self.budget is not None:
             return learn.Budget(low, checks.count(self.budget, "budget", 1), high)

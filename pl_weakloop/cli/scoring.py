@@ -75,17 +75,19 @@ def compare(
     elif known.goal is not None:
         warn("--objective sums up a range of p, so it is ignored for a problem, which has one p. Leave it out.")
         known = dataclasses.replace(known, goal=None)
-    known.check(prices)
+    known.check(prices, path)
     from .. import display, files, report
     from ..schedules import parse
 
     chosen = {text: parse(text) for text in schedules}
-    files.check_distinct([*schedules, path], [plot, csv_path])
+    files.check_distinct([*schedules, path, known.prior], [plot, csv_path])
     if plot is not None:
         display.plot_format(plot)
     if csv_path is not None:
         files.check_writable(csv_path)
-    compared = functools.partial(report.compare, chosen, prices=prices, progress=sys.stderr.isatty())
+    compared = functools.partial(
+        report.compare, chosen, prices=prices, progress=sys.stderr.isatty(), least_possible=known.least_possible
+    )
     if known.p_range is not None and known.budget is None:
         table = compared(*known.p_range, known.goal or "mean")
     elif known.given:
@@ -93,8 +95,9 @@ def compare(
     else:
         from ..circuits import DeviceLoop
 
-        table = compared(DeviceLoop(read_problem(path, expr, marked), noise=noise))
-    emit(as_json, table, {"title": table.title, "rows": table.records(), "notes": table.footnote.splitlines()})
+        table = compared(DeviceLoop(read_problem(path, expr, marked, known.encoding), noise=noise))
+    fields = {"title": table.title, "rows": table.records(), "notes": table.footnote.splitlines()}
+    emit(as_json, table, fields | {"least_possible": table.least_possible})
     if plot is not None:
         table.plot(plot)
     if csv_path is not None:

@@ -75,13 +75,13 @@ def learn(
     Ctrl-C saves the best schedule so far.
     """
     exactly_one({**known.sources, "a DIMACS file": path, "--expr": expr, "--marked": marked})
-    known.check(prices)
+    known.check(prices, path)
     if known.given:
         refuse_noise(noise)
     from .. import checks, files, schedules
 
     files.check_writable(files.unused_name(_DEFAULT_OUT) if out is None else out)
-    files.check_distinct([path], [out])
+    files.check_distinct([path, known.prior], [out])
     first = None if start is None else schedules.parse(start)
     from .. import learn as learning
 
@@ -90,7 +90,9 @@ def learn(
     else:
         from ..circuits import DeviceLoop
 
-        objective = learning.CallsPerSuccess(DeviceLoop(read_problem(path, expr, marked), noise=noise), prices=prices)
+        objective = learning.CallsPerSuccess(
+            DeviceLoop(read_problem(path, expr, marked, known.encoding), noise=noise), prices=prices
+        )
     result = learning.fit(
         objective,
         None if family is None else getattr(learning, _FAMILIES[family])(),
@@ -99,6 +101,7 @@ def learn(
         starts=checks.count(starts, "starts", 1),
         checkpoint=checkpoint,
         progress=sys.stderr.isatty(),
+        least_possible=known.least_possible,
     )
     out = out or files.unused_name(_DEFAULT_OUT)  # only now, since another run may have finished meanwhile
     schedules.save(result.schedule, out)
@@ -108,6 +111,7 @@ def learn(
         "closed_form": result.closed_form.name,
         "restart_after": getattr(result.schedule, "restart_after", None),
         **{key: getattr(result, key) for key in ("figure", "start_figure", "closed_form_figure", "restarts_figure")},
+        "least_possible": result.least_possible,
         "interrupted": result.interrupted,
     }
     emit(as_json, f"{result}\nSaved to {printable(out)}", fields)

@@ -17,6 +17,7 @@ from ..files import PathLike
 from ..progress import progress_bar
 from ..schedules import Schedule, Strategy, as_schedule, loads
 from ..schedules.named import as_strategy
+from . import least
 from .checkpoints import checkpoint_folder
 from .descent import OptimizerFactory
 from .families import Custom, Family
@@ -42,6 +43,7 @@ def fit(
     callback: Callable[[Progress], None] | None = None,
     rounds: int | None = None,
     progress: bool = False,
+    least_possible: bool = False,
 ) -> FitResult:
     """Learn a schedule by gradient descent. The same arguments give the same result on the same machine.
 
@@ -66,6 +68,8 @@ def fit(
         callback: called with a `Progress` after each evaluation, or after each run on an executor.
         rounds: how many strengths a plain function gets.
         progress: whether to show a bar on standard error.
+        least_possible: whether to add the distance to `learn.least_possible`. That needs a known p, a mean or a
+            prior, and takes up to half a minute.
 
     Returns:
         The schedule, with its figure beside the start's and the best closed form's.
@@ -94,6 +98,7 @@ def fit(
         callback=callback,
         rounds=rounds,
         progress=progress,
+        least_possible=least_possible,
     )
     return result
 
@@ -112,6 +117,7 @@ def sweep(
     callback: Callable[[Progress], None] | None = None,
     rounds: int | None = None,
     progress: bool = False,
+    least_possible: bool = False,
 ) -> list[FitResult]:
     """`fit` for each objective, with all their starts sharing one executor and one checkpoint folder.
 
@@ -146,6 +152,7 @@ def sweep(
             for goal in goals
         ]
     groups = [[dataclasses.replace(first, index=index) for index in range(starts)] for first in firsts]
+    bounds = [least.least_possible(goal) if least_possible else None for goal in goals]
     folder = None if checkpoint is None else checkpoint_folder(checkpoint)
     with progress_bar("Learning", progress) as report:
 
@@ -157,7 +164,8 @@ def sweep(
         pool = JobPool(folder, tell)
         _train(groups, pool, executor, beat_closed_forms=family is None)
         with _ignoring_interrupts():
-            return [_result(group, pool, start, family is None) for group in groups]
+            results = [_result(group, pool, start, family is None) for group in groups]
+    return [dataclasses.replace(result, least_possible=bound) for result, bound in zip(results, bounds, strict=True)]
 
 
 def _as_objective(objective: object, rounds: int | None) -> Objective:
@@ -199,8 +207,8 @@ def _train(groups: list[list[AnyJob]], pool: JobPool, executor: Executor | None,
     try:
         pool.run_all([job for group in groups for job in group], executor)
         for group in groups if beat_closed_forms else []:
-            closed_form, least = group[0].objective.best_closed_form[0], pool.best(group)[1].rank
-            if closed_form != group[0].start and group[0].objective.validate(closed_form) + 1e-9 * abs(least) < least:
+            closed_form, best = group[0].objective.best_closed_form[0], pool.best(group)[1].rank
+            if closed_form != group[0].start and group[0].objective.validate(closed_form) + 1e-9 * abs(best) < best:
                 group.append(dataclasses.replace(group[0], start=closed_form))
                 pool.run_all(group[-1:], None)
     except KeyboardInterrupt:

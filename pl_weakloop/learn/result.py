@@ -34,6 +34,7 @@ class FitResult(Plottable, Summarised):
         history: the training figure at each evaluation of the winning run. For a worst case, a soft maximum.
         family: the trained copy of the module.
         interrupted: whether Ctrl-C cut training short.
+        least_possible: the figure that no algorithm can beat, if `fit` was asked for it.
     """
 
     objective: Objective
@@ -45,6 +46,7 @@ class FitResult(Plottable, Summarised):
     history: tuple[float, ...]
     family: Family
     interrupted: bool
+    least_possible: float | None = None
     panel_count = 2
 
     @property
@@ -91,7 +93,7 @@ class FitResult(Plottable, Summarised):
         return ["Plain restarts win here, with no probe: train RestartLengths (--family restarts) instead."] * wins
 
     def _summary(self) -> Summary:
-        one = isinstance(self.schedule, Schedule)
+        one, least = isinstance(self.schedule, Schedule), self.least_possible
         restart, rival = (self.schedule.restart_after, self.restarts_figure) if one else (None, None)
         lengths = [f"{rounds:,}" for _, rounds in self.strategy.attempts if not one]
         fields = {
@@ -100,6 +102,9 @@ class FitResult(Plottable, Summarised):
             "best closed form": f"{self.closed_form_figure:.6g} ({self.closed_form.name})",
             "saving": None if math.isnan(self.saving) else f"{round(self.saving, 6) + 0.0:.2%}",
             "plain restarts": None if rival is None else f"{rival:.6g} (with learned lengths)",
+            "least possible": f"{least:.6g} (proven; learned is {self.figure / least - 1:.1%} above)"
+            if least
+            else least,
             "restart after": None if restart is None else f"{restart} rounds",
             "rotations": "; ".join(lengths[:10]) + "; …" * (len(lengths) > 10) or None,
             "scored": self.objective.method,

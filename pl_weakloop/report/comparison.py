@@ -9,6 +9,7 @@ from ..errors import WeakLoopError, warn
 from ..models.restarts import Restarts
 from ..models.weighted import is_built_in
 from ..processes import Process
+from ..schedules import Schedule, Strategy
 from .adapters import Range, process_comparison
 from .contenders import Entrants, distinctly_named
 from .scoring import collected, objective_table, restart_rows, restart_table
@@ -24,6 +25,7 @@ def compare(
     prices: Prices | None = None,
     weights: NumbersLike | None = None,
     progress: bool = False,
+    least_possible: bool = False,
 ) -> Table:
     """Score schedules beside the closed forms, plain restarts and the other baselines, each tuned for the same aim.
 
@@ -37,6 +39,8 @@ def compare(
         prices: what to reckon every row in, and to tune for (default: oracle calls). An objective has its own.
         weights: how often each of several loops or processes occurs.
         progress: whether to show a bar on standard error.
+        least_possible: whether to add each row's ratio to `learn.least_possible`. That needs a known p, a mean or a
+            prior, and takes up to half a minute.
 
     Returns:
         A table that prints, plots and saves itself, and says so if plain restarts win. `table[name].figure` is in
@@ -56,6 +60,23 @@ def compare(
         raise WeakLoopError(f'tuned_for must be "mean" or "worst", got {checks.shown(tuned_for)}.')
     own = distinctly_named(schedules)
     objective = _objective(low, high, tuned_for, prices, weights)
+    least = _least_possible(objective) if least_possible else None
+    table = _table(own, objective, progress)
+    if least is not None:
+        table._add_least_possible(least)
+    return table
+
+
+def _least_possible(objective: Any) -> float:
+    from .. import learn
+
+    if isinstance(objective, Range):
+        kind = learn.Mean if objective.tuned_for == "mean" else learn.Worst
+        objective = kind(objective.low, objective.high, prices=objective.prices)
+    return learn.least_possible(objective)
+
+
+def _table(own: dict[str, Schedule | Strategy], objective: Any, progress: bool) -> Table:
     if isinstance(objective, Range):
         return objective.comparison(own, progress)
     if isinstance(objective, Restarts) and not objective.grover:

@@ -87,9 +87,11 @@ class Table(Plottable):
         entries: the rows, the caller's own first.
         headings: the names of the columns, as printed.
         footnote: how the figures were obtained, and whether plain restarts win.
+        least_possible: the figure that no algorithm can beat, if `compare` was asked for it.
     """
 
     panel_count = 2
+    least_possible: float | None = None
 
     def __init__(
         self, title: str, entries: Iterable[Row], headings: Iterable[str], notes: Iterable[str], style: PlotStyle
@@ -123,7 +125,18 @@ class Table(Plottable):
 
     def records(self) -> list[JsonRow]:
         """The table as plain data: one dictionary a row, with one entry a column."""
-        return [{"name": row.name, **row.cells} for row in self._rows]
+        records: list[JsonRow] = [{"name": row.name, **row.cells} for row in self._rows]
+        if self.least_possible is not None:
+            for row, record in zip(self._rows, records, strict=True):
+                applies = self.least_possible > 0 and not row.knows_p
+                record["times_least_possible"] = row.figure / self.least_possible if applies else None
+        return records
+
+    def _add_least_possible(self, figure: float) -> None:
+        note = f"No algorithm can have a figure below {figure:.5g} (proven), unless it is told more about p."
+        # The adapters are frozen.
+        vars(self).update(least_possible=figure, headings=(*self.headings, "÷ least possible"))
+        vars(self).update(footnote=f"{self.footnote}\n{note}")
 
     def to_csv(self, path: PathLike) -> None:
         """Save the table, atomically, with the keys of `records` as its first line."""

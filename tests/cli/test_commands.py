@@ -12,6 +12,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -123,6 +124,16 @@ def test_an_objective_that_a_problem_has_no_use_for_is_named():
         weakloop("compare --marked 11 --objective worst")
 
 
+def test_a_file_of_samples_is_a_prior(tmp_path):
+    samples = np.random.default_rng(0).uniform(0.05, 0.2, 40).round(4)
+    (tmp_path / "p.csv").write_text("p\n" + "\n".join(map(str, samples)))
+    learned = as_json("learn --prior p.csv --family restarts --out s.json --least-possible")
+    assert learned["figure"] == pytest.approx(wl.learn.Prior.of_samples(samples).score(wl.load("s.json")))
+    assert 0.7 * learned["figure"] < learned["least_possible"] < learned["figure"]
+    assert as_json("compare s.json --prior p.csv")["rows"][0]["figure"] == pytest.approx(learned["figure"])
+    assert "something else" in weakloop("learn --prior p.csv --out p.csv", status=2).stderr
+
+
 def test_learn_without_out_overwrites_nothing(tmp_path):
     assert as_json("learn --p-range 0.01 0.1 --objective mean --family harmonic")["out"] == "learned.json"
     first = (tmp_path / "learned.json").read_bytes()
@@ -225,6 +236,10 @@ def test_export():
         ("compare --p0 0.1 --readout-error 0.1", "need a problem"),
         ("compare --p-range 0.01 0.1 --plot p.txt", "must end in"),
         ("compare --p-range 0.01 0.1 --plot p.png --csv p.png", "something else"),
+        ("compare --p0 0.1 --least-possible", "bounds a mean"),
+        ("learn --p 0.1 --header", "file of --prior"),
+        ("compare --marked 11 --encoding latin-1", "--encoding applies"),
+        ("learn --p 0.1 --family restarts --start mizel", "plain Grover attempts"),
         ("search", "exactly one of"),
         ("search absent.cnf", "cannot read absent.cnf"),
         ("search --marked 10,110", "same length"),

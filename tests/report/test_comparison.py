@@ -69,6 +69,20 @@ def test_a_process_takes_a_strategy():
     assert table["mine"].figure == pytest.approx(once.steps_per_success) == table["mine"].steps_per_success
 
 
+def test_the_distance_to_the_least_possible():
+    least = learn.least_possible(learn.KnownP(0.1))
+    table = wl.compare(schedules.centred(0.1), 0.1, least_possible=True)
+    assert table.records()[0]["times_least_possible"] == pytest.approx(1.29021 / 1.27239, abs=2e-3)
+    assert table.least_possible == least and f"{least:.5g} (proven)" in str(table)
+    assert "1.4% above" in str(learn.fit(learn.KnownP(0.1), least_possible=True))
+    ratios = {
+        row["name"]: row["times_least_possible"] for row in wl.compare([], 0.1, 0.3, least_possible=True).records()
+    }
+    assert ratios["restart Grover"] is None and min(filter(None, ratios.values())) > 1
+    with pytest.raises(wl.WeakLoopError, match="a Mean or a Prior"):
+        wl.compare([], 0.1, 0.3, "worst", least_possible=True)
+
+
 class Survival(learn.Objective):
     """Written for schedules alone."""
 
