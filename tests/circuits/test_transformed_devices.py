@@ -109,6 +109,13 @@ def test_any_other_transform_counts_as_noise():
         assert outcome(tilt(qp.device("weakloop.qubit"))) == outcome("default.mixed", noise=TILTED)
 
 
+def test_a_device_that_decomposes_before_it_adds_noise():
+    gates, model = {"CNOT", "RX", "RY", "RZ", "GlobalPhase"}, after(qp.noise.op_eq(qp.CNOT), qp.BitFlip, 0.5)
+    with pytest.warns(wl.WeakLoopWarning, match="decompose counts as noise"):
+        counts, _ = outcome(qp.add_noise(qp.decompose(qp.device("default.mixed"), gate_set=gates), model))
+    assert counts["10"] / 2000 == pytest.approx(1 / 4, abs=0.04)  # the noise leaves a random string
+
+
 def test_a_whole_circuit_meets_the_transforms_too():
     def circuit():
         return qp.expval(wl.WeakLoop(PROBLEM, [0.4]).succeeded)

@@ -112,15 +112,14 @@ class NoisyRound:
         plain = {piece: _decomposed(self.round.gates(piece), self.noise.gate_set) for piece in Piece}
         every = [*(gate for gates in plain.values() for gate in gates), *self.round.gates(Turn(1.0))]
         self._warn_of_idle_rules(self.noise.model, every)
-        for model in self._device.device_models:
-            self._warn_of_idle_rules(model, [gate.map_wires(self._place) for gate in every])
+        if self._device.device_model is not None:
+            self._warn_of_idle_rules(self._device.device_model, [gate.map_wires(self._place) for gate in every])
         pieces = {
             piece: self._with_noise(gates) + (self.after_rotation if piece.ends_round else [])
             for piece, gates in plain.items()
         }
-        return pieces | {
-            Piece.PREPARE: self._checked(self._device.inserted_at("start", self._place)) + pieces[Piece.PREPARE]
-        }
+        pieces[Piece.PREPARE][:0] = self._checked(self._device.inserted_at("start", self._place))
+        return pieces
 
     @unqueued
     def gates(self, instruction: Instruction) -> Gates:
@@ -132,11 +131,11 @@ class NoisyRound:
     @unqueued
     def turns_alike(self) -> bool:
         """Whether a turn of the probe is sure to get the same noise at every angle, because no rule looks at it."""
-        models = [model for model in (self.noise.model, *self._device.device_models) if model and model.model_map]
-        if len(models) > 1 or len(self._device.device_models) < len(self._device.transforms):
-            return False
-        model = models[0] if models else qp.NoiseModel({})
-        turn = self.round.operator(Turn(1.0)).map_wires(self._place if self._device.device_models else {})
+        model, turn = self.noise.model or qp.NoiseModel({}), self.round.operator(Turn(1.0))
+        if self._device.transforms:
+            if model.model_map or self._device.device_model is None:
+                return False
+            model, turn = self._device.device_model, turn.map_wires(self._place)
         turn.data = (angle := _Unreadable(),)
         try:
             rules = [rule for matches, rule in model.model_map.items() if matches(turn)]

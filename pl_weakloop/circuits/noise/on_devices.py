@@ -48,9 +48,9 @@ class DeviceNoise(Noise):
     is_alone: bool = True
 
     @property
-    def device_models(self) -> list[qp.NoiseModel]:
-        """The noise models among the transforms."""
-        return [model for model in map(_model, self.transforms) if model is not None]
+    def device_model(self) -> qp.NoiseModel | None:
+        """The device's noise model, if applying it is all that the transforms do."""
+        return _model(self.transforms[0]) if len(self.transforms) == 1 else None
 
     @unqueued
     def transformed(self, gates: Gates, place: Mapping[Wire, Wire]) -> Gates:
