@@ -19,8 +19,10 @@ _COMMENT = re.compile(rf"^\s*(?:{_HASH}|%|//|```|sep=.\s*$).*|\s#\s.*")
 _STATED_SEPARATOR = re.compile(r"\s*sep=([\t;|,])\s*\n")
 _QUOTED = re.compile(r'"[^"]*"')
 _SEPARATORS = "\t;|,"
+_SAMPLED_LINES = 10_000
 
 _WHOLE = re.compile(r"[+-]?[0-9]{1,400}")
+_PLAIN_FLOAT = re.compile(r"-?[0-9]+\.(?![0-9]{3}$)[0-9]+(?:e[+-]?[0-9]+)?")  # the usual case, for speed
 _DECIMAL_COMMA = re.compile(r"[+−-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
 _DAMAGED = re.compile(r"[\d#+.−-]|(?:n/?a|null|none|missing|\?)$", re.IGNORECASE)
 _GROUPED = {
@@ -51,9 +53,14 @@ def _value(cell: str, point: str) -> int | float | None:
         return None
 
 
+def _readings(cell: str) -> tuple[int | float | None, int | float | None]:
+    """The number in a cell with a decimal point, and with a decimal comma."""
+    return (float(cell), None) if _PLAIN_FLOAT.fullmatch(cell) else (_value(cell, "."), _value(cell, ","))
+
+
 def is_number(cell: str) -> bool:
     """Whether a cell is a number, with either decimal mark."""
-    return _value(cell, ".") is not None or _value(cell, ",") is not None
+    return _readings(cell) != (None, None)
 
 
 def counts_up(cells: Sequence[str]) -> bool:
@@ -73,7 +80,7 @@ def words_of(text: str) -> list[Row]:
 
 def _separator(lines: list[str], source: str) -> str:
     """The first of `_SEPARATORS` that most lines have, or that all have below a title; else a blank."""
-    bare = [_QUOTED.sub("_", line) for line in lines if line.strip()]
+    bare = [_QUOTED.sub("_", line) for line in lines if line.strip()][:_SAMPLED_LINES]
     for mark in _SEPARATORS:
         marked = [line for line in bare if mark in (line.strip() if mark == "\t" else line)]
         if 2 * len(marked) > len(bare) or (
@@ -105,7 +112,9 @@ class TextTable:
         rows = [row for row in rows if any(row.cells)]
         filled = {k for row in rows for k, cell in enumerate(row.cells) if cell} or {0}
         margins = slice(min(filled), max(filled) + 1)
-        self.rows = [Row(line, cells[margins]) for line, cells in rows]
+        for _, cells in rows:
+            cells[:] = cells[margins]
+        self.rows = rows
 
     def _cells(self, line: str, number: int) -> list[str]:
         line = " ".join(line.split()) if self.separator == " " else line
@@ -121,7 +130,7 @@ class TextTable:
 
         A refusal quotes `rule` before the bad cell.
         """
-        readings = {cell: (_value(cell, "."), _value(cell, ",")) for row in rows for cell in row.cells if cell}
+        readings = {cell: _readings(cell) for cell in {cell for row in rows for cell in row.cells if cell}}
         has_points = any(point is not None and comma is None for point, comma in readings.values())
         has_commas = any(point is None and comma is not None for point, comma in readings.values())
         unsure = {cell for cell, pair in readings.items() if None not in pair and str(pair[0]) != str(pair[1])}
@@ -130,7 +139,7 @@ class TextTable:
             values |= {cell: readings[cell][1] for cell in unsure}
         elif has_points == has_commas:
             values |= {cell: None for cell in unsure if "," in cell}
-        for line, cells in rows:
+        for line, cells in rows if None in values.values() else ():
             if bad := next((cell for cell in cells if cell and values[cell] is None), None):
                 cause = "could have a decimal comma or a thousands separator. Write 1200 or 1.2"
                 cause = cause if bad in unsure else "is no number. Correct it, or begin a comment with #"
