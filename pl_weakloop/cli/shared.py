@@ -40,20 +40,6 @@ def problem_options(command: Command) -> Command:
     return click.option("--expr", metavar="TEXT", help="The problem as a Boolean expression: 'a & ~b'.")(command)
 
 
-def noise_options(command: Command) -> Command:
-    def remember(ctx: click.Context, option: click.Parameter, value: str | None) -> None:
-        ctx.meta["global_depolarizing"] = value
-
-    mixing = "The chance that a round leaves the data wires maximally mixed."
-    command = click.option("--global-depolarizing", metavar="P", help=mixing, expose_value=False, callback=remember)(
-        command
-    )
-    readout = "The chance that the probe is misread."
-    command = click.option("--readout-error", metavar="P", help=readout)(command)
-    depolarizing = "Depolarizing noise on every data wire after each rotation."
-    return click.option("--depolarizing", metavar="P", help=depolarizing)(command)
-
-
 def takes_noise(command: Command) -> Command:
     """Give a command the three options for noise. It gets them as one argument, `noise`, which is None without them."""
 
@@ -106,17 +92,6 @@ def read_problem(path: str | None, expr: str | None, marked: str | None, encodin
     if expr is not None:
         return Problem.from_expression(expr)
     return Problem.from_marked((marked or "").replace(",", " ").split())
-
-
-def read_noise(depolarizing: str | None, readout_error: str | None, has_problem: bool = True) -> "Noise | None":
-    global_rate = click.get_current_context().meta.get("global_depolarizing")
-    if depolarizing is None and readout_error is None and global_rate is None:
-        return None
-    if not has_problem:
-        raise WeakLoopError("noise acts on a circuit, so the options for noise need a problem.")
-    from ..circuits import Noise
-
-    return dataclasses.replace(Noise.depolarizing(depolarizing or 0, readout_error or 0), global_rate=global_rate or 0)
 
 
 def _finite(value: Any) -> Any:

@@ -9,6 +9,7 @@ from click.testing import CliRunner
 import pl_weakloop as wl
 from pl_weakloop.cli import main
 from pl_weakloop.cli.repeats import OVERRIDABLE
+from pl_weakloop.cli.shared import takes_noise
 from tests.helpers.tables import outcome, written
 
 OPTIONS = {
@@ -56,8 +57,6 @@ def test_constraints_and_marked_strings_add_up():
 
 
 def test_the_noise_options_all_arrive():
-    from pl_weakloop.cli.shared import takes_noise
-
     command = click.command()(takes_noise(lambda noise: noise))
     assert command([], standalone_mode=False) is None
     noise = command(["--global-depolarizing", "0.1", "--readout-error", "0.02"], standalone_mode=False)
