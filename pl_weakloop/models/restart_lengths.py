@@ -75,6 +75,10 @@ class _Totals:
             onwards[i] = price[i] + failure[i] * onwards[i + 1]
         return visits, onwards
 
+    def figure(self, lengths: Floats) -> float:
+        """The exact figure of whole lengths."""
+        return self.points.figure(self._from_each(self._price(lengths), self._failure(lengths))[1][0])
+
     def loss(self, log_calls: Floats, sharpness: float) -> tuple[float, Floats]:
         """ln(figure) and its gradient, for real lengths given as ln(2m + 1). A worst case is a soft maximum."""
         calls = np.exp(log_calls)[:, None]
@@ -115,12 +119,12 @@ class _Totals:
         return lengths
 
 
-def _first_guess(low: float, high: float, prices: Prices) -> Floats:
+def _first_guess(low: float, high: float, prices: Prices, growth: float = _GROWTH) -> Floats:
     """ln(2m + 1) for lengths that grow from the scale of the largest p to that of the least, and then vary there."""
     longest = 1.4 / math.sqrt(low)
     overhead = prices.per_attempt / (prices.per_iteration or 1e-100)
     shortest = min(max(1.4 / math.sqrt(high), math.sqrt(overhead)), longest)
-    growing = np.arange(math.log(shortest), math.log(longest), math.log(_GROWTH))
+    growing = np.arange(math.log(shortest), math.log(longest), math.log(growth))
     varied = math.log(longest) + 0.7 * (np.arange(_REPEATS if low < high else 1) * _GOLDEN % 1 - 0.4)
     return np.append(growing, varied).clip(0)
 
@@ -140,11 +144,6 @@ def _by_gradient(
     prices, training, validation = objective.prices, *map(objective.weighted_p, (Purpose.TRAINING, Purpose.VALIDATION))
     low, high = float(validation.p.min()), float(validation.p.max())
     continuous = not np.array_equal(training.p, validation.p)
-    point = _first_guess(low, high, prices)
-    if start is not None:  # it is spelled out as far as the guess, since growing lengths will follow
-        point = np.log(calls_for(np.resize(start, max(start.size, point.size))))
-    if rng is not None:
-        point = point + rng.normal(0, 0.15) + rng.normal(0, 0.05, point.size)
     rough, fine = (_Totals(points.thinned(2000), prices, continuous) for points in (training, validation))
 
     def loss(log_calls: Floats, totals: _Totals, sharpness: float) -> tuple[float, Floats]:
@@ -152,13 +151,25 @@ def _by_gradient(
         observe(math.exp(value))
         return value, gradient
 
-    bounds = [(0, math.log(8 / math.sqrt(low)))] * point.size
     options = {"maxfun": steps, "maxiter": steps, "ftol": 1e-8, "gtol": 1e-7}
     anywhere = np.empty(0) if continuous else np.unique(np.geomspace(1, 2 / math.sqrt(low), 100) // 1 - 1)
-    # A worst case lies at a narrow peak, which only the denser grid shows.
-    for stage in [(rough, 10), (fine, 100)] if validation.weights is None else [(rough, 1)]:
-        point = minimize(loss, point, stage, "L-BFGS-B", True, bounds=bounds, options=options).x
-    lengths = fine.polished(np.round(np.expm1(point) / 2), anywhere)
+    worst = validation.weights is None
+
+    def descended(growth: float) -> Floats:
+        point = _first_guess(low, high, prices, growth)
+        if start is not None:  # it is spelled out as far as the guess, since growing lengths will follow
+            point = np.log(calls_for(np.resize(start, max(start.size, point.size))))
+        if rng is not None:
+            point = point + rng.normal(0, 0.15) + rng.normal(0, 0.05, point.size)
+        bounds = [(0, math.log(8 / math.sqrt(low)))] * point.size
+        # A worst case lies at a narrow peak, which only the denser grid shows.
+        for stage in [(rough, 10), (fine, 100)] if worst else [(rough, 1)]:
+            point = minimize(loss, point, stage, "L-BFGS-B", True, bounds=bounds, options=options).x
+        return fine.polished(np.round(np.expm1(point) / 2), anywhere)
+
+    # Where an attempt costs more than a few rotations, there are many local optima.
+    rugged = prices.per_attempt > 2 * prices.per_iteration and start is None and low < high and not worst
+    lengths = min(map(descended, (_GROWTH, 1.3, 2.1, 2.6) if rugged else (_GROWTH,)), key=fine.figure)
     return plain_attempts(lengths if low == high else _continued(lengths, low))
 
 

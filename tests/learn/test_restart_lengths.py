@@ -33,6 +33,11 @@ def test_four_decades_on_unseen_values(price, target):
     assert (np.sqrt(below) * by_hand(result.family.lengths, below)).max() < 6
 
 
+def test_dear_attempts_get_more_than_one_first_guess():
+    """The usual guess alone ends at 11.31."""
+    assert learn.fit(learn.Mean(1e-6, 1e-2, prices=wl.Prices(restart=250)), learn.RestartLengths()).figure < 11.15
+
+
 @pytest.mark.parametrize("kind", [learn.Mean, learn.Worst])
 def test_the_gradient(kind):
     totals = _Totals(kind(1e-3, 0.1).weighted_p(Purpose.TRAINING), wl.Prices(1, 2, 3, restart=4), continuous=True)
