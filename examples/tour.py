@@ -8,6 +8,7 @@ from sat_puzzle import PUZZLE, colouring
 
 import pl_weakloop as wl
 
+sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has √ and κ
 out = Path(sys.argv[1] if len(sys.argv) > 1 else "out")
 out.mkdir(exist_ok=True)
 

@@ -97,6 +97,7 @@ def takes_known(command: Command) -> Command:
         known = Known(*(options.pop(field.name) for field in dataclasses.fields(Known)))
         return command(known=known, **options)
 
+    decorated: Command = with_known
     for option in reversed(_OPTIONS):
-        with_known = option(with_known)
-    return with_known
+        decorated = option(decorated)
+    return decorated

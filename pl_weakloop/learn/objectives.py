@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -15,8 +15,6 @@ from ..schedules import Schedule, Strategy
 from .families import Family, FreeForm
 from .pulses import Pulses
 from .strengths import Layout, Strengths
-
-Scored = TypeVar("Scored", bound=Schedule | Strategy)
 
 
 class Stage(NamedTuple):
@@ -97,8 +95,8 @@ class Objective:
         """The figure by which training and tuning choose among their candidates. The default is `score`."""
         return self.score(schedule)
 
-    def completed(self, schedule: Scored) -> Scored:
-        """The schedule with whatever else `score` needs, such as a restart length. The default adds nothing."""
+    def completed(self, schedule: Any) -> Any:
+        """The schedule or strategy with what else `score` needs, such as a restart length. The default adds nothing."""
         return schedule
 
     def caveat(self, schedule: Schedule | Strategy) -> str | None:

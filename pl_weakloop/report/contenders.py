@@ -25,7 +25,7 @@ class Learned(Protocol):
     """The result of a fit."""
 
     @property
-    def strategy(self) -> Strategy: ...
+    def schedule(self) -> Schedule | Strategy: ...
 
 
 Entrant: TypeAlias = Schedule | Strategy | Learned
@@ -37,19 +37,15 @@ _FEW = 160  # values of p between which a smooth cost is interpolated
 
 
 def _unwrapped(entrant: Any) -> Schedule | Strategy:
-    """A strategy that only wraps a schedule becomes that schedule, which every objective can score."""
-    entrant = getattr(entrant, "strategy", entrant)
-    if not isinstance(entrant, Strategy):
-        return as_schedule(entrant)
-    (schedule, rounds), *others = entrant.attempts
-    return entrant if others or rounds != schedule.restart_after else schedule.with_provenance(**entrant.provenance)
+    entrant = entrant.schedule if hasattr(entrant, "strategy") else entrant
+    return entrant if isinstance(entrant, Strategy) else as_schedule(entrant)
 
 
 def distinctly_named(given: Entrants) -> dict[str, Schedule | Strategy]:
     """The caller's schedules and strategies, under distinct names."""
     if isinstance(given, Mapping):
         return {str(name): _unwrapped(entrant) for name, entrant in given.items()}
-    several = isinstance(given, Iterable) and not isinstance(given, Strategy | str) and not hasattr(given, "strategy")
+    several = isinstance(given, Iterable) and not isinstance(given, Strategy | str)
     result: dict[str, Schedule | Strategy] = {}
     for method in map(_unwrapped, given if several else [given]):  # type: ignore[arg-type]
         result[f"{method.name} ({len(result) + 1})" if method.name in result else method.name] = method

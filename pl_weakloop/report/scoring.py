@@ -12,9 +12,10 @@ from ..analysis.prices import CALLS_ONLY, Prices
 from ..conventions import Floats
 from ..models.restart_lengths import longest_attempt, plain_attempts, restart_rival
 from ..models.restarts import Restarts
-from ..models.weighted import weighted_p
+from ..models.weighted import is_built_in, weighted_p
 from ..progress import progress_bar
 from ..schedules import Schedule, Strategy
+from ..schedules.named import as_strategy
 from .contenders import RESTART_LENGTHS, Contender, contenders, prices_of
 from .tables import JsonRow, PlotStyle, Row, Table
 
@@ -49,6 +50,12 @@ def _constants(contender: Contender, p: Floats, prices: Prices) -> tuple[Floats,
     return p, np.sqrt(p) * contender.totals(p, prices, 1e-3)
 
 
+def _simplest(method: Schedule | Strategy) -> Schedule | Strategy:
+    """A strategy that only wraps a schedule as that schedule, which an objective of the user's can surely score."""
+    (schedule, rounds), *others = as_strategy(method).attempts
+    return method if others or rounds != schedule.restart_after else schedule
+
+
 def objective_table(own: Mapping[str, Schedule | Strategy], objective: Any, progress: bool) -> Table:
     """The table for any objective whose attempts need no restart length: each figure is its `score`."""
     prices, points = prices_of(objective), weighted_p(objective, Purpose.SCORING)
@@ -56,6 +63,7 @@ def objective_table(own: Mapping[str, Schedule | Strategy], objective: Any, prog
 
     def row(contender: Contender) -> Row:
         if (method := contender.runnable) is not None:
+            method = method if is_built_in(objective) else _simplest(method)
             figure = float(objective.score(method := objective.completed(method)))
         elif contender.repeats and math.isinf(objective.score(plain_attempts([0]))):
             figure = math.inf  # the prior has no finite mean of 1/p, which no grid would show

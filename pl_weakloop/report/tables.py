@@ -16,7 +16,7 @@ from ..models.restart_lengths import needs_probe
 from ..schedules import Schedule, Strategy
 from ..schedules.drawing import draw_strengths
 from ..schedules.named import as_strategy
-from ..summary import Summary, printable, tabulate
+from ..summary import Summary, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -180,8 +180,8 @@ class Table(Plottable):
         return [self.headings, *([_shown(value) for value in record.values()] for record in self.records())]
 
     def __repr__(self) -> str:
-        notes = "\n".join(map(printable, self.footnote.splitlines()))
-        return f"{printable(self.title)}\n\n{tabulate(self._cells())}\n\n{notes}"
+        parts = Summary(self.title), Summary(table=self._cells()), Summary(notes=self.footnote.splitlines())
+        return "\n\n".join(part.text() for part in parts)
 
     def _repr_html_(self) -> str:
         return Summary(self.title, table=self._cells(), notes=self.footnote.splitlines()).html()

@@ -1,6 +1,7 @@
 """What `compare` takes, and what its rows hold."""
 
 import dataclasses
+import io
 import math
 import subprocess
 import sys
@@ -38,6 +39,12 @@ def test_a_range_is_the_objective_of_that_name(kind, objective):
     assert [row.figure for row in ranged.entries] == pytest.approx([row.figure for row in general.entries], rel=1e-3)
     assert all(row.figure == getattr(row, kind) for row in ranged.entries)
     assert len(dataclasses.replace(ranged, entries=ranged.entries[:2]).records()) == 2
+
+
+def test_a_table_prints_where_the_output_is_not_utf_8(monkeypatch):
+    table = wl.report.Comparison(0.1, 0.2, "mean", (), notes=("κ",))
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert b"0.1 <= p" in str(table).encode("cp1252")
 
 
 def test_a_range_needs_no_torch():
