@@ -153,6 +153,12 @@ def damped(wires):
     qp.AmplitudeDamping(0.3, wires[0])
 
 
+def test_trajectories_that_were_asked_for_never_switch():
+    noise = Noise(after_rotation=lambda wires: qp.AmplitudeDamping(0.1, wires[0]))
+    result = wl.search(Problem.from_marked("10"), noise=noise, method="trajectories", shots=20, seed=0)
+    assert result.method.endswith("trajectories of the state vector")
+
+
 def test_many_shots_switch_from_trajectories_to_the_density_matrix():
     loop = DeviceLoop(Problem.from_marked(range(100), 11), noise=damped)
     assert_search_follows(loop, 500, "state vector")

@@ -384,9 +384,13 @@ def test_silent_outcomes_in_a_list(device):
     assert np.flatnonzero(run(circuit, device, qp.probs, shots=40)).tolist() == [0, 3]
 
 
-def test_deferral_refuses_a_list_of_silent_outcomes_rather_than_shorten_it():
-    with pytest.raises(wl.WeakLoopError, match="silent round no qubit"):
-        run(lambda: qp.probs(op=wl.WeakLoop(ONLY_110, SPARSE[:4]).outcomes), "default.qubit")
+def test_a_loop_on_used_wires_runs_as_gates():
+    def circuit():
+        qp.RY(0.7, 0)
+        return qp.expval(wl.WeakLoop(ONLY_110, [0.3]).succeeded)
+
+    with pytest.warns(wl.WeakLoopWarning, match="earlier gates"):
+        assert run(circuit, "weakloop.qubit") == pytest.approx(run(circuit, "default.qubit"))
 
 
 def test_deferral_counts_the_qubits_of_every_loop():

@@ -280,6 +280,9 @@ def test_an_inner_amplification_keeps_its_iters_everywhere(as_product, trained):
 def test_a_start_that_is_not_prepared_is_reported():
     with pytest.warns(wl.WeakLoopWarning, match="fidelity 0.25,"):
         transformed(qp.H(0), qp.AmplitudeAmplification(U, FLIP))()
+    after_success = qp.AmplitudeAmplification(qp.X(0) @ qp.X(1) @ qp.I(2) @ qp.RY(0.5, 3), qp.Z(3))
+    with pytest.warns(wl.WeakLoopWarning, match="fidelity 0.781,"):  # the chance that one rotation succeeds
+        transformed(qp.AmplitudeAmplification(U, FLIP), qp.RY(0.5, 3), after_success, schedule=[0.0])()
 
 
 @pytest.mark.parametrize(("name", "shots"), [("default.qubit", None), ("lightning.qubit", 4000)])
