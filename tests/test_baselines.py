@@ -103,3 +103,10 @@ def test_every_attempt_pays_for_its_restart(baseline):
     """An attempt of a baseline measures once, so the two prices are the same to it."""
     cost = baseline(0.01, prices=wl.Prices(restart=40))
     assert cost == pytest.approx(baseline(0.01, prices=wl.Prices(measurement=40))) and cost > baseline(0.01) + 40
+
+
+def test_tuning_helps_each_baseline():
+    p, prices = np.geomspace(1e-4, 1e-2, 10), wl.Prices(measurement=15)
+    offset = baselines.tuned_random_offset_restart(lambda method: p**0.5 @ method(p), 1e-4, nodes=8, prices=prices)
+    assert offset(1e-3) < 0.8 * baselines.random_offset_restart(1e-3, prices=prices)
+    assert baselines.tuned_ylc(lambda method: method(1e-4), 1e-4)(1e-4) == pytest.approx(170, abs=5)

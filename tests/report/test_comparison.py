@@ -41,6 +41,16 @@ def test_a_range_is_the_objective_of_that_name(kind, objective):
     assert len(dataclasses.replace(ranged, entries=ranged.entries[:2]).records()) == 2
 
 
+@pytest.mark.parametrize(
+    ("figure", "verdict"), [(1.9, 'win here, with no probe: "plain" has 1.9'), (2, "do as well"), (2.1, None)]
+)
+def test_the_verdict_weighs_rivals_and_no_yardstick(figure, verdict):
+    rows = ("loop", 2, schedules.harmonic(), False), ("plain", figure, None, False), ("told", 1, None, True)
+    entries = [wl.report.Entry(name, "", [], [], mean, 9, method, True, told) for name, mean, method, told in rows]
+    footnote = wl.report.Comparison(0.1, 0.2, "mean", entries).footnote
+    assert verdict in footnote if verdict else "restarts" not in footnote
+
+
 def test_a_table_prints_where_the_output_is_not_utf_8(monkeypatch):
     table = wl.report.Comparison(0.1, 0.2, "mean", (), notes=("κ",))
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
