@@ -7,8 +7,6 @@ is one rotation. A failed measurement takes κ·y² from s, adds it to u, and sc
 import math
 
 import numpy as np
-import torch
-from torch import Tensor
 
 from ..analysis.jit import compiled
 from ..conventions import Floats, grover_angle
@@ -72,8 +70,8 @@ def _totals(
 
 
 def pulse_totals(
-    gaps: Tensor, damping: Tensor, p: Floats, form: Floats, prices: tuple[float, float], blur: float = math.inf
-) -> Tensor:
+    gaps: Floats, damping: Floats, p: Floats, form: Floats, prices: tuple[float, float], blur: float = math.inf
+) -> tuple[Floats, Floats, Floats]:
     """The expected price of the rounds and measurements up to the one after the last pulse, and then of the tail.
 
     Args:
@@ -83,10 +81,11 @@ def pulse_totals(
         form: (X₀₀, X₀₁, X₁₁) at each p, such that the tail costs vᵀXv from the state that enters it.
         prices: of a round that the loop reaches, and of a measurement on top of that.
         blur: the angle from which a gap's rotation fades into its mean.
+
+    Returns:
+        The total at each p, and its slopes in the gaps and in the dampings, with a row for each pulse.
     """
-    point = torch.cat([gaps, gaps.new_ones(1), damping, damping.new_zeros(1)])
-    values = point.detach().numpy()
     closing = np.stack([(form[0] + form[2]) / 2, (form[0] - form[2]) / 2, form[1]], axis=1)
-    totals, slopes = np.empty(p.size), np.empty((p.size, values.size))
-    _totals(*np.split(values, 2), grover_angle(p), closing, *prices, blur, totals, slopes)
-    return torch.from_numpy(totals) + torch.from_numpy(slopes) @ (point - point.detach())
+    totals, slopes = np.empty(p.size), np.empty((p.size, 2 * gaps.size + 2))
+    _totals(np.append(gaps, 1.0), np.append(damping, 0.0), grover_angle(p), closing, *prices, blur, totals, slopes)
+    return totals, slopes.T[: gaps.size], slopes.T[gaps.size + 1 : -1]

@@ -15,6 +15,7 @@ from ..analysis.grids import Purpose, covering, log_uniform
 from ..conventions import Floats, NumberLike
 from ..models.weighted import WeightedP
 from ..schedules import Schedule, Strategy
+from .adjoint import Linearised, bridged
 from .descent import PATIENT, Patience
 from .functional import advance
 from .grid_objective import Average, Figure, GridObjective, Loss
@@ -67,15 +68,16 @@ def _resonates(schedule: Schedule | Strategy) -> bool:
 
 
 def _soft_maximum(figures: Loss, sharpness: float, bias: Floats, strengths: Strengths) -> Tensor:
-    """ln Σ exp(bias + sharpness·ln figure) / sharpness. It is done in numpy, which halves the work for autograd."""
-    tensor = figures(strengths)
-    values = tensor.detach().numpy()
-    with np.errstate(all="ignore"):  # descent steps back from a loss that is not finite
-        exponents = bias + sharpness * np.log(values)
-        top = exponents.max()
-        shares = np.exp(exponents - top)
-        slopes = shares / (shares.sum() * values)
-        return tensor @ torch.from_numpy(slopes) + ((top + np.log(shares.sum())) / sharpness - 1)
+    """ln Σ exp(bias + sharpness·ln figure) / sharpness. In numpy, it is one step for autograd, not five."""
+
+    def reduce(values: Floats) -> Linearised:
+        with np.errstate(all="ignore"):  # descent steps back from a loss that is not finite
+            exponents = bias + sharpness * np.log(values)
+            shares = np.exp(exponents - exponents.max())
+            slopes = shares / (shares.sum() * values)
+        return np.array((exponents.max() + np.log(shares.sum())) / sharpness), [slopes.dot]
+
+    return bridged(reduce, figures(strengths))
 
 
 class Worst(GridObjective):

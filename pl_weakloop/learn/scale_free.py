@@ -18,7 +18,7 @@ from ..progress import progress_bar
 from ..summary import Summarised, Summary
 from .descent import Variables, descend
 from .functional import advance
-from .runner import ExecutorLike, as_executor
+from .jobs import ExecutorLike, as_executor
 
 _THETA = 2.0**-40
 _FIRST, _LAST = 2.0**-6, 2.0**9  # the stretch of τ = t√p that training follows in detail

@@ -1,6 +1,7 @@
 """The untruncated expected cost at many values of p, as a differentiable function of a family's strengths."""
 
 import math
+from functools import partial
 
 import numpy as np
 import torch
@@ -11,23 +12,12 @@ from ..analysis.plane import rotation
 from ..analysis.tails import constant_form, tail_form
 from ..conventions import Floats
 from ..schedules import TailLaw
+from .adjoint import Linearised, bridged
 from .functional import advance
 from .pulse_cost import pulse_totals
 from .strengths import PulseTrain, Strengths
 
 _MOST_SLOPES = 2**23  # numbers to keep at once; past that, the backward pass computes them again
-
-
-def with_slopes(value: Floats, *slopes: tuple[Tensor, Floats]) -> Tensor:
-    """A row of values computed in numpy, tied to the tensors that it came from by its slopes in them.
-
-    Recording each small operation for autograd would take longer than the kernel does.
-    """
-    result = torch.from_numpy(value)
-    for source, slope in slopes:
-        change = (source - source.detach()) * torch.from_numpy(slope)
-        result = result + (change.sum(0) if change.ndim > 1 else change)
-    return result
 
 
 class TotalCost:
@@ -50,35 +40,42 @@ class TotalCost:
             self._forms[law, start] = tail_form(law, start, self.p)
         return self._forms[law, start]
 
+    def _before_law(self, rounds: Floats, form: Floats, damping: Floats) -> Linearised:
+        sums, slopes = np.empty(self.p.size), np.empty((rounds.size, self.p.size))
+        kernel.totals_and_slopes(rounds, damping, *self._turn, self._start, form, sums, slopes)
+        return sums, [slopes.dot]
+
     def _of_blocks(self, strengths: Strengths) -> Tensor:
         rounds, damping, tail = strengths
-        if not isinstance(tail, Tensor) and rounds.size * max(self.p.size, 9 * kernel.LANES) <= _MOST_SLOPES:
-            totals, slopes = np.empty(self.p.size), np.empty((rounds.size, self.p.size))
-            form = self._form(tail, int(rounds.sum()))
-            kernel.totals_and_slopes(rounds, damping.detach().numpy(), *self._turn, self._start, form, totals, slopes)
-            value = torch.from_numpy(self.prices.per_attempt + self._measured_round * totals)
-            return torch.addmv(
-                value, torch.from_numpy(slopes).T, damping - damping.detach(), alpha=self._measured_round
-            )
-        end = advance(damping, rounds, self.p)
-        x, y, total = end.detach().numpy()
         if isinstance(tail, Tensor):
-            # An imaginary step gives the form and its slope in one go, exactly.
-            step = 1e-20 * tail.item()
-            stepped = np.array(constant_form(self.p, np.complex128(tail.item(), step)), dtype=np.complex128)
-            form, form_slope = stepped.real, stepped.imag / step
+            sums = bridged(self._before_constant, advance(damping, rounds, self.p), tail.reshape(1))
+        elif rounds.size * max(self.p.size, 9 * kernel.LANES) <= _MOST_SLOPES:
+            sums = bridged(partial(self._before_law, rounds, self._form(tail, int(rounds.sum()))), damping)
         else:
-            form, form_slope, tail = self._form(tail, int(rounds.sum())), np.zeros((3, 1)), end.new_zeros(())
-        squares = np.stack([x * x, 2 * x * y, y * y])
-        slopes = np.stack([2 * (form[0] * x + form[1] * y), 2 * (form[1] * x + form[2] * y), np.ones_like(x)])
-        value = self.prices.per_attempt + self._measured_round * (total + (form * squares).sum(0))
-        by_tail = (form_slope * squares).sum(0)
-        return with_slopes(value, (end, self._measured_round * slopes), (tail, self._measured_round * by_tail))
+            (x, y, total), form = (
+                advance(damping, rounds, self.p),
+                torch.from_numpy(self._form(tail, int(rounds.sum()))),
+            )
+            sums = total + form[0] * x * x + 2 * form[1] * x * y + form[2] * y * y
+        return self.prices.per_attempt + self._measured_round * sums
+
+    def _before_constant(self, end: Floats, tail: Floats) -> Linearised:
+        # An imaginary step gives the form and its slope in one go, exactly.
+        (x, y, total), step = end, 1e-20 * tail.item()
+        stepped = np.array(constant_form(self.p, np.complex128(tail.item(), step)), dtype=np.complex128)
+        form, squares = stepped.real, np.stack([x * x, 2 * x * y, y * y])
+        by_end = np.stack([2 * (form[0] * x + form[1] * y), 2 * (form[1] * x + form[2] * y), np.ones_like(x)])
+        by_tail = (stepped.imag / step * squares).sum(0, keepdims=True)
+        return total + (form * squares).sum(0), [lambda cotangent: by_end * cotangent, by_tail.dot]
 
     def _of_pulses(self, train: PulseTrain) -> Tensor:
         assert not isinstance(train.tail, Tensor)
         form = self._measured_round * self._form(train.tail, 0)  # a constant tail is the same wherever it starts
         prices = self.prices.per_iteration, self.prices.measurement
-        # The first round has one call where the others have two.
-        once = self.prices.restart - self.prices.call
-        return once + pulse_totals(train.gaps, train.pulse_damping, self.p, form, prices, self.blur)
+
+        def priced(gaps: Floats, damping: Floats) -> Linearised:
+            totals, by_gaps, by_damping = pulse_totals(gaps, damping, self.p, form, prices, self.blur)
+            # The first round has one call where the others have two.
+            return totals + (self.prices.restart - self.prices.call), [by_gaps.dot, by_damping.dot]
+
+        return bridged(priced, train.gaps, train.pulse_damping)

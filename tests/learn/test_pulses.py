@@ -50,7 +50,9 @@ def test_the_gradient_through_blocks_and_a_learned_tail():
     assert torch.autograd.gradcheck(lambda g: totals(learn.Strengths(np.array([3.0, 1]), g[:2], g[2])), point)
 
 
-def test_the_gradient_through_blocks_and_a_law():
+@pytest.mark.parametrize("room", [10**6, 0], ids=["slopes kept", "slopes recomputed"])
+def test_the_gradient_through_blocks_and_a_law(room, monkeypatch):
+    monkeypatch.setattr("pl_weakloop.learn.totals._MOST_SLOPES", room)
     p, law = np.geomspace(1e-4, 0.9, 60), schedules.Harmonic(5.2)  # more values than the kernel takes at once
     point = torch.tensor([0.2, 0.9, 0.05], dtype=torch.float64, requires_grad=True)
     total = TotalCost(p, PRICES)
