@@ -1,7 +1,7 @@
 """The chance that a strategy has found nothing after so many oracle calls. Nothing here checks its arguments."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from ..conventions import Floats, grover_angle
 from ..schedules import Schedule, Strategy
 from ..schedules.named import as_strategy
 from .cost import failure_probability, survival
+from .cutting import run_rounds
+from .plane import PlaneState
 
 
 def _miss_in_turn(attempts: Sequence[tuple[Schedule, int | None]], p: Floats, calls: int, closing: bool) -> Floats:
@@ -40,3 +42,25 @@ def miss_within(strategy: Schedule | Strategy, p: Floats, calls: int, closing: b
     passes, rest = divmod(calls, sum(lengths)) if len(lengths) == len(attempts) else (0, calls)
     miss = _miss_in_turn(attempts, p, rest, closing)
     return miss * _miss_in_turn(attempts, p, sum(lengths), closing) ** float(passes) if passes else miss
+
+
+def miss_by_calls(strategy: Schedule | Strategy, p: Floats, rtol: float, closing: bool) -> Callable[[int], Floats]:
+    """`miss_within` as a function of the calls, for an average over many p.
+
+    A schedule goes on from the states that earlier calls reached, so a bisection costs little more than one run.
+    Rounding is not checked. It acts like a change in the last digits of p, which such an average does not notice.
+    """
+    schedule, restart = as_strategy(strategy).attempts[0]
+    if restart is not None:
+        return lambda calls: miss_within(strategy, p, calls, closing)
+    states = {0: PlaneState.prepared(p)}
+
+    def miss(calls: int) -> Floats:
+        if calls < 1:
+            return np.ones_like(p)
+        rounds = (calls - 1) // 2 + (not closing)
+        start = max(known for known in states if known <= rounds)
+        states[rounds] = state = run_rounds(schedule, states[start], start, rounds, rtol)[0]
+        return state.x**2 if closing else state.survival
+
+    return miss

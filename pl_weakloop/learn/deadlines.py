@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from .. import checks, limits, schedules
-from ..analysis.deadlines import miss_within
+from ..analysis.deadlines import miss_by_calls
 from ..analysis.grids import Purpose
 from ..conventions import Floats, NumberLike
 from ..errors import LimitError
@@ -26,16 +26,17 @@ _FLOOR = 1e-28  # a chance below this is rounding
 _PER_OCTAVE = 32
 _MARGIN = 2e-3  # of the allowed miss, kept in hand so that a finer grid finds the same quantile
 _MOST_STAGES = 8
+_RTOL = {Purpose.TRAINING: 1e-3, Purpose.VALIDATION: 1e-4, Purpose.SCORING: 1e-5}
 
 
-def _least(suffices: Callable[[int], bool], guess: int) -> float:
-    """A whole number n ≥ 0 that suffices where n − 1 does not, searched from `guess`; infinite if none does."""
+def _least(suffices: Callable[[int], bool], guess: int, rtol: float) -> float:
+    """A whole number n ≥ 0 that suffices where n − 1 does not, to within `rtol`; infinite if none suffices."""
     low, high, step = -1, guess, max(guess, 1)
     while not suffices(high):
         low, high, step = high, high + step, 2 * step
         if high > limits.MAX_ROUNDS // 2:
             return math.inf
-    while high - low > 1 + (high >> 20):  # no grid of p resolves more digits
+    while high - low > max(1, rtol * high):
         middle = (low + high) // 2
         low, high = (low, middle) if suffices(middle) else (middle, high)
     return high
@@ -52,9 +53,11 @@ class _InTime(OverPrior):
     def neutral_start(self) -> Schedule:
         return schedules.harmonic()
 
-    def _miss(self, schedule: Schedule | Strategy, use: Purpose, calls: int, closing: bool = True) -> float:
+    def _miss(self, schedule: Schedule | Strategy, use: Purpose, closing: bool = True) -> Callable[[int], float]:
+        """The chance of not being done, as a function of the calls."""
         cases = self._cases(use)
-        return cases.figure(miss_within(schedule, cases.p, calls, closing)) + _FLOOR
+        miss = miss_by_calls(schedule, cases.p, _RTOL[use], closing)
+        return lambda calls: cases.figure(miss(calls)) + _FLOOR
 
     def _log_miss(self, rounds: int) -> Loss:
         """The logarithm of the chance that so many rounds fail, and the projective measurement after them too."""
@@ -92,7 +95,7 @@ class Deadline(_InTime):
         self.layout = Layout(max(self._rounds, 1), _PER_OCTAVE, finite=True, first=self.layout.first)
 
     def _costs(self, schedule: Schedule | Strategy, p: Floats, rtol: float) -> Floats:
-        return miss_within(schedule, p, self.calls, closing=True) + _FLOOR
+        return miss_by_calls(schedule, p, max(rtol, 1e-5), closing=True)(self.calls) + _FLOOR
 
     def completed(self, schedule: Schedule) -> Schedule:
         runs_on = isinstance(schedule, Schedule) and schedule.restart_after is None
@@ -142,11 +145,12 @@ class Quantile(_InTime):
 
     def _closing_round(self, schedule: Schedule, use: Purpose) -> float:
         """The rounds after which a projective measurement would reach the level."""
-        return _least(lambda m: self._miss(schedule, use, 2 * m + 1) <= self._target(use), int(self._typical))
+        miss = self._miss(schedule, use)
+        return _least(lambda m: miss(2 * m + 1) <= self._target(use), int(self._typical), _RTOL[use])
 
     def _figure(self, schedule: Schedule | Strategy, use: Purpose, rtol: float) -> float:
-        miss = partial(self._miss, schedule, use, closing=False)
-        calls = _least(lambda calls: miss(calls) <= self._target(use), int(2 * self._typical))
+        miss = self._miss(schedule, use, closing=False)
+        calls = _least(lambda calls: miss(calls) <= self._target(use), int(2 * self._typical), _RTOL[use])
         if use is Purpose.SCORING or math.isinf(calls):
             return float(calls)
         return calls - 1 + miss(int(calls)) / self._target(use)  # the fraction ranks schedules that tie
@@ -157,7 +161,7 @@ class Quantile(_InTime):
     def _finished(self, schedule: Schedule, deadline: int | None = None) -> Schedule:
         """The schedule, closed at the deadline if it reaches the level there, and otherwise where it does."""
         use = Purpose.VALIDATION
-        if deadline is not None and self._miss(schedule, use, 2 * deadline + 1) <= self._target(use):
+        if deadline is not None and self._miss(schedule, use)(2 * deadline + 1) <= self._target(use):
             return closed(schedule, deadline)
         rounds = self._closing_round(schedule, use)
         return schedule if math.isinf(rounds) else closed(schedule, int(rounds))
@@ -177,7 +181,7 @@ class Quantile(_InTime):
         for _ in range(_MOST_STAGES):
             steps = self.planned_steps // _MOST_STAGES
             yield Stage(self._log_miss(rounds), steps, partial(self._finished, deadline=rounds))
-            reached = math.log(self._miss(current(), Purpose.VALIDATION, 2 * rounds + 1))
+            reached = math.log(self._miss(current(), Purpose.VALIDATION)(2 * rounds + 1))
             too_few, enough = (too_few, rounds) if reached <= goal else (rounds, enough)
             if enough - too_few <= max(1, enough // 1000):
                 return
