@@ -34,23 +34,22 @@ Loss: TypeAlias = Callable[[Strengths], Tensor]
 class GridObjective(Objective):
     """An objective that weighs the expected cost at each p in [low, high]."""
 
-    def __init__(self, low: float, high: float, figure: Figure, title: str, prices: Prices | None) -> None:
+    def __init__(
+        self, low: float, high: float, figure: Figure, title: str, prices: Prices | None, least: float | None = None
+    ) -> None:
         if figure not in ("constant", "oracle_calls"):
             raise WeakLoopError(f'figure must be "constant" or "oracle_calls", got {checks.shown(figure)}.')
         self.low, self.high, self.figure, self.prices = low, high, figure, as_prices(prices)
         cost, priced = ("Q", "") if self.prices == CALLS_ONLY else ("total", f", at {self.prices}")
         self._title = title.format(cost=cost, figure=f"√p·{cost}" if figure == "constant" else cost) + priced
-        self.layout = self._layout_for(low)
-
-    def _layout_for(self, least: float, per_octave: int = 8) -> Layout:
+        self._least = least or low  # the least p that blocks and closed forms are made for
         a_round, a_measurement = self.prices.per_iteration, self.prices.measurement
-        return Layout(
-            math.ceil(8 / math.sqrt(least)),
-            per_octave,
+        self.layout = Layout(
+            math.ceil(8 / math.sqrt(self._least)),
             first=max(round(0.4 / math.sqrt(self.high)), 1),
             measurement_price=a_measurement and a_measurement / max(a_round, 1e-50 * a_measurement),
             # By then about 1e-14 of the runs are left. A p near 1 turns as slowly as 1 − p does.
-            fallback_after=math.ceil(12 / math.sqrt(min(least, 1 - least or 1))),
+            fallback_after=math.ceil(12 / math.sqrt(min(self._least, 1 - self._least or 1))),
         )
 
     def __repr__(self) -> str:
@@ -88,11 +87,8 @@ class GridObjective(Objective):
         return int(steps * min(1, max(7e5 / work, min(2.5e6 / work, 0.1))))
 
     def neutral_start(self) -> Schedule:
-        return self._start_for(self.low)
-
-    def _start_for(self, least: float) -> Schedule:
-        fixed = schedules.lower_bounded(least)
-        if self.high <= 10 * least:
+        fixed = schedules.lower_bounded(self._least)
+        if self.high <= 10 * self._least:
             return fixed
         # κ_b, but never below κ*. Training hardly moves the latest strengths, yet they decide a search's budget.
         return Schedule((), schedules.Harmonic(5.2, floor=fixed.kappa(1)))
@@ -113,7 +109,7 @@ class GridObjective(Objective):
         return cases.figure(costs)
 
     def _tuned(self, figure: Callable[[Schedule], float]) -> dict[str, Schedule]:
-        return rivals.closed_forms(figure, self.low, self.high, prices=self.prices)
+        return rivals.closed_forms(figure, self._least, self.high, prices=self.prices)
 
     def tuned_rivals(self) -> dict[str, Schedule]:
         """`closed_forms`, by their kind."""

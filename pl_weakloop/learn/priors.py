@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -42,14 +42,17 @@ class OverPrior(GridObjective):
         self._grids = {use: distribution.points(counts[use], use.shift, power, floor) for use in Purpose}
         self.p, self.weights = self._grids[Purpose.SCORING]
         low, high = float(self.p.min()), float(self.p.max())
+        least = low
         if distribution.is_discrete:
             self.method = "untruncated, at that p" if low == high else "untruncated, at the prior's own values of p"
         else:
-            high = max(distribution.quantile(1 - 1e-4), low)
+            # Blocks cover the p that make nearly all of the figure. The fallback serves the rest.
+            least = max(distribution.quantile(1e-3, power), _DEEPEST * distribution.quantile(0.5))
+            high = max(distribution.quantile(1 - 1e-4), low, least)
             self.method = f"untruncated, on {self.p.size:,} values of p that training never saw, down to {low:.2g}"
         where = f"at p = {low:g}" if self.p.size == 1 else f"averaged over {distribution.name}"
         title = title.format(where=where.replace("{", "{{").replace("}", "}}"))
-        super().__init__(low, high, figure, title, prices)
+        super().__init__(low, high, figure, title, prices, least)
 
     def grid(self, use: Purpose) -> Floats:
         return self._grids[use][0]
@@ -99,13 +102,12 @@ class Prior(OverPrior, Average):
                 'Give the prior a least p, pass figure="constant", or learn for a Quantile or a Deadline.'
             )
         floor = prior.quantile(1e-4, power)
-        if prior.exponent > power + 0.5:  # then a schedule that costs 1/p has a finite mean, from much smaller p
+        self._needs_fallback = prior.exponent <= power + 0.5
+        if not self._needs_fallback:  # then a schedule that costs 1/p has a finite mean, from much smaller p
             floor = min(floor, prior.quantile(1e-3, power + 0.5))
         super().__init__(prior, power, floor, figure, "{{figure}} {where}", prices)
-        if not prior.is_discrete:
-            # Blocks cover the p that make nearly all of the figure. The fallback serves the rest.
-            self._least = max(prior.quantile(1e-3, power), _DEEPEST * prior.quantile(0.5))
-            self.layout = self._layout_for(self._least, per_octave=32 if self.high < 4 * self._least else 8)
+        if not prior.is_discrete and self.high < 4 * self._least:
+            self.layout = dataclasses.replace(self.layout, per_octave=32)
 
     @staticmethod
     def of_samples(ps: NumbersLike, figure: Figure = "oracle_calls", *, prices: Prices | None = None) -> "Prior":
@@ -146,20 +148,21 @@ class Prior(OverPrior, Average):
         checks.require(counts, counts <= float(size), "a solution count", f"be at most the size {size}")
         return Prior(counts / float(size), shares, figure, prices=prices)
 
-    def _figure(self, schedule: Schedule | Strategy, use: Purpose, rtol: float) -> float:
+    def _costs(self, schedule: Schedule | Strategy, p: Floats, rtol: float) -> Floats:
         # One attempt that repeats, or a strength that settles, costs 1/p. No grid would show that its mean diverges.
         (first, rounds), *others = as_strategy(schedule).attempts
         slow = math.isfinite(first.tail.settles_after) if rounds is None else not others
-        if slow and self.distribution.exponent <= self._power + 0.5:
-            return math.inf
-        return super()._figure(schedule, use, rtol)
+        return np.full(p.size, np.inf) if slow and self._needs_fallback else super()._costs(schedule, p, rtol)
+
+    def _tuned(self, figure: Callable[[Schedule], float]) -> dict[str, Schedule]:
+        forms = super()._tuned(figure)
+        if self._needs_fallback and "sparse" in forms:  # so that one rival with few measurements has a finite mean
+            forms["sparse"] = self.layout.with_fallback(forms["sparse"])
+        return forms
 
     def neutral_start(self) -> Schedule:
-        if self.distribution.is_discrete:
-            return super().neutral_start()
-        if self._least > self.distribution.quantile(1e-3, self._power):
-            return schedules.harmonic()
-        return self._start_for(self._least)
+        cut_short = not self.distribution.is_discrete and self._least > self.distribution.quantile(1e-3, self._power)
+        return schedules.harmonic() if cut_short else super().neutral_start()
 
     def _cases_for_pulses(self) -> WeightedP:
         if self.distribution.is_discrete:

@@ -1,5 +1,6 @@
 """End a schedule with the scale-free law, so that a p far below the expected ones costs about 2/√p calls, not 1/p."""
 
+import dataclasses
 import math
 from itertools import takewhile
 
@@ -23,12 +24,14 @@ def first_blocks(schedule: Schedule, rounds: int) -> list[tuple[int, float]]:
     starts = [0, *schedule.block_ends.tolist()]
     own = takewhile(lambda pair: pair[0] < rounds, zip(starts, schedule.blocks, strict=False))
     blocks, done = [(min(length, rounds - start), kappa) for start, (length, kappa) in own], schedule.head_rounds
+    lengths, middles = [], []
     while done < rounds:
         length = 1 if done < _EXACT_ROUNDS else done // _PER_OCTAVE
         length = rounds - done if done >= schedule.tail.settles_after else min(length, rounds - done)
-        blocks.append((length, float(schedule.tail.kappa(np.array(done + (length + 1) / 2)))))
+        lengths.append(length)
+        middles.append(done + (length + 1) / 2)
         done += length
-    return merged(blocks)
+    return merged([*blocks, *zip(lengths, schedule.tail.kappa(np.array(middles)).tolist(), strict=True)])
 
 
 def closed(schedule: Schedule, rounds: int) -> Schedule:
@@ -68,3 +71,17 @@ def without_fallback(schedule: Schedule) -> Schedule:
     else:  # the best constant for the p that such a head would just miss
         kappa = lower_bounded(min(16 / (1 + sum(length for length, _ in blocks)) ** 2, 0.25)).kappa(1)
     return Schedule(blocks, Constant(kappa), schedule.restart_after, schedule.provenance)
+
+
+def settled_for(schedule: Schedule, p0: float) -> Schedule:
+    """A learned schedule whose fallback gives way to κ* for p₀ after 8/√p₀ rounds. Any other schedule is kept.
+
+    Under 5.2/t the chance of a miss falls only as a power of t. This keeps the budget for p ≥ p₀ near 11/√p₀.
+    """
+    if schedule.tail != SCALE_FREE or "family" not in schedule.provenance:
+        return schedule
+    plain, rounds = without_fallback(schedule), math.ceil(8 / math.sqrt(p0))
+    if rounds <= plain.head_rounds:
+        return plain
+    tail = Constant(lower_bounded(min(p0, 0.25)).kappa(1))
+    return dataclasses.replace(schedule, blocks=first_blocks(schedule, rounds), tail=tail)

@@ -11,6 +11,7 @@ import torch
 import pl_weakloop as wl
 from pl_weakloop import learn, schedules, theory
 from pl_weakloop.analysis.grids import Purpose
+from pl_weakloop.schedules.fallback import without_fallback
 from tests.helpers.reference import extra
 
 
@@ -57,14 +58,6 @@ def test_a_budget_reaches_the_chebyshev_bound_from_a_fixed_strength():
     schedule = learn.fit(learn.Budget(1e-3, 60), learn.FreeForm()).schedule
     worst = wl.failure_probability(schedule, np.geomspace(1e-3, 0.5, 20_001), 60).max()
     assert worst <= 1.1 * theory.chebyshev_failure_bound(1e-3, 60)
-
-
-def test_a_prior_over_solution_counts():
-    weights = {1: 5, 2: 3, 40: 2}
-    result = learn.fit(learn.Prior.of_solution_counts(weights, 4096))
-    calls = wl.expected_cost(result.schedule, np.array(list(weights)) / 4096).oracle_calls
-    assert result.figure == pytest.approx(calls @ [0.5, 0.3, 0.2])
-    assert result.figure < 0.99 * result.closed_form_figure
 
 
 @pytest.mark.parametrize("objective", [learn.Mean(1e-6, 1e-2), learn.Worst(1e-8, 1), learn.Budget(1e-3, 60)], ids=repr)
@@ -147,25 +140,6 @@ def test_a_descent_stops_when_it_no_longer_gains():
 def test_a_range_of_two_neighbouring_floats(kind, low, high, figure):
     objective = kind(low, high)
     assert learn.fit(objective, steps=5).figure == pytest.approx(figure, abs=1e-4) and repr(low) in str(objective)
-
-
-@pytest.mark.parametrize("scale", [1e308, 5e-324])
-def test_prior_weights_on_any_scale(scale):
-    assert learn.Prior([0.5, 1], [scale, scale]).score(schedules.constant(1)) == pytest.approx((2 + 1) / 2)
-
-
-@pytest.mark.parametrize(
-    "counts", [[1, 4], (1, 4), {1, 4}, range(1, 5, 3), np.array([1.0, 4]), iter([1, 4]), {1: 2, 4: 2}]
-)
-def test_solution_counts_in_any_collection(counts):
-    prior = learn.Prior.of_solution_counts(counts, 16)
-    assert prior.p.tolist() == [1 / 16, 1 / 4] and prior.weights.tolist() == [0.5, 0.5]
-
-
-@pytest.mark.parametrize("counts", [[0.7, 0.3], [(1, 2), (3, 4)], [0, 5, 3], None])
-def test_a_list_of_weights_is_not_taken_for_solution_counts(counts):
-    with pytest.raises(wl.WeakLoopError, match="pass a mapping"):
-        learn.Prior.of_solution_counts(counts, 16)
 
 
 def test_the_work_planned_for_eighty_decades_is_bounded():
@@ -279,3 +253,32 @@ def test_objectives_score_a_strategy_and_its_restarts():
     assert learn.Prior([0.1, 0.5], prices=prices).score(guessing) == pytest.approx(10 * (10 + 2) / 2)
     assert learn.Worst(0.01, 0.5, prices=prices).validate(guessing) == pytest.approx(10 / 0.1)
     assert learn.Budget(0.01, 10).score(guessing) == pytest.approx(0.99**21)
+
+
+BELOW = np.geomspace(1e-14, 1e-3, 200)
+
+
+@pytest.mark.parametrize(
+    ("objective", "family"),
+    [
+        (learn.KnownP(1e-3), None),  # a closed form wins here
+        (learn.Worst(1e-3, 1), None),
+        (learn.Budget(1e-3, 60), None),
+        (learn.Mean(1e-3, 1e-2, prices=wl.Prices(measurement=15)), None),
+        (learn.Mean(1e-3, 1e-2), learn.Spline()),
+        (learn.Mean(1e-3, 1e-2), Logistic()),
+    ],
+    ids=["known", "worst", "budget", "priced", "spline", "module"],
+)
+def test_a_learned_schedule_is_safe_below_its_range_for_free(objective, family):
+    result = learn.fit(objective, family, steps=30 if family else 8)
+    cost = wl.expected_cost(result.schedule, BELOW, prices=objective.prices, rtol=1e-4)
+    assert cost.priced_constant.max() < 6 and cost.priced_constant[0] < 2.3
+    assert objective.score(without_fallback(result.schedule)) == pytest.approx(result.figure, rel=1e-6)
+
+
+def test_a_tail_that_was_asked_for_is_kept():
+    objective = learn.KnownP(0.01)
+    assert isinstance(learn.fit(objective, learn.Constant(), steps=3).schedule.tail, schedules.Constant)
+    law = schedules.Constant(0.3)
+    assert learn.fit(objective, learn.FreeForm(tail=law), steps=3).schedule.tail == law

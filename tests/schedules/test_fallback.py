@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pl_weakloop import Schedule, schedules
-from pl_weakloop.schedules.fallback import first_blocks, with_fallback, without_fallback
+from pl_weakloop import Schedule, expected_cost, schedules
+from pl_weakloop.analysis import certified_rounds
+from pl_weakloop.schedules.fallback import first_blocks, settled_for, with_fallback, without_fallback
 
 blocks = st.lists(st.tuples(st.integers(1, 9), st.sampled_from([0.0, 0.2, 1.0])), max_size=5)
 
@@ -28,3 +29,12 @@ def test_a_long_smooth_law_becomes_few_blocks():
     schedule, t = schedules.chebyshev(1e-12), np.array([1, 4096, 5000, 10**6, 10**8])
     head = first_blocks(schedule, 10**8)
     assert len(head) < 7000 and Schedule(head, schedules.Constant(0)).kappa(t) == pytest.approx(schedule.kappa(t), 3e-3)
+
+
+@pytest.mark.parametrize("pulsed", [False, True])
+def test_settling_for_a_bound_shortens_the_budget_and_hardly_changes_the_cost(pulsed):
+    mine = with_fallback(Schedule([(3, 0.0)], schedules.Constant(0.4)), 120, pulsed)
+    learned, p = mine.with_provenance(family="FreeForm"), np.geomspace(1e-6, 0.01, 50)
+    settled = settled_for(learned, 1e-6)
+    assert settled_for(mine, 1e-6) is mine and certified_rounds(settled, 1e-6) < 12_000
+    assert expected_cost(settled, p).oracle_calls == pytest.approx(expected_cost(learned, p).oracle_calls, rel=0.01)
