@@ -1,13 +1,19 @@
 """`find_all`: every solution, with a bound on the chance that one is left."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from .. import checks
 from ..circuits.backends import Backend, Method, choose_backend, open_request
 from ..circuits.backends.base import Request
+from ..circuits.backends.plane import PlaneBackend
+from ..circuits.backends.qiskit import check_width
 from ..circuits.noise import NoiseLike
+from ..circuits.oracles.vectors import Vectors
 from ..circuits.problems import OracleReport, Problem, as_problem
 from ..conventions import NumberLike, Seed, bit_string
 from ..inference import Belief
@@ -18,7 +24,7 @@ from ..planning.knowledge import Knowledge
 from ..planning.plans import BLIND_CIRCUIT_P0
 from ..progress import progress_bar
 from ..summary import Summary
-from .conditions import checked_for_backend, require_grover_loop, unverified_row
+from .conditions import checked_for_backend, require_grover_loop, runnable, unverified_row
 from .driver import Driver
 from .results import listed
 from .shrinking import Searches, ShrinkingResult, checked_calls
@@ -108,10 +114,10 @@ def find_all(
 
     A belief about the number k of solutions left chooses the schedules. It is updated by each attempt, and moves from k
     to k − 1 with each find. Holding all K of N strings takes about 1.4·Σ √(N/k) calls, and showing that none is left
-    about 8·√N more at 1e-6. No belief bears on that guarantee. Ctrl-C returns the solutions so far.
+    about 7·√N more at 1e-6. No belief bears on that guarantee. Ctrl-C returns the solutions so far.
 
     Args:
-        problem: what to search for.
+        problem: what to search for. An oblivious problem's input becomes part of A here, so each call applies it.
         miss_probability: the allowed chance that any solution is left.
         device: as for `search`. On a backend that takes jobs, several searches share one where k is large.
         seed: makes a simulation repeat.
@@ -140,7 +146,10 @@ def find_all(
     problem, miss, belief = as_problem(problem), checked_miss(miss_probability), as_belief(belief)
     require_grover_loop(problem, "find_all")
     request, rng = open_request(device, method, noise, seed)
+    problem = _reflecting_about_all_wires(problem)
     driver = Driver(problem, choose_backend(problem, request), rng, checked_calls(max_calls))
+    if not driver.backend.simulates:  # excluding a string may take a work wire
+        check_width(driver.backend, len(runnable(problem.excluding([0]), driver.backend).all_wires) + 1)
     least = _least_weight(driver.oracle, driver.backend) if p0 is None else checks.probability(p0, "p0")
     searches = Searches(driver, Knowledge(least, driver.oracle.strings), miss, belief)
     history: list[Find] = []
@@ -167,12 +176,37 @@ def find_all(
     )
 
 
+def _reflecting_about_all_wires(problem: Problem) -> Problem:
+    """An oblivious problem with its input made part of A. Without some strings, its block would be no unitary."""
+    if problem.reflection_wires == problem.wires:
+        return problem
+    wires = set(problem.wires)
+    own = tuple(op for op in problem.input_preparation if wires.issuperset(op.wires))
+    return dataclasses.replace(
+        problem,
+        preparation=own + problem.preparation,
+        input_preparation=tuple(op for op in problem.input_preparation if not wires.issuperset(op.wires)),
+        open_wires=tuple(wire for wire in problem.open_wires if wire not in wires),
+    )
+
+
 def _exclude(driver: Driver, strings: list[int], request: Request) -> None:
     """Turn the driver to its problem without these strings."""
-    rest = driver.problem.excluding(strings)
+    problem, backend = driver.problem, driver.backend
     driver.excluded.update(strings)
-    backend = choose_backend(rest, request)
-    driver.turn_to(rest, backend, checked_for_backend(rest, backend))
+    if isinstance(backend, PlaneBackend) and (
+        problem.target.defined_by_check or Vectors(backend.plane.problem).table() is not None
+    ):
+        # For a diagonal O the strings just leave the target. Simulating the ever longer oracle would show the same.
+        plane, kept = backend.plane, ~np.isin(backend.plane.strings, strings)
+        amplitudes = None if plane.amplitudes is None else plane.amplitudes[kept]
+        p = kept.sum() / 2 ** len(problem.wires) if amplitudes is None else np.vdot(amplitudes, amplitudes).real
+        plane = dataclasses.replace(plane, strings=plane.strings[kept], amplitudes=amplitudes, p=min(float(p), 1.0))
+        driver.turn_to(problem, PlaneBackend(plane, backend.name), driver.oracle)
+    else:
+        rest = problem.excluding(strings)
+        backend = choose_backend(rest, request)
+        driver.turn_to(rest, backend, checked_for_backend(rest, backend))
 
 
 def _least_weight(oracle: OracleReport, backend: Backend) -> float:
@@ -191,5 +225,5 @@ def _batch(steering: Steering, held: int, backend: Backend) -> int:
 def _fraction_done(steering: Steering, calls: int) -> float:
     """By the belief: Σ 1.4·√(N/k) over k solutions is about 2.8·√(N·k)."""
     known, left = steering.known, steering.belief.quantile(0.5)
-    to_come = (2.8 * math.sqrt(left * (known.strings or 0)) + 8) / math.sqrt(known.p0)
+    to_come = (2.8 * math.sqrt(left * (known.strings or 0)) + 7) / math.sqrt(known.p0)
     return calls / (calls + to_come)

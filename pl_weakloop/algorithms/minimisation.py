@@ -7,15 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .. import checks, limits
-from ..circuits.backends import Backend, Method, choose_backend, open_request
+from .. import checks
+from ..circuits.backends import Method, open_request
 from ..circuits.backends.base import Request
 from ..circuits.gates.arguments import WireList
 from ..circuits.noise import NoiseLike
-from ..circuits.problems import Problem
 from ..conventions import NumberLike, Seed, bit_string
-from ..errors import WeakLoopError, warn
-from ..formulas import Marked
 from ..inference import Belief
 from ..planning.bounds import checked_miss
 from ..planning.knowledge import Knowledge
@@ -24,6 +21,7 @@ from ..summary import Summary
 from .cost_kinds import ConstrainedCost, ConstraintLike, CostLike, read_constrained_cost
 from .driver import Driver
 from .shrinking import Searches, ShrinkingResult, checked_calls
+from .thresholds import Thresholds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -122,7 +120,7 @@ def minimize(
 
     A belief about the number k of better strings chooses the schedules. It is updated by each attempt, and moves from
     k to uniform on 0 … k − 1 with each find. The least of N values is held after about 3·√N calls, and showing that
-    nothing is better takes about 8·√N more at 1e-6. No belief bears on that guarantee, and ties do not weaken it.
+    nothing is better takes about 7·√N more at 1e-6. No belief bears on that guarantee, and ties do not weaken it.
 
     On a device that runs gates, the oracle of a QUBO, a Hamiltonian, an expression or a MaxSAT file is a real
     comparator, whose register sizes itself. Ctrl-C returns the best so far.
@@ -132,16 +130,19 @@ def minimize(
 
             - An array of 2^n values, first bit most significant.
             - A function of a tuple of bits, together with `wires`.
-            - A QUBO: a square matrix Q for xᵀQx, or a dict such as {(0, 1): 2, 0: -1}.
-            - A diagonal PennyLane Hamiltonian.
+            - A QUBO: a square matrix Q for xᵀQx, dense or sparse, or a dict such as {(0, 1): 2, 0: -1}.
+            - A diagonal PennyLane Hamiltonian, or Qiskit `SparsePauliOp`.
+            - Either of those with a constant, as the pair (Q, offset).
+            - A dimod model of bits or spins.
             - An arithmetic expression, such as "3*a - 2*b*c".
-            - A weighted MaxSAT file, for the weight of its failed soft clauses: a `Path`, or a name that ends in
-              .wcnf or .cnf. Its hard clauses are a constraint.
+            - A weighted MaxSAT file, for the weight of its failed soft clauses, or a qbsolv file: a `Path`, or a name
+              that ends in .wcnf, .cnf or .qubo. Hard clauses are a constraint. `formulas.read_qubo` reads other files.
             - A `formulas.Cost`.
         wires: the labels of the bits, or how many (default: 0, 1, …, or the Hamiltonian's). If they include all the
             names that the cost uses, they also set the order of its bits.
         constraint: what a string must satisfy: an expression such as "a + b + c == 2", a function of bits, a mask,
-            or a `Problem`. In an expression, bits that have only numbers are x0, x1, …
+            or a `Problem`; or a list of these, which must all hold. In an expression, bits that have only numbers
+            are x0, x1, …
         miss_probability: the allowed chance that a better string exists.
         device: as for `search`.
         seed: makes a simulation repeat.
@@ -194,19 +195,9 @@ def maximize(
 
     Args:
         cost: the value of each string, in any form that `minimize` takes.
-        wires: the labels of the bits, or how many.
-        constraint: what a string must satisfy, in any form that `minimize` takes.
-        miss_probability: the allowed chance that a better string exists.
-        device: as for `search`.
-        seed: makes a simulation repeat.
-        variables: the names of the bits, in order.
-        vectorized: whether the functions take an (m, n) array with a string in each row.
-        initial: a feasible string to start from.
-        max_calls: stop after this many oracle calls. If that comes first, there is no miss bound.
-        max_work_wires: the most that the comparator may use (default: the fewest that it can).
-        noise: as for `search`. There is no miss bound under noise.
-        method: as for `search`.
-        progress: show a progress bar on standard error.
+
+    The other arguments are those of `minimize`: `wires`, `constraint`, `miss_probability`, `device`, `seed`,
+    `variables`, `vectorized`, `initial`, `max_calls`, `max_work_wires`, `noise`, `method` and `progress`.
 
     Returns:
         The best string, its value, the calls and the bound.
@@ -223,47 +214,6 @@ def maximize(
     return _descend(task, True, request, rng, miss_probability, initial, max_calls, max_work_wires, progress)
 
 
-class _Thresholds:
-    """The problems "feasible, and cheaper than this", each in the form that its backend should run."""
-
-    def __init__(self, task: ConstrainedCost, maximizes: bool, request: Request, max_work_wires: int | None) -> None:
-        self.task, self.request = task, request
-        self.cost = -task.cost if maximizes else task.cost
-        self._most = None if max_work_wires is None else checks.count(max_work_wires, "max_work_wires")
-        self._has_warned = False
-
-    def below(self, threshold: float) -> tuple[Problem, Backend]:
-        predicate = self.cost.below(threshold, self.task.constraint)
-        problem = Problem.from_predicate(predicate, self.task.wires)
-        backend = choose_backend(problem, self.request)
-        if not backend.runs_gates or predicate.tabulated:
-            return problem, backend
-        real = problem.reversible(predicate.least_work_wires if self._most is None else self._most)
-        room = limits.MAX_MIXED_QUBITS if backend.simulates_noise else limits.MAX_COMPARATOR_QUBITS
-        if not backend.simulates or self._most is not None or len(real.all_wires) < room:
-            return real, choose_backend(real, self.request)
-        if not self._has_warned:
-            self._has_warned = True
-            warn(
-                f"the comparator needs {len(real.all_wires) + 1} qubits, and {room} are simulated here, so the oracle "
-                "is read off the table of costs. Coefficients with fewer digits need a smaller register."
-            )
-        return problem, backend
-
-    def value(self, string: int) -> float:
-        return self.cost.values(np.array([string])).tolist()[0]
-
-    def feasible(self, bits: str) -> int:
-        """The caller's initial string as an integer."""
-        marked = Marked.of([bits], self.cost.width)
-        string = int(marked.strings[0], 2)
-        if not self.cost.below(math.inf, self.task.constraint).holds(np.array([string]))[0]:
-            raise WeakLoopError(
-                f"initial must satisfy the constraint and have a finite cost, got {checks.shown(bits)}."
-            )
-        return string
-
-
 def _descend(
     task: ConstrainedCost,
     maximizes: bool,
@@ -275,7 +225,7 @@ def _descend(
     max_work_wires: int | None,
     progress: bool,
 ) -> OptimumResult:
-    thresholds, miss = _Thresholds(task, maximizes, request, max_work_wires), checked_miss(miss_probability)
+    thresholds, miss = Thresholds(task, maximizes, request, max_work_wires), checked_miss(miss_probability)
     width, history, interrupted = len(task.wires), [], False
 
     def hold(string: int, calls: int) -> float:
@@ -284,7 +234,7 @@ def _descend(
         return value
 
     threshold = math.inf if initial is None else hold(thresholds.feasible(initial), 0)
-    driver = Driver(*thresholds.below(threshold), rng, checked_calls(max_calls))
+    driver = Driver(*thresholds.first(threshold), rng, checked_calls(max_calls))
     is_free = initial is None and task.constraint is None and task.cost.constraint is None
     known = Knowledge(checks.probability(2.0**-width, "2^−n"), 2**width)
     # The belief about the last few ranks is vague, so a long attempt of its choice gains little on the closing one.

@@ -48,8 +48,8 @@ def search(
 
     Args:
         problem: what to search for.
-        schedule: the strengths (default: `universal(p0)`, or `sparse(p0)` where each round becomes gates, or
-            where the probe is misread more often than √p0); or a `Strategy`, whose attempts are made in turn.
+        schedule: the strengths, or a `Strategy`, whose attempts are made in turn. The default is a learned schedule for
+            p0; `universal()` if nothing bounds p; and `sparse(p0)` where the probe is misread more often than √p0.
         device: a PennyLane device, a Qiskit backend, the name of either, or a `Backend`.
         shots: how many searches.
         max_rounds: the budget of a shot. The default is the least that meets `miss_probability`; with no lower
@@ -74,7 +74,7 @@ def search(
 
     Raises:
         WeakLoopError: if an argument is out of range, the device cannot run the loop, or `adaptive` comes with a
-            schedule or a restart length.
+            schedule or a restart length, or a `Strategy` with a restart length.
         LimitError: if the problem is too large to simulate, or needs more rounds than a shot may have.
 
     >>> result = search(Problem.from_expression("p & ~q & ~r"), shots=20, seed=0)

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections import Counter
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from .shared import (
     NOT_FOUND,
     Command,
     emit,
+    encoding_option,
     json_option,
     problem_options,
     read_problem,
@@ -25,10 +27,10 @@ if TYPE_CHECKING:
     from ..schedules import Schedule, Strategy
 
 _problem_argument = click.argument("path", metavar="[PROBLEM]", required=False)
-_schedule_option = click.option("--schedule", metavar="SCHEDULE", help="Default: universal, floored at κ*(2^-n).")
+_schedule_option = click.option("--schedule", metavar="SCHEDULE", help="Default: a learned one for the problem's size.")
 
 _SEARCH_KEYS = (
-    "counts not_found stop_rounds mean_oracle_calls max_rounds standard_error mean_oracle_queries mean_attempts "
+    "counts not_found mean_oracle_calls max_rounds standard_error mean_oracle_queries mean_attempts "
     "shots variables miss_bound p0 interrupted"
 )
 _ALL_KEYS = "solutions oracle_calls calls_to_last variables miss_bound p0 certified interrupted"
@@ -110,7 +112,12 @@ def _estimate_fields(estimate: "Estimate | None") -> dict[str, Any] | None:
 
 def _emit_search(result: "SearchResult", as_json: bool, estimate: bool) -> None:
     if as_json:
-        fields = {"schedule": result.plan.schedule.name, "estimate": _estimate_fields(result.estimate)}
+        record = result.record
+        fields = {
+            "stop_rounds": dict(sorted(Counter(record.stop_round[record.found].tolist()).items())),
+            "schedule": result.plan.strategy.name,
+            "estimate": _estimate_fields(result.estimate),
+        }
         emit(True, "", reported(result, _SEARCH_KEYS, result.conditions) | fields | result.resources._asdict())
     elif estimate:
         emit(False, f"{result}\n{result.estimate or f'No estimate is known {result.conditions.flaw}.'}", {})
@@ -130,6 +137,7 @@ def _emit_all(result: "FindAllResult", as_json: bool) -> None:
 @click.command()
 @_problem_argument
 @problem_options
+@encoding_option
 @_schedule_option
 @click.option("--shots", default="1", show_default=True, metavar="N", help="How many searches.")
 @click.option("--adaptive", is_flag=True, help="Learn p from the shots so far, and choose each schedule to suit it.")
@@ -146,6 +154,7 @@ def search(
     path: str | None,
     expr: str | None,
     marked: str | None,
+    encoding: str | None,
     every: bool,
     belief: str | None,
     save_belief: str | None,
@@ -165,7 +174,7 @@ def search(
     if save_belief is not None:
         files.check_writable(save_belief)
     options |= {"schedule": _read_schedule(options["schedule"]), "belief": _read_belief(belief)}
-    problem = read_problem(path, expr, marked)
+    problem = read_problem(path, expr, marked, encoding)
     prepare_run(options, plot)
     from .. import algorithms
 
@@ -196,6 +205,7 @@ def search(
 @click.command()
 @_problem_argument
 @problem_options
+@encoding_option
 @_schedule_option
 @click.option("--max-rounds", metavar="M", help="The budget of the flat form.")
 @click.option("--form", type=click.Choice(["flat", "while"]), default="flat", help="'while' needs a constant tail.")
@@ -204,12 +214,13 @@ def export(
     path: str | None,
     expr: str | None,
     marked: str | None,
+    encoding: str | None,
     schedule: str | None,
     as_json: bool,
     **options: Any,
 ) -> None:
     """Write the loop for a PROBLEM as OpenQASM 3."""
-    chosen, problem = _read_schedule(schedule), read_problem(path, expr, marked)
+    chosen, problem = _read_schedule(schedule), read_problem(path, expr, marked, encoding)
     from ..circuits import to_qasm3
 
     program = to_qasm3(problem, chosen, **options)

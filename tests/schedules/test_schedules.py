@@ -128,7 +128,7 @@ def test_a_whole_number_may_be_written_as_a_float_anywhere(number):
 
 
 def test_what_a_schedule_knows_does_not_rest_on_its_name():
-    from pl_weakloop.report.comparison import _knowledge
+    from pl_weakloop.report.contenders import _knowledge
 
     assert _knowledge(schedules.known(0.01).with_provenance(name="harmonic")) == "one guess of p"
     assert _knowledge(SAMPLE.with_provenance(name="mizel")) == "not stated"

@@ -1,0 +1,106 @@
+"""The problems that `minimize` searches: the feasible strings that cost less than a threshold."""
+
+import math
+
+import numpy as np
+
+from .. import checks, limits
+from ..circuits.backends import Backend, choose_backend
+from ..circuits.backends.base import Request
+from ..circuits.backends.qiskit import check_width
+from ..circuits.problems import Problem
+from ..errors import LimitError, WeakLoopError, warn
+from ..formulas import Marked
+from .cost_kinds import ConstrainedCost
+
+_FIX_BITS = "fix some of its bits, and optimise over the rest for each of their values"
+
+
+class Thresholds:
+    """Each threshold's problem, in the form that its backend should run."""
+
+    def __init__(self, task: ConstrainedCost, maximizes: bool, request: Request, max_work_wires: int | None) -> None:
+        self.task, self.request = task, request
+        self.cost = -task.cost if maximizes else task.cost
+        self._most = None if max_work_wires is None else checks.count(max_work_wires, "max_work_wires")
+        self._has_warned = False
+        self._gate_level: Backend | None = None
+
+    def first(self, threshold: float) -> tuple[Problem, Backend]:
+        """`below`, once it is known that the later circuits, which may be wider, will fit the backend too."""
+        width = self.cost.width
+        try:
+            problem, backend = self.below(threshold)
+            check_width(backend, width + 1, f", or {_FIX_BITS}")
+        except LimitError as error:
+            if width <= limits.MAX_QUBITS:
+                raise
+            raise LimitError(
+                f"the cost has {width:,} bits, which is too many for this device: a state vector is simulated up to "
+                f"{limits.MAX_QUBITS}. To make it smaller, {_FIX_BITS}."
+            ) from error
+        has_comparator = backend.runs_gates and not self.cost.below(self.value(0), self.task.constraint).tabulated
+        if has_comparator:
+            for later in self._extreme_thresholds(threshold):
+                qubits = len(self._with_comparator(later, backend).all_wires) + 1
+                check_width(backend, qubits, ", or coefficients with fewer digits")
+        elif self._most is not None:
+            reason = (
+                "this cost's oracle is read off its table" if backend.runs_gates else f"{backend.name} runs no gates"
+            )
+            warn(f"max_work_wires has no effect, because {reason}. Leave it out.")
+        return problem, backend
+
+    def _extreme_thresholds(self, first: float) -> list[float]:
+        """The least, a middle and the greatest cost of a fixed sample. They only size the circuits."""
+        top = 2 ** min(self.cost.width, 62) - 1
+        strings = np.append([0, top], np.random.default_rng(0).integers(top + 1, size=254))
+        feasible = strings[self.cost.below(first, self.task.constraint).holds(strings)]
+        values = sorted(self.cost.values(feasible if feasible.size else strings[:1]).tolist())
+        return list(dict.fromkeys([values[0], values[len(values) // 2], values[-1]]))
+
+    def _with_comparator(self, threshold: float, backend: Backend) -> Problem:
+        predicate = self.cost.below(threshold, self.task.constraint)
+        work_wires = predicate.least_work_wires if self._most is None else self._most
+        real = Problem.from_predicate(predicate, self.task.wires).reversible(work_wires)
+        if backend.simulates and self._most is not None and len(real.all_wires) > limits.MAX_QUBITS:
+            raise LimitError(
+                f"the cost's bits and the comparator's work wires are {len(real.all_wires)} qubits, above the limit of "
+                f"{limits.MAX_QUBITS} that we simulate. Leave out max_work_wires."
+            )
+        return real
+
+    def below(self, threshold: float) -> tuple[Problem, Backend]:
+        """The problem, and its backend."""
+        predicate = self.cost.below(threshold, self.task.constraint)
+        problem = Problem.from_predicate(predicate, self.task.wires)
+        if self._gate_level is None or predicate.tabulated:
+            backend = choose_backend(problem, self.request)
+            if not backend.runs_gates or predicate.tabulated:
+                return problem, backend
+            self._gate_level = backend
+        backend = self._gate_level  # later ones are of its kind, and to build one only to ask can take long
+        real = self._with_comparator(threshold, backend)
+        room = limits.MAX_MIXED_QUBITS if backend.simulates_noise else limits.MAX_COMPARATOR_QUBITS
+        if not backend.simulates or self._most is not None or len(real.all_wires) < room:
+            return real, choose_backend(real, self.request)
+        if not self._has_warned:
+            self._has_warned = True
+            warn(
+                f"the comparator needs {len(real.all_wires) + 1} qubits, and {room} are simulated here, so the oracle "
+                "is read off the table of costs. Coefficients with fewer digits need a smaller register."
+            )
+        return problem, choose_backend(problem, self.request)
+
+    def value(self, string: int) -> float:
+        """The cost that is minimised."""
+        return self.cost.values(np.array([string])).tolist()[0]
+
+    def feasible(self, bits: str) -> int:
+        """The caller's initial string as an integer."""
+        string = int(Marked.of([bits], self.cost.width).strings[0], 2)
+        if not self.cost.below(math.inf, self.task.constraint).holds(np.array([string]))[0]:
+            raise WeakLoopError(
+                f"initial must satisfy the constraint and have a finite cost, got {checks.shown(bits)}."
+            )
+        return string
