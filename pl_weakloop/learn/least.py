@@ -7,6 +7,8 @@ from ..analysis.grids import Purpose
 from ..analysis.lower_bound import SMALLEST_ANGLE, least_calls, least_constant
 from ..analysis.prices import CALLS_ONLY
 from ..errors import WeakLoopError, warn
+from ..models.restart_lengths import is_itemised
+from ..models.weighted import weighted_p
 from .objectives import Objective
 
 
@@ -42,19 +44,20 @@ def least_possible(objective: Objective | None = None, among: Literal["algorithm
         raise WeakLoopError(f'among must be "algorithms" or "loops", got {checks.shown(among)}.')
     if objective is None:
         return least_constant()
-    values = objective.weighted_p(Purpose.SCORING) if isinstance(objective, Objective) else None
+    values = weighted_p(objective, Purpose.SCORING) if isinstance(objective, Objective) else None
     if values is None or values.weights is None:
         raise WeakLoopError(
             f"objective must be a KnownP, a Mean or a Prior, got {checks.shown(objective)}. "
             "The bound for Mean(low, high) also holds for Worst(low, high)."
         )
+    if not is_itemised(prices := getattr(objective, "prices", CALLS_ONLY)):
+        raise WeakLoopError(f"{type(prices).__name__} has a total of its own, for which nothing is proven. Use Prices.")
     calls, weaker = least_calls(values.p, values.weights * values.scale, odd=among == "loops")
     if weaker > 0.005:
         warn(
             f"{weaker:.0%} of this figure comes from p below {SMALLEST_ANGLE**2:g}, where the bound holds but is "
             "weaker: it lets the algorithm know p to within three decades."
         )
-    prices = getattr(objective, "prices", CALLS_ONLY)
     if prices.query or prices.measurement or prices.restart:
         warn("this bound counts the price of the oracle calls alone. It holds at these prices, but is weaker.")
     return prices.call * calls

@@ -122,9 +122,21 @@ def test_a_weaker_bound_is_announced(monkeypatch):
     assert priced == pytest.approx(3 * 1.2724, abs=1e-3)
 
 
+class Halved(learn.KnownP):
+    def score(self, schedule):
+        return super().score(schedule) / 2
+
+
+class Discount(wl.Prices):
+    def total(self, calls, queries, measurements):
+        return calls**0.5
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
+        ((Halved(0.1),), "must be a KnownP, a Mean or a Prior"),
+        ((learn.KnownP(0.1, prices=Discount()),), "Discount has a total of its own"),
         ((learn.Worst(0.01, 0.1),), "must be a KnownP, a Mean or a Prior"),
         ((learn.Budget(0.01, 10),), "must be a KnownP, a Mean or a Prior"),
         ((0.1,), "must be a KnownP, a Mean or a Prior"),
