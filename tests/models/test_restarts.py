@@ -34,13 +34,13 @@ class Plain:
 
     def attempt(self, kappa, prices=PRICES):
         """The expected price of one attempt, and its chance of success."""
-        rho, success = np.outer(self.start, self.start.conj()), 0.0
+        kraus, rho, success = np.array(self.kraus), np.outer(self.start, self.start.conj()), 0.0
         price = prices.restart + prices.call + prices.query
         for strength in kappa:
             price += prices.measurement * (strength > 0) * np.trace(rho).real
             success += strength * np.trace(self.projector @ rho).real
             failure = np.eye(len(rho)) - (1 - math.sqrt(1 - strength)) * self.projector
-            rho = sum(k @ failure @ rho @ failure @ k.conj().T for k in self.kraus)
+            rho = (kraus @ (failure @ rho @ failure) @ kraus.conj().mT).sum(0)
             price += (self.calls_per_round * prices.call + prices.query) * np.trace(rho).real
         return price + prices.measurement * np.trace(rho).real, success + np.trace(self.projector @ rho).real
 
@@ -86,7 +86,7 @@ class OwnDynamics(wl.processes.Dynamics):
 
 
 MARKED = Problem.from_marked([5], 3)
-UNITARY = unitary_group.rvs(4, random_state=0)
+UNITARY = unitary_group.rvs(4, random_state=2)
 KRAUS = list(unitary_group.rvs(6, random_state=1)[:, :3].reshape(2, 3, 3))
 RESETS = [np.outer(np.eye(8)[i], np.eye(8)[j]) * (0.05 / 8) ** 0.5 for i in range(8) for j in range(8)]
 FLIPS = [0.9**0.5 * np.eye(8), 0.1**0.5 * np.kron([[0, 1], [1, 0]], np.eye(4))]
@@ -164,7 +164,7 @@ def test_an_attempt_without_a_length_runs_until_it_stops(kind):
             restarts.score(strategy)
         return
     price, success = plain.attempt(KAPPA[:2])
-    assert restarts.score(strategy) == pytest.approx(price + (1 - success) * plain.figure([0.7] * 300), rel=1e-6)
+    assert restarts.score(strategy) == pytest.approx(price + (1 - success) * plain.figure([0.7] * 3000), rel=1e-6)
 
 
 @every_kind
