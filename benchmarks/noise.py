@@ -30,6 +30,12 @@ STUDIES = {
     ),
 }
 
+SHOWN = ["learned", "κ*", "κ_b", "centred", "restart Grover"]
+
+
+def is_kind(record, kind):
+    return record["name"].partition(",")[0] == kind
+
 
 def cpu_timed(function):
     start = time.process_time()
@@ -61,7 +67,8 @@ def six_qubits(target):
         for value, reference in references.items():
             noise = Noise.depolarizing(0.002, value) if varied == "readout error" else Noise.depolarizing(value)
             loops, result, seconds = timed_fit(problems, noise)
-            tables.append(wl.report.compare_under_noise(result.schedule, loops).records())
+            table = wl.report.compare_under_noise(result.schedule, loops).records()
+            tables.append([record | {"name": kind} for kind in SHOWN for record in table if is_kind(record, kind)])
             cells = (f"{record['calls_per_success']:.3f} ({record['restart_after']})" for record in tables[-1])
             shots, agrees = "", True
             if len(sizes) == 1:

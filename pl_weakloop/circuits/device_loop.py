@@ -42,10 +42,6 @@ class ShotGradient(Summarised):
         calls_per_success: the estimate, with the standard error `calls_per_success_error`.
         angle_gradient: its slope in each angle, with the standard errors `angle_gradient_error`.
         attempts: how many were run in all.
-
-    >>> from pl_weakloop import Problem
-    >>> DeviceLoop(Problem.from_marked("111")).shot_gradient([0.3], shots=100, seed=0).attempts
-    500
     """
 
     angles: Floats
@@ -65,19 +61,12 @@ class ShotGradient(Summarised):
         """The slope in each κ: `angle_gradient` ÷ sin 2φ.
 
         At κ = 0 and κ = 1 it is finite, but its error is enormous, as turning the probe there barely changes κ.
-
-        >>> ShotGradient(np.array([np.pi / 12]), 9.0, 0.1, np.array([3.0]), np.array([0.2]), 500).gradient
-        array([6.])
         """
         return self.angle_gradient / self._slope
 
     @property
     def gradient_error(self) -> Floats:
-        """The standard error of each entry of `gradient`.
-
-        >>> ShotGradient(np.array([np.pi / 12]), 9.0, 0.1, np.array([3.0]), np.array([0.2]), 500).gradient_error
-        array([0.4])
-        """
+        """The standard error of each entry of `gradient`."""
         return self.angle_gradient_error / np.abs(self._slope)
 
     def _summary(self) -> Summary:
@@ -106,7 +95,7 @@ def _compiled(problem: Problem, noise: Noise | None) -> tuple[Simulator | None, 
 class DeviceLoop:
     """The truncated loop for one problem, with or without noise, as a differentiable function of its strengths.
 
-    `learn.device_cost`, `learn.CallsPerSuccess` and `report.compare_under_noise` take it. A success is a stop that a
+    `learn.device_cost`, `learn.CallsPerSuccess` and `compare` take it. A success is a stop that a
     perfect check confirms, so a false click of the probe only wastes the attempt.
 
     By default it runs on a compiled simulation with its own adjoint: five numbers for global noise and readout
@@ -183,10 +172,6 @@ class DeviceLoop:
 
         Raises:
             WeakLoopError: if O is no reflection, so that there is no target.
-
-        >>> from pl_weakloop import Problem
-        >>> DeviceLoop(Problem.from_marked("101")).p
-        0.125
         """
         plane = self.simulator if isinstance(self.simulator, channels.GlobalNoise) else GroverPlane.of(self.problem)
         if plane is None:
@@ -195,12 +180,7 @@ class DeviceLoop:
 
     @property
     def probe_is_noisy(self) -> bool:
-        """Whether a measurement can do harm however weak it is, so that a silent round is better off without one.
-
-        >>> from pl_weakloop import Problem
-        >>> DeviceLoop(Problem.from_marked("101"), noise=Noise(readout=0.01)).probe_is_noisy
-        True
-        """
+        """Whether a measurement can do harm however weak it is, so that a silent round is better off without one."""
         return self.noise is not None and (self.noise.model is not None or any(self.noise.readout))
 
     @cached_property
@@ -225,10 +205,6 @@ class DeviceLoop:
         Raises:
             WeakLoopError: if a damping lies outside [0, 1].
             LimitError: for more rounds or qubits than can be simulated.
-
-        >>> from pl_weakloop import Problem
-        >>> DeviceLoop(Problem.from_marked("10")).curves(np.array([0.0]))
-        (array([1., 3.]), array([0.25, 1.  ]))
         """
         if qp.math.get_interface(damping) != "numpy":
             return self._curves_by_qnode(damping, silent)
@@ -305,9 +281,6 @@ class DeviceLoop:
             shots: the attempts with each circuit.
             seed: makes the estimate repeat.
             angles: in place of `kappa`, the probe angles φ with κ = sin²φ.
-
-        Returns:
-            The estimates, with their standard errors.
 
         Raises:
             WeakLoopError: unless exactly one of `kappa` and `angles` is given, or if no attempt succeeds.

@@ -107,7 +107,7 @@ def walk(
     from .. import checks, display, files, schedules
     from ..analysis import Prices
     from ..processes import walks
-    from ..report.processes import compare_on_process
+    from ..report import compare_on_process
 
     files.check_distinct([path, *given], [out, table_path, plot])
     for target in filter(None, (out, table_path)):

@@ -28,7 +28,7 @@ from .strengths import Layout, PulseTrain, Strengths
 _SHORT = 128  # up to this many rounds, training can try the measurements one by one
 
 
-class _Shape(NamedTuple):
+class _AttemptShape(NamedTuple):
     """The choices that no gradient makes: an attempt's length, and how many of its strongest blocks measure."""
 
     rounds: int
@@ -186,7 +186,7 @@ class CallsPerSuccess(Objective):
         totals = (differentiable_totals(model, rounds, damping, measured) for _, model in self.restarts.members)
         return self.restarts.mean(totals)[-1].log()
 
-    def _of_blocks(self, strengths: Strengths, shape: _Shape) -> Tensor:
+    def _of_blocks(self, strengths: Strengths, shape: _AttemptShape) -> Tensor:
         edges, tail = shape.edges(strengths.rounds), strengths.tail
         block = np.searchsorted(np.cumsum(strengths.rounds), edges[1:])
         if isinstance(tail, Tensor):
@@ -197,7 +197,7 @@ class CallsPerSuccess(Objective):
         damping = torch.cat([strengths.damping[within], later[within.size :]])
         return self._log_figure(np.diff(edges), damping, shape.kept(damping.detach().numpy()))
 
-    def _of_pulses(self, train: PulseTrain, shape: _Shape) -> Tensor:
+    def _of_pulses(self, train: PulseTrain, shape: _AttemptShape) -> Tensor:
         """A noisy probe allows no fraction of a measurement, so each pulse stands in the nearest whole round.
 
         While the pulses move, each adds the parabola through the figures with it a step earlier and a step later.
@@ -226,7 +226,7 @@ class CallsPerSuccess(Objective):
         offset = (train.times[live] - torch.from_numpy(times)) / torch.from_numpy(steps)
         return value + (offset * (later - earlier + offset * (later + earlier))).sum() / 2
 
-    def _train(self, shape: _Shape, current: Callable[[], Schedule]) -> Generator[Stage, None, float]:
+    def _train(self, shape: _AttemptShape, current: Callable[[], Schedule]) -> Generator[Stage, None, float]:
         """One descent for an attempt of this shape. It returns the figure that it reached."""
 
         def loss(strengths: Strengths) -> Tensor:
@@ -275,14 +275,16 @@ class CallsPerSuccess(Objective):
             # An attempt as short as restart Grover's has no use for a measurement, so training would drop them all.
             unmeasured = self.restarts.plain.restart_after or 0
             rounds = min(max(rounds, math.ceil(1.6 * unmeasured)), self.layout.horizon)
-            shape = yield from self._drop_measurements(current, _Shape(rounds))
+            shape = yield from self._drop_measurements(current, _AttemptShape(rounds))
             shape = yield from self._find_length(current, shape)
             shape = yield from self._drop_measurements(current, shape)
         else:
-            shape = yield from self._find_length(current, _Shape(rounds))
+            shape = yield from self._find_length(current, _AttemptShape(rounds))
         yield from self._settle_length(current, shape)
 
-    def _find_length(self, current: Callable[[], Schedule], shape: _Shape) -> Generator[Stage, None, _Shape]:
+    def _find_length(
+        self, current: Callable[[], Schedule], shape: _AttemptShape
+    ) -> Generator[Stage, None, _AttemptShape]:
         first, stride = shape.rounds, max(shape.rounds // 8, 1)
         best = math.inf, first
         # Longer attempts come first: training a shorter one leaves the later rounds as they were.
@@ -294,7 +296,9 @@ class CallsPerSuccess(Objective):
                 best = min(best, (figure, rounds))
         return shape._replace(rounds=best[1])
 
-    def _drop_measurements(self, current: Callable[[], Schedule], shape: _Shape) -> Generator[Stage, None, _Shape]:
+    def _drop_measurements(
+        self, current: Callable[[], Schedule], shape: _AttemptShape
+    ) -> Generator[Stage, None, _AttemptShape]:
         """Silence the weakest measurements for as long as that helps: no gradient shows what leaving one out saves."""
         best = math.inf, shape
         keep = shape.measuring(current()) or 1
@@ -306,7 +310,7 @@ class CallsPerSuccess(Objective):
             keep -= max(keep // 8, 1)
         return best[1]
 
-    def _settle_length(self, current: Callable[[], Schedule], shape: _Shape) -> Iterator[Stage]:
+    def _settle_length(self, current: Callable[[], Schedule], shape: _AttemptShape) -> Iterator[Stage]:
         """Move the restart to where the trained strengths have their best, and train again, until it stays."""
         for _ in range(4):
             best = self.completed(dataclasses.replace(shape.finish(current()), restart_after=None)).restart_after

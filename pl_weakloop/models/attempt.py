@@ -9,9 +9,6 @@ from ..analysis.cutting import law_blocks, octave_edges
 from ..conventions import Array, Booleans, Floats, Integers, calls_for, damping_of
 from ..schedules import Schedule
 
-EVERY_ROUND = 2**17
-"""The longest attempt of a Grover loop that is followed round by round. A longer one is followed in blocks."""
-
 
 class Totals(NamedTuple, Generic[Array]):
     """What is expected of an attempt that is cut short at each of its timeline's `ends`, and then checked.
@@ -47,20 +44,22 @@ class Timeline(NamedTuple):
         return cls(np.ones(damping.size), damping, measured)
 
     @classmethod
-    def following(cls, schedule: Schedule, *lengths: int, every_round: bool = False) -> "Timeline":
+    def following(cls, schedule: Schedule, *lengths: int, per_octave: int | None = 512) -> "Timeline":
         """A schedule's first rounds, with each of `lengths` among the `ends`. Where κ = 0, the probe is left alone.
 
-        Past `EVERY_ROUND`, each doubling of t is cut into 512 parts. That is exact for the schedule's own blocks and
-        for a constant tail, and accurate to fourth order for a smooth one.
+        A long attempt has `per_octave` blocks in each doubling of t, unless that is None. This is exact for the
+        schedule's own blocks and for a constant tail, and accurate to fourth order for a smooth one.
         """
         rounds = max(lengths)
-        if every_round or rounds <= EVERY_ROUND:
+        if per_octave is None or rounds <= 256 * per_octave:
             damping = damping_of(np.asarray(schedule.kappa(np.arange(1, rounds + 1))))
             return cls.of(damping, damping > 0)
         head = float(min(schedule.head_rounds, rounds))
-        tail = law_blocks(schedule.tail, head, float(rounds), 512) if head < rounds else (np.empty(0), np.empty(0))
+        tail = (
+            law_blocks(schedule.tail, head, float(rounds), per_octave) if head < rounds else (np.empty(0), np.empty(0))
+        )
         ends = np.append(np.minimum(np.cumsum(schedule.block_lengths), head), head + np.cumsum(tail[0]))
-        edges = np.union1d(octave_edges(0.0, float(rounds), 512), np.append(ends, lengths))
+        edges = np.union1d(octave_edges(0.0, float(rounds), per_octave), np.append(ends, lengths))
         damping = np.append(damping_of(schedule.block_strengths), tail[1])[np.searchsorted(ends, edges[1:])]
         return cls(np.diff(edges), damping, damping > 0)
 
@@ -115,6 +114,3 @@ class Simulator(Protocol):
 
     def follow(self, timeline: Timeline, gradient: bool = False, /) -> tuple[Totals[Floats], PullBack]:
         """The totals, and their derivative. `gradient` says that this will be used, so that it can be made ready."""
-
-
-Attempt = Timeline

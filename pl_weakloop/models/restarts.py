@@ -16,7 +16,7 @@ from ..errors import LimitError, WeakLoopError
 from ..schedules import Schedule, Strategy, as_schedule
 from . import rivals
 from .attempt import Timeline, Totals
-from .model import Counts, Loop, LoopModel, Model, as_loops, as_model
+from .model import Counts, Loop, Model, as_loops, as_model
 from .stand_in import stand_in
 
 _LEAST_SUCCESS = 1e-100  # keeps the loss of an attempt that cannot succeed finite, and its gradient too
@@ -43,6 +43,7 @@ class _Patience(NamedTuple):
     """When the search for a restart length stops, short of a proof that no longer attempt is better."""
 
     rounds: float  # it tries at least so many, unless the loop has all but stopped
+    stopped: float  # the survival below which a loop has all but stopped
     share: float  # of the rounds tried, within which the best length must lie
     gain: float  # relative, that is too small to look for
 
@@ -80,16 +81,19 @@ class Restarts:
         chances = [model.loop.p for _, model in self.members]
         self.low, self.high, self.limit = min(chances), max(chances), min(m.max_rounds for _, m in self.members)
         self.max_rounds = self.limit if max_rounds is None else checks.count(max_rounds, "max_rounds", 1, self.limit)
+        stopped = 0.0 if self.prices.restart else 0.05  # a dear restart makes the last few per cent worth the wait
         if self.grover:
             self.horizon = self.max_rounds if self._capped else self._grover_horizon()
-            self._patience = _Patience(self.horizon, 0.75, 1e-4)
+            self._patience = _Patience(self.horizon * (1 if stopped else 8), stopped, 0.75, 1e-4)
         else:
             self.horizon = min(64, self.max_rounds)
-            self._patience = _Patience(max([4096.0, *(64 / math.sqrt(p) for p in chances if p > 1e-24)]), 0.5, 0.0)
+            periods = (64 / math.sqrt(p) for p in chances if p > 1e-24)
+            self._patience = _Patience(max([4096.0, *periods]), stopped, 0.5, 0.0)
         if any(model.is_grover and model.loop.p <= 0 for _, model in self.members):
             raise WeakLoopError("every problem must have a solution, or its calls for each success are infinite.")
         if self.grover and self.low < limits.MIN_P:
             raise LimitError(f"p must be at least {limits.MIN_P:g}, the smallest supported, got {self.low:g}.")
+        self._per_octave = 512 if self.grover else None
         self._figures: dict[Schedule | Strategy, float] = {}
 
     def _grover_horizon(self) -> int:
@@ -120,7 +124,7 @@ class Restarts:
 
     def notes(self) -> list[str]:
         """What a report should say about the loops."""
-        if self._tuned_on is not self:
+        if self._tuned_on is not self and self._tuned_on.loops != [model.simulator for _, model in self.members]:
             return ["The closed forms are scored on the loops, but tuned on global noise that is fitted to them."]
         if len(self.members) == 1:
             return self.members[0][1].notes()
@@ -138,7 +142,7 @@ class Restarts:
     def timeline(self, schedule: Schedule, *lengths: int) -> Timeline:
         """A schedule's rounds, up to the greatest of these lengths."""
         checks.count(max(lengths), "restart_after", 0, self.limit)
-        return Timeline.following(schedule, *lengths, every_round=not self.grover)
+        return Timeline.following(schedule, *lengths, per_octave=self._per_octave)
 
     def totals(self, timeline: Timeline) -> list[Totals[Floats]]:
         """Each member's totals, with no gradient."""
@@ -185,7 +189,7 @@ class Restarts:
             lengths, figures, bound, running = self._by_length(schedule, rounds)
             index = np.argmax(figures <= figures.min() * (1 + 1e-12))
             best, figure = int(lengths[index]), float(figures[index])
-            far_back = (4 * best <= rounds and running < 0.05) or (
+            far_back = (4 * best <= rounds and running < patience.stopped) or (
                 best <= patience.share * rounds and rounds >= patience.rounds
             )
             waiting = self._capped and math.isinf(figure)  # for a first success, as long as the caller allows
@@ -265,14 +269,16 @@ class Restarts:
         if not self.grover:
             return self
         quick = [loop for _, model in self.members if (loop := stand_in(model, self.horizon)) is not None]
-        if len(quick) < len(self.members) or quick == [model.simulator for _, model in self.members]:
+        if len(quick) < len(self.members):
             return self
-        return Restarts(quick, self.weights[self.weights > 0], self.horizon, self.prices)
+        rough = Restarts(quick, self.weights[self.weights > 0], self.max_rounds if self._capped else None, self.prices)
+        rough._per_octave, rough._capped = 16, True
+        return rough
 
     @cached_property
     def _closed_forms(self) -> dict[str, tuple[Schedule, float]]:
         low, high = (self.low, self.high) if self.grover else (None, None)
-        rounds = self.plain.restart_after or self._patience.rounds
+        rounds = self.plain.restart_after or (self.horizon if self.grover else self._patience.rounds)
         forms = rivals.closed_forms(self._tuned_on.validate, low, high, prices=self.prices, rounds=rounds)
         to_beat = min(self.score(self.plain), 1e300)
         scored = {kind: self.best_restart(form, to_beat) for kind, form in forms.items()}
@@ -299,6 +305,3 @@ def _per_success(model: Model, attempts: Totals[Floats]) -> Floats:
 def rivals_of(first: object, restarts: Restarts) -> list[Rival]:
     """`restarts.extra_rivals()`, by the kind of its first loop. Higher layers register their own kinds."""
     return []
-
-
-__all__ = ["LoopModel"]

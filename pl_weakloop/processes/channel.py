@@ -28,10 +28,6 @@ class Channel(Dynamics, Summable):
         kraus: an array of the shape (operators, dimension, dimension).
         start: ρ_0.
         target: orthonormal columns E, with Π = EE†.
-
-    >>> half_flip = np.sqrt(0.5) * np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]]])
-    >>> Channel(half_flip, np.diag([1.0, 0]), np.array([[0.0], [1]])).weights(np.ones(2))
-    array([0.  , 0.5 , 0.25])
     """
 
     max_rounds = 100_000

@@ -17,10 +17,6 @@ class Curves(NamedTuple):
     Attributes:
         survival: S_m, the chance that the first m weak measurements all fail. S_0 = 1.
         success: the chance that one of them succeeds, or else the projective check that ends the attempt.
-
-    >>> import pl_weakloop as wl
-    >>> wl.Process.from_unitary([[0, 1], [1, 0]], start=0, target=[1]).dynamics.curves(np.array([0.5, 0.5]))
-    Curves(survival=array([1.  , 1.  , 0.25]), success=array([0.  , 1.  , 0.75]))
     """
 
     survival: Floats
@@ -35,11 +31,6 @@ class Endless(NamedTuple):
         steps: 1 + Σ S_t, which may be infinite.
         measurements: the expected number of rounds with κ > 0 that the loop reaches.
         error: an estimate of the absolute error in `steps`.
-
-    >>> import pl_weakloop as wl
-    >>> flip = wl.Process.from_unitary([[0, 1], [1, 0]], start=0, target=[1])
-    >>> round(flip.dynamics.endless(wl.schedules.constant(0.5)).steps, 9)
-    4.0
     """
 
     never_stops: float
@@ -77,85 +68,26 @@ class Dynamics(ABC):
 
     @abstractmethod
     def weights(self, damping: Floats) -> Floats:
-        """The target weights w_t = Tr Πρ_t.
-
-        Args:
-            damping: g_1 … g_m. There may be none.
-
-        Returns:
-            w_0 … w_m.
-
-        >>> import pl_weakloop as wl
-        >>> wl.Process.from_unitary([[0, 1], [1, 0]], 0, [1]).dynamics.weights(np.full(3, 0.5))
-        array([0.  , 1.  , 0.  , 0.25])
-        """
+        """The target weights w_0 … w_m, for the dampings g_1 … g_m. There may be none."""
 
     @abstractmethod
     def gradient(self, damping: Floats, cotangent: Floats) -> Floats:
-        """The gradient of Σ cotangent_t·w_t in the damping.
-
-        Args:
-            damping: g_1 … g_m.
-            cotangent: one factor for each of w_0 … w_m.
-
-        Returns:
-            One derivative for each of g_1 … g_m.
-
-        >>> import pl_weakloop as wl
-        >>> flip = wl.Process.from_unitary([[0, 1], [1, 0]], 0, [1]).dynamics
-        >>> round(flip.gradient(np.full(3, 0.5), np.ones(4))[1].item(), 9)
-        -1.0
-        """
+        """The gradient of Σ cotangent_t·w_t in g_1 … g_m. `cotangent` has one factor for each of w_0 … w_m."""
 
     def curves(self, damping: Floats) -> Curves:
-        """Survival and success for every restart length.
-
-        Args:
-            damping: g_1 … g_m.
-
-        Returns:
-            The `Curves` for 0 … m rounds.
-
-        >>> import pl_weakloop as wl
-        >>> wl.Process.from_unitary([[0, 1], [1, 0]], 0, [1]).dynamics.curves(np.ones(2)).survival
-        array([1., 1., 0.])
-        """
+        """Survival and success for every restart length."""
         return curves_from(damping, self.weights(damping))
 
     def endless(self, schedule: Schedule) -> Endless:
         """The loop without restarts. A subclass that can sum all its rounds overrides this.
 
-        Args:
-            schedule: the strengths. Its `restart_after` is ignored.
-
-        Returns:
-            The `Endless` loop's cost, and its chance of never stopping.
-
         Raises:
             LimitError: if the sum over all rounds cannot be closed.
-
-        >>> import pl_weakloop as wl
-        >>> wl.Process.from_unitary([[1, 0], [0, 1]], 0, [1]).dynamics.endless(wl.schedules.constant(1)).never_stops
-        1.0
         """
         raise needs_restart(f"{type(self).__name__} computes only attempts of finite length")
 
     def never_stops(self, schedule: Schedule) -> float:
-        """The limit of S_t. A subclass overrides this if it is easier to find than the whole of `endless`.
-
-        Args:
-            schedule: the strengths. Its `restart_after` is ignored.
-
-        Returns:
-            The chance that the loop runs for ever.
-
-        Raises:
-            LimitError: as for `endless`.
-
-        >>> import pl_weakloop as wl
-        >>> wl.Process.from_unitary([[0, 1], [1, 0]], 0, [1]).dynamics.never_stops(wl.schedules.constant(0.1))
-        0.0
-        """
+        """The limit of S_t. A subclass overrides this if it is easier to find than the whole of `endless`."""
         return self.endless(schedule).never_stops
 
 

@@ -17,7 +17,7 @@ from .renewal import unitary_dynamics
 _DENSE_QUBITS = 9  # up to here, one matrix is faster than the gates
 
 
-class _Gates(LinearOperator):
+class _CircuitOperator(LinearOperator):
     """A circuit as a matrix on a problem's wires. Its work wires start in |0⟩, and what leaves them dirty is lost."""
 
     def __init__(self, gates: Gates, problem: Problem) -> None:
@@ -30,8 +30,8 @@ class _Gates(LinearOperator):
         wires, tensor = [*self.problem.wires, object()], states.reshape((2,) * len(self.problem.wires) + (-1,))
         return evolved(self.gates, tensor.astype(complex), wires, wires + used).reshape(*states.shape, -1)[..., 0]
 
-    def _adjoint(self) -> "_Gates":
-        return _Gates(inverted(self.gates), self.problem)
+    def _adjoint(self) -> "_CircuitOperator":
+        return _CircuitOperator(inverted(self.gates), self.problem)
 
 
 def _target(problem: Problem) -> Matrix:
@@ -39,7 +39,10 @@ def _target(problem: Problem) -> Matrix:
     if problem.predicate is not None and problem.target.defined_by_check:
         return matrices.target_basis(problem.predicate.table(), size)
     problem.check_size(limits.MAX_DIMENSION.bit_length() - 1)
-    oracle, probe = _Gates(problem.oracle_gates(), problem), np.exp(2j * np.pi * np.random.default_rng(0).random(size))
+    oracle, probe = (
+        _CircuitOperator(problem.oracle_gates(), problem),
+        np.exp(2j * np.pi * np.random.default_rng(0).random(size)),
+    )
     signs = (oracle @ probe) / probe
     if np.abs(oracle @ (signs * probe) - probe).max() > TOLERANCE:
         raise WeakLoopError(
@@ -58,15 +61,15 @@ def dynamics_of(circuits: BodyProblem) -> Dynamics:
     assert isinstance(problem, BodyProblem)
     problem.check_size(limits.MAX_DIMENSION.bit_length() - 1, "score", work=False)
     target, size = _target(problem), 2 ** len(problem.wires)
-    start = _Gates(problem.preparation_gates, problem) @ np.eye(1, size)[0]
-    step: Matrix = _Gates(problem.step_gates, problem)
+    start = _CircuitOperator(problem.preparation_gates, problem) @ np.eye(1, size)[0]
+    step: Matrix = _CircuitOperator(problem.step_gates, problem)
     if problem.flips_target:
-        step = step @ _Flip(target)
+        step = step @ _TargetReflection(target)
     step = matrices.dense(step) if len(problem.wires) <= _DENSE_QUBITS else step
     return unitary_dynamics(matrices.unitary(step), matrices.state_vector(start, size), target)
 
 
-class _Flip(LinearOperator):
+class _TargetReflection(LinearOperator):
     """I − 2Π."""
 
     def __init__(self, target: Matrix) -> None:
@@ -76,5 +79,5 @@ class _Flip(LinearOperator):
     def _matmat(self, states: Amplitudes) -> Amplitudes:
         return states - self.target @ (2 * (matrices.adjoint(self.target) @ states))
 
-    def _adjoint(self) -> "_Flip":
+    def _adjoint(self) -> "_TargetReflection":
         return self

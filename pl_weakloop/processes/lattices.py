@@ -81,7 +81,7 @@ class Torus(Lattice):
         return divmod(number, self.side)
 
     def circuit(self, marked: list[int]) -> "Problem | None":
-        from ..circuits.bodies.walking import torus_walk
+        from ..circuits.bodies.walk_circuits import torus_walk
 
         return torus_walk(self.side.bit_length() - 1, marked) if self.side.bit_count() == 1 else None
 
@@ -133,7 +133,7 @@ class Hypercube(Lattice):
         return int("".join(bits), 2)
 
     def circuit(self, marked: list[int]) -> "Problem":
-        from ..circuits.bodies.walking import hypercube_walk
+        from ..circuits.bodies.walk_circuits import hypercube_walk
 
         return hypercube_walk(self.degree, marked)
 

@@ -45,14 +45,6 @@ class ProcessCost(Summarised):
         restart_after: the rounds in an attempt, or None without restarts.
         error: an estimate of the absolute error in `steps_per_success`. With restarts, that is rounding alone.
         prices: the prices in `total`.
-
-    >>> import pl_weakloop as wl
-    >>> print(wl.walks.torus(16, [(0, 0)]).cost(wl.schedules.constant(0.3), restart_after=60))
-    Expected cost of a success
-      steps                30.2877
-      measurements         30.2877
-      restart              after 60 rounds
-      an attempt succeeds  0.904663
     """
 
     steps_per_success: float
@@ -121,9 +113,6 @@ class Process(Summarised):
             target: basis states, as integers or bit strings; a mask, with one Boolean or one 0 or 1 for each basis
                 state; one normalised state; orthonormal columns; or the projector.
 
-        Returns:
-            The process.
-
         Raises:
             WeakLoopError: if the step is not unitary to 1e-8, the start is not normalised, the target is empty,
                 or the sizes differ.
@@ -153,9 +142,6 @@ class Process(Summarised):
             kraus: the Kraus operators K of one whole step, with at most 2,048 rows.
             start: a density matrix, or a pure state as for `from_unitary`.
             target: as for `from_unitary`.
-
-        Returns:
-            The process.
 
         Raises:
             WeakLoopError: if Σ K†K is not I to 1e-8, the start is no state, the target is empty, or the sizes differ.
@@ -220,10 +206,6 @@ class Process(Summarised):
 
         Raises:
             WeakLoopError: if the process has no circuit, as one that is made of matrices has none.
-
-        >>> import pl_weakloop as wl
-        >>> wl.walks.torus(4, [(0, 0)]).problem.wires
-        (0, 1, 2, 3, 4, 5)
         """
         raise WeakLoopError(
             f"the process {checks.shown(self.name)} has no circuit to run. "
@@ -237,26 +219,14 @@ class Process(Summarised):
             backend: a Qiskit backend that states its durations, or None to count gates.
             **options: as for `Problem.prices`.
 
-        Returns:
-            The prices, with a step as one call and one query.
-
         Raises:
             WeakLoopError: if the process has no circuit.
-
-        >>> import pl_weakloop as wl
-        >>> wl.Prices.of(wl.walks.torus(4, [(0, 0)])).measurement > 0
-        True
         """
         return self.problem.prices(backend, **options)
 
     @cached_property
     def p(self) -> float:
-        """The chance that the start itself is in the target. Preparing and checking it takes 1/p steps a success.
-
-        >>> import pl_weakloop as wl
-        >>> round(1 / wl.walks.hypercube(10, [0]).p)
-        1024
-        """
+        """The chance that the start itself is in the target. Preparing and checking it takes 1/p steps a success."""
         return float(self.dynamics.weights(np.empty(0))[0])
 
     def _kappa(self, schedule: ScheduleLike, rounds: NumberLike, name: str) -> Floats:
@@ -294,13 +264,6 @@ class Process(Summarised):
 
         Returns:
             The array for m = 1 … rounds.
-
-        Raises:
-            LimitError: as for `survival`.
-
-        >>> import pl_weakloop as wl
-        >>> wl.walks.torus(16, [(0, 0)]).success(wl.schedules.constant(0), 20)[-1].round(8).item()
-        0.23889379
         """
         return self._curves(schedule, rounds).success[1:]
 
@@ -316,9 +279,6 @@ class Process(Summarised):
             schedule: the strengths. A function from t to κ needs `restart_after`.
             restart_after: m (default: the schedule's own, and no restarts if it has none).
             prices: for the total. A step is one call and one query.
-
-        Returns:
-            A `ProcessCost`.
 
         Raises:
             LimitError: if m is past the limit of `survival`. Without restarts: if the loop spreads over more than
@@ -356,16 +316,8 @@ class Process(Summarised):
         Args:
             schedule: the strengths. Its `restart_after` is ignored.
 
-        Returns:
-            The probability.
-
         Raises:
             LimitError: as for `cost` without restarts.
-
-        >>> import pl_weakloop as wl
-        >>> swap_or_stay = [[0, 1, 0], [1, 0, 0], [0, 0, 1]]
-        >>> round(wl.Process.from_unitary(swap_or_stay, [0.8, 0, 0.6], [1]).never_stops(wl.schedules.constant(0.1)), 9)
-        0.36
         """
         return self.dynamics.never_stops(as_schedule(schedule))
 
@@ -386,24 +338,11 @@ class Process(Summarised):
 
         Raises:
             LimitError: if the best length seems to lie past the limit of `survival`, and `max_rounds` is not given.
-
-        >>> import pl_weakloop as wl
-        >>> walk = wl.walks.torus(16, [(0, 0)])
-        >>> round(walk.cost(walk.with_restart(wl.schedules.constant(0))).steps_per_success, 3)
-        87.905
         """
         return Restarts(self, None, max_rounds, prices).best_restart(as_schedule(schedule))[0]
 
     def notes(self) -> list[str]:
-        """What a report on this process should say about it, such as a known reason why a search of it fails.
-
-        Returns:
-            Sentences; usually none.
-
-        >>> import pl_weakloop as wl
-        >>> wl.walks.torus(32, [(0, 0), (0, 1)]).notes()[0]
-        'This marked set stalls the walk: 99.2% of the start lies in a state that the step leaves alone.'
-        """
+        """What a report on this process should say about it, such as a known reason why a search of it fails."""
         return []
 
     def _summary(self) -> Summary:

@@ -116,11 +116,6 @@ class Renewal(Dynamics):
 
     Args:
         returns: the source of c and a.
-
-    >>> import pl_weakloop as wl
-    >>> dynamics = wl.walks.torus(1024, [(0, 0)]).dynamics
-    >>> type(dynamics).__name__, (dynamics.weights(np.zeros(4)) * 1024**2).round(6)
-    ('Renewal', array([1.    , 1.    , 4.    , 4.    , 7.5625]))
     """
 
     def __init__(self, returns: Returns) -> None:

@@ -22,9 +22,6 @@ class StateVector(Dynamics):
         step: U, as an array, a sparse array or a `scipy.sparse.linalg.LinearOperator`.
         start: ψ_0.
         target: orthonormal columns E, with Π = EE†.
-
-    >>> StateVector(np.array([[0.0, 1], [1, 0]]), np.array([1.0, 0]), np.array([[0.0], [1]])).weights(np.zeros(2))
-    array([0., 1., 0.])
     """
 
     def __init__(self, step: Matrix, start: Amplitudes, target: Matrix) -> None:

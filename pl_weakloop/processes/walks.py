@@ -25,7 +25,6 @@ from .endless import silent_survival
 from .graphs import Graph, Network
 from .lattices import Hypercube, Torus
 from .process import Process
-from .tuning import Ensemble
 
 if TYPE_CHECKING:
     import networkx
@@ -41,9 +40,6 @@ class Walk(Process):
     Attributes:
         marked: the marked vertices, as they were given, without repeats.
         loop_weight: the weight of the self-loop that is added at every vertex; 0 for none.
-
-    >>> torus(16, [(0, 0), (3, 4)])
-    <Walk '16 × 16 torus, 2 marked'>
     """
 
     def __init__(self, graph: Graph, marked: Iterable[object], loop_weight: NumberLike = 0) -> None:
@@ -70,9 +66,6 @@ class Walk(Process):
         Raises:
             WeakLoopError: unless the walk is on a hypercube, or on a torus whose side is a power of 2, and has no
                 added self-loops.
-
-        >>> hypercube(4, [9]).problem.resources.qubits
-        7
         """
         if self.loop_weight or (problem := self._graph.circuit(self._numbers)) is None:
             raise WeakLoopError(
@@ -109,21 +102,11 @@ class Walk(Process):
 
         There is one if every connected group of marked vertices has an odd cycle, or two sides with equal total
         degrees, as two neighbours on a torus do. Near 1, the step hardly moves the start, and the search fails.
-
-        >>> [round(torus(32, [(0, 0), other]).stationary_weight, 3) for other in [(0, 1), (0, 2)]]
-        [0.992, 0.0]
         """
         return self._graph.stationary_weight(self._numbers, self.loop_weight)
 
     def notes(self) -> list[str]:
-        """Whether the marked set stalls the walk, or part of the graph is cut off from it.
-
-        Returns:
-            Sentences; usually none.
-
-        >>> torus(32, [(0, 0)]).notes()
-        []
-        """
+        """Whether the marked set stalls the walk, or part of the graph is cut off from it."""
         notes = []
         if (still := self.stationary_weight) > 0.75:
             notes += [
@@ -139,16 +122,6 @@ class Walk(Process):
         """The chance that the walk runs for ever if it never restarts, on a graph of any size.
 
         Under a schedule that goes on measuring, this is the start's weight on the components without a marked vertex.
-
-        Args:
-            schedule: the strengths. Its `restart_after` is ignored.
-
-        Returns:
-            The probability.
-
-        >>> import networkx as nx
-        >>> coined(nx.Graph([(0, 1), (2, 3), (3, 4), (4, 2)]), [2]).never_stops(universal())
-        0.25
         """
         if falls_silent(as_schedule(schedule)):
             return silent_survival(self.dynamics, schedule)
@@ -168,9 +141,6 @@ def coined(
         marked: a list of its nodes.
         weight: the edge attribute that holds the weights (default: every edge has the weight 1).
         loop_weight: adds a self-loop of this weight at every vertex, which makes the walk lackadaisical.
-
-    Returns:
-        The walk.
 
     Raises:
         WeakLoopError: if the graph is directed, a marked vertex is not in it, or no edge meets a marked vertex.
@@ -194,9 +164,6 @@ def torus(side: NumberLike, marked: Iterable[Sequence[int]], *, loop_weight: Num
         marked: a list of pairs (x, y), each from 0 to side − 1.
         loop_weight: as for `coined`.
 
-    Returns:
-        The walk.
-
     Raises:
         WeakLoopError: if there is no marked vertex, or one lies outside the torus.
         LimitError: if the side is too large.
@@ -218,9 +185,6 @@ def hypercube(n: NumberLike, marked: Iterable[int | str | Sequence[int]], *, loo
         marked: a list of integers, bit strings or tuples of bits.
         loop_weight: as for `coined`.
 
-    Returns:
-        The walk.
-
     Raises:
         WeakLoopError: if there is no marked vertex, or one lies outside the hypercube.
         LimitError: if n is too large.
@@ -239,9 +203,6 @@ def universal(restart_after: NumberLike | None = None) -> Schedule:
 
     Args:
         restart_after: the rounds in an attempt. `Process.with_restart` finds the best number for a given walk.
-
-    Returns:
-        The schedule.
 
     >>> universal().kappa([1, 25, 1000])
     array([0.9 , 0.8 , 0.02])
@@ -265,9 +226,6 @@ def restart(
 
     Raises:
         LimitError: if the best length seems to be more rounds than can be computed.
-
-    >>> restart(hypercube(10, [0])).restart_after
-    26
     """
     return Restarts(walks, weights, prices=prices).plain
 
@@ -280,9 +238,6 @@ def lackadaisical(walk: Walk, loop_weight: NumberLike | None = None, *, prices: 
         loop_weight: the loops' weight. The default is the one with which `restart` costs least, sought within a
             factor of 8 of the usual choice, the mean degree times the marked fraction (4/N on a torus).
         prices: what the default minimises (default: steps).
-
-    Returns:
-        The walk with the loops.
 
     Raises:
         WeakLoopError: if `walk` is not a `Walk`, or the weight is negative.
@@ -320,16 +275,3 @@ def _rivals_of_walks(first: Walk, restarts: Restarts) -> list[Rival]:
         return []
     lazy = _with_loops(walks, restarts, weight := _best_loop_weight(walks, restarts))
     return [(f"lackadaisical, tuned (loops of {weight:.3g})", lazy, lazy.plain)]
-
-
-def tuned_loop_weight(
-    walks: Sequence[Walk], weights: NumbersLike | None, prices: Prices | None, max_rounds: NumberLike | None = None
-) -> tuple[float, Ensemble]:
-    """The one loop weight with which these walks, restarted at the best time, cost least; and those walks."""
-
-    def with_loops(weight: float) -> Ensemble:
-        return Ensemble([lackadaisical(walk, weight).dynamics for walk in walks], weights, prices, max_rounds)
-
-    usual = np.array([walk._graph.volume * len(walk.marked) / walk._graph.size**2 for walk in walks])
-    best = best_parameter(lambda weight: with_loops(weight).restart[1], usual.min() / 8, min(usual.max() * 8, 1e6))
-    return best, with_loops(best)

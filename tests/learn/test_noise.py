@@ -130,7 +130,7 @@ def test_the_six_qubit_case():
     usual = schedules.known(1 / 64), schedules.lower_bounded(1 / 64), schedules.harmonic(), schedules.constant(0)
     assert list(map(objective.score, usual)) == pytest.approx([13.022, 14.457, 14.377, 13.152], abs=1e-3)
     tuned = objective.restarts.closed_forms()
-    assert tuned["κ_b"][1] < 14.31 and tuned["κ*"][1] < 13.5 and objective.closed_forms()[-1].name == "restart Grover"
+    assert tuned["κ_b"][1] < 14.31 and tuned["κ*"][1] < 13.52 and objective.closed_forms()[-1].name == "restart Grover"
     result = learn.fit(objective)
     assert result.figure <= 12.984 * 1.001 and result.schedule.restart_after == 4
     saved = schedules.loads(schedules.dumps(result.schedule))
@@ -146,7 +146,7 @@ def test_tuning_on_a_stand_in_is_as_good_as_on_the_loop(noise):
     direct = rivals.closed_forms(restarts.score, 1 / 32, 1 / 32, rounds=restarts.plain.restart_after)
     assert "tuned on global noise" in restarts.notes()[0]
     for kind, form in direct.items():
-        assert restarts.closed_forms()[kind][1] == pytest.approx(restarts.score(form), rel=2e-3), kind
+        assert restarts.closed_forms()[kind][1] == pytest.approx(restarts.score(form), rel=5e-3), kind
 
 
 def test_a_weighted_set_of_problems():

@@ -45,7 +45,8 @@ class Plain:
         return price + prices.measurement * np.trace(rho).real, success + np.trace(self.projector @ rho).real
 
     def figure(self, kappa, prices=PRICES):
-        return np.divide(*self.attempt(kappa, prices))
+        price, success = self.attempt(kappa, prices)
+        return price / success if success else math.inf
 
 
 def plain_grover(noise=None):

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from ...conventions import Integers
 from ...models.channels.sampling import NOTHING
-from ...models.channels.sampling import draw as draw
 from ..noise import Noise
 from ..problems import Problem
 from ..templates import Program

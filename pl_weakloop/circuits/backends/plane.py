@@ -12,8 +12,9 @@ from ...models.channels.sampling import NOTHING, draw, draw_in_chunks
 from ..abilities import abilities_of
 from ..gates import unqueued
 from ..gates.states import State
+from ..oracles import ProblemBase
+from ..oracles.vectors import Vectors
 from ..problems import Problem
-from ..problems.vectors import Vectors
 from ..templates import Program
 from ..templates.rounds import round_for
 from .base import Attempts, Backend, Request
@@ -21,24 +22,18 @@ from .base import Attempts, Backend, Request
 _ROUNDING = 1e-13  # an amplitude this small is what rounding leaves of zero
 
 
-def after_oracle(problem: Problem, states: State) -> tuple[State, float]:
-    """O applied to the columns of `states`, where the work wires end clean; and a bound on the norm of the rest."""
-    result, dirt = Vectors(problem).after_oracle(states)
-    return result, sum(dirt.values())
-
-
 @dataclass(frozen=True)
 class GroverPlane:
     """The target part of A|0⟩: the basis states in it, their amplitudes (None if all equal), and its weight p."""
 
-    problem: Problem
+    problem: ProblemBase
     strings: Integers
     amplitudes: State | None
     p: float
 
     @classmethod
     @unqueued
-    def of(cls, problem: Problem) -> "GroverPlane | None":
+    def of(cls, problem: ProblemBase) -> "GroverPlane | None":
         """None if the loop would leave the plane: see `check_oracle` for the ways in which it can."""
         problem = problem.detached()
         if not round_for(problem, problem.spare_wire("probe")).rotates_plane:

@@ -24,8 +24,8 @@ from ...schedules import ScheduleLike, Strategy, as_schedule, harmonic
 from .. import gates
 from ..gates import Gates, Wire, arguments, unqueued
 from ..gates.arguments import Circuit, WireList
+from ..oracles.base import Frame
 from ..problems import Problem, Resources, Target
-from ..problems.problem import Frame
 from ..templates import Oracle, Piece, Round
 from ..templates.base import Template
 from ..templates.rounds import MarkerRound, OracleRound, round_for

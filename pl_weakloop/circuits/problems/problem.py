@@ -16,7 +16,7 @@ from ...summary import Summarised, Summary
 from ..gates import Wire, arguments
 from ..gates.arguments import Circuit
 from ..oracles import Target
-from ..oracles.base import Frame, uniform_bound  # noqa: F401
+from ..oracles.base import uniform_bound
 from ..oracles.classical import Postselected, Satisfying
 from ..oracles.phase import PhaseOracle
 from ..resources import GateCosts, Resources, gate_costs

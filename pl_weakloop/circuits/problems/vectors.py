@@ -1,5 +1,0 @@
-"""Moved to `circuits.oracles.vectors`."""
-
-from ..oracles.vectors import Vectors
-
-__all__ = ["Vectors"]
