@@ -17,7 +17,6 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .. import checks, limits
-from ..analysis import kernel
 from ..conventions import Floats, NumberLike, calls_for
 from ..errors import LimitError, WeakLoopError
 from ..schedules import Schedule, ScheduleLike, Strategy, as_schedule
@@ -31,6 +30,7 @@ _PANEL = 64  # the most radians that the polynomial's fastest term turns across 
 _INTERPOLATION = 1e-14  # the error that the number of nodes is chosen for
 _SAMPLES = 1024  # the intervals at whose ends an interpolant is sampled
 _MOST_WORK = 3e8  # kernel steps in one evaluation, about half a second; past it, a looser bound has to do
+_FIRST_ROUNDS = 128  # tried first near p = 1
 _ONE_BY_ONE = 1024  # a band with no more possible values of p than this is checked at each of them
 
 _Attempts: TypeAlias = list[tuple[Stretches, int]]  # each with how often it is made
@@ -95,11 +95,9 @@ def _stretches(course: Course, per_octave: int) -> _Attempts:
 
 def _final_states(attempts: _Attempts, angles: Floats, mirrored: bool) -> Floats:
     """The rows x and y at the end of the last attempt, for θ = `angles`, or for π/2 − θ = `angles` if `mirrored`."""
-    sine, cosine = np.sin(angles), np.cos(angles)
-    turn, reach = (-2 * sine * sine, (-2 if mirrored else 2) * sine * cosine), np.ones_like(angles)
+    reach = np.ones_like(angles)
     for stretches, times in attempts:
-        state = np.stack([sine, cosine] if mirrored else [cosine, sine])
-        kernel.advance(stretches.rounds, stretches.damping, *turn, *state, np.zeros_like(angles), np.empty(0), False)
+        state = stretches.final_state(angles, mirrored)
         before, reach = reach, reach * state[0] ** times
     return before * state
 
@@ -129,7 +127,7 @@ def _largest(attempts: _Attempts, band: _Band, rows: int) -> tuple[float, float]
     radians = sum(times * calls_for(one.rounds.sum()) for one, times in attempts) * (high - low)
     panels = max(math.ceil(radians / _PANEL), 1)
     nodes = _nodes_needed(radians / panels)
-    affordable = max(_MOST_WORK / sum(one.steps.sum() + 200 for one, _ in attempts), 3 * nodes)
+    affordable = max(_MOST_WORK / sum(one.work for one, _ in attempts), 3 * nodes)
     if band.strings:
         first, last = band.counts()
         if last - first < min(max(panels * nodes, _ONE_BY_ONE), affordable):
@@ -156,26 +154,39 @@ def _errors(attempts: _Attempts, band: _Band) -> tuple[float, float]:
     return growth * cutting, growth * rounding
 
 
+@lru_cache(maxsize=4096)  # a plan proves its budget, and then asks for the bound that goes with it
+def _amplitude(course: Course, band: _Band, used: int, per_octave: int) -> tuple[float, float, float] | None:
+    """From the first rounds, a bound on the final failure amplitude over the band, in three parts that add up.
+
+    They are the size that was computed, and the errors of cutting and of rounding. None means too much work.
+    """
+    last, left = course.counted[-1][0], course.rounds - used
+    attempts, later = _stretches(Course(course.strategy, used), per_octave), 1.0
+    if (found := _largest(attempts, band, rows=2 if left else 1)) is None:
+        return None
+    if 0 < left <= last.rounds:
+        later = Stretches.of(last.schedule, last.rounds - left, last.rounds, _CUTS[0]).shrinkage(band.sines[0])
+    (size, growth), (cutting, rounding) = found, _errors(attempts, band)
+    return later * size, later * cutting, later * growth * rounding
+
+
 def _tries(course: Course, band: _Band, goal: float) -> Iterator[float]:
     """Bounds on the failure amplitude over the band, from ever more of the rounds, while that is affordable."""
-    used, last = 1 + int(_PANEL / max(band.angles[1], 1e-50)), course.counted[-1][0]
+    turned = 1 + int(_PANEL / max(band.angles[1], 1e-50))
+    # Near p = 1 the first measurements leave little but the non-target part, which may be small enough as it is.
+    used = min(turned, _FIRST_ROUNDS) if band.mirrored and band.angles[1] < goal else turned
     while True:
         used = used if 2 * used < course.rounds else course.rounds
-        whole, left = used == course.rounds, course.rounds - used
-        later = 1.0
-        if 0 < left <= last.rounds:
-            later = Stretches.of(last.schedule, last.rounds - left, last.rounds, _CUTS[0]).shrinkage(band.sines[0])
         for per_octave in _CUTS:
-            attempts = _stretches(Course(course.strategy, used), per_octave)
-            if (found := _largest(attempts, band, rows=1 if whole else 2)) is None:
+            if (parts := _amplitude(course, band, used, per_octave)) is None:
                 return
-            (size, growth), (cutting, rounding) = found, _errors(attempts, band)
-            yield later * (size + cutting + growth * rounding)
-            if cutting <= 0.01 * size or not (whole or later * size < goal):
+            yield sum(parts)
+            size, cutting, _ = parts
+            if cutting <= 0.01 * size or not (used == course.rounds or size < goal):
                 break
-        if whole:
+        if used == course.rounds:
             return
-        used *= 3
+        used = max(3 * used, turned)
 
 
 def _bounds(course: Course, known: Knowledge, goal: Callable[[], float]) -> Iterator[float]:
@@ -239,14 +250,19 @@ def _first_enough(enough: Callable[[int], bool], low: int, step: int, most: int)
 
 
 @lru_cache(maxsize=1024)
+def rounds_for_least_p(schedule: Schedule | Strategy, known: Knowledge, miss: float, most: int) -> int:
+    """`least_rounds` for the first band of p alone. It is quick, never more, and usually the same."""
+    angle = next((half.angles[0] for half in _halves(known) if not half.mirrored), math.pi / 4)
+    fastest = max(int((math.acos(math.sqrt(miss)) / angle - 1) / 2), 1)  # nothing turns faster than Grover search
+    return _first_enough(lambda m: fails_at_most(Course.of(schedule, m), known, miss, 1), fastest, 2 * fastest, most)
+
+
+@lru_cache(maxsize=1024)
 def least_rounds(
     schedule: Schedule | Strategy, known: Knowledge, miss: float, most: int = limits.MAX_SEARCH_ROUNDS
 ) -> int:
     """About the least budget, from one round to `most`, whose proven failure probability is at most `miss`."""
-    # Nothing turns faster than plain Grover search. From there, the first band alone gives a cheap guess.
-    angle = next((half.angles[0] for half in _halves(known) if not half.mirrored), math.pi / 4)
-    fastest = max(int((math.acos(math.sqrt(miss)) / angle - 1) / 2), 1)
-    guess = _first_enough(lambda m: fails_at_most(Course.of(schedule, m), known, miss, 1), fastest, 2 * fastest, most)
+    guess = rounds_for_least_p(schedule, known, miss, most)
     return _first_enough(lambda m: fails_at_most(Course.of(schedule, m), known, miss), guess, guess // 100 + 1, most)
 
 
@@ -288,13 +304,13 @@ def failure_bound(
 
     Raises:
         WeakLoopError: if the range is not within (0, 1], or is reversed.
-        LimitError: if `rounds` is above `limits.MAX_SEARCH_ROUNDS`.
+        LimitError: if `rounds` is above `limits.MAX_ROUNDS`.
 
     >>> from pl_weakloop import schedules
     >>> failure_bound(schedules.universal(1e-4), 1e-4, 600, high=0.5) < 1e-6
     True
     """
-    budget = checks.count(rounds, "rounds", 0, limits.MAX_SEARCH_ROUNDS)
+    budget = checks.count(rounds, "rounds", 0, limits.MAX_ROUNDS)
     chosen = schedule if isinstance(schedule, Strategy) else as_schedule(schedule, budget)
     return miss_bound(Course.of(chosen, budget), _checked_range(p0, high, strings))
 
@@ -323,11 +339,11 @@ def certified_rounds(
 
     Raises:
         WeakLoopError: if the range is not within (0, 1], or is reversed.
-        LimitError: if no budget up to `limits.MAX_SEARCH_ROUNDS` can be shown to do.
+        LimitError: if no budget up to `limits.MAX_ROUNDS` can be shown to do.
 
     >>> from pl_weakloop import schedules, theory
     >>> certified_rounds(schedules.chebyshev(1e-4), 1e-4), theory.chebyshev_rounds(1e-4, 1e-6)
     (380, 380)
     """
     chosen = schedule if isinstance(schedule, Strategy) else as_schedule(schedule)
-    return least_rounds(chosen, _checked_range(p0, high, strings), checked_miss(miss_probability))
+    return least_rounds(chosen, _checked_range(p0, high, strings), checked_miss(miss_probability), limits.MAX_ROUNDS)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..analysis import kernel
 from ..analysis.cutting import head_blocks, is_stepwise, law_blocks, law_edges
 from ..analysis.jit import compiled
 from ..analysis.plane import Blocks
@@ -43,10 +44,11 @@ class Stretches(NamedTuple):
     def of(cls, schedule: Schedule, start: int, stop: int, per_octave: int) -> "Stretches":
         """The rounds after `start`, up to and including `stop`. A smooth law gets `per_octave` stretches an octave."""
         parts, start_of_law = [cls._exact(head_blocks(schedule, start, stop))], max(start, schedule.head_rounds)
+        span = float(start_of_law), float(stop)  # past 2^53, `errors` allows for what this rounds off
         if start_of_law < stop and is_stepwise(schedule.tail):
-            parts.append(cls._exact(law_blocks(schedule.tail, start_of_law, stop)))
+            parts.append(cls._exact(law_blocks(schedule.tail, *span)))
         elif start_of_law < stop:
-            parts.append(cls._smooth(schedule.tail, law_edges(schedule.tail, start_of_law, stop, per_octave)))
+            parts.append(cls._smooth(schedule.tail, law_edges(schedule.tail, *span, per_octave)))
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     @classmethod
@@ -64,9 +66,30 @@ class Stretches(NamedTuple):
         return cls(rounds, damping, first, last, rounds * np.abs(outer - central) / 2)
 
     @property
+    def are_pulses(self) -> bool:
+        """Whether each is silent or a single round, and they are long enough for a sine to beat doubling."""
+        return self.rounds.sum() > 64 * self.rounds.size and not self.damping[self.rounds > 1].any()
+
+    @property
     def steps(self) -> Floats:
-        """About how many products the kernel takes for each stretch."""
-        return 1 + 2 * np.log2(self.rounds)
+        """About how many products `final_state` takes for each stretch."""
+        return np.ones_like(self.rounds) if self.are_pulses else 1 + 2 * np.log2(self.rounds)
+
+    @property
+    def work(self) -> float:
+        """The time that `final_state` takes for each angle, in products. A sine and a cosine count as several."""
+        return float(self.steps.sum()) * (6 if self.are_pulses else 1) + 200
+
+    def final_state(self, angles: Floats, mirrored: bool) -> Floats:
+        """The rows x and y after these rounds, for θ = `angles`, or π/2 − θ = `angles` if `mirrored`; up to a sign."""
+        sine, cosine, sign = np.sin(angles), np.cos(angles), -1 if mirrored else 1
+        state = np.stack([sine, cosine] if mirrored else [cosine, sine])
+        if self.are_pulses:
+            _through_pulses(self.rounds, self.damping, 2 * sign * angles, *state)
+        else:
+            turn = -2 * sine * sine, 2 * sign * sine * cosine
+            kernel.advance(self.rounds, self.damping, *turn, *state, np.zeros_like(angles), np.empty(0), False)
+        return state
 
     def _energies(self, sine: float) -> Floats:
         """For each stretch: the potential Φ at either end, and the least by which it lowers the energy's logarithm."""
@@ -109,6 +132,21 @@ class Stretches(NamedTuple):
         cutting = self.mismatch + change * np.minimum(n / 2, most_sine * n * n / 6)
         rounding = _ROUNDING * (self.steps + 2 * most_sine * n)
         return float(weights @ cutting), float(weights @ rounding) + _ROUNDING
+
+
+@compiled
+def _through_pulses(rounds: Floats, damping: Floats, turns: Floats, x: Floats, y: Floats) -> None:
+    """Carry each state (x, y), which a round rotates by its entry of `turns`, through pulses and silences."""
+    waiting = 0.0  # rotations that are not yet made
+    for k in range(rounds.size + 1):
+        if k == rounds.size or damping[k]:
+            kept = 1 - damping[k] if k < rounds.size else 1.0
+            for i in range(turns.size):
+                cos, sin = math.cos(waiting * turns[i]), math.sin(waiting * turns[i])
+                x[i], y[i] = cos * x[i] - sin * y[i], kept * (sin * x[i] + cos * y[i])
+            waiting = 0.0
+        if k < rounds.size:
+            waiting += rounds[k]
 
 
 @compiled
