@@ -1,17 +1,14 @@
-"""Time and memory at ten times the usual blocks, values of p, shots and clauses; and the time to prove a plan."""
+"""Time and memory at ten times the usual blocks, values of p, shots and clauses."""
 
 import tempfile
 import tracemalloc
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import torch
 from common import Targets, random_dimacs, show, timed
 
 import pl_weakloop as wl
-from pl_weakloop.planning import bounds
-from pl_weakloop.planning.plans import plan as make_plan
 
 
 def blocks(size):
@@ -56,20 +53,6 @@ def measure(work):
     return seconds, peak / 1e6
 
 
-def planned(bits, **options):
-    """The rounds of the default plan for one string in 2^bits, and the time to choose them and prove its bound."""
-
-    def work():
-        bounds.least_rounds.cache_clear()
-        bounds.miss_bound.cache_clear()
-        plan = make_plan(SimpleNamespace(p0=2.0**-bits, strings=2**bits), **options)
-        assert plan.guarantee[0] <= plan.miss
-        return plan.rounds
-
-    rounds, seconds = timed(work, 3)
-    return f"{rounds:,} rounds, {1e3 * seconds:.0f} ms"
-
-
 if __name__ == "__main__":
     with Targets() as target:
         rows = []
@@ -81,5 +64,3 @@ if __name__ == "__main__":
             verdict = target("linear", growth.max() <= 12)
             rows.append((make.__name__, f"{usual:,}", *cells, "{:.1f} and {:.1f}".format(*growth), verdict))
         show("Scaling", ("of", "usual size", "at that", "at ten times", "growth", "target"), *rows)
-    plans = [(bits, planned(bits), planned(bits, spelled_out=True)) for bits in (10, 18, 26, 40)]
-    show("Planning, for a miss probability of 1e-6", ("bits", "universal", "sparse"), *plans)

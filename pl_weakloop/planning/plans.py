@@ -11,20 +11,21 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .. import checks, limits, schedules
+from .. import checks, limits
 from ..analysis.cost import amplitudes
 from ..conventions import Floats, NumberLike
 from ..errors import LimitError, WeakLoopError, warn
 from ..schedules import Schedule, ScheduleLike, Strategy, as_schedule
 from .attempts import SAMPLE, Attempt, Course
 from .bounds import checked_miss, least_rounds, miss_bound
+from .defaults import default_attempt, default_for_budget, default_without_p0
 from .knowledge import Knowledge
 
 BLIND_ROUNDS = 100_000
 """The default budget when nothing bounds p from below."""
 
 BLIND_CIRCUIT_ROUNDS, BLIND_CIRCUIT_P0 = 600, 1e-4
-"""The same for a circuit that spells out every round, and the p that its default schedule is made for."""
+"""The same for a circuit that spells out every round, and a p that such a budget is ample for."""
 
 ATTEMPTS = 1000
 """The default number of attempts when a search restarts."""
@@ -224,13 +225,14 @@ class Plan:
         return miss_bound(attempt, _loops_range(checks.probability(p0, "p0"), self.strings), 1, self.miss)
 
 
-def _default_schedule(p0: float | None, budget: int | None, spelled_out: bool) -> Schedule:
-    """The schedule with the fewest calls; or, where each round becomes gates, nearly as few with rare measurements."""
-    if not spelled_out:
-        return schedules.universal(p0)
-    if p0 is None:  # the least p that the budget can find
-        p0 = min(float(f"{BLIND_CIRCUIT_P0 * (BLIND_CIRCUIT_ROUNDS / budget) ** 2:.2g}"), 0.25) if budget else None
-    return schedules.sparse(p0 or BLIND_CIRCUIT_P0)
+def _default_schedule(
+    p0: float | None, strings: int | None, miss: float, budget: int | None, restart: int | None, spelled_out: bool
+) -> Schedule:
+    if p0 is None:
+        return default_without_p0(budget if budget and restart is None else BLIND_CIRCUIT_ROUNDS, spelled_out)
+    if lengths := [rounds for rounds in (budget, restart) if rounds is not None]:
+        return default_for_budget(_loops_range(p0, strings), min(lengths), spelled_out)
+    return default_attempt(_loops_range(p0, strings), miss, spelled_out).schedule
 
 
 def _rounds_of_many_attempts(strategy: Strategy) -> int:
@@ -300,8 +302,10 @@ def plan(
             return _plan_for_strategy(schedule, budget, least, strings, miss, spelled_out)
         schedule = schedule.attempts[0][0]  # it never restarts
     blind_circuit = spelled_out and least is None and budget is None and restart_after is None
+    if restart_after is not None:
+        restart_after = checks.count(restart_after, "restart_after", 0, limits.MAX_SEARCH_ROUNDS)
     if schedule is None:
-        schedule = _default_schedule(least, budget if restart_after is None else None, spelled_out)
+        schedule = _default_schedule(least, strings, miss, budget, restart_after, spelled_out)
     schedule = as_schedule(schedule, budget)
     if restart_after is None:
         restart_after = schedule.restart_after
@@ -312,7 +316,7 @@ def plan(
     elif budget is not None:
         rounds = budget
     elif least is not None:
-        rounds = least_rounds(schedule, _loops_range(least, strings), miss)
+        rounds = least_rounds(schedule, _loops_range(least, strings), miss, limits.MAX_SEARCH_ROUNDS)
     else:
         rounds = BLIND_CIRCUIT_ROUNDS if spelled_out else BLIND_ROUNDS
     chosen = Plan(schedule, rounds, attempts, least, strings, miss)

@@ -1,6 +1,7 @@
 """Schedules and strategies: the frozen values, the tail laws, the named schedules and the file format."""
 
 from .laws import Chebyshev, Constant, Harmonic, Mizel, TailLaw, Wang
+from .learned import default
 from .named import (
     ScheduleLike,
     as_schedule,
@@ -35,6 +36,7 @@ __all__ = [
     "centred",
     "chebyshev",
     "constant",
+    "default",
     "dumps",
     "from_function",
     "from_strengths",

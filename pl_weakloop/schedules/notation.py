@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from .. import checks
 from ..errors import WeakLoopError
-from . import named, shipped
+from . import learned, named, shipped
 from .schedule import Schedule
 from .storage import load
 from .strategy import Strategy
@@ -22,6 +22,7 @@ _NAMED: dict[str, Callable[..., Schedule]] = {
     "chebyshev": named.chebyshev,
     "universal": shipped.universal,
     "sparse": shipped.sparse,
+    "default": learned.default,
 }
 
 

@@ -72,7 +72,22 @@ def test_a_search_misses_no_more_often_than_asked_anywhere_above_p0(p0, strings,
     assert_promise_is_kept(chosen)
 
 
-@given(st.none() | bounds_on_p, sizes, any_schedule | equal_gaps, st.integers(0, 500), st.none() | st.integers(0, 40))
+@settings(max_examples=60)
+@given(bounds_on_p, sizes | st.integers(3, 3000), st.just(1e-6) | log_floats(1e-12, 0.5), st.booleans(), st.booleans())
+def test_the_default_misses_no_more_often_than_asked_up_to_p_one(p0, strings, miss, from_one_solution, spelled_out):
+    p0 = 1 / strings if strings and from_one_solution else p0
+    chosen = plan(knowing(p0, strings), miss_probability=miss, spelled_out=spelled_out, single=False)
+    assert chosen.guarantee[0] <= miss and chosen.guarantee[1] == p0
+    assert_promise_is_kept(chosen)
+
+
+@given(
+    st.none() | bounds_on_p,
+    sizes,
+    st.none() | any_schedule | equal_gaps,
+    st.integers(0, 500),
+    st.none() | st.integers(0, 40),
+)
 def test_a_given_budget_states_what_is_true(p0, strings, schedule, budget, restart):
     chosen = plan(knowing(p0, strings), schedule, budget, restart_after=restart)
     assert chosen.fresh == 0
@@ -85,6 +100,15 @@ def test_the_bound_is_close_to_the_true_maximum(schedule, low, share, rounds):
     high = low + share * (1 - low)
     worst = failure(schedule, dense(low, high, rounds), rounds).max()
     assert worst - 1e-28 <= analysis.failure_bound(schedule, low, rounds, high=high) <= 1.15 * worst + 1e-20
+
+
+@pytest.mark.parametrize(("low", "high"), [(1e-7, 3e-7), (0.2, 0.2001), (0.9, 0.9001), (1 - 3e-7, 1 - 1e-7)])
+def test_the_bound_is_close_under_long_silences(low, high):
+    schedule = wl.Schedule([(700, 0.0), (1, 0.5), (450, 0.0), (1, 0.3), (1, 0.6)] * 2, schedules.Constant(0))
+    p = np.sin(np.linspace(math.asin(low**0.5), math.asin(high**0.5), 300)) ** 2
+    worst = failure(schedule, p, 2500).max()
+    assert Stretches.of(schedule, 0, 2500, 1).are_pulses
+    assert worst <= analysis.failure_bound(schedule, low, 2500, high=high) <= 1.01 * worst
 
 
 def test_a_resonance_narrower_than_any_grid_is_found():
@@ -128,8 +152,8 @@ def test_fresh_attempts_cover_a_resonance_of_short_attempts():
 
 def test_circuits_measure_rarely_by_default():
     chosen = plan(knowing(2**-18, 2**18), spelled_out=True)
-    assert chosen.schedule == schedules.sparse(2**-18) and chosen.guarantee[0] <= 1e-6
-    assert chosen.rounds <= 2900 and np.count_nonzero(chosen.strengths()) <= 200
+    assert chosen.schedule == schedules.default(2**-18, uniform=True) and chosen.guarantee[0] <= 1e-6
+    assert chosen.rounds <= 1791 and np.count_nonzero(chosen.strengths()) <= 120
     assert np.count_nonzero(plan(knowing(None), max_rounds=5000, spelled_out=True).strengths()) < 300
 
 
