@@ -16,6 +16,7 @@ from ..analysis.cost import amplitudes
 from ..conventions import Floats, NumberLike
 from ..errors import LimitError, WeakLoopError, warn
 from ..schedules import Schedule, ScheduleLike, Strategy, as_schedule
+from ..schedules.fallback import settled_for
 from .attempts import SAMPLE, Attempt, Course
 from .bounds import checked_miss, least_rounds, miss_bound
 from .defaults import default_attempt, default_for_budget, default_without_p0
@@ -316,6 +317,7 @@ def plan(
     elif budget is not None:
         rounds = budget
     elif least is not None:
+        schedule = settled_for(schedule, least)
         rounds = least_rounds(schedule, _loops_range(least, strings), miss, limits.MAX_SEARCH_ROUNDS)
     else:
         rounds = BLIND_CIRCUIT_ROUNDS if spelled_out else BLIND_ROUNDS
