@@ -21,6 +21,7 @@ from ..planning.plans import at_most
 from ..schedules import Schedule, Strategy, learned
 from ..schedules.fallback import closed
 from ..schedules.pulsed import from_pulses, gathered
+from .adjoint import Linearised, bridged
 from .functional import advance
 from .grid_objective import Figure
 from .objectives import Stage
@@ -36,6 +37,12 @@ _RIPPLES = {Purpose.TRAINING: 300, Purpose.VALIDATION: 20_000, Purpose.SCORING: 
 
 def _soft_maximum(values: Tensor, sharpness: float) -> Tensor:
     return torch.logsumexp(sharpness * values.log(), 0) / sharpness
+
+
+def _measurements(p: Floats, gaps: Floats, damping: Floats) -> Linearised:
+    """The expected measurements of pulses at each p, with the one that closes the budget."""
+    counts, by_gaps, by_damping = pulse_totals(gaps, damping, p, np.zeros((3, p.size)), (0, 1))
+    return counts, [by_gaps.dot, by_damping.dot]
 
 
 class Certain(Worst):
@@ -170,7 +177,7 @@ class Certain(Worst):
         x, _, survived = advance(strengths.damping, strengths.rounds, p)
         measured = 1 + survived
         if self.prices.measurement and isinstance(strengths, PulseTrain):
-            measured = pulse_totals(strengths.gaps, strengths.pulse_damping, p, np.zeros((3, p.size)), (0, 1))
+            measured = bridged(partial(_measurements, p), strengths.gaps, strengths.pulse_damping)
         totals = self.prices.per_attempt + self.prices.per_iteration * survived
         totals = totals + self.prices.measurement * (measured - 1)
         excess = _soft_maximum(x * x / (_AIM * self.miss_probability) + 1e-9, 8).clamp(min=0)
