@@ -6,12 +6,12 @@ FLOORS ?= $(VENV)-floors
 # Where Catalyst has no wheel, leave it out; its tests are then skipped: make test EXTRAS=dev,docs,qiskit,dask
 EXTRAS ?= dev,docs,catalyst,qiskit,dask
 
-BENCHMARKS ?= kernel paper learning least scale_free pulses algorithms walks noise hardware problems formulas devices commands scaling
+BENCHMARKS ?= kernel paper learning least default scale_free pulses algorithms walks noise hardware problems formulas devices commands scaling
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: run test lint docs bench floors universal install-check releases fuzz clean
+.PHONY: run test lint docs bench floors universal default install-check releases fuzz clean
 
 run: $(VENV)/.core
 	$(BIN)/python examples/tour.py out
@@ -35,6 +35,9 @@ bench: $(VENV)/.bench
 
 universal: $(VENV)/.core
 	$(BIN)/python benchmarks/make_universal.py
+
+default: $(VENV)/.core
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/make_default.py
 	$(BIN)/python benchmarks/make_closing.py
 
 install-check: $(VENV)/.extras
