@@ -20,6 +20,10 @@ _OPTIONS = (
     click.option("--prior", metavar="FILE", help="Minimise the mean of Q. FILE holds samples of p, one a line."),
     click.option("--objective", "goal", type=click.Choice(["mean", "worst"]), help="Over --p-range (default: mean)."),
     click.option("--budget", metavar="M", help="Minimise the worst failure probability after M rounds instead."),
+    click.option(
+        "--miss-probability", metavar="D", help="Minimise the worst √p·Q, if --budget is proven to miss at most D."
+    ),
+    click.option("--strings", metavar="N", help="With --miss-probability: the start is uniform over N strings."),
     click.option("--least-possible", is_flag=True, help="Show the distance to the figure that no algorithm can beat."),
     table_options,
 )
@@ -34,6 +38,8 @@ class Known:
     p_range: tuple[str, str] | None
     goal: Literal["mean", "worst"] | None
     budget: str | None
+    miss_probability: str | None
+    strings: str | None
     prior: str | None
     header: bool | None
     encoding: str | None
@@ -53,6 +59,8 @@ class Known:
         """Refuse an option that the others leave without a meaning."""
         refuse_unused("--header", self.header, "the file of --prior", self.prior)
         refuse_unused("--encoding", self.encoding, "a file", self.prior or problem_file)
+        refuse_unused("--miss-probability", self.miss_probability, "a --budget", self.budget)
+        refuse_unused("--strings", self.strings, "--miss-probability", self.miss_probability)
         mean = self.p or self.prior or (self.p_range and self.goal != "worst" and self.budget is None)
         if self.least_possible and not mean:
             raise WeakLoopError("--least-possible bounds a mean, so it needs --p, --prior, or --p-range alone.")
@@ -65,7 +73,7 @@ class Known:
             )
         if self.goal == "mean" and (self.p0 is not None or self.budget is not None):
             raise WeakLoopError("--p0 and --budget minimise a worst case. For --objective mean, give --p-range alone.")
-        if self.budget is not None and prices is not None:
+        if self.budget is not None and self.miss_probability is None and prices is not None:
             raise WeakLoopError(
                 "--budget minimises a failure probability, which has no price. Leave out one or the other."
             )
@@ -83,7 +91,11 @@ class Known:
             return learn.Prior.of_samples(samples, prices=prices)
         low, high = self.p_range or (self.p0 or "", None)
         if self.budget is not None:
-            return learn.Budget(low, checks.count(self.budget, "budget", 1), high)
+            rounds = checks.count(self.budget, "budget", 1)
+            if self.miss_probability is None:
+                return learn.Budget(low, rounds, high)
+            strings = None if self.strings is None else checks.count(self.strings, "strings", 2, 10**80)
+            return learn.Certain(low, rounds, self.miss_probability, high=high, strings=strings, prices=prices)
         if high is None:
             return learn.LowerBound(low, prices=prices)
         return (learn.Worst if self.goal == "worst" else learn.Mean)(low, high, prices=prices)

@@ -114,6 +114,8 @@ def learn(
         "least_possible": result.least_possible,
         "interrupted": result.interrupted,
     }
+    if isinstance(objective, learning.Certain):
+        fields["miss_bound"] = objective.miss_bound(result.schedule)
     emit(as_json, f"{result}\nSaved to {printable(out)}", fields)
     if result.interrupted:
         raise click.exceptions.Exit(INTERRUPTED)

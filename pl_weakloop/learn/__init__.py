@@ -1,6 +1,7 @@
 """Learn schedules by gradient descent: state an objective, pick a family, and `fit`."""
 
 from ..models.model import LoopModel
+from .certain import Certain
 from .deadlines import Deadline, Quantile
 from .families import Constant, Custom, Family, FreeForm, Harmonic, Network, PowerLaw, Spline
 from .fitting import fit, sweep
@@ -20,6 +21,7 @@ from .strengths import Layout, PulseTrain, Strengths
 __all__ = [
     "Budget",
     "CallsPerSuccess",
+    "Certain",
     "Constant",
     "Custom",
     "Deadline",

@@ -134,6 +134,14 @@ def test_a_file_of_samples_is_a_prior(tmp_path):
     assert "something else" in weakloop("learn --prior p.csv --out p.csv", status=2).stderr
 
 
+def test_a_miss_probability_within_a_budget():
+    case = "--p0 1/32 --strings 32 --budget 16 --miss-probability 1e-3"
+    learned = as_json(f"learn {case} --out s.json")
+    assert wl.failure_probability(wl.load("s.json"), np.arange(1, 17) / 32, 16).max() <= learned["miss_bound"] <= 1e-3
+    ours, *others = as_json(f"compare s.json {case}")["rows"]
+    assert ours["figure"] == pytest.approx(learned["figure"]) and None in [row["figure"] for row in others]
+
+
 def test_learn_without_out_overwrites_nothing(tmp_path):
     assert as_json("learn --p-range 0.01 0.1 --objective mean --family harmonic")["out"] == "learned.json"
     first = (tmp_path / "learned.json").read_bytes()
@@ -237,6 +245,8 @@ def test_export():
         ("compare --p-range 0.01 0.1 --plot p.txt", "must end in"),
         ("compare --p-range 0.01 0.1 --plot p.png --csv p.png", "something else"),
         ("compare --p0 0.1 --least-possible", "bounds a mean"),
+        ("learn --p0 0.1 --miss-probability 0.01", "applies to a --budget"),
+        ("compare --p0 0.1 --budget 9 --strings 10", "--strings applies"),
         ("learn --p 0.1 --header", "file of --prior"),
         ("compare --marked 11 --encoding latin-1", "--encoding applies"),
         ("learn --p 0.1 --family restarts --start mizel", "plain Grover attempts"),

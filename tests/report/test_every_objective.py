@@ -23,6 +23,7 @@ EXAMPLES = {
     "Worst": lambda: learn.Worst(0.01, 0.1),
     "LowerBound": lambda: learn.LowerBound(0.02),
     "Budget": lambda: learn.Budget(0.02, 8),
+    "Certain": lambda: learn.Certain(1 / 32, 30, 1e-3, strings=32),
     "Quantile": lambda: learn.Quantile(stats.beta(3, 100), 0.9),
     "Deadline": lambda: learn.Deadline([0.01, 0.03, 0.1], calls=15),
     "CallsPerSuccess": lambda: learn.CallsPerSuccess([noisy("1011010110"), noisy("101101")]),
