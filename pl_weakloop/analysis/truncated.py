@@ -54,7 +54,7 @@ class TruncatedCost:
             )
         return cls(lengths)
 
-    def shape_for(self, p: NumbersLike) -> tuple[int, ...]:
+    def shape_for(self, p: Floats) -> tuple[int, ...]:
         """The shape of `value`."""
         return np.shape(p)
 
@@ -86,7 +86,7 @@ class SurvivalCurve(TruncatedCost):
 
     name = "survival_curve"
 
-    def shape_for(self, p: NumbersLike) -> tuple[int, ...]:
+    def shape_for(self, p: Floats) -> tuple[int, ...]:
         return *np.shape(p), self.rounds.size
 
     def value(self, kappa: NumbersLike, p: NumbersLike) -> Floats:

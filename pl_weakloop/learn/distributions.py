@@ -63,7 +63,7 @@ class Distribution:
 
     def quantile(self, share: float, power: float = 0) -> float:
         """About the p below which lies this share of the mean of p^−power. The cells must be in order."""
-        return float(self.low[min(np.searchsorted(np.cumsum(self._shares(power)), share), self.low.size - 1)])
+        return float(self.low[np.searchsorted(np.cumsum(self._shares(power))[:-1], share)])
 
     def points(self, count: int, shift: float, power: float, floor: float) -> tuple[Floats, Floats]:
         """About `count` values of p and their weights, for the mean of something that varies about as p^−power.

@@ -30,7 +30,7 @@ def test_the_mean_beats_the_paper():
     assert wl.failure_probability(result.schedule, 1e-6, 6000) < 1e-6  # the late strengths give a short budget
 
 
-@pytest.mark.parametrize(("low", "high", "target"), [(1e-6, 1e-2, 1.835), (2**-20, 0.49, 1.915), (1e-3, 1, 1.85)])
+@pytest.mark.parametrize(("low", "high", "target"), [(1e-6, 1e-2, 1.827), (2**-20, 0.49, 1.915), (1e-3, 1, 1.85)])
 def test_no_peak_hides_from_the_worst_case(low, high, target):
     result = learn.fit(learn.Worst(low, high), learn.FreeForm())
     assert constants(result.schedule, low, high).max() <= result.figure + 1e-4 <= target
@@ -151,6 +151,15 @@ def test_never_worse_than_the_start():
     assert learn.fit(learn.KnownP(1e-3), learn.Constant(), start=start).schedule == start
     wild = learn.fit(learn.KnownP(1e-3), learn.FreeForm(), optimizer=partial(torch.optim.SGD, lr=1e6), steps=20)
     assert max(wild.history) > 1.1 * wild.start_figure and wild.figure <= wild.start_figure
+
+
+def test_a_stage_that_does_harm_is_undone():
+    class Spoiled(learn.KnownP):
+        def stages(self, current):
+            yield from super().stages(current)
+            yield learn.Stage(lambda strengths: -strengths.damping.sum(), 5, logarithmic=False)
+
+    assert learn.fit(Spoiled(0.01), learn.FreeForm()).figure < 1.29
 
 
 def test_the_default_is_never_worse_than_a_closed_form():
