@@ -156,7 +156,8 @@ def _with_jax(cost: TruncatedCost, kappa: Any, p: Any) -> Any:
     return calls(traced)
 
 
-def _in_any_library(kind: type[TruncatedCost], kappa: Any, p: Any, rounds: NumbersLike | None) -> Any:
+def without_torch(kind: type[TruncatedCost], kappa: Any, p: Any, rounds: NumbersLike | None) -> Any:
+    """The value of this kind, in the arrays of numpy, autograd or JAX."""
     libraries = {library_of(value) for value in (kappa, p)}
     if any(library_of(value) == "torch" and getattr(value, "requires_grad", False) for value in (kappa, p)):
         raise WeakLoopError(f"a torch tensor would lose its gradient here: use pl_weakloop.learn.{kind.name}.")
@@ -198,7 +199,7 @@ def truncated_cost(kappa: NumbersLike, p: NumbersLike, rounds: NumbersLike | Non
     >>> round(float(grad(lambda p: truncated_cost([0.5], p))(0.25)), 9)
     -1.0
     """
-    return _in_any_library(TruncatedCost, kappa, p, rounds)
+    return without_torch(TruncatedCost, kappa, p, rounds)
 
 
 def survival_curve(kappa: NumbersLike, p: NumbersLike, rounds: NumbersLike | None = None) -> Any:
@@ -217,4 +218,4 @@ def survival_curve(kappa: NumbersLike, p: NumbersLike, rounds: NumbersLike | Non
     >>> survival_curve([0.5, 0.5], 0.25).round(3)
     array([0.875, 0.446])
     """
-    return _in_any_library(SurvivalCurve, kappa, p, rounds)
+    return without_torch(SurvivalCurve, kappa, p, rounds)

@@ -47,15 +47,6 @@ class Distribution:
     def is_discrete(self) -> bool:
         return bool((self.low == self.high).all())
 
-    def cdf(self, p: NumbersLike) -> Floats:
-        """The chance of each value of p or less."""
-        values, order = np.maximum(checks.floats(p, "p"), 1e-300), np.argsort(self.low, kind="stable")
-        low, high, mass = self.low[order], self.high[order], self.mass[order]
-        cell = np.maximum(np.searchsorted(low, values, "right") - 1, 0)
-        part = np.log(values / low[cell]) / np.maximum(np.log(high / low)[cell], 1e-300)
-        part = np.where(values >= high[cell], 1, part.clip(0, 1))
-        return (np.cumsum(mass) - mass)[cell] + part * mass[cell]
-
     def _shares(self, power: float) -> Floats:
         """Each cell's share of the mean of p^−power."""
         parts = self.mass * (self.low * self.high) ** (-power / 2)

@@ -12,7 +12,7 @@ from .. import checks
 from ..analysis import kernel, truncated
 from ..analysis.plane import Blocks, PlaneState, rotation
 from ..analysis.prices import Prices
-from ..analysis.truncated import ALMOST_ONE, TruncatedCost, check_shape, library_of
+from ..analysis.truncated import ALMOST_ONE, SurvivalCurve, TruncatedCost, check_shape, library_of
 from ..conventions import Floats, NumbersLike, Seed, damping_of
 from ..errors import WeakLoopError
 from ..models.model import Loop
@@ -67,6 +67,19 @@ def through_damping(function: Callable[[Tensor], Tensor], kappa: Tensor) -> Tens
     return function(damping_of(kappa.detach())) + (nudged - nudged.detach())
 
 
+def _in_any_library(kind: type[TruncatedCost], kappa: NumbersLike, p: NumbersLike, rounds: NumbersLike | None) -> Any:
+    libraries = {library_of(kappa), library_of(p)} - {None}
+    if libraries and "torch" not in libraries:
+        return truncated.without_torch(kind, kappa, p, rounds)
+    strengths = strength_tensor(kappa)
+    cost = kind.of(tuple(strengths.shape), rounds)
+
+    def linearised(*values: Floats) -> Linearised:
+        return cost.value(*values), [partial(cost.kappa_gradient, *values), partial(cost.p_gradient, *values)]
+
+    return bridged(linearised, strengths, _real_tensor(p, "p"))
+
+
 def truncated_cost(kappa: NumbersLike, p: NumbersLike, rounds: NumbersLike | None = None) -> Any:
     """1 + 2·Σ S_t over the given rounds: the expected oracle calls with that budget, one value for each p.
 
@@ -93,16 +106,16 @@ def truncated_cost(kappa: NumbersLike, p: NumbersLike, rounds: NumbersLike | Non
     >>> round(calls.item(), 9), round(kappa.grad.item(), 6), round(p.grad.item(), 6)
     (2.75, -0.5, -1.0)
     """
-    libraries = {library_of(kappa), library_of(p)} - {None}
-    if libraries and "torch" not in libraries:
-        return truncated.truncated_cost(kappa, p, rounds)
-    strengths = strength_tensor(kappa)
-    cost = TruncatedCost.of(tuple(strengths.shape), rounds)
+    return _in_any_library(TruncatedCost, kappa, p, rounds)
 
-    def linearised(*values: Floats) -> Linearised:
-        return cost.value(*values), [partial(cost.kappa_gradient, *values), partial(cost.p_gradient, *values)]
 
-    return bridged(linearised, strengths, _real_tensor(p, "p"))
+def survival_curve(kappa: NumbersLike, p: NumbersLike, rounds: NumbersLike | None = None) -> Any:
+    """The chance that the loop is still running after each block, differentiable as `truncated_cost` is.
+
+    It takes the same arguments, and has the shape of `p` with one more axis for the blocks. Round t ends with call
+    2t − 1.
+    """
+    return _in_any_library(SurvivalCurve, kappa, p, rounds)
 
 
 class DeviceCost(NamedTuple):

@@ -46,9 +46,6 @@ def test_every_grid_has_the_mean_of_one_over_root_p(a, b):
     for use in Purpose:
         cases = prior.weighted_p(use)
         assert cases.figure(cases.p**-0.5) == pytest.approx(exact, rel=2e-3) and cases.weights.sum() == pytest.approx(1)
-    assert prior.distribution.cdf([0, a / (a + b), 1]) == pytest.approx(
-        stats.beta(a, b).cdf([0, a / (a + b), 1]), abs=1e-3
-    )
 
 
 def test_a_cost_of_one_over_p_is_right_or_infinite():
