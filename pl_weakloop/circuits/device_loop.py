@@ -2,7 +2,6 @@
 
 from collections.abc import Container
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pennylane as qp
@@ -15,12 +14,13 @@ from ..conventions import Floats, NumbersLike, Seed, calls_for
 from ..errors import LimitError, WeakLoopError
 from ..models import channels
 from ..models.attempt import Simulator, Timeline, measured_rounds
+from ..models.staleness import cached_while_unchanged
 from ..summary import Summarised, Summary
 from .abilities import abilities_of, open_device
-from .backends.plane import GroverPlane
+from .backends.plane import GroverPlane, changeable_values
 from .backends.stepwise import LoopCircuit, StepwiseBackend, device_for
 from .gates import Gates, lowered, unqueued
-from .noise import Noise, NoiseLike, as_noise
+from .noise import Noise, NoiseLike, as_noise, split_noise
 from .noise.arrays import NoisyArrays
 from .problems import Problem, as_problem
 from .templates import Oracle, Piece, Program, Read
@@ -78,18 +78,18 @@ class ShotGradient(Summarised):
     __repr__ = Summarised.__str__
 
 
-def _compiled(problem: Problem, noise: Noise | None) -> tuple[Simulator | None, str]:
-    """The exact compiled simulation of this loop, if one is sure to be right, and what it is."""
+def _compiled(problem: Problem, noise: Noise | None) -> Simulator | None:
+    """The exact compiled simulation of this loop, if one is sure to be right."""
     arrays = NoisyArrays(problem, noise or Noise())
     if (exact := arrays.five_numbers()) is not None or noise is None:
-        return exact, "in five numbers"
+        return exact
     if arrays.qubits > limits.MAX_DENSITY_QUBITS:
         raise LimitError(
             f"this loop needs a density matrix on {arrays.qubits} wires, above the limit of "
             f"{limits.MAX_DENSITY_QUBITS}. Noise.global_depolarizing has no limit, and search samples this noise on "
             f"up to {limits.MAX_TRAJECTORY_QUBITS}."
         )
-    return None if arrays.loop is None else channels.DensityMatrix(arrays.loop), "as a compiled density matrix"
+    return None if arrays.loop is None else channels.DensityMatrix(arrays.loop)
 
 
 class DeviceLoop:
@@ -105,12 +105,10 @@ class DeviceLoop:
 
     Args:
         problem: what to search for.
-        device: default.qubit or default.mixed, by name or as an instance, to have PennyLane compute it.
+        device: default.qubit or default.mixed, by name or as an instance, to have PennyLane compute it. Its own
+            transforms, as from `qp.add_noise`, count as noise.
         noise: a `Noise`, a `qp.NoiseModel`, or a function of the wires that runs after each rotation.
         diff_method: "backprop".
-
-    Attributes:
-        simulator: the compiled simulation, or None if a QNode computes the loop.
 
     Raises:
         WeakLoopError: for a device or a gradient method that would be wrong, and for noise that is trainable, does
@@ -145,6 +143,7 @@ class DeviceLoop:
                 "parameter-shift rule on the physical circuit."
             )
         opened = open_device(device or ("default.mixed" if self.noise else "default.qubit"))
+        opened, self.noise = split_noise(opened, self.noise)
         self._device = device_for(opened, self.noise)
         if not abilities_of(self._device).backpropagates:
             raise WeakLoopError(
@@ -153,20 +152,30 @@ class DeviceLoop:
             )
         if self._device.shots:
             raise WeakLoopError("the device must be analytic, but it has shots. For shots, use shot_gradient.")
-        self.simulator: Simulator | None = None
-        if device is None or abilities_of(opened).follows_plane:
-            self.simulator, self._how = _compiled(self.problem, self.noise)
+        self._may_compile = device is None or abilities_of(opened).follows_plane
+        self._description()  # refuses a loop that is too large, or noise that is wrong
+
+    def _description(self) -> str:
         if self.simulator is None:
-            self._how = f"on {self._circuit.device.name}"
+            return f"on {self._circuit.device.name}"
+        return "in five numbers" if isinstance(self.simulator, channels.GlobalNoise) else "as a compiled density matrix"
 
     def __repr__(self) -> str:
-        return f"<DeviceLoop: {self.problem.description}, {self._how}>"
+        return f"<DeviceLoop: {self.problem.description}, {self._description()}>"
 
-    @cached_property
+    def _fingerprint(self) -> object:
+        return changeable_values(self.problem)
+
+    @cached_while_unchanged
+    def simulator(self) -> Simulator | None:
+        """The compiled simulation, or None if a QNode computes the loop."""
+        return _compiled(self.problem, self.noise) if self._may_compile else None
+
+    @cached_while_unchanged
     def _circuit(self) -> LoopCircuit:
         return LoopCircuit(self.problem, self._device, self.noise)
 
-    @cached_property
+    @cached_while_unchanged
     def p(self) -> float:
         """The target probability without noise.
 
@@ -183,12 +192,16 @@ class DeviceLoop:
         """Whether a measurement can do harm however weak it is, so that a silent round is better off without one."""
         return self.noise is not None and (self.noise.model is not None or any(self.noise.readout))
 
-    @cached_property
+    @cached_while_unchanged
     @unqueued
     def _oracle(self) -> Gates:
         """O, where only it can tell the target in a state vector: a dense projector might not fit."""
         circuit = self._circuit
-        return [] if circuit.mixed or self.problem.predicate else circuit.placed(lowered([Oracle(self.problem)]))
+        return (
+            []
+            if circuit.mixed or circuit.noisy or self.problem.predicate
+            else circuit.placed(lowered([Oracle(self.problem)]))
+        )
 
     def curves(self, damping: TensorLike, silent: Container[int] = ()) -> tuple[TensorLike, TensorLike]:
         """Evaluate one attempt for each budget m = 0 … len(damping).

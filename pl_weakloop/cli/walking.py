@@ -7,9 +7,13 @@ import click
 
 from ..errors import WeakLoopError, warn
 from ..summary import printable
-from .shared import INTERRUPTED, emit, exactly_one, json_option
+from .pricing import takes_prices
+from .shared import INTERRUPTED, emit, exactly_one, json_option, refuse_unused, table_options
 
 if TYPE_CHECKING:
+    import networkx
+
+    from ..analysis import Prices
     from ..processes.walks import Walk
 
 
@@ -41,13 +45,12 @@ def _hypercube_walks(n: str, marked: tuple[str, ...], loop_weight: str) -> list[
     return [walks.hypercube(bits, vertices, loop_weight=loop_weight) for vertices in sets]
 
 
-def _file_walks(path: str, marked: tuple[str, ...], loop_weight: str, weighted: bool) -> list["Walk"]:
+def _file_walks(graph: "networkx.Graph", marked: tuple[str, ...], loop_weight: str, weighted: bool) -> list["Walk"]:
     from ..processes import walks
     from ..processes.edge_lists import vertex_label
 
     if not marked:
         raise WeakLoopError("say which vertices of the edge list to search for, as in --marked 0,7.")
-    graph = walks.read_edge_list(path)
     if not weighted and len({weight for *_, weight in graph.edges(data="weight")} - {None}) > 1:
         warn("the edge list has weights, and they are ignored. Add --weighted to use them.")
     return [
@@ -70,11 +73,12 @@ def _file_walks(path: str, marked: tuple[str, ...], loop_weight: str, weighted: 
     "Repeat it for equally likely sets that share one schedule.",
 )
 @click.option("--weighted", is_flag=True, help="Use the third column of EDGES as weights.")
+@table_options
 @click.option("--loop-weight", default="0", metavar="W", help="Add a self-loop of this weight at every vertex.")
 @click.option("--schedule", "given", metavar="SCHEDULE", multiple=True, help="Score this instead of learning one.")
-@click.option("--measurement-price", default="0", metavar="X", help="What a measurement costs, in steps.")
+@takes_prices
 @click.option("--max-rounds", metavar="M", help="The longest restart length to choose.")
-@click.option("--seed", default="0", metavar="N", help="The same seed gives the same schedule.")
+@click.option("--seed", metavar="N", help="The same seed gives the same schedule (default: 0).")
 @click.option("--out", metavar="FILE", help="Save the learned schedule.")
 @click.option("--csv", "table_path", metavar="FILE", help="Save the table.")
 @click.option("--plot", metavar="FILE", help="Save a plot: .png, .pdf, .svg or .jpg.")
@@ -85,11 +89,13 @@ def walk(
     hypercube: str | None,
     marked: tuple[str, ...],
     weighted: bool,
+    header: bool | None,
+    encoding: str | None,
     loop_weight: str,
     given: tuple[str, ...],
-    measurement_price: str,
+    prices: "Prices | None",
     max_rounds: str | None,
-    seed: str,
+    seed: str | None,
     out: str | None,
     table_path: str | None,
     plot: str | None,
@@ -104,8 +110,11 @@ def walk(
         raise WeakLoopError("--weighted reads the weights in an edge list. Leave it out here.")
     if given and out is not None:
         raise WeakLoopError("--out saves a learned schedule, and with --schedule none is learned. Leave one out.")
+    refuse_unused("--header or --no-header", header, "an edge list", path)
+    refuse_unused("--encoding", encoding, "an edge list", path)
+    if given and seed is not None:
+        warn("--seed is for learning, and with --schedule nothing is learned, so it is not used. Leave one out.")
     from .. import checks, display, files, schedules
-    from ..analysis import Prices
     from ..processes import walks
     from ..report import compare_on_process
 
@@ -114,9 +123,11 @@ def walk(
         files.check_writable(target)
     if plot is not None:
         display.plot_format(plot)
-    prices, scored, interrupted = Prices(measurement=measurement_price), list(map(schedules.parse, given)), False
+    scored, interrupted = list(map(schedules.parse, given)), False
     if path is not None:
-        searches = _file_walks(path, marked, loop_weight, weighted)
+        searches = _file_walks(
+            walks.read_edge_list(path, header=header, encoding=encoding), marked, loop_weight, weighted
+        )
     elif torus is not None:
         searches = _torus_walks(torus, marked, loop_weight)
     else:
@@ -127,7 +138,7 @@ def walk(
 
         objective = StepsPerSuccess(searches, prices=prices, max_rounds=max_rounds)
         with progress_bar("Learning", transient=True) as report:
-            result = fit(objective, seed=checks.count(seed, "--seed"), callback=lambda now: report(now.fraction))
+            result = fit(objective, seed=checks.count(seed or 0, "--seed"), callback=lambda now: report(now.fraction))
         scored, interrupted = [result.schedule], result.interrupted
         if out is not None:
             schedules.save(result.schedule, out)
@@ -139,7 +150,7 @@ def walk(
     fields = {
         "walks": [search.name for search in searches],
         "steps_per_success": table.entries[0].steps_per_success,
-        "restart_after": table.entries[0].schedule.restart_after,
+        "restart_after": table.records()[0]["restart_after"],
         "rows": table.records(),
         "notes": table.notes,
         "out": out,

@@ -18,6 +18,7 @@ from ..errors import WeakLoopError
 from ..models.attempt import Timeline, Totals
 from ..models.model import Loop
 from ..models.restarts import Plan, Restarts, Rival
+from ..models.staleness import cached_while_unchanged
 from ..schedules import Schedule, Strategy
 from .adjoint import differentiable_totals
 from .families import Family
@@ -141,6 +142,15 @@ class CallsPerSuccess(Objective):
     def closed_forms(self) -> list[Schedule]:
         """The closed forms at their best parameters and restart lengths. The last makes no weak measurement."""
         return [form for form, _ in self.restarts.closed_forms().values()]
+
+    def _fingerprint(self) -> object:
+        return self.restarts.closed_forms()
+
+    @cached_while_unchanged
+    def best_closed_form(self) -> tuple[Schedule, float]:  # type: ignore[override]
+        """The best of `closed_forms`, and its score."""
+        best = min(self.closed_forms(), key=self.validate)
+        return best, self.score(best)
 
     def neutral_start(self) -> Schedule:
         """The best constant strength for a process, and the best closed form for a Grover loop.

@@ -95,6 +95,14 @@ class Restarts:
             raise LimitError(f"p must be at least {limits.MIN_P:g}, the smallest supported, got {self.low:g}.")
         self._per_octave = 512 if self.grover else None
         self._figures: dict[Schedule | Strategy, float] = {}
+        self._fingerprints = [model.fingerprint() for _, model in self.members]
+
+    def _refresh(self) -> None:
+        """Start afresh if a loop's parameters have changed in place."""
+        if self._fingerprints != [model.fingerprint() for _, model in self.members]:
+            vars(self).update(vars(self.with_loops(self.loops)))
+            for cached in "plain", "_tuned_on", "_closed_forms":
+                vars(self).pop(cached, None)
 
     def _grover_horizon(self) -> int:
         enough = math.ceil(2 / math.sqrt(self.low)) + 1 if self.low >= limits.MIN_P else 1
@@ -213,6 +221,7 @@ class Restarts:
 
     def counts(self, plan: Schedule | Strategy) -> Counts[float]:
         """The expected calls, queries, measurements and attempts for each success, as the mean over the loops."""
+        self._refresh()
         done = self.completed(plan) if isinstance(plan, Schedule) and plan.restart_after is None else plan
         attempts = done.attempts if isinstance(done, Strategy) else ((done, done.restart_after),)
         last = next((index for index, (_, rounds) in enumerate(attempts) if rounds is None), len(attempts))
@@ -236,6 +245,7 @@ class Restarts:
 
     def with_restart(self, plan: Plan) -> tuple[Plan, float]:
         """A schedule with its own restart length or else the best one, or a strategy as it is; and its figure."""
+        self._refresh()
         if not isinstance(plan, Strategy) and (plan := as_schedule(plan)).restart_after is None:
             plan, self._figures[plan] = self.best_restart(plan)
         elif plan not in self._figures:
@@ -286,6 +296,7 @@ class Restarts:
 
     def closed_forms(self) -> dict[str, tuple[Schedule, float]]:
         """Each closed form by its kind, at its best parameter and restart length, with its figure. `plain` is last."""
+        self._refresh()
         self._figures.update(self._closed_forms.values())
         return dict(self._closed_forms)
 

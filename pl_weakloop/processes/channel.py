@@ -33,8 +33,8 @@ class Channel(Dynamics, Summable):
     max_rounds = 100_000
 
     def __init__(self, kraus: Amplitudes, start: Amplitudes, target: Amplitudes) -> None:
-        self.kraus, self.start, self.target = kraus, start, target
-        self._read = target.conj().T
+        self.kraus, self.start, self.target = kraus.copy(), start.copy(), target.copy()
+        self._read = self.target.conj().T
 
     def _damped(self, matrix: Amplitudes, g: float) -> Amplitudes:
         """M·matrix·M."""

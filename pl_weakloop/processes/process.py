@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
 from .. import checks
 from ..analysis.prices import Prices, as_prices, total_price
@@ -15,12 +15,13 @@ from ..errors import WeakLoopError
 from ..models.attempt import Timeline
 from ..models.model import Model, as_model
 from ..models.restarts import Restarts
-from ..schedules import Schedule, ScheduleLike, as_schedule
+from ..models.staleness import cached_while_unchanged
+from ..schedules import Schedule, ScheduleLike, Strategy, as_schedule
 from ..summary import Summarised, Summary
 from . import matrices
 from .channel import Channel
 from .dynamics import Curves, Dynamics
-from .matrices import MatrixLike
+from .matrices import Amplitudes, Matrix, MatrixLike
 from .renewal import unitary_dynamics
 from .simulator import ProcessModel
 
@@ -40,9 +41,9 @@ class ProcessCost(Summarised):
         steps_per_success: (1 + Σ S_t)/success, with the sum over the rounds of one attempt. It may be infinite.
         measurements: for each success, the rounds with κ > 0 that the loop reaches, and the closing checks.
         total: the price of a success. A step is one call and one query.
-        success: the chance that one attempt succeeds; without restarts, that the loop ever stops.
+        success: the chance that an average attempt succeeds; without restarts, that the loop ever stops.
         never_stops: the chance that there is no success however long one waits, restarts included.
-        restart_after: the rounds in an attempt, or None without restarts.
+        restart_after: the rounds in an attempt (a strategy's first), or None without restarts.
         error: an estimate of the absolute error in `steps_per_success`. With restarts, that is rounding alone.
         prices: the prices in `total`.
     """
@@ -101,6 +102,10 @@ class Process(Summarised):
             )
         self.dynamics, self.name = dynamics, str(name)
 
+    def _fingerprint(self) -> object:
+        """What shows that a user's `Dynamics` has changed since a result was cached."""
+        return np.asarray(self.dynamics.weights(np.full(min(8, self.dynamics.max_rounds), 0.25))).tobytes()
+
     @staticmethod
     def from_unitary(step: MatrixLike, start: MatrixLike, target: MatrixLike) -> "Process":
         """The loop ψ → U·ψ. A target of rank 16 or less gets the renewal form, and any other the state vector.
@@ -131,8 +136,13 @@ class Process(Summarised):
         size = matrix.shape[0]
         if matrices.is_density_matrix(start, size):
             return Process.from_channel([matrix], start, target)
-        dynamics = unitary_dynamics(matrix, matrices.state_vector(start, size), matrices.target_basis(target, size))
-        return Process(dynamics, f"unitary step on {size:,} dimensions")
+        parts = matrix, matrices.state_vector(start, size), matrices.target_basis(target, size)
+        name = f"unitary step on {size:,} dimensions"
+        return (
+            _OperatorProcess(parts, name)
+            if isinstance(matrix, LinearOperator)
+            else Process(unitary_dynamics(*parts), name)
+        )
 
     @staticmethod
     def from_channel(kraus: Iterable[MatrixLike], start: MatrixLike, target: MatrixLike) -> "Process":
@@ -224,7 +234,7 @@ class Process(Summarised):
         """
         return self.problem.prices(backend, **options)
 
-    @cached_property
+    @cached_while_unchanged
     def p(self) -> float:
         """The chance that the start itself is in the target. Preparing and checking it takes 1/p steps a success."""
         return float(self.dynamics.weights(np.empty(0))[0])
@@ -268,7 +278,11 @@ class Process(Summarised):
         return self._curves(schedule, rounds).success[1:]
 
     def cost(
-        self, schedule: ScheduleLike, restart_after: NumberLike | None = None, *, prices: Prices | None = None
+        self,
+        schedule: ScheduleLike | Strategy,
+        restart_after: NumberLike | None = None,
+        *,
+        prices: Prices | None = None,
     ) -> ProcessCost:
         """The expected cost of a success: (1 + S_1 + … + S_m)/success with restarts, and 1 + Σ S_t without.
 
@@ -276,7 +290,7 @@ class Process(Summarised):
         that falls as b/t, a unitary loop's sum is an estimate, and is often infinite.
 
         Args:
-            schedule: the strengths. A function from t to κ needs `restart_after`.
+            schedule: the strengths, or a `Strategy`. A function from t to κ needs `restart_after`.
             restart_after: m (default: the schedule's own, and no restarts if it has none).
             prices: for the total. A step is one call and one query.
 
@@ -293,6 +307,15 @@ class Process(Summarised):
         inf
         """
         prices = as_prices(prices)
+        if isinstance(schedule, Strategy):
+            if restart_after is not None:
+                raise WeakLoopError("a strategy gives the length of each attempt itself. Leave out restart_after.")
+            counts, lengths = Restarts(self).counts(schedule), [rounds for _, rounds in schedule.attempts]
+            steps, total, never = counts.calls, total_price(prices, *counts), math.isinf(counts.calls)
+            error = 0.0 if never else 1e-16 * (max(filter(None, lengths), default=0) + 4) ** 2 * steps
+            return ProcessCost(
+                steps, counts.measurements, total, 1 / counts.attempts, float(never), lengths[0], error, prices
+            )
         if restart_after is None:
             restart_after = as_schedule(schedule).restart_after
         if restart_after is None:
@@ -352,6 +375,21 @@ class Process(Summarised):
         return f"<{type(self).__name__} {self.name!r}>"
 
 
+class _OperatorProcess(Process):
+    """A step that is a `LinearOperator` cannot be copied, so it is watched for changes."""
+
+    def __init__(self, parts: tuple[LinearOperator, Amplitudes, Matrix], name: str) -> None:
+        self._parts, self.name = parts, name
+
+    def _fingerprint(self) -> object:
+        step, start, _ = self._parts
+        return hash((step @ np.random.default_rng(0).random(start.size)).tobytes())
+
+    @cached_while_unchanged
+    def dynamics(self) -> Dynamics:  # type: ignore[override]
+        return unitary_dynamics(matrices.unitary(self._parts[0]), *self._parts[1:])
+
+
 class CircuitProcess(Process):
     """What `Process.from_circuit` makes. Its state is built on first use, so a large one can still be exported."""
 
@@ -366,7 +404,12 @@ class CircuitProcess(Process):
         wires = ", ".join(map(str, self._problem.wires))
         return Summary(self.name, fields={"wires": wires, "target": self._problem.target.description})
 
-    @cached_property
+    def _fingerprint(self) -> object:
+        from ..circuits.backends.plane import changeable_values
+
+        return changeable_values(self._problem)
+
+    @cached_while_unchanged
     def dynamics(self) -> Dynamics:  # type: ignore[override]
         from .gate_level import dynamics_of
 

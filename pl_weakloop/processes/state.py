@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
 from ..conventions import Floats
 from ..schedules import Schedule
@@ -25,9 +26,9 @@ class StateVector(Dynamics):
     """
 
     def __init__(self, step: Matrix, start: Amplitudes, target: Matrix) -> None:
-        self.step, self.target = step, target
+        self.step, self.target = (m if isinstance(m, LinearOperator) else m.copy() for m in (step, target))
         self.start = start.astype(np.result_type(step.dtype, start.dtype, target.dtype))
-        self._read = adjoint(target)
+        self._read = adjoint(self.target)
 
     def _target_parts(self, damping: Floats) -> Iterator[Amplitudes]:
         state = self.start

@@ -15,7 +15,7 @@ import numpy as np
 from .. import checks
 from ..analysis.prices import Prices
 from ..conventions import NumberLike, NumbersLike
-from ..errors import WeakLoopError
+from ..errors import WeakLoopError, warn
 from ..models.restarts import Restarts, Rival, rivals_of
 from ..models.rivals import best_parameter, capped_harmonic
 from ..schedules import Schedule, as_schedule
@@ -58,6 +58,9 @@ class Walk(Process):
         loops = f", self-loops of weight {self.loop_weight:.3g}" if self.loop_weight else ""
         name = f"{graph.name}, {len(numbered):,} marked{loops}"
         super().__init__(graph.dynamics(self._numbers, self.loop_weight), name)
+
+    def _fingerprint(self) -> object:
+        return None  # the graph was copied
 
     @cached_property
     def problem(self) -> "Problem":
@@ -248,6 +251,8 @@ def lackadaisical(walk: Walk, loop_weight: NumberLike | None = None, *, prices: 
     """
     if not isinstance(walk, Walk):
         raise WeakLoopError(f"walk must come from walks.coined, torus or hypercube, got {checks.shown(walk)}.")
+    if loop_weight is not None and prices is not None:
+        warn("prices only choose the loop weight, and loop_weight is given, so they are not used. Leave one out.")
     if loop_weight is None:
         loop_weight = _best_loop_weight([walk], Restarts(walk, prices=prices))
     return Walk(walk._graph, walk.marked, loop_weight)

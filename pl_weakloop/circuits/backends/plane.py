@@ -11,7 +11,7 @@ from ...conventions import Floats, Integers
 from ...models.channels.sampling import NOTHING, draw, draw_in_chunks
 from ..abilities import abilities_of
 from ..gates import unqueued
-from ..gates.states import State
+from ..gates.states import State, can_change
 from ..oracles import ProblemBase
 from ..oracles.vectors import Vectors
 from ..problems import Problem
@@ -20,6 +20,11 @@ from ..templates.rounds import round_for
 from .base import Attempts, Backend, Request
 
 _ROUNDING = 1e-13  # an amplitude this small is what rounding leaves of zero
+
+
+def changeable_values(problem: ProblemBase) -> list[bytes]:
+    """The present values of the parameters that an optimiser may change in place."""
+    return [np.asarray(qp.math.unwrap([value])[0]).tobytes() for value in problem.parameters if can_change(value)]
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import ClassVar, TypeAlias, cast
+from typing import ClassVar, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pennylane as qp
@@ -14,9 +14,9 @@ from pennylane.operation import Operator
 from pennylane.ops import Adjoint, Controlled
 from pennylane.typing import TensorLike
 
-from ... import checks
+from ... import checks, limits
 from ...conventions import Booleans, NumberLike
-from ...errors import WeakLoopError, warn
+from ...errors import LimitError, WeakLoopError, warn
 from ...formulas import Predicate
 from ...formulas.strings import as_strings
 from ...planning.plans import BLIND_CIRCUIT_ROUNDS, Guarantee, Plan, plan
@@ -24,7 +24,7 @@ from ...schedules import ScheduleLike, Strategy, as_schedule, harmonic
 from .. import gates
 from ..gates import Gates, Wire, arguments, unqueued
 from ..gates.arguments import Circuit, WireList
-from ..oracles.base import Frame
+from ..oracles.base import Frame, ProblemBase
 from ..problems import Problem, Resources, Target
 from ..templates import Oracle, Piece, Round
 from ..templates.base import Template
@@ -32,6 +32,7 @@ from ..templates.rounds import MarkerRound, OracleRound, round_for
 
 TargetLike: TypeAlias = Mapping[Wire, int] | Iterable[str | int] | np.ndarray | Circuit | Problem
 
+_Problem = TypeVar("_Problem", bound=ProblemBase)
 _ANY_MATRIX = qp.QubitUnitary, qp.DiagonalQubitUnitary, qp.Hermitian, qp.Projector
 _DEFAULT_B = 20  # a state that is seldom at the target needs a larger b in b/t than Grover's does
 _SHORTER_ATTEMPTS, _BLIND_ROUNDS = (32, 64, 128, 256, 512, 1024, 2048), 4096
@@ -86,7 +87,7 @@ class BodyProblem(Problem):
     ) -> "BodyProblem":
         """See `Process.from_circuit`."""
         preparation = () if prepare is None else arguments.operators(prepare, "prepare")
-        body = arguments.operators(step, "step")
+        body = arguments.owned(arguments.operators(step, "step"))
         _check_unitary(body)
         plain = _plain_problem(preparation, body, target, wires)
         if outside := {wire for op in preparation + body for wire in op.wires}.difference(plain.wires):
@@ -97,10 +98,10 @@ class BodyProblem(Problem):
         fields |= {"preparation": preparation, "uniform": False, "p0": None}
         return BodyProblem(step=body, flips_target=bool(flips_target), **fields)
 
-    @cached_property
+    @property
     def step_gates(self) -> Gates:
         """The step as small gates, without the sign flip."""
-        return gates.lowered(self.step)
+        return self._lowered("step", lambda: self.step)
 
     @cached_property
     def resources(self) -> Resources:
@@ -115,14 +116,14 @@ class BodyProblem(Problem):
         return [*super().parameters, *qp.pytrees.flatten(self.step)[0]]
 
     @unqueued
-    def with_parameters(self, parameters: Sequence[TensorLike]) -> Problem:
+    def with_parameters(self, parameters: Sequence[TensorLike]) -> Self:
         own, structure = qp.pytrees.flatten(self.step)
         split = len(parameters) - len(own)
         others = super().with_parameters(parameters[:split])
         return _with_step(others, qp.pytrees.unflatten(parameters[split:], structure)) if own else others
 
     @unqueued
-    def map_wires(self, wire_map: Mapping[Wire, Wire]) -> Problem:
+    def map_wires(self, wire_map: Mapping[Wire, Wire]) -> Self:
         return _with_step(super().map_wires(wire_map), [op.map_wires(wire_map) for op in self.step])
 
     def _flatten(self) -> tuple[tuple[Operator, ...], Frame]:
@@ -131,7 +132,7 @@ class BodyProblem(Problem):
         return operators + self.step, (_with_step(frame, [None] * len(self.step)), split)
 
     @staticmethod
-    def _unflatten(operators: Sequence[Operator], metadata: Frame) -> Problem:
+    def _unflatten(operators: Sequence[Operator], metadata: Frame) -> ProblemBase:
         split = len(operators) - len(vars(metadata[0])["step"])
         return _with_step(Problem._unflatten(operators[:split], metadata), operators[split:])
 
@@ -164,6 +165,11 @@ def _check_unitary(step: Sequence[Operator]) -> None:
 def _reflection(projector: ArrayLike, wires: Sequence[Wire]) -> Operator:
     """I − 2Π, from Π or from the one state that it holds."""
     array, size = np.asarray(projector), 2 ** len(wires)
+    if array.shape == (size,) and size * size > 2**limits.MAX_QUBITS:
+        raise LimitError(
+            f"a state as the target becomes a dense matrix, on at most {limits.MAX_QUBITS // 2} wires, got "
+            f"{len(wires)}. Give basis states or a circuit for I − 2Π, or use Process.from_unitary."
+        )
     array = np.outer(array, array.conj()) if array.shape == (size,) else array
     if array.shape != (size, size) or not np.allclose(array @ array.conj().T, array, atol=1e-8):
         raise WeakLoopError(
@@ -173,9 +179,8 @@ def _reflection(projector: ArrayLike, wires: Sequence[Wire]) -> Operator:
     return qp.QubitUnitary(np.eye(size) - 2 * array, wires)
 
 
-def _with_step(problem: Problem, step: Iterable[Operator]) -> BodyProblem:
-    assert isinstance(problem, BodyProblem)
-    return dataclasses.replace(problem, step=tuple(step))
+def _with_step(problem: _Problem, step: Iterable[Operator | None]) -> _Problem:
+    return dataclasses.replace(problem, step=tuple(step))  # type: ignore[call-arg]
 
 
 def _plain_problem(
