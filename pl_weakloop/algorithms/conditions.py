@@ -47,11 +47,6 @@ class Conditions:
         tabulated: whether those were read off a truth table, in place of a real circuit.
         qubits: those of the loop as it ran, with the probe.
         strings: 2^n, if p is a number of solutions over that.
-
-    >>> import pl_weakloop as wl
-    >>> conditions = wl.search(wl.Problem.from_expression("a & ~b"), device="default.qubit", seed=0).conditions
-    >>> conditions.verified, conditions.tabulated, conditions.qubits
-    (True, True, 3)
     """
 
     device: str

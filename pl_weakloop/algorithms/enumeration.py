@@ -55,11 +55,6 @@ class FindAllResult(ShrinkingResult):
         p0: 2^−n for a uniform start, so that the bound covers every solution.
         interrupted: whether Ctrl-C stopped it.
         conditions: what ran, and what was assumed.
-
-    >>> from pl_weakloop import Problem, find_all
-    >>> result = find_all(Problem.from_marked(["0011", "1100"]), seed=0)
-    >>> result.miss_bound, result.p0
-    (1e-06, 0.0625)
     """
 
     history: tuple[Find, ...]

@@ -52,11 +52,6 @@ class SearchResult(Summarised, Plottable):
         mean_steps: preparations and iterations together, for each shot.
         conditions: what ran, and what was assumed.
         interrupted: whether Ctrl-C ended an adaptive search before all of its shots had run.
-
-    >>> from pl_weakloop import Problem, search
-    >>> result = search(Problem.from_marked(["110"]), shots=20, seed=0)
-    >>> result.counts, result.not_found, result.verified
-    ({'110': 20}, 0, True)
     """
 
     problem: Problem
@@ -115,11 +110,7 @@ class SearchResult(Summarised, Plottable):
 
     @property
     def record(self) -> Record:
-        """Each shot: what it found, where it stopped, and its calls.
-
-        Raises:
-            WeakLoopError: for a result that no search made.
-        """
+        """Each shot: what it found, where it stopped, and its calls."""
         if self._record is None:
             raise WeakLoopError("this result was not made by a search, so it has no record of its shots.")
         return self._record

@@ -156,8 +156,8 @@ def expected_cost(
     Args:
         schedule: a `Schedule` or a `Strategy`; or, with `max_rounds`, a plain function of the round.
         p: the target probability, a number or an array.
-        max_rounds: the cost of one run with this budget instead, whether it succeeds or not. A strategy's rounds
-            count on through its attempts, and the measurement that closes an attempt is one of them.
+        max_rounds: the cost of one run with this budget instead, whether it succeeds or not. `Strategy` says how
+            the rounds of several attempts count.
         rtol: the relative error to aim for.
         prices: what `Cost.total` is reckoned in. By default, only calls count.
 

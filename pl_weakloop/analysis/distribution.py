@@ -39,10 +39,7 @@ def stopping_probabilities(schedule: ScheduleLike | Strategy, p: NumbersLike, ro
     """P(T = t) = κ(t)·y_t² for t = 1 … `rounds`, on an axis that follows those of `p`. y_t is the target amplitude.
 
     Each is computed directly, not as a difference. A schedule's restarts play no part; those of a `Strategy` do.
-
-    Raises:
-        WeakLoopError: if a p is not in (0, 1].
-        LimitError: if `rounds` is above `limits.MAX_BLOCKS`.
+    `rounds` may be up to `limits.MAX_BLOCKS`.
 
     >>> stopping_probabilities(lambda t: 1, 0.25, 3)
     array([0.25    , 0.5625  , 0.140625])
@@ -66,9 +63,6 @@ def stopping_quantile(schedule: Schedule | Strategy, p: NumberLike, q: NumberLik
     """The first round by which the loop has stopped with probability at least q, or infinity if there is none.
 
     A schedule's restarts play no part; those of a `Strategy` do. Rounds are tried up to `limits.MAX_ROUNDS`.
-
-    Raises:
-        WeakLoopError: if `p` or `q` is out of range.
 
     >>> from pl_weakloop import schedules
     >>> stopping_quantile(schedules.lower_bounded(1e-4), 1e-4, 0.5)

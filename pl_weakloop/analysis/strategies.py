@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,13 +57,14 @@ def _once_through(attempts: Sequence[tuple[Schedule, int | None]], p: Floats, rt
     most_calls = (np.inf if rounds is None else calls_for(float(rounds)) for _, rounds in reversed(attempts))
     still_to_come = reversed(list(accumulate(most_calls)))
     result = np.zeros((6, p.size))
-    live, theta, sums = np.arange(p.size), grover_angle(p), result.copy()
+    live, theta, sums = np.flatnonzero(p), grover_angle(p), result.copy()
     reach, reach_error = np.ones_like(p), np.zeros_like(p)
     for (schedule, rounds), later in zip(attempts, still_to_come, strict=True):
         matters = reach + reach_error > _NEGLIGIBLE / later if later < np.inf else reach > HALTED
         if np.count_nonzero(matters) < (0.8 if later < np.inf else 1) * live.size:
             result[:, live] = sums
-            live, theta, sums, reach, reach_error = (a[..., matters] for a in (live, theta, sums, reach, reach_error))
+            live, theta, sums = live[matters], theta[matters], sums[:, matters]
+            reach, reach_error = reach[matters], reach_error[matters]
         if not live.size:
             break
         if quick and rounds is not None and schedule.is_silent(rounds):
@@ -135,7 +136,8 @@ def log_failure(schedule: Schedule, p: Floats, rounds: int, rtol: float = 1e-8) 
 def amplitudes_after(strategy: Strategy, p: Floats, rounds: Rounds, rtol: float, norm_only: bool) -> Floats:
     """`final_amplitudes` in the attempt that is under way, scaled by the amplitude of reaching that attempt."""
     period = pass_length(strategy)
-    passes, left = (0 * rounds, rounds) if period > rounds.max(initial=0) else (rounds // period, rounds % period)
+    passes = 0 * rounds if period > rounds.max(initial=0) else rounds // int(period)
+    left: Any = rounds % int(period) if passes.any() else rounds
     state, log_reach, pending = np.empty((2, p.size)), np.zeros(p.size), np.ones(p.size, bool)
     distinct, lanes = np.unique(p, return_inverse=True)
     for schedule, length in strategy.attempts:

@@ -222,6 +222,7 @@ def export(
     """Write the loop for a PROBLEM as OpenQASM 3."""
     chosen, problem = _read_schedule(schedule), read_problem(path, expr, marked, encoding)
     from ..circuits import to_qasm3
+    from ..schedules import as_schedule
 
-    program = to_qasm3(problem, chosen, **options)
+    program = to_qasm3(problem, None if chosen is None else as_schedule(chosen), **options)
     emit(as_json, program.rstrip("\n"), {"qasm": program})

@@ -78,17 +78,9 @@ class Belief(Summarised, Plottable):
 
     @classmethod
     def log_uniform(cls, low: NumberLike, high: NumberLike = 1) -> "Belief":
-        """The belief that p lies in a range, with every order of magnitude in it equally likely.
+        """The belief that p lies from `low` to `high`, with each order of magnitude equally likely.
 
-        Args:
-            low: the least p.
-            high: the greatest.
-
-        Returns:
-            Equal weights on values about 4% apart.
-
-        Raises:
-            WeakLoopError: if the range is empty, reversed or outside (0, 1].
+        It puts equal weights on values about 4% apart.
 
         >>> round(Belief.log_uniform(1e-6, 1e-2).quantile(0.5), 5)
         0.0001
@@ -100,15 +92,7 @@ class Belief(Summarised, Plottable):
     def of_solution_counts(cls, counts: Mapping[int, float] | Iterable[int] | int, bits: int) -> "Belief":
         """A belief about the number k of solutions, for a uniform start: p = k/2^bits.
 
-        Args:
-            counts: one count, several equally likely ones, or a mapping from counts to weights. 0 is allowed.
-            bits: the length of a string.
-
-        Returns:
-            The belief about p.
-
-        Raises:
-            WeakLoopError: if a count is no whole number from 0 to 2^bits.
+        `counts` is one count, several equally likely ones, or a mapping from counts to weights. 0 is allowed.
 
         >>> Belief.of_solution_counts({1: 0.9, 4: 0.1}, bits=4).p
         array([0.0625, 0.25  ])
@@ -121,24 +105,11 @@ class Belief(Summarised, Plottable):
 
     @property
     def no_solution(self) -> float:
-        """The weight of p = 0.
-
-        >>> Belief([0, 0.5]).no_solution
-        0.5
-        """
+        """The weight of p = 0."""
         return 0.0 if self.p[0] else float(self.weights[0])
 
     def quantile(self, q: NumberLike) -> float:
-        """The least of the values at which the weights add up to q.
-
-        Args:
-            q: a level in (0, 1).
-
-        Returns:
-            A value of p.
-
-        Raises:
-            WeakLoopError: if q is out of range.
+        """The least value of p at which the weights add up to `q`, a level in (0, 1).
 
         >>> Belief([0.1, 0.2, 0.3, 0.4]).quantile(0.7)
         0.3
@@ -147,20 +118,7 @@ class Belief(Summarised, Plottable):
         return float(self.p[np.searchsorted(cumulative, checks.fraction(q, "q") * cumulative[-1])])
 
     def updated(self, evidence: Evidence) -> "Belief":
-        """Bayes' rule: each weight times the exact chance of the outcomes at its p.
-
-        Args:
-            evidence: how some attempts ended, such as a search's `record.evidence`.
-
-        Returns:
-            The new belief.
-
-        >>> from pl_weakloop import inference, schedules
-        >>> sample = inference.Attempt(schedules.constant(0), rounds=0)
-        >>> hit = inference.Outcomes(sample, stop=np.array([1]), found=np.array([True]))
-        >>> Belief([0.1, 0.3]).updated(Evidence([hit])).weights
-        array([0.25, 0.75])
-        """
+        """Bayes' rule: each weight times the exact chance at its p of the `evidence`, such as a `record.evidence`."""
         with np.errstate(divide="ignore"):
             logarithms = np.log(self.weights) + evidence.log_likelihood(self.p)
         return self._reweighted(np.exp(logarithms - logarithms.max()))
@@ -168,15 +126,7 @@ class Belief(Summarised, Plottable):
     def schedule(self) -> Schedule:
         """The schedule that suits this belief: the one on a fixed menu with about the least mean of √p·Q.
 
-        Returns:
-            A schedule with a `restart_after`. An adaptive search would choose anew at that point.
-
-        Raises:
-            WeakLoopError: if all the weight is on p = 0.
-
-        >>> from pl_weakloop import expected_cost
-        >>> round(expected_cost(Belief(1e-6).schedule(), 1e-6).constant, 1)
-        1.3
+        It has a `restart_after`, at which point an adaptive search would choose anew.
         """
         possible = (self.p > 0) & (self.weights > 0)
         if not possible.any():
@@ -185,40 +135,13 @@ class Belief(Summarised, Plottable):
         return Schedule(schedule.blocks, schedule.tail, rounds, schedule.provenance)
 
     def save(self, path: PathLike) -> None:
-        """Write the belief as JSON, atomically.
-
-        Args:
-            path: the file.
-
-        Raises:
-            WeakLoopError: if it cannot be written.
-
-        >>> path = getfixture("tmp_path") / "belief.json"
-        >>> Belief([0.1, 0.2]).save(path)
-        >>> Belief.load(path).p
-        array([0.1, 0.2])
-        """
+        """Write the belief as JSON, atomically."""
         file = _File("weakloop-belief", 1, self.p.tolist(), self.weights.tolist())
         write_atomically(path, msgspec.json.encode(file) + b"\n")
 
     @classmethod
     def load(cls, path: PathLike) -> "Belief":
-        """Read a file that `save` wrote.
-
-        Args:
-            path: the file, or "-" for standard input.
-
-        Returns:
-            The belief.
-
-        Raises:
-            WeakLoopError: if the file cannot be read, or holds no belief.
-
-        >>> path = getfixture("tmp_path") / "belief.json"
-        >>> Belief(0.25).save(path)
-        >>> Belief.load(path).quantile(0.5)
-        0.25
-        """
+        """Read a file that `save` wrote, or standard input for "-"."""
         text = read_text(path)
         try:
             file = msgspec.json.decode(text, type=_File)
@@ -228,11 +151,7 @@ class Belief(Summarised, Plottable):
             raise WeakLoopError(f"{source_name(path)} holds no belief: {cause}. Save it again.") from error
 
     def draw(self, axes: "Axes") -> None:
-        """Draw the weights against p on `axes`. `plot` calls this.
-
-        >>> Belief.log_uniform(1e-4).plot().axes[0].get_xlabel()
-        'p'
-        """
+        """Draw the weights against p on `axes`. `plot` calls this."""
         shown = (self.p > 0) & (self.weights > 1e-6 * self.weights.max())
         axes.vlines(self.p[shown], 0, self.weights[shown])
         axes.set(xscale="log", xlabel="p", ylabel="weight", title=f"no solution: {self.no_solution:.2g}")

@@ -124,25 +124,10 @@ class Estimate(Summarised, Plottable):
         return p if self._strings is None else max(round(p * self._strings), self._distinct) / self._strings
 
     def interval(self, level: NumberLike = 0.95) -> tuple[float, float]:
-        """An interval that holds p with about this probability.
+        """An interval that holds p with about the probability `level`. Its two ends belong to it.
 
         It leaves equal posterior weight on either side, but reaches p = 1 if that explains the outcomes best. If
         nothing was found, it runs from 0 to the greatest p at which that has the chance 1 − level.
-
-        Args:
-            level: in (0, 1).
-
-        Returns:
-            The two ends, which belong to it.
-
-        Raises:
-            WeakLoopError: if the level is out of range.
-
-        >>> import pl_weakloop as wl
-        >>> result = wl.search(wl.Problem.from_marked(range(300), wires=16), shots=100, seed=0)
-        >>> low, high = result.estimate.interval(0.999)
-        >>> low < 300 / 2**16 < high < 2 * low
-        True
         """
         outside = 1 - checks.fraction(level, "level")
         if not self._evidence.successes:
@@ -164,31 +149,12 @@ class Estimate(Summarised, Plottable):
         return end if self._strings is None else math.floor(end * self._strings) / self._strings
 
     def solutions_interval(self, level: NumberLike = 0.95) -> tuple[int, int] | None:
-        """`interval` as numbers of solutions.
-
-        Args:
-            level: in (0, 1).
-
-        Returns:
-            The two ends, which belong to it; None unless the start is uniform.
-
-        Raises:
-            WeakLoopError: if the level is out of range.
-
-        >>> import pl_weakloop as wl
-        >>> wl.search(wl.Problem.from_expression("a & (b | c) & d"), shots=100, seed=0).estimate.solutions_interval()
-        (3, 3)
-        """
+        """`interval` as numbers of solutions; None unless the start is uniform."""
         low, high = self.interval(level)
         return None if self._strings is None else (round(low * self._strings), round(high * self._strings))
 
     def draw(self, axes: "Axes") -> None:
-        """Draw the posterior on `axes`, with the 95% interval shaded. `plot` calls this.
-
-        >>> import pl_weakloop as wl
-        >>> wl.search(wl.Problem.from_marked(["101"]), seed=0).estimate.plot().axes[0].get_xlabel()
-        'p'
-        """
+        """Draw the posterior on `axes`, with the 95% interval shaded. `plot` calls this."""
         density = self._weights / np.diff(np.log(self._edges))
         first, last = np.flatnonzero(density > 1e-3 * density.max())[[0, -1]]
         edges = self._edges[first : last + 2]

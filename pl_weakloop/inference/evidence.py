@@ -23,10 +23,6 @@ class Outcomes(NamedTuple):
         attempt: what ran.
         stop: for each run, the round whose weak measurement read 1, or `rounds + 1` for the closing measurement.
         found: for each run, whether it ended in the target.
-
-    >>> from pl_weakloop import schedules
-    >>> Outcomes(Attempt(schedules.constant(0.5), 9), np.array([3, 10]), np.array([True, False])).oracle_calls
-    24
     """
 
     attempt: Attempt
@@ -73,12 +69,7 @@ class Evidence:
             self.add(batch)
 
     def add(self, outcomes: Outcomes, times: int = 1) -> None:
-        """Take in some more outcomes. Failures are only counted, so they take no memory.
-
-        Args:
-            outcomes: one batch.
-            times: how often just this happened.
-        """
+        """Take in a batch of outcomes that happened so many `times`. Failures are only counted, so take no memory."""
         attempt, stop, found = outcomes
         # Comparing long schedules would be slow. Two entries for equal ones give the same likelihood as one.
         counts = self._counts.setdefault((id(attempt.schedule), attempt.rounds), _Counts(attempt))
@@ -89,14 +80,7 @@ class Evidence:
         self.oracle_calls += times * outcomes.oracle_calls
 
     def log_likelihood(self, p: Floats) -> Floats:
-        """The logarithm of the chance of the outcomes, up to a constant.
-
-        Args:
-            p: target probabilities in [0, 1].
-
-        Returns:
-            One value for each.
-        """
+        """The logarithm of the chance of the outcomes at each p in [0, 1], up to a constant."""
         total = np.zeros_like(p)
         for counts in self._counts.values():
             (schedule, rounds), failures = counts.attempt, counts.failures

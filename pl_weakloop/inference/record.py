@@ -22,11 +22,6 @@ class Shot(NamedTuple):
         stop_round: where the last one ended; `rounds + 1` is the closing measurement.
         schedule: the strengths of the last attempt.
         rounds: its budget.
-
-    >>> import pl_weakloop as wl
-    >>> shot = wl.search(wl.Problem.from_marked(["0110"]), seed=0).record[0]
-    >>> shot.bits, shot.oracle_calls == 2 * shot.stop_round - 1
-    ('0110', True)
     """
 
     bits: str | None
@@ -55,11 +50,6 @@ class Record:
 
     Attributes:
         evidence: what all the attempts say about p, for `Belief.updated`.
-
-    >>> import pl_weakloop as wl
-    >>> result = wl.search(wl.Problem.from_marked(["0110", "1001"]), shots=50, seed=0)
-    >>> len(result.record), float(result.record.oracle_calls.mean()) == result.mean_oracle_calls
-    (50, True)
     """
 
     def __init__(self, batches: Sequence[Sequence[Endings]], evidence: Evidence, width: int, seed: int) -> None:

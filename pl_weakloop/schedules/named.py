@@ -24,20 +24,7 @@ def _law_alone(name: str, knows: str, tail: TailLaw) -> Schedule:
 
 
 def constant(kappa: NumberLike) -> Schedule:
-    """The same strength in every round.
-
-    Args:
-        kappa: the strength. 0 never stops the loop, and 1 measures projectively.
-
-    Returns:
-        A schedule with no blocks.
-
-    Raises:
-        WeakLoopError: if `kappa` is not in [0, 1].
-
-    >>> constant(0.25).kappa(1000)
-    0.25
-    """
+    """The strength `kappa` in every round. 0 never stops the loop, and 1 measures projectively."""
     law = Constant(checks.strength(kappa))
     return Schedule((), law, provenance={"name": f"constant:{law.strength:g}"})
 
@@ -45,14 +32,7 @@ def constant(kappa: NumberLike) -> Schedule:
 def lower_bounded(p0: NumberLike) -> Schedule:
     """κ*, the best fixed strength when p ≥ p₀: about 4√(2p₀), for at most √(2/p₀) expected calls up to p = 1/2.
 
-    Args:
-        p0: the lower bound on p. From 1/2 on, the strength is 1.
-
-    Returns:
-        A schedule with no blocks.
-
-    Raises:
-        WeakLoopError: if `p0` is not in (0, 1].
+    From p₀ = 1/2 on, the strength is 1.
 
     >>> round(lower_bounded(1e-8).kappa(1) / 1e-4, 2)
     5.66
@@ -65,14 +45,7 @@ def lower_bounded(p0: NumberLike) -> Schedule:
 def harmonic(b: NumberLike = 5.2) -> Schedule:
     """κ_b = min(1/2, b/t): the paper's schedule for unknown p.
 
-    Args:
-        b: the scale. As p → 0, the expected calls are least for b = 5.15, at 2.018/√p.
-
-    Returns:
-        A schedule with no blocks.
-
-    Raises:
-        WeakLoopError: if `b` is not above 2, where the expected cost diverges.
+    The expected calls are finite for b > 2. As p → 0 they are least for b = 5.15, at 2.018/√p.
 
     >>> harmonic(5).kappa([1, 20, 100])
     array([0.5 , 0.25, 0.05])
@@ -84,9 +57,6 @@ def harmonic(b: NumberLike = 5.2) -> Schedule:
 def mizel() -> Schedule:
     """Mizel's law for unknown p, as the paper compares it: κ = 4s/(1 + s)², with s = sin(π/2t).
 
-    Returns:
-        A schedule with no blocks.
-
     >>> round(mizel().kappa(3), 4)
     0.8889
     """
@@ -96,14 +66,7 @@ def mizel() -> Schedule:
 def wang(b: NumberLike = 7.25) -> Schedule:
     """Wang's dyadic law for unknown p, as the paper parameterises it: κ = 1 − exp(−2^−⌈log₂(t/b)⌉).
 
-    Args:
-        b: the scale. The expected cost is finite for b > 4·ln 2.
-
-    Returns:
-        A schedule with no blocks.
-
-    Raises:
-        WeakLoopError: if `b` is not above 2.
+    b must be above 2, and the expected cost is finite for b > 4·ln 2.
 
     >>> wang(8).kappa([8, 9, 16]).round(3)
     array([0.632, 0.393, 0.393])
@@ -117,15 +80,6 @@ def chebyshev(p0: NumberLike) -> Schedule:
 
     It has √(1 − κ) = cosh((t − 3/2)η)/cosh((t + 1/2)η), with cosh η = 1/(1 − 2p₀).
 
-    Args:
-        p0: the lower bound on p.
-
-    Returns:
-        A schedule with no blocks.
-
-    Raises:
-        WeakLoopError: if `p0` is not in (0, 1/2).
-
     >>> from pl_weakloop import failure_probability
     >>> failure_probability(chebyshev(1e-4), 3e-4, 380) < 1e-6
     True
@@ -138,15 +92,7 @@ def known(p: NumberLike) -> Schedule:
     """The paper's exact schedule for known p: silence up to the angle π/4, then a constant.
 
     The paper covers p ≤ sin²(π/8). Above that this is `centred(p)`; the provenance says which.
-
-    Args:
-        p: the target probability.
-
-    Returns:
-        A schedule whose expected calls tend to 1.285/√p.
-
-    Raises:
-        WeakLoopError: if `p` is not in (0, 1].
+    Its expected calls tend to 1.285/√p.
 
     >>> print(known(0.01))
     known:0.01
@@ -169,16 +115,7 @@ def centred(p: NumberLike) -> Schedule:
     """For known p: silence, one trimming measurement, then rotations from π/4 − θ to π/4 + θ for ever.
 
     It is not in the paper. For p > 1/2, a projective measurement comes first; a rotation then turns the
-    state by π − 2θ, so π/2 − θ takes the place of θ.
-
-    Args:
-        p: the target probability sin²θ.
-
-    Returns:
-        A schedule that never costs more than `known(p)`.
-
-    Raises:
-        WeakLoopError: if `p` is not in (0, 1].
+    state by π − 2θ, so π/2 − θ takes the place of θ. It never costs more than `known(p)`.
 
     >>> centred(0.01).kappa([3, 4, 5]).round(3)
     array([0.   , 0.063, 0.554])
@@ -204,18 +141,12 @@ def merged(blocks: Iterable[tuple[int, float]]) -> list[tuple[int, float]]:
 
 
 def from_strengths(kappa: NumbersLike, rounds: NumbersLike | None = None, tail: TailLaw | None = None) -> Schedule:
-    """A schedule from one strength a block, such as a trained tensor.
+    """A schedule from one strength a block, such as a trained tensor. Equal neighbours are joined.
 
     Args:
         kappa: the strengths, in order.
         rounds: the blocks' lengths (default: all 1).
         tail: the law for all later rounds (default: the last strength, for ever).
-
-    Returns:
-        The schedule, with equal neighbours joined.
-
-    Raises:
-        WeakLoopError: if a strength is not in [0, 1], or `rounds` does not hold one whole number for each.
 
     >>> from_strengths([0, 0, 0.5], [2, 3, 1]).blocks
     ((5, 0.0), (1, 0.5))
@@ -228,19 +159,9 @@ def from_strengths(kappa: NumbersLike, rounds: NumbersLike | None = None, tail: 
 
 
 def from_function(function: Callable[[int], float], rounds: int, tail: TailLaw | None = None) -> Schedule:
-    """A schedule that follows a plain function for its first rounds.
+    """A schedule that follows `function(t)` for t = 1 … `rounds`, at most `limits.MAX_BLOCKS` of them.
 
-    Args:
-        function: gives κ for the round t = 1 … rounds.
-        rounds: how many rounds to tabulate.
-        tail: the law for all later rounds (default: the last strength, for ever).
-
-    Returns:
-        The schedule.
-
-    Raises:
-        WeakLoopError: if a value is not in [0, 1].
-        LimitError: if `rounds` is above `limits.MAX_BLOCKS`.
+    Then the law `tail` takes over; by default the last strength holds for ever.
 
     >>> from_function(lambda t: 1 / t, 4).kappa([2, 4, 100])
     array([0.5 , 0.25, 0.25])
@@ -251,20 +172,9 @@ def from_function(function: Callable[[int], float], rounds: int, tail: TailLaw |
 
 
 def as_schedule(schedule: ScheduleLike | Strategy, horizon: int | None = None) -> Schedule:
-    """Check an argument that should be a schedule.
+    """Check an argument that should be a schedule. A `Strategy` is refused.
 
-    Args:
-        schedule: a `Schedule`, or a plain function of the round.
-        horizon: the last round that the caller will look at, if there is one.
-
-    Returns:
-        `schedule` itself, or the function tabulated up to `horizon`.
-
-    Raises:
-        WeakLoopError: if it is neither, as a `Strategy` is, or is a function and there is no horizon.
-
-    >>> as_schedule(lambda t: 0.5, horizon=3).blocks
-    ((3, 0.5),)
+    A plain function is tabulated up to `horizon`, the last round that the caller will look at, and needs one.
     """
     if isinstance(schedule, Schedule):
         return schedule

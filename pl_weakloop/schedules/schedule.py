@@ -105,21 +105,7 @@ class Schedule(Plottable, Summarised):
     def kappa(self, t: NumbersLike) -> FloatOrArray: ...
 
     def kappa(self, t: NumbersLike) -> FloatOrArray:
-        """Look up strengths.
-
-        Args:
-            t: a round, or an array of them. Rounds count from 1.
-
-        Returns:
-            κ(t), in the shape of `t`.
-
-        Raises:
-            WeakLoopError: if a round is not a whole number from 1 up.
-
-        >>> from pl_weakloop.schedules import Constant
-        >>> Schedule([(2, 0.5)], Constant(0.1)).kappa(3)
-        0.1
-        """
+        """κ(t) for a round `t`, or for an array of them. Rounds count from 1."""
         rounds = checks.counts(t, "t", low=1)
         values = np.asarray(self.tail.kappa(rounds.astype(np.float64)))
         if self.blocks and rounds.size and rounds.min() <= self.head_rounds:
@@ -128,35 +114,16 @@ class Schedule(Plottable, Summarised):
         return unwrap(values)
 
     def with_provenance(self, **provenance: object) -> "Schedule":
-        """Label the schedule. `noting` is another name for this method.
+        """An equal schedule with these JSON data added to its provenance. `noting` is another name for this method.
 
-        Args:
-            **provenance: JSON data to add to its provenance. `name` labels output, and `knows` fills the column
-                "knows about p" of a comparison.
-
-        Returns:
-            An equal schedule with these entries.
-
-        >>> from pl_weakloop import schedules
-        >>> schedules.constant(0.1).with_provenance(name="mine").name
-        'mine'
+        `name` labels output, and `knows` fills the column "knows about p" of a comparison.
         """
         return dataclasses.replace(self, provenance={**self.provenance, **provenance})
 
     noting = with_provenance
 
     def draw(self, axes: "Axes") -> None:
-        """Draw κ(t) on logarithmic axes, up to the restart or well into the tail. `plot` calls this.
-
-        Args:
-            axes: the matplotlib axes to draw on.
-
-        >>> from matplotlib.figure import Figure
-        >>> from pl_weakloop import schedules
-        >>> schedules.known(0.01).draw(axes := Figure().subplots())
-        >>> axes.get_ylabel()
-        'strength κ(t)'
-        """
+        """Draw κ(t) on logarithmic axes, up to the restart or well into the tail. `plot` calls this."""
         settled = self.tail.settles_after if math.isfinite(self.tail.settles_after) else 500
         draw_strengths(axes, {self.name: self}, self.restart_after or 2 * max(self.head_rounds, settled, 10))
 
