@@ -5,7 +5,7 @@ from .certain import Certain
 from .deadlines import Deadline, Quantile
 from .families import Constant, Custom, Family, FreeForm, Harmonic, Network, PowerLaw, Spline
 from .fitting import fit, sweep
-from .functional import DeviceCost, device_cost, process_cost, sampled_cost, truncated_cost
+from .functional import DeviceCost, device_cost, process_cost, sampled_cost, survival_curve, truncated_cost
 from .jobs import Progress
 from .least import least_possible
 from .objectives import Objective, Stage
@@ -56,6 +56,7 @@ __all__ = [
     "process_cost",
     "sampled_cost",
     "search_scale_free",
+    "survival_curve",
     "sweep",
     "truncated_cost",
 ]
