@@ -21,7 +21,7 @@ from .distributions import Distribution, HasCdf
 from .grid_objective import Average, Figure, GridObjective
 from .pulse_cost import BLUR_ANGLE
 
-PriorLike: TypeAlias = "NumbersLike | HasCdf | Belief | Prior"
+PriorLike: TypeAlias = "NumbersLike | HasCdf | Belief | Prior | Distribution"
 
 _DEEPEST = 1e-12  # the least p that blocks are laid out for, as a fraction of the median
 

@@ -291,3 +291,14 @@ def test_a_tail_that_was_asked_for_is_kept():
     assert isinstance(learn.fit(objective, learn.Constant(), steps=3).schedule.tail, schedules.Constant)
     law = schedules.Constant(0.3)
     assert learn.fit(objective, learn.FreeForm(tail=law), steps=3).schedule.tail == law
+
+
+@pytest.mark.parametrize("price", [0, 15])
+def test_a_budget_stays_short_also_below_the_range(price):
+    schedule = learn.fit(learn.Mean(2**-8, 0.1, prices=wl.Prices(measurement=price)), steps=30).schedule
+    for bits in (8, 14):
+        result = wl.search(wl.Problem.from_marked("1" * bits), schedule, shots=5, seed=0)
+        assert result.not_found == 0 and result.max_rounds < 13 * 2 ** (bits / 2)
+    assert (
+        wl.search(wl.Problem.from_marked("1" * 8), schedule, shots=1, seed=0, miss_probability=1e-15).max_rounds < 500
+    )
