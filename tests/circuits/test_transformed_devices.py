@@ -163,3 +163,13 @@ def test_what_cannot_be_simulated_is_refused():
         wl.search(PROBLEM, device=qp.add_noise(qp.device("default.qubit"), ON_H))
     with pytest.raises(wl.LimitError):
         wl.search(Problem.from_marked("1" * 17), device=qp.noise.insert(qp.device("default.mixed"), qp.BitFlip, 0.1))
+
+
+@pytest.mark.parametrize("problem", [PROBLEM, BY_CIRCUIT], ids=["marked", "phase oracle"])
+@pytest.mark.parametrize(
+    ("name", "model"), [("default.mixed", ON_H), ("weakloop.qubit", ON_H), ("default.qubit", TILTED)]
+)
+def test_device_loop_takes_the_noise_of_its_device(name, model, problem):
+    ours, given = wl.DeviceLoop(problem, qp.add_noise(qp.device(name), model)), wl.DeviceLoop(problem, noise=model)
+    damping = np.array([0.2, 0.4])
+    assert np.array(ours.curves(damping)) == pytest.approx(np.array(given.curves(damping))) and ours.probe_is_noisy
