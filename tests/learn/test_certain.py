@@ -7,7 +7,6 @@ import pytest
 
 import pl_weakloop as wl
 from pl_weakloop import learn, schedules
-from pl_weakloop.learn.certain import Certain
 from tests.helpers.reference import plain_loop
 
 
@@ -21,7 +20,7 @@ def plainly(schedule, rounds, p, price=0.0):
 
 @pytest.mark.parametrize("price", [0, 2])
 def test_a_uniform_start_is_sure_sooner_than_any_closed_form(price):
-    objective = Certain(1 / 256, 56, strings=256, prices=wl.Prices(measurement=price))
+    objective = learn.Certain(1 / 256, 56, strings=256, prices=wl.Prices(measurement=price))
     result = learn.fit(objective, steps=150)
     miss, figure = plainly(result.schedule, 56, np.arange(1, 129) / 256, price)
     assert miss <= objective.miss_bound(result.schedule) <= 1e-6 and result.figure == pytest.approx(figure)
@@ -30,7 +29,7 @@ def test_a_uniform_start_is_sure_sooner_than_any_closed_form(price):
 
 
 def test_the_miss_holds_between_the_values_of_training():
-    result = learn.fit(Certain(0.01, 30, 1e-4), steps=60)
+    result = learn.fit(learn.Certain(0.01, 30, 1e-4), steps=60)
     miss, figure = plainly(result.schedule, 30, np.linspace(0.01, 0.5, 20_000))
     assert miss <= 1e-4 and result.figure == pytest.approx(figure, rel=1e-4)
     assert result.figure < 0.95 * result.closed_form_figure < math.inf
@@ -39,22 +38,22 @@ def test_the_miss_holds_between_the_values_of_training():
 def test_a_resonance_that_no_grid_meets_scores_infinity():
     # At p = 3/4 the state has no target part in any round that measures.
     schedule = wl.Schedule([(1, 0.0), (1, 0.2), (1, 0.0)] * 3000, schedules.Constant(0))
-    assert Certain(0.7, 8998, 0.5, high=0.79).score(schedule) == math.inf
-    assert Certain(0.7, 8998, 0.5, high=0.74).score(schedule) < math.inf
+    assert learn.Certain(0.7, 8998, 0.5, high=0.79).score(schedule) == math.inf
+    assert learn.Certain(0.7, 8998, 0.5, high=0.74).score(schedule) < math.inf
 
 
 def test_a_budget_that_cannot_be_met_is_reported():
     with pytest.raises(wl.WeakLoopError, match=r"even Grover's search .* needs 8 rounds"):
-        Certain(0.01, 7)
+        learn.Certain(0.01, 7)
     with pytest.warns(wl.WeakLoopWarning, match=r"no schedule was found .* misses with at most 0.0"):
-        result = learn.fit(Certain(0.01, 15), steps=20)
+        result = learn.fit(learn.Certain(0.01, 15), steps=20)
     assert result.figure == math.inf and "no schedule was found" in str(result)
     with pytest.raises(wl.WeakLoopError, match="no multiple"):
-        Certain(0.3, 9, high=0.4, strings=4)
+        learn.Certain(0.3, 9, high=0.4, strings=4)
 
 
 def test_compare_scores_what_is_proven_and_nothing_else():
-    objective = Certain(1 / 64, 30, strings=64)
+    objective = learn.Certain(1 / 64, 30, strings=64)
     mine = {"new": schedules.default(1 / 64, uniform=True), "old": schedules.universal(1 / 64)}
     table = wl.compare(mine, objective)
     assert table["new"].figure == pytest.approx(plainly(mine["new"], 30, np.arange(1, 33) / 64)[1])
@@ -63,5 +62,5 @@ def test_compare_scores_what_is_proven_and_nothing_else():
 
 def test_a_strategy_is_scored_with_its_restarts():
     samples = wl.Strategy([(schedules.constant(0), 0)])  # 21 samples at p = 1/2 all fail with 4.8e-7
-    assert Certain(0.5, 20, high=0.6).score(samples) == pytest.approx(math.sqrt(2), rel=1e-5)
-    assert Certain(0.5, 18, high=0.6).score(samples) == math.inf
+    assert learn.Certain(0.5, 20, high=0.6).score(samples) == pytest.approx(math.sqrt(2), rel=1e-5)
+    assert learn.Certain(0.5, 18, high=0.6).score(samples) == math.inf
