@@ -1,15 +1,17 @@
 """Read text as people save it, and write files without ever leaving half of one."""
 
+import bz2
 import codecs
-import io
+import lzma
+import math
 import os
-import re
 import secrets
 import shutil
 import sys
-from collections.abc import Iterable
+import zlib
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from . import limits
 from .checks import shown
@@ -18,10 +20,15 @@ from .errors import LimitError, WeakLoopError, warn
 PathLike: TypeAlias = str | os.PathLike[str]
 
 # Of the encodings that fit some bytes, one of the lowest rank is taken: almost any bytes are also valid UTF-16.
-_ENCODINGS = {"utf_8": 0, "latin_1": 1} | {f"utf_{n}{end}": 2 for n in (16, 32) for end in ("", "_le", "_be")}
-_MOST_MESS = 1.5  # charset_normalizer's default is for prose. Short tables of symbols reach 1, and zero bytes pass 2.
-_LZMA = b"\x5d\0\0"  # xz's forerunner, which xopen reads but does not recognise
-_XZ_PADDING = re.compile(rb"YZ(?:\0{4})++(?=\xfd7zXZ|\Z)")  # the format allows it, but Python's lzma does not
+_ENCODINGS = {"utf_8": 0, "latin_1": 1, "utf_16": 2, "utf_32": 2} | {
+    f"utf_{bits}_{order}": 3 for bits in (16, 32) for order in ("le", "be")
+}
+_DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
+    b"\x1f\x8b": lambda: zlib.decompressobj(16 + zlib.MAX_WBITS),
+    b"BZh": bz2.BZ2Decompressor,
+    b"\xfd7zXZ": lambda: lzma.LZMADecompressor(memlimit=2**28),  # four times what xz's strongest preset needs
+    b"\x5d\0\0": lambda: lzma.LZMADecompressor(memlimit=2**28),
+}
 
 
 def _as_path(path: PathLike) -> Path:
@@ -48,33 +55,31 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
     return decode_text(data, source_name(path), encoding)
 
 
-def _within_limit(data: bytes, source: str) -> bytes:
-    if len(data) > limits.MAX_FILE_BYTES:
-        raise LimitError(f"{source} is larger than the limit of {limits.MAX_FILE_BYTES >> 20} MiB for a file.")
-    return data
-
-
-def _decompressed(data: bytes, source: str) -> bytes:
-    from xopen import xopen
-
-    packed = io.BytesIO(_XZ_PADDING.sub(b"YZ", _within_limit(data, source)))
-    try:
-        with xopen(packed, "rb", threads=0, format="xz" if data.startswith(_LZMA) else None) as stream:
-            data = stream.read(limits.MAX_FILE_BYTES + 1)
-            if len(data) <= limits.MAX_FILE_BYTES and packed.read().strip(b"\0"):
-                raise EOFError  # bz2 and lzma stop in silence at a later stream that begins badly
-    except Exception as error:  # each of xopen's decompressors has errors of its own
-        raise WeakLoopError(f"{source}: the compressed data is damaged or cut short. Copy it again.") from error
-    return _within_limit(data, source)
+def _decompressed(data: bytes, start: Callable[[], Any]) -> bytes:
+    """Every stream in `data`, up to one byte past the limit. `bz2.open` and `lzma.open` skip a damaged later one."""
+    unpacked, stream = bytearray(), None
+    for offset in range(0, len(data), 2**16):
+        piece = data[offset : offset + 2**16]
+        while piece := piece if stream else piece.lstrip(b"\0"):  # zeros may pad a stream
+            stream = stream or start()
+            unpacked += stream.decompress(piece, limits.MAX_FILE_BYTES + 1 - len(unpacked))
+            if len(unpacked) > limits.MAX_FILE_BYTES:
+                return bytes(unpacked)
+            piece, stream = (stream.unused_data, None) if stream.eof else (b"", stream)
+    if stream:
+        raise EOFError
+    return bytes(unpacked)
 
 
 def _detected(data: bytes, source: str) -> str:
     from charset_normalizer import from_bytes
 
-    matches = from_bytes(data, threshold=_MOST_MESS, cp_isolation=[*_ENCODINGS], preemptive_behaviour=False)
-    if not (fitting := [name for match in matches for name in match.could_be_from_charset]):
-        raise WeakLoopError(f"{source} is not text. Unpack a zip or 7-Zip archive first, and save a workbook as CSV.")
-    encoding = min(fitting, key=_ENCODINGS.__getitem__)
+    # Its threshold is for prose, and would rule out the right encoding for a table of symbols.
+    matches = from_bytes(data, threshold=math.inf, cp_isolation=[*_ENCODINGS], preemptive_behaviour=False)
+    texts = {name: str(match) for match in matches for name in match.could_be_from_charset if "\0" not in str(match)}
+    if not texts:
+        raise WeakLoopError(f"{source} is not text. Unpack a zip, zstd or 7-Zip file, and save a workbook as CSV.")
+    encoding = min(texts, key=lambda name: (_ENCODINGS[name], texts[name][:1]))  # the wrong byte order is not ASCII
     if encoding not in ("utf_8", "utf_16", "utf_32"):  # the last two have a byte-order mark
         warn(
             f"{source} is not UTF-8 throughout, so it is read as {encoding.replace('_', '-')}. If that is wrong, "
@@ -86,10 +91,17 @@ def _detected(data: bytes, source: str) -> str:
 def decode_text(data: bytes, source: str, encoding: str | None = None) -> str:
     r"""Text from the bytes of the file `source`, with every line ending as "\n".
 
-    They may be compressed with gzip, bzip2, xz, lzma or Zstandard. Unless `encoding` is given, it is UTF-8, UTF-16,
-    UTF-32 or Latin-1, with or without a byte-order mark.
+    They may be compressed with gzip, bzip2, xz or lzma. Unless `encoding` is given, it is UTF-8, UTF-16, UTF-32 or
+    Latin-1, with or without a byte-order mark.
     """
-    data = _decompressed(data, source).removeprefix(codecs.BOM_UTF8)
+    start = next((start for magic, start in _DECOMPRESSORS.items() if data.startswith(magic)), None)
+    try:
+        data = _decompressed(data, start) if start and len(data) <= limits.MAX_FILE_BYTES else data
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise WeakLoopError(f"{source}: the compressed data is damaged or cut short. Copy it again.") from error
+    if len(data) > limits.MAX_FILE_BYTES:
+        raise LimitError(f"{source} is larger than the limit of {limits.MAX_FILE_BYTES >> 20} MiB for a file.")
+    data = data.removeprefix(codecs.BOM_UTF8)
     encoding = encoding or _detected(data, source)
     try:
         text = data.decode(encoding)

@@ -28,6 +28,15 @@ def test_short_files_are_decoded_and_only_a_guess_is_announced(encoding):
         assert [f"read as {encoding}" in str(warning.message) for warning in said] == [True] * (encoding in GUESSED)
 
 
+@pytest.mark.filterwarnings("ignore:.*not UTF-8 throughout")
+@pytest.mark.parametrize("encoding", CERTAIN + GUESSED)
+def test_text_that_is_unlike_prose_is_decoded_too(encoding):
+    rng, symbols = random.Random(0), "ü½°±§\x93\x1b ,1\n" + "→∧─中😀" * (encoding != "latin-1")
+    for length in [1, 3, 10, 80] * 5:
+        text = "c \xff" + "".join(rng.choices(symbols, k=length))
+        assert files.decode_text(text.encode(encoding), "f") == text
+
+
 def test_a_named_encoding_is_used_and_held_to():
     with warnings.catch_warnings(action="error"):
         assert files.decode_text("Łódź 5€".encode("cp1250"), "f", "cp1250") == "Łódź 5€"
@@ -47,14 +56,15 @@ def test_an_archive_is_not_taken_for_text():
 
 @pytest.mark.parametrize("kind", PACKERS)
 def test_every_stream_of_a_compressed_file_is_read(kind):
-    data, padding = TEXT.encode("utf-16"), bytes(0 if kind == "lzma" else 4)
-    assert files.decode_text(PACKERS[kind](data[:20]) + PACKERS[kind](data[20:]) + padding, "f") == TEXT
+    first, second = (PACKERS[kind](part) for part in (TEXT.encode("utf-16")[:20], TEXT.encode("utf-16")[20:]))
+    for padding in (b"", bytes(4), bytes(70_000)):
+        assert files.decode_text(first + padding + second + padding, "f") == TEXT
 
 
 @pytest.mark.parametrize("kind", PACKERS)
 def test_damaged_compressed_data_is_refused(kind):
-    packed, long = PACKERS[kind](TEXT.encode()), PACKERS[kind](random.Random(0).randbytes(150_000))
-    for damaged in (packed[:-9], packed + packed[:-9], packed + b"\xff" + long[1:]):
+    packed = PACKERS[kind](TEXT.encode())
+    for damaged in (packed[:-9], packed + packed[:-9], packed + b"\xff" + packed[1:]):
         with pytest.raises(wl.WeakLoopError, match="damaged or cut short"):
             files.decode_text(damaged, "f")
 
