@@ -64,7 +64,7 @@ def main() -> None:
 
     \b
     A SCHEDULE is a file, or one of
-      universal  harmonic:5.2  known:1e-4  centred:1e-4  lower-bounded:1e-4
+      default:1e-4  universal  harmonic:5.2  known:1e-4  centred:1e-4  lower-bounded:1e-4
       sparse:1e-4  chebyshev:1e-4  constant:0.1  mizel  wang:7.25
     A PROBLEM is a DIMACS file (- for standard input), --expr TEXT or --marked 101,110.
     Probabilities may be typed as 1e-6, 1/1024 or 2^-20.
