@@ -7,10 +7,12 @@ import click
 from ..errors import WeakLoopError, warn
 
 OVERRIDABLE = {
-    *("--device", "--method", "--seed", "--shots", "--starts", "--miss-probability", "--progress"),
-    *("--max-calls", "--max-rounds", "--max-work-wires"),
+    *("--device", "--method", "--seed", "--shots", "--starts", "--miss-probability", "--progress", "--schedule"),
+    *("--max-calls", "--max-rounds", "--max-work-wires", "--restart-after", "--budget", "--family", "--objective"),
+    *("--depolarizing", "--global-depolarizing", "--readout-error", "--measurement-price", "--loop-weight"),
+    *("--out", "--csv", "--plot", "--form", "--checkpoint", "--belief", "--save-belief", "--initial", "--start"),
 }
-"""Options that say how to run, and not what. A script may set one and let its caller override it."""
+"""Settings, which do not state the problem. A script may set one and let its caller override it."""
 
 
 def check_repeats(command: click.Command, args: list[str]) -> None:
