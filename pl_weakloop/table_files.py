@@ -73,9 +73,29 @@ def commonest_width(rows: Iterable[Row]) -> int:
     return max(((times, width) for width, times in Counter(len(row.cells) for row in rows).items()), default=(0, 0))[1]
 
 
+def check_count(source: str, things: str, promised: int, *held: int) -> None:
+    """Hold a file to a number in its header, which may be any of the ways to count its `things` in `held`."""
+    if promised not in held:
+        raise WeakLoopError(
+            f"{source}: the header promises {promised:,} {things}, but the file holds {held[0]:,}. "
+            "Check that it is whole, or correct the header."
+        )
+
+
 def words_of(text: str) -> list[Row]:
     """The words of each line that has any, for the formats that separate by blanks alone."""
     return [Row(line, words) for line, words in enumerate(map(str.split, text.split("\n")), 1) if words]
+
+
+def loose_words(line: str) -> list[str]:
+    """The words of a line, whichever separator it has."""
+    return re.findall(r"[^\s,;|]+", line)
+
+
+def _has_decimal_commas(line: str) -> bool:
+    """Whether a line has several words, and each of its commas could be a decimal comma."""
+    words = line.split()
+    return "," in line and len(words) > 1 and all(_DECIMAL_COMMA.fullmatch(word) for word in words if "," in word)
 
 
 def _separator(lines: list[str], source: str) -> str:
@@ -83,26 +103,21 @@ def _separator(lines: list[str], source: str) -> str:
     bare = [_QUOTED.sub("_", line) for line in lines if line.strip()][:_SAMPLED_LINES]
     for mark in _SEPARATORS:
         marked = [line for line in bare if mark in (line.strip() if mark == "\t" else line)]
-        if 2 * len(marked) > len(bare) or (
-            len(marked) > 1 and marked == bare[-len(marked) :] and not bare[0][0].isdigit()
-        ):
+        if 2 * len(marked) > len(bare):
+            break
+        is_below_title = len(marked) > 1 and marked == bare[-len(marked) :] and not bare[0][0].isdigit()
+        if is_below_title and {*loose_words(bare[-len(marked) - 1])}.isdisjoint(loose_words(" ".join(marked))):
             break
     else:
         return " "
-    words = [line.split() for line in marked if mark == ","]
-    if words and all(len(row) > 1 and all(_DECIMAL_COMMA.fullmatch(w) for w in row if "," in w) for row in words):
+    if mark == "," and all(map(_has_decimal_commas, marked)):
         warn(f"{source}: its commas are read as decimal commas. If they separate cells, put sep=, on its first line.")
         return " "
     return mark
 
 
 class TextTable:
-    """The rows of a file, without comments, blank lines and empty margins.
-
-    Args:
-        text: the file's text. A first line such as `sep=;` states the separator.
-        source: what messages call the file.
-    """
+    """The rows of a file, without comments, blank lines and empty margins. `sep=;` at its top states the separator."""
 
     def __init__(self, text: str, source: str) -> None:
         lines = [_COMMENT.sub("", line) for line in text.replace("\x1a", "").split("\n")]
@@ -150,18 +165,12 @@ class TextTable:
 
 
 class NumberTable(TextTable):
-    """A table of numbers, in which # begins a comment anywhere. Its titles and heading are not among its rows.
-
-    Args:
-        text: the file's text.
-        source: what messages call the file.
-        header: whether a heading stands above the numbers (default: if it is words).
-    """
+    """A table of numbers, in which # begins a comment anywhere. Its titles and heading are not among its rows."""
 
     def __init__(self, text: str, source: str, header: bool | None) -> None:
         super().__init__(re.sub(f"{_HASH}.*", "", text), source)
         rows = self.rows
-        if not any(is_number(word) for row in rows for word in _loose(row).cells + row.cells):
+        if not any(re.search("[0-9]", cell) for row in rows for cell in row.cells):
             raise WeakLoopError(f"{source} holds no numbers. Check the path.")
         top = 0 if header is False else next((k for k, row in enumerate(rows) if not _is_title(row, rows[-1])), 0)
         top = min(top or int(bool(header)), len(rows) - 1)
@@ -172,19 +181,6 @@ class NumberTable(TextTable):
                 f"{source}, line {rows[top - 1].line}: {shown(' '.join(self.heading))} is skipped as a heading. "
                 "If it is one, say so with header=True or --header."
             )
-        if self.separator in " \t," and not _is_regular(self.rows) and '"' not in text:
-            loose = list(map(_loose, self.rows))  # blanks, tabs and commas may be mixed between numbers
-            self.rows = loose if _is_regular(loose) else self.rows
-
-
-def _loose(row: Row) -> Row:
-    return Row(row.line, re.findall(r"[^,\s]+", " ".join(row.cells)))
-
-
-def _is_regular(rows: list[Row]) -> bool:
-    """Whether all rows have the same number of cells, and each is a number or blank."""
-    cells = {cell for row in rows for cell in row.cells if cell}
-    return len({len(row.cells) for row in rows}) == 1 and all(map(is_number, cells))
 
 
 def is_word(cell: str) -> bool:
@@ -198,9 +194,24 @@ def _is_title(row: Row, last: Row) -> bool:
     return is_word(next(filter(None, row.cells))) and not is_data
 
 
+def plain_rows(text: str) -> list[list[int | float]]:
+    """The fast path: the numbers on each line, if the text holds only these, blanks, commas and comments; else none."""
+    lines = map(str.split, re.sub(f"{_HASH}.*", "", text.removeprefix("sep=,")).replace(",", " ").split("\n"))
+    try:
+        return [[int(word) if _WHOLE.fullmatch(word) else float(word) for word in words] for words in lines if words]
+    except ValueError:
+        return []
+
+
 def read_column(path: PathLike, *, header: bool | None = None, encoding: str | None = None) -> list[int | float]:
     """The numbers in a file that has one on each line, perhaps after an index, or all on one line."""
-    table = NumberTable(read_text(path, encoding), source_name(path), header)
+    text = read_text(path, encoding)
+    plain = [] if header else plain_rows(text)
+    if len(plain) == 1:  # on a single line, a tab is a blank like any other
+        text = re.sub(f"{_HASH}.*", "", text).replace("\t", " ")
+    if {*map(len, plain)} == {1} or (len(plain) == 1 and not (",," in text or _has_decimal_commas(text))):
+        return [value for row in plain for value in row]
+    table = NumberTable(text, source_name(path), header)
     rows = table.rows
     if header is None and len(rows) > 1 and counts_up(rows[0].cells[1:]) and rows[0].cells[:2] == ["", "0"]:
         table.heading, rows = rows[0].cells, rows[1:]  # as pandas writes a column that has no name
@@ -237,11 +248,7 @@ def read_matrix_market(text: str, source: str) -> "coo_array":
     symmetry = next((word for word in ("symmetric", "skew-symmetric", "hermitian") if word in stated), "general")
     rows, columns, *entries = map(int, body[0])
     promised = entries[0] if entries else rows * columns if symmetry == "general" else rows * (rows + 1) // 2
-    if promised != len(body) - 1:
-        raise WeakLoopError(
-            f"{source}: the size line promises {promised:,} entries, but the file holds {len(body) - 1:,}. "
-            "Check that it is whole, or correct that line."
-        )
+    check_count(source, "entries", promised, len(body) - 1)
     places = 2 if entries else 0
     values = [cells[places:] for cells in body[1:]]
     field = "real" if any(values) else "pattern"

@@ -22,6 +22,8 @@ from tests.helpers.tables import outcome, saved, written
         ("3,5,1,25", [3, 5, 1, 25], ""),
         (f"{2**70 + 1} / −1", [2**70 + 1, -1], ""),
         ("3,5 1,25 2,75 4,5", [3.5, 1.25, 2.75, 4.5], "read as decimal commas"),
+        ("3,5\t1\t2", [3.5, 1, 2], "read as decimal commas"),
+        ("inf, / inf, / 2 / ,3 / ,", [np.inf, np.inf, 2, 3], ""),
         ("sep=, / 3,5 1,25", [3, 5, 1, 25], ""),
         ("3,5 / 1,25", None, "decimal commas, put sep=;"),
         ("cost / 0,5 / 1,25", None, "decimal commas, put sep=;"),

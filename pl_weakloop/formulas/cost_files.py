@@ -1,13 +1,23 @@
 """Read a QUBO from a file, and tell the files of costs apart."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from .. import checks
+from .. import checks, limits
 from ..errors import WeakLoopError, warn
 from ..files import PathLike, read_text, source_name
-from ..table_files import MATRIX_MARKET, NumberTable, Row, counts_up, is_number, is_word, read_matrix_market
+from ..table_files import (
+    MATRIX_MARKET,
+    NumberTable,
+    Row,
+    check_count,
+    counts_up,
+    is_number,
+    is_word,
+    plain_rows,
+    read_matrix_market,
+)
 from .dimacs import parse_wcnf
 from .polynomial_cost import PolynomialCost
 from .strings import checked_width
@@ -18,6 +28,10 @@ _MODELS = {
     "MPS": re.compile(r"^ROWS[ \t]*$", re.MULTILINE),
 }
 _ENTRY_HEADING = re.compile(r"(?:i j|u v|rows? col(?:umn)?s?|source target) .+", re.IGNORECASE)
+_COULD_BE_ENTRIES = (
+    "is read as a 3 × 3 matrix. If its lines are entries, put the heading 'i j value' above them; if not, say so with "
+    "header=False or --no-header."
+)
 
 Entries = dict[Any, float]
 WidthCheck = Callable[[int], object]
@@ -41,21 +55,21 @@ def read_qubo(path: PathLike, *, header: bool | None = None, encoding: str | Non
 
 def parse_cost_file(text: str, source: str, check: WidthCheck) -> PolynomialCost:
     """The cost in a file that says what it is: qbsolv's, Matrix Market, DIMACS, or else weighted CNF."""
-    if _QBSOLV.search(text) or MATRIX_MARKET.match(text):
+    if _QBSOLV.search(text) or MATRIX_MARKET.match(text) or source.lower().endswith(".qubo"):
         return parse_qubo(text, source, None, check)
     _refuse_models(text, source)
-    is_stated = re.search(r"^\s*[ph]\s", text, re.MULTILINE | re.IGNORECASE) or ".wcnf" in source.lower()
-    if not is_stated and re.search(r"\.cnf(?:\.\w+)?$", source, re.IGNORECASE):
-        raise WeakLoopError(
-            f"{source} has no header. Put 'p cnf VARIABLES CLAUSES' above its clauses; or, if each begins with a "
-            "weight, end its name in .wcnf."
-        )
+    named = re.search(r"\.(w?cnf)(?:\.\w+)?$", source.lower())
+    suffix, firsts = named and named[1], re.findall(r"^[ \t]*([^\sc#%]\S*)", text.lower(), re.MULTILINE)
+    if suffix == "wcnf" or not all(re.fullmatch("[+-]?[0-9]{1,18}", first) for first in firsts):
+        return parse_wcnf(text, source)  # it has a header, a hard clause, or a weight that no literal could be
+    later = re.findall(r"(?<=[0-9])[ \t]+-?([0-9]{1,18})\b", re.sub("[cC#].*", "", text))
+    are_literals = max(map(int, firsts), default=0) <= max(map(int, later), default=0)
+    advice = "Put 'p cnf VARIABLES CLAUSES' above its clauses; or, if each begins with a weight, end its name in .wcnf."
+    if suffix and are_literals:
+        raise WeakLoopError(f"{source} has no header. {advice}")
     cost = parse_wcnf(text, source)
-    if not is_stated and all(int(w) <= cost.width for w in re.findall(r"^\s*([0-9]{1,18})", text, re.MULTILINE)):
-        warn(
-            f"{source} has no header, so the first number of each clause is read as its weight. "
-            "Put 'p cnf' or 'p wcnf', and the numbers of variables and clauses, above them."
-        )
+    if suffix or are_literals:
+        warn(f"{source} has no header, so the first number of each clause is read as its weight. {advice}")
     return cost
 
 
@@ -66,6 +80,12 @@ def parse_qubo(text: str, source: str, header: bool | None, check: WidthCheck = 
         check(matrix.shape[0])
         return PolynomialCost.of_qubo(matrix)
     _refuse_models(text, source)
+    rows = [] if header else plain_rows(text)
+    if {*map(len, rows)} == {len(rows)}:
+        check(len(rows))
+        if header is None and _could_be_entries(rows):
+            warn(f"{source} {_COULD_BE_ENTRIES}")
+        return PolynomialCost.of_qubo(rows)
     if stated := _QBSOLV.search(text):
         width, entries = _qbsolv(text, stated[1].split(), source)
     else:
@@ -118,22 +138,14 @@ def _summed(entries: list[tuple[int, int, float]]) -> Entries:
     return sums
 
 
-def _check_count(source: str, promised: int, held: int, things: str) -> None:
-    if promised != held:
-        raise WeakLoopError(
-            f"{source}: the header promises {promised:,} {things}, but the file holds {held:,}. "
-            "Check that it is whole, or correct the header."
-        )
-
-
 def _qbsolv(text: str, stated: list[str], source: str) -> tuple[int, Entries]:
     if len(stated) < 4 or not all(re.fullmatch("[0-9]{1,18}", word) for word in stated[1:4]):
         raise WeakLoopError(f"{source}: qbsolv's header must be 'p qubo 0 VARIABLES DIAGONALS COUPLERS'.")
     width, diagonals, couplers = map(int, stated[1:4])
     table = NumberTable(re.sub(r"(?m)^[ \t]*[cC].*", "", _QBSOLV.sub("", text, count=1)), source, header=False)
     entries = _entries(table, table.rows, 0, width)
-    _check_count(source, diagonals, sum(i == j for i, j, _ in entries), "diagonal entries")
-    _check_count(source, couplers, sum(i != j for i, j, _ in entries), "couplers")
+    check_count(source, "diagonal entries", diagonals, sum(i == j for i, j, _ in entries))
+    check_count(source, "couplers", couplers, sum(i != j for i, j, _ in entries))
     return width, _summed(entries)
 
 
@@ -151,7 +163,7 @@ def _or_library(table: NumberTable, shape: list[int]) -> tuple[int, Entries]:
         raise WeakLoopError(f"{table.source} holds {shape.count(2)} of OR-Library's problems. Keep one in a file.")
     width, promised = (checks.count(cell, "OR-Library's header") for cell in table.rows[top].cells[:2])
     entries = _entries(table, table.rows[top + 1 :], 1, width)
-    _check_count(table.source, promised, len(entries), "entries")
+    check_count(table.source, "entries", promised, len(entries))
     symmetric: Entries = {}
     for i, j, value in entries:
         if symmetric.setdefault((i, j), value) != value or symmetric.setdefault((j, i), value) != value:
@@ -199,15 +211,12 @@ def _matrix(table: NumberTable, header: bool | None) -> tuple[list[list[float]],
     if blanks not in (set(), {1}, {-1}):
         warn(f"{table.source} has blank cells outside one triangle, and they are read as 0. Fill them in.")
     if header is None and not table.heading and rows == table.rows and _could_be_entries(numbers):
-        warn(
-            f"{table.source} is read as a 3 × 3 matrix. If its lines are entries, put the heading 'i j value' above "
-            "them; if not, say so with header=False or --no-header."
-        )
+        warn(f"{table.source} {_COULD_BE_ENTRIES}")
     return [[value or 0 for value in row] for row in numbers], names
 
 
-def _could_be_entries(numbers: list[list[int | float | None]]) -> bool:
-    """Whether a matrix is also three lines of `i j value`, which can meet at most six bits."""
+def _could_be_entries(numbers: Sequence[Sequence[float | None]]) -> bool:
+    """Whether a matrix is also three lines of `i j value`."""
     if len(numbers) != 3:
         return False
-    return len({(i, j) for i, j, value in numbers if {i, j} <= {*range(7)} and value}) == 3
+    return len({(i, j) for i, j, value in numbers if {i, j} <= {*range(limits.MAX_QUBITS)} and value}) == 3

@@ -6,18 +6,18 @@ import unicodedata
 from collections import Counter
 from typing import TYPE_CHECKING, NoReturn
 
-from .. import checks
+from .. import checks, limits
 from ..errors import WeakLoopError, warn
 from ..files import PathLike, read_text, source_name
-from ..table_files import Row, TextTable, commonest_width, counts_up, is_number
-from .graph_formats import Listing, check_edge_count, is_count, numbered, read_stated_format
+from ..table_files import Row, TextTable, check_count, commonest_width, counts_up, is_number, is_word, loose_words
+from .graph_formats import Listing, is_count, numbered, read_stated_format
 
 if TYPE_CHECKING:
     import networkx
 
 _WHOLE = re.compile(r"([+-]?[0-9]{1,18})(?:\.0*)?")
 _SCIENTIFIC = re.compile(r"[0-9](?:\.[0-9]+)?[eE]\+(?:0[0-9]|1[0-4])")  # as numpy.savetxt writes integers
-_TIME = re.compile(r"[0-9.eE+]+|[0-9]+[-/.][0-9]+[-/.][0-9]+(?:[T ][0-9:.+Z-]+)?")
+_TIME = re.compile(r"[0-9]{9,}(?:\.[0-9]*)?|[0-9]+[-/.][0-9]+[-/.][0-9]+(?:[T ][0-9:.+Z-]+)?")  # Unix time, or a date
 _END = re.compile(
     r"(?:source|src|from|target|dst|dest|destination|to)(?:[ _]?(?:node|vertex))?(?:[ _]?id)?"
     r"|(?:node|vertex)[ _]?[12ab]",
@@ -34,6 +34,8 @@ _WEIGHT = re.compile(r"""['"]weight['"]:\s*(?:np\.\w+\()?([^,})]+)""")
 
 def vertex_label(text: str) -> int | str:
     """A vertex as it is typed: an integer if it is one, so that 7, 07 and 7.0 are the same vertex."""
+    if is_count(text):
+        return int(text)
     whole = _WHOLE.fullmatch(text := unicodedata.normalize("NFKC", text).strip().replace("−", "-"))
     if _SCIENTIFIC.fullmatch(text) and float(text).is_integer():
         return int(float(text))
@@ -52,9 +54,11 @@ def _edge_table(text: str, source: str) -> TextTable:
         while not cells[-1]:
             cells.pop()
         cells += weights.get(number, [])
-    if table.separator == "\t":  # a space may have been typed for a tab
-        width = commonest_width(table.rows)
+    if table.separator == "\t":  # a tab may indent a line, and a space may have been typed for one
+        width = commonest_width(row for row in table.rows if row.cells[0] and row.cells[1:])
         for _, cells in table.rows:
+            while not cells[0] and len(cells) != width:
+                del cells[0]
             words = " ".join(cells).split()
             if len(cells) < len(words) == width and (len(cells) == 1 or all(map(is_number, words))):
                 cells[:] = words
@@ -99,7 +103,8 @@ def _heading_rows(rows: list[Row], uses: Counter[str]) -> int:
         top = next((k for k, row in enumerate(rows) if len(row.cells) > 1 or uses[row.cells[0]] > 1), 0)
     cells, below = rows[top].cells, [row.cells for row in rows[top + 1 :]]
     has_corner = len(cells) > 2 and _INDEX.fullmatch(cells[0]) and counts_up([row[0] for row in below])
-    names_weights = len(cells) > 2 and not is_number(cells[2]) and all(row[2:] and is_number(row[2]) for row in below)
+    is_worded = len(cells) > 2 and all(map(is_word, cells[:3]))
+    names_weights = is_worded and all(row[2:] and is_number(row[2]) for row in below)
     return top + bool(below and (has_corner or (names_weights and uses[cells[0]] == uses[cells[1]] == 1)))
 
 
@@ -109,24 +114,27 @@ def _below_size_line(source: str, rows: list[Row], header: bool | None) -> Listi
     if not (edges and all(map(is_count, cells)) and len(cells) > 1 and cells[1:-1] in ([], cells[:1])):
         return None
     size, count = int(cells[0]), int(cells[-1])
-    is_apart = all(len(row.cells) != len(cells) for row in edges)
-    fits = all(is_count(cell) and int(cell) <= size for row in edges for cell in row.cells[:2])
     if header and not counts_up(cells):
-        check_edge_count(source, count, len(edges))
-    elif count != len(edges) or not fits:
-        if is_apart and fits and header is None:
+        check_count(source, "edges", count, len(edges))
+        return numbered(source, edges, size)
+    vertices = {cell for row in edges for cell in row.cells[:2]}
+    fits = all(is_count(v) and int(v) < size + ("0" not in vertices) for v in vertices)
+    if header or not fits or size > count + limits.MAX_ISOLATED_VERTICES:
+        return None
+    is_apart = all(len(row.cells) != len(cells) for row in edges)
+    if count != len(edges):
+        if is_apart:
             warn(
                 f"{source}, line {line}: it is read as an edge. If it states the size, the file holds {len(edges):,} "
                 f"edges and not {count:,}, so check that it is whole."
             )
         return None
-    elif header is None and not is_apart:
-        is_edge = len(cells) == 2 and count < size  # then both numbers are among the vertices
+    joins_vertices = len(cells) == 2 and count < size
+    is_edge = joins_vertices and not is_apart
+    if joins_vertices or not is_apart:
         taken, other = ("an edge", "the graph's size") if is_edge else ("the graph's size", "an edge")
         warn(f"{source}, line {line}: it is read as {taken}, but could be {other}. {_SETTLE}.")
-        if is_edge:
-            return None
-    return numbered(source, edges, size)
+    return None if is_edge else numbered(source, edges, size)
 
 
 def _unnamed_columns(source: str, rows: list[Row], header: bool | None) -> list[Row]:
@@ -141,10 +149,25 @@ def _unnamed_columns(source: str, rows: list[Row], header: bool | None) -> list[
                 "index,source,target above it; if not, give header=False or --no-header."
             )
     times = [" ".join(row[3:]) for row in cells]
-    is_matrix = cells == [list(column) for column in zip(*cells, strict=False)]
-    if all(map(_TIME.fullmatch, times)) and not is_matrix and not vertices.issuperset(times):
-        return [Row(row.line, row.cells[:3]) for row in rows]
-    return rows
+    if not all(_TIME.fullmatch(time) or is_number(time) for time in times) or vertices.issuperset(times):
+        return rows
+    if cells == [list(column) for column in zip(*cells, strict=False)]:  # an adjacency matrix
+        return rows
+    if header is None and not all(map(_TIME.fullmatch, times)):
+        warn(f"{source}: its fourth column is skipped, as times. If it is not, name the columns: source,target,weight.")
+    return [Row(row.line, row.cells[:3]) for row in rows]
+
+
+def _point_out_skipped_edges(source: str, titles: list[Row]) -> None:
+    """Announce a title that has the form of an edge, with any separator."""
+    for line, cells in titles:
+        words = loose_words(" ".join(cells))
+        if len(words) == 2 or (len(words) > 2 and (is_number(words[2]) or all(map(is_count, words[:2])))):
+            warn(
+                f"{source}, line {line}: it is skipped as a title. If it is one, begin it with #; if it is an edge, "
+                "separate its cells as the others are, and give header=False or --no-header."
+            )
+            return
 
 
 def _listing(table: TextTable, header: bool | None) -> Listing:
@@ -155,14 +178,18 @@ def _listing(table: TextTable, header: bool | None) -> Listing:
     uses = Counter(cell for cells in {tuple(row.cells) for row in rows} for cell in cells)
     top = _heading_rows(rows, uses)
     is_headed = top > 0 and len(rows[top - 1].cells) > 1
-    if not is_headed and (sized := _below_size_line(source, rows[top:], header)):
+    heading = rows[top - 1].cells if is_headed else []
+    is_named = sum(bool(_END.fullmatch(name)) for name in heading) > 1
+    if not is_named:
+        is_sure = is_headed and (header or not heading[0] or not any(map(is_number, heading)))
+        _point_out_skipped_edges(source, rows[: top - bool(is_sure)])
+    may_be_sized = not is_headed or (not header and len({len(row.cells) for row in rows[top : top + 2]}) > 1)
+    if may_be_sized and not is_named and (sized := _below_size_line(source, rows[top:], header)):
         return sized
-    if header and not is_headed:
-        top += 1
-    heading, rows = rows[top - 1].cells if top else [], rows[top:]
-    if sum(bool(_END.fullmatch(name)) for name in heading) > 1 or (
-        len(heading) == commonest_width(rows) > 2 and (table.separator != " " or header)
-    ):
+    if header and not is_headed and (not top or all(uses[cell] == 1 for cell in rows[top].cells[:2])):
+        heading, top = rows[top].cells, top + 1
+    rows = rows[top:]
+    if is_named or (len(heading) == commonest_width(rows) > 2 and (table.separator != " " or header)):
         return Listing(_named_columns(heading, rows))
     if len(rows) > 2 and not (header or is_headed or _is_numbered(rows[0])):
         is_alone = all(uses[cell] == 1 for cell in rows[0].cells[:2])
@@ -209,6 +236,8 @@ def read_edge_list(path: PathLike, *, header: bool | None = None, encoding: str 
         raise WeakLoopError(f"{source}{place}: {rule}, got {checks.shown(row.cells)}.")
 
     stated = read_stated_format(text, source)
+    if header is None and _ATTRIBUTES.search(text.partition("\n")[0].partition("#")[0]):
+        header = False  # a line with networkx's attributes is an edge
     table = _edge_table("" if stated else text, source)
     rows, vertices = stated or _listing(table, header)
     if not rows:

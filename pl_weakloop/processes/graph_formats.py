@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from .. import checks, limits
 from ..errors import LimitError, WeakLoopError
-from ..table_files import MATRIX_MARKET, Row, read_matrix_market, words_of
+from ..table_files import MATRIX_MARKET, Row, check_count, read_matrix_market, words_of
 
 
 class Listing(NamedTuple):
@@ -20,15 +20,6 @@ class Listing(NamedTuple):
 def is_count(cell: str) -> bool:
     """Whether a cell is a whole number with no sign."""
     return cell.isascii() and cell.isdecimal() and len(cell) < 19
-
-
-def check_edge_count(source: str, promised: int, *held: int) -> None:
-    """Hold a file to its header's number of edges, which may be any of the ways to count them in `held`."""
-    if promised not in held:
-        raise WeakLoopError(
-            f"{source}: the header promises {promised:,} edges, but the file holds {held[0]:,}. "
-            "Check that it is whole, or correct the header."
-        )
 
 
 def numbered(source: str, edges: list[Row], size: int, second_size: int | None = None) -> Listing:
@@ -58,14 +49,14 @@ def numbered(source: str, edges: list[Row], size: int, second_size: int | None =
 def _dimacs(text: str, source: str, stated: re.Match[str]) -> Listing:
     edges = [Row(line, cells[1:]) for line, cells in words_of(text) if cells[0] in ("e", "a")]
     # Some collections list each edge in both directions. Of those, some count the lines, and some the edges.
-    check_edge_count(source, int(stated[2]), len(edges), len({frozenset(row.cells[:2]) for row in edges}))
+    check_count(source, "edges", int(stated[2]), len(edges), len({frozenset(row.cells[:2]) for row in edges}))
     return numbered(source, edges, int(stated[1]))
 
 
 def _konect(text: str, source: str, stated: re.Match[str]) -> Listing:
     edges = [Row(line, cells[:3]) for line, cells in words_of(text) if cells[0][0] not in "%#"]
     if stated[2]:
-        check_edge_count(source, int(stated[2]), len(edges), len({tuple(row.cells[:2]) for row in edges}))
+        check_count(source, "edges", int(stated[2]), len(edges), len({tuple(row.cells[:2]) for row in edges}))
         sizes = [int(stated[3]), int(stated[4] or stated[3])]
     elif stated[1] == "bip":
         sizes = [max((int(v) for _, c in edges for v in c[k : k + 1] if is_count(v)), default=0) for k in (0, 1)]
@@ -75,7 +66,7 @@ def _konect(text: str, source: str, stated: re.Match[str]) -> Listing:
 
 
 def _matrix_market(text: str, source: str, stated: re.Match[str]) -> Listing:
-    matrix = read_matrix_market(text, source)
+    matrix = read_matrix_market(text.replace("skew-", "", 1), source)  # an edge has one weight, as listed
     (rows, columns), entries = matrix.shape, (matrix.row + 1, matrix.col + 1, matrix.data)
     body = [row for row in words_of(text) if row.cells[0][0] not in "%#"]
     kept = 2 if len(body[-1].cells) == 2 else 3  # scipy gives the entries of a pattern the weight 1

@@ -16,6 +16,8 @@ QBSOLV = "c mine / p qubo 0 3 3 2 / 0 0 -2 / 1 1 1 / 2 2 -3 / 0 1 -4 / 0 2 6"
 OR_LIBRARY = "3 5 / 1 1 -2 / 1 2 -2 / 1 3 3 / 2 2 1 / 3 3 -3"
 FORMS = {
     "plain": "-2 -4 6 / 0 1 0 / 0 0 -3",
+    "blanks and commas": "-2\t-4,6 / 0,1\t0 / 0,0\t-3",
+    "doubled commas": "-2,,-4,,6 / 0,,1,,0 / 0,,0,,-3",
     "qbsolv": QBSOLV,
     "OR-Library": OR_LIBRARY,
     "OR-Library, counted": f"1 / {OR_LIBRARY}",
@@ -67,6 +69,7 @@ def test_labels_name_the_bits(tmp_path):
         (f"2 / {OR_LIBRARY} / {OR_LIBRARY}", "holds 2 of OR-Library's problems"),
         ("0 0 -2 / 1 1 1 / 2 2 -3 / 0 1 -4", "put the heading 'i j value'"),
         ("1,2 / 3,#DIV/0!", "line 2: '#DIV/0!' is no number"),
+        ("[[1, 2], / [3, 4]]", "line 1: '2]' is no number"),
         ("x,1 / 3,4", "line 1: 'x' is no number"),
         ("1,x / 3,4", "line 1: 'x' is no number"),
         (",a,b / b,1,2 / a,3,4", "different orders"),
@@ -82,6 +85,7 @@ def test_a_bad_file_names_its_fault(tmp_path, text, message):
 def test_a_guess_is_announced_and_can_be_settled(tmp_path):
     path = written(tmp_path, "0 0 -1 / 1 1 -1 / 0 1 3")
     assert "read as a 3 × 3 matrix" in outcome(read_qubo, path)[1]
+    assert "3 × 3" in outcome(read_qubo, written(tmp_path, "0;0;-1 / 0;9;2 / 9;9;1"))[1]
     cost, said = outcome(read_qubo, path, header=False)
     assert cost.width == 3 and not said
     assert read_qubo(written(tmp_path, "i j value / 0 0 -1 / 1 1 -1 / 0 1 3")).table().tolist() == [0, -1, -1, 1]
@@ -90,6 +94,7 @@ def test_a_guess_is_announced_and_can_be_settled(tmp_path):
 
 def test_minimize_tells_files_apart(tmp_path):
     assert wl.minimize(str(written(tmp_path, QBSOLV, "mine.qubo")), seed=0).value == -5
+    assert wl.minimize(written(tmp_path, FORMS["plain"], "mine.qubo"), seed=0).value == -5
     assert "--expr" in outcome(wl.minimize, written(tmp_path, "Maximize /  a + b / End", "m.lp"))[1]
 
 
@@ -97,10 +102,19 @@ def test_literals_are_not_taken_for_weights(tmp_path):
     clauses = "1 2 0 / 2 -1 0 / 1 -2 0"
     result, said = outcome(wl.minimize, written(tmp_path, clauses, "f.cnf"))
     assert result is None and "has no header" in said
+    assert "has no header" in outcome(wl.minimize, written(tmp_path, f"{clauses} / % / 0", "f.cnf"))[1]
     assert "is read as its weight" in outcome(wl.minimize, written(tmp_path, clauses, "f.txt"))[1]
     for name, text, value in (("f.wcnf", clauses, 1), ("f.cnf", f"p cnf 2 3 / {clauses}", 0), ("f.cnf", "h 1 0", 0)):
         result, said = outcome(wl.minimize, written(tmp_path, text, name), seed=0)
         assert (result.value, said) == (value, "")
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "said"), [("3 1 0 / 5 -1 0", 3, "as its weight"), ("0.5 1 0 / 1 -1 0", 0.5, "")]
+)
+def test_weights_that_are_unlike_literals_are_read_under_any_name(tmp_path, text, value, said):
+    result, message = outcome(wl.minimize, written(tmp_path, text, "f.cnf"), seed=0)
+    assert result.value == value and said in message and bool(said) == bool(message)
 
 
 @pytest.mark.parametrize("text", ["3 0 2 0", "h 1 0 2 0", "p wcnf 2 1\n3 0 2 0"])

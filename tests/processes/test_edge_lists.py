@@ -1,5 +1,7 @@
 """Graph files: each is read as the graph that it states, or the reader says what it guessed."""
 
+import random
+
 import networkx as nx
 import pytest
 from scipy import io
@@ -26,11 +28,23 @@ def read(folder, text, **options):
         (f"7 7 6 / {SIX}", (7, 6), ""),
         (f"5 6 / {SIX}", (5, 6), "read as the graph's size"),
         ("3 2 / 1 2 / 1 3", (3, 3), "read as an edge, but could be"),
+        ("2 3 / 1 2 / 0 1 / 0 2", (4, 4), ""),
+        ("3 2 / 1 2 5 / 1 3 4", (3, 2), "read as the graph's size"),
+        ("3 2 {} / 1 2 {'weight': 5} / 1 3 {'weight': 4}", (3, 3), ""),
+        (f"n m / 5 6 / {WEIGHTED}", (5, 6), ""),
+        ("A B / B,C / C,D", (3, 2), "line 1: it is skipped as a title"),
+        ("a b 1.5 / 1 2 3 / 2 3 1", (3, 2), "line 1: it is skipped as a title"),
+        ("1 2 n/a / 3 4 1", None, "'n/a' is no number"),
+        ("c a / a b / x|y b / x|y a", (4, 4), ""),
+        ("a b / b c / c d / x\ty / y\tz", (7, 5), ""),
+        ("8\t6 / \t8\t4", (3, 2), ""),
+        ("0,1,2,0.5 / 1,2,3,1.5", (3, 2), "fourth column is skipped"),
         (f"5 7 / {WEIGHTED}", (6, 7), "holds 6 edges and not 7"),
         (f"{BANNER} / 5 5 6 / {SIX}", (5, 6), ""),
         (f"{BANNER} / % 6 6 6 / {SIX}", (6, 6), ""),
         (f"%MatrixMarket Matrix coordinate real general / 5 5 6 / {WEIGHTED}", (5, 6), ""),
         (f"%% matrix market / 5 5 6 / {SIX}", (5, 6), ""),
+        (f"%%MatrixMarket matrix coordinate real skew-symmetric / 5 5 6 / {WEIGHTED}", (5, 6), ""),
         (f"{BANNER} / {SIX}", None, "needs its size line"),
         (f"{BANNER} / 5 5 7 / {SIX}", None, "promises 7 entries, but the file holds 6"),
         (f"{BANNER} / 4 4 6 / {SIX}", None, "disagrees with its Matrix Market header"),
@@ -70,12 +84,25 @@ def test_a_graph_is_read_as_stated(tmp_path, text, size, said):
         (f"person1,person2 / {SQUARE}", False, (6, 5)),
         (f"5 6 / {SIX}", True, (5, 6)),
         (f"5 6 / {SIX}", False, (6, 7)),
+        (f"Friends / {SQUARE}", True, (4, 4)),
         ("0,1 / 7,8 / 8,9", True, (3, 2)),
         ("0,7,8 / 1,8,9 / 2,9,7", False, (6, 3)),
     ],
 )
 def test_header_settles_a_guess(tmp_path, text, header, size):
     assert read(tmp_path, text, header=header) == (size, "")
+
+
+def test_no_edge_is_lost_in_silence(tmp_path):
+    rng = random.Random(0)
+    for _ in range(500):
+        names, weight = rng.choice(["01234", "12345", "abcde"]), rng.choice([[], ["2"], ["0.5"]])
+        graph, separators = nx.gnm_random_graph(5, rng.randint(1, 6), seed=rng), rng.choices(" \t,;", k=2)
+        rows = [[*rng.sample([names[u], names[v]], 2), *weight] for u, v in graph.edges]
+        rng.shuffle(rows)
+        text = " / ".join(rng.choices(separators, [4, 1])[0].join(row) for row in rows)
+        size, said = read(tmp_path, text)
+        assert said or size[1] == len(rows), text
 
 
 def test_a_point_among_decimal_commas_groups_thousands(tmp_path):
