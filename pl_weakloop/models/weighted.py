@@ -1,12 +1,16 @@
 """An objective on expected cost, as plain arrays. With it, any method whose cost is a function of p can be scored."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..analysis.grids import Purpose
 from ..conventions import FloatOrArray, Floats
+
+_Score = TypeVar("_Score", bound=Callable[..., float])
+_BUILT_IN: set[object] = set()
 
 
 class WeightedP(NamedTuple):
@@ -36,6 +40,12 @@ class WeightedP(NamedTuple):
         firsts = np.arange(0, order.size, math.ceil(order.size / most))
         kept = order[(firsts + np.append(firsts[1:], order.size) - 1) // 2]
         return WeightedP(self.p[kept], self.scale[kept], np.add.reduceat(self.weights[order], firsts))
+
+
+def built_in(score: _Score) -> _Score:
+    """Mark a `score` method as the one that its class's shortcuts, such as `weighted_p`, were written for."""
+    _BUILT_IN.add(score)
+    return score
 
 
 def is_built_in(objective: Any) -> bool:
