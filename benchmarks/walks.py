@@ -5,6 +5,7 @@ import time
 from importlib.metadata import version
 
 import hiperwalk
+import networkx as nx
 import numpy as np
 from common import Targets, in_a_new_process, save, show, timed
 
@@ -19,7 +20,8 @@ LEARNED = {
     "torus(64, [(0, 0)])": 102.1,
     "hypercube(10, [0])": 32.0,
 }
-METHODS = ["learned", "min(0.9, 20/t)", "best constant", "best b/t", "lackadaisical", "restart", "sampling"]
+METHODS = ["learned", "min(0.9, 20/t)", "best constant", "best b/t", "lackadaisical", "one by one", "restart"]
+ROWS = ["learned", "min(0.9, 20/t)", "constant", "b/t", "lackadaisical", "checking", "restart"]
 SCATTERED = [(0, 0), (5, 9), (20, 3), (14, 22)]
 
 STUDY = """
@@ -32,7 +34,7 @@ for walk in [{}]:
     seconds = time.perf_counter() - start
     entries = wl.compare([schedule, wl.walks.universal()], walk).entries
     late = walk.cost(wl.walks.universal(10 * entries[1].schedule.restart_after)).steps_per_success
-    rows.append([[entry.steps_per_success for entry in entries], seconds, late, entries[0].measurements])
+    rows.append([{{entry.name: entry.steps_per_success for entry in entries}}, seconds, late, entries[0].measurements])
 print(json.dumps(rows))
 """
 
@@ -40,7 +42,27 @@ print(json.dumps(rows))
 def study(names):
     """For each walk: every method's steps, and more; and the peak memory of them all."""
     output, memory = in_a_new_process(STUDY.format(", ".join(f"wl.walks.{name}" for name in names)))
-    return dict(zip(names, json.loads(output), strict=True)), memory
+    rows = [[in_order(steps), *rest] for steps, *rest in json.loads(output)]
+    return dict(zip(names, rows, strict=True)), memory
+
+
+def in_order(steps):
+    """The figures of `METHODS`, from those of a table's rows by name."""
+    return [steps.get(row) or next(figure for name, figure in steps.items() if name.startswith(row)) for row in ROWS]
+
+
+def unknown_mark(target):
+    """On an irregular graph, what a schedule for one mark reports, and what it costs when the mark is anywhere."""
+    graph = nx.les_miserables_graph()
+    anywhere = learn.StepsPerSuccess(walks.each_marked(graph, weight="weight"))
+    hub = learn.fit(learn.StepsPerSuccess(walks.coined(graph, ["Valjean"], weight="weight")))
+    start = time.process_time()
+    result = learn.fit(anywhere)
+    seconds = time.process_time() - start
+    table = wl.compare({"learned for Valjean": hub.schedule, "learned for any mark": result.schedule}, anywhere)
+    print(f"\nWeighted Les Misérables. The schedule for Valjean reports {hub.figure:.2f} steps.\n{table}")
+    checking = table["checking vertices one by one"].figure
+    show("Any mark", (f"the fit takes {seconds:.0f} s", target("beats checking one by one", result.figure < checking)))
 
 
 def beside_hiperwalk(side=256, rounds=1000, at_once=50):
@@ -77,6 +99,8 @@ if __name__ == "__main__":
         print("\n32 × 32 torus with 1 to 4 scattered marked vertices, equally likely")
         print(wl.compare([learn.fit(learn.StepsPerSuccess(searches)).schedule, walks.universal()], searches))
 
+        unknown_mark(target)
+
         walk, rows = walks.torus(64, [(0, 0)]), []
         lazy = walks.lackadaisical(walk)
         for price in 0, 1, 15:
@@ -99,7 +123,7 @@ if __name__ == "__main__":
 
         figure, (costs, gains) = plots.panels(1, 2)
         for index, method in enumerate(METHODS):
-            if method not in ("best b/t", "sampling"):
+            if method not in ("best b/t", "one by one"):
                 style = "x--" if method == "restart" else "o-"
                 steps = np.array([results[name][0][index] for name in single])
                 costs.plot(SIDES, steps / SIDES, style, label=method)

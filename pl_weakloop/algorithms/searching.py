@@ -47,7 +47,7 @@ def search(
     finishes with fixed ones, so the miss bound does not depend on the belief. Ctrl-C returns the shots so far.
 
     Args:
-        problem: what to search for.
+        problem: what to search for: a `Problem`, a `Process` made of circuits, or a walk on any graph.
         schedule: the strengths, or a `Strategy`, whose attempts are made in turn. The default is a learned schedule for
             p0; `universal()` if nothing bounds p; and `sparse(p0)` where the probe is misread more often than √p0.
         device: a PennyLane device, a Qiskit backend, the name of either, or a `Backend`.
@@ -85,6 +85,12 @@ def search(
     >>> learning.mean_oracle_calls < 0.75 * plain.mean_oracle_calls
     True
     """
+    by_default = isinstance(device, str) and (device, method) == ("weakloop.qubit", "auto")
+    if by_default and noise is None and input is None and not isinstance(problem, Problem):
+        from ..processes.sampled import sampler_for  # slow to import, and a Problem has no need of it
+
+        if (sampler := sampler_for(problem)) is not None:
+            problem, device = sampler.problem, sampler
     problem, shots = as_problem(problem), checks.count(shots, "shots", 1, limits.MAX_SHOTS)
     problem = problem if input is None else problem.with_input(input)
     adaptive = as_belief(belief) is not None or adaptive

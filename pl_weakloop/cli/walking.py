@@ -49,15 +49,13 @@ def _file_walks(graph: "networkx.Graph", marked: tuple[str, ...], loop_weight: s
     from ..processes import walks
     from ..processes.edge_lists import vertex_label
 
-    if not marked:
-        raise WeakLoopError("say which vertices of the edge list to search for, as in --marked 0,7.")
     if not weighted and len({weight for *_, weight in graph.edges(data="weight")} - {None}) > 1:
         warn("the edge list has weights, and they are ignored. Add --weighted to use them.")
+    weight = "weight" if weighted else None
+    if not marked:
+        return walks.each_marked(graph, weight=weight, loop_weight=loop_weight)
     return [
-        walks.coined(
-            graph, map(vertex_label, _items(text)), weight="weight" if weighted else None, loop_weight=loop_weight
-        )
-        for text in marked
+        walks.coined(graph, map(vertex_label, _items(text)), weight=weight, loop_weight=loop_weight) for text in marked
     ]
 
 
@@ -69,8 +67,8 @@ def _file_walks(graph: "networkx.Graph", marked: tuple[str, ...], loop_weight: s
     "--marked",
     metavar="VERTICES",
     multiple=True,
-    help="The marked set: 0,7, or '0,0 3,4' on a torus (default there and on a hypercube: the origin). "
-    "Repeat it for equally likely sets that share one schedule.",
+    help="The marked set: 0,7, or '0,0 3,4' on a torus. Repeat it for equally likely sets that share one schedule. "
+    "Without it, one vertex is marked, and each is equally likely.",
 )
 @click.option("--weighted", is_flag=True, help="Use the third column of EDGES as weights.")
 @table_options
@@ -101,7 +99,7 @@ def walk(
     plot: str | None,
     as_json: bool,
 ) -> None:
-    """Learn a schedule for a quantum-walk search, and compare it with the usual restart and the lackadaisical walk.
+    """Learn a schedule for a quantum-walk search, and compare it with other walks and with checking each vertex.
 
     The graph is a torus, a hypercube, or the file EDGES (- for standard input), with two vertices a line.
     """

@@ -80,10 +80,12 @@ class Model:
         simulator: what follows an attempt, or None if only the loop's own `curves` can.
         calls_per_round: a Grover rotation makes two calls. Preparing the start is one more.
         is_grover: whether the loop turns by 2θ a round but for noise, so that p says how long it takes.
+        caveat: what a report on this loop alone should add to its `notes`.
     """
 
     calls_per_round = 2
     is_grover = True
+    caveat = ""
 
     def __init__(self, loop: _HasP, simulator: Simulator | None) -> None:
         self.loop, self.simulator = loop, simulator

@@ -135,9 +135,11 @@ class Restarts:
         if self._tuned_on is not self and self._tuned_on.loops != [model.simulator for _, model in self.members]:
             return ["The closed forms are scored on the loops, but tuned on global noise that is fitted to them."]
         if len(self.members) == 1:
-            return self.members[0][1].notes()
+            model = self.members[0][1]
+            return [*model.notes(), *filter(None, [model.caveat])]
         named = (f"{getattr(model.loop, 'name', '')}: {note}" for _, model in self.members for note in model.notes())
-        return list(dict.fromkeys(named))
+        notes = list(dict.fromkeys(named))
+        return notes if len(notes) <= 6 else [*notes[:5], f"… and {len(notes) - 5:,} more such notes."]
 
     def extra_rivals(self) -> list[Rival]:
         """The rows that only this kind of loop has, such as the lackadaisical walk."""

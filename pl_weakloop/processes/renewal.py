@@ -137,7 +137,10 @@ class Renewal(Dynamics):
     def weights(self, damping: Floats) -> Floats:
         if not self._fits(damping):
             return self.returns.state_vector().weights(damping)
-        return (np.abs(self._system(damping.size).parts(np.append(2 - damping, 1))) ** 2).sum(1)
+        return (np.abs(self._parts(damping)) ** 2).sum(1)
+
+    def _parts(self, damping: Floats) -> Amplitudes:
+        return self._system(damping.size).parts(np.append(2 - damping, 1))
 
     def gradient(self, damping: Floats, cotangent: Floats) -> Floats:
         if not self._fits(damping):

@@ -8,14 +8,15 @@ import dataclasses
 import math
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from .. import checks
+from .. import checks, limits, schedules
 from ..analysis.prices import Prices
 from ..conventions import NumberLike, NumbersLike
-from ..errors import WeakLoopError, warn
+from ..errors import LimitError, WeakLoopError, warn
+from ..models.model import Model, as_model
 from ..models.restarts import Restarts, Rival, rivals_of
 from ..models.rivals import best_parameter, capped_harmonic
 from ..schedules import Schedule, as_schedule
@@ -23,15 +24,27 @@ from .dynamics import falls_silent
 from .edge_lists import read_edge_list
 from .endless import silent_survival
 from .graphs import Graph, Network
-from .lattices import Hypercube, Torus
+from .lattices import Hypercube, Lattice, Torus
 from .process import Process
+from .simulator import ProcessModel
+from .small_walks import MAX_ARCS, SmallWalk
 
 if TYPE_CHECKING:
     import networkx
 
     from ..circuits.problems import Problem
 
-__all__ = ["Walk", "coined", "hypercube", "lackadaisical", "read_edge_list", "restart", "torus", "universal"]
+__all__ = [
+    "Walk",
+    "coined",
+    "each_marked",
+    "hypercube",
+    "lackadaisical",
+    "read_edge_list",
+    "restart",
+    "torus",
+    "universal",
+]
 
 
 class Walk(Process):
@@ -57,47 +70,64 @@ class Walk(Process):
         self.marked, self.loop_weight = tuple(numbered.values()), checks.scalar(weight, "loop_weight")
         loops = f", self-loops of weight {self.loop_weight:.3g}" if self.loop_weight else ""
         name = f"{graph.name}, {len(numbered):,} marked{loops}"
-        super().__init__(graph.dynamics(self._numbers, self.loop_weight), name)
+        if isinstance(graph, Network) and graph.arcs <= MAX_ARCS:
+            super().__init__(SmallWalk(*graph.on_arcs(self._numbers, self.loop_weight)), name)
+        else:
+            super().__init__(graph.dynamics(self._numbers, self.loop_weight), name)
 
     def _fingerprint(self) -> object:
         return None  # the graph was copied
 
     @cached_property
+    def _circuit(self) -> "Problem | None":
+        return None if self.loop_weight else self._graph.circuit(self._numbers)
+
+    @cached_property
     def problem(self) -> "Problem":
-        """The walk as circuits, for `search`, `WeakLoop` and the export. Its wires hold a vertex, then a direction.
+        """The walk as circuits, for devices, `WeakLoop` and the export. Its wires hold a vertex, then a direction.
 
         Raises:
             WeakLoopError: unless the walk is on a hypercube, or on a torus whose side is a power of 2, and has no
                 added self-loops.
         """
-        if self.loop_weight or (problem := self._graph.circuit(self._numbers)) is None:
+        if (problem := self._circuit) is None:
             raise WeakLoopError(
                 f"the walk on the {self.name} has no circuit. Use walks.hypercube, or walks.torus with a side that "
-                "is a power of 2, without self-loops; or write the step yourself, for Process.from_circuit."
+                "is a power of 2, without self-loops; or write the step yourself, for Process.from_circuit. "
+                "search samples any walk on its default device, without noise."
             )
         return problem
 
     def vertex(self, bits: str) -> Hashable:
-        """The vertex in a bit string that the walk's circuit gave.
+        """The vertex in a bit string that `search` or the walk's circuit gave.
 
         Args:
             bits: a key of a search's `counts`.
 
         Returns:
-            A pair (x, y) on a torus, and an integer on a hypercube.
+            A pair (x, y) on a torus, an integer on a hypercube, and a node of any other graph.
 
         Raises:
-            WeakLoopError: if the walk has no circuit, or `bits` does not hold one bit for each of its wires.
+            WeakLoopError: if `bits` is not a string that a search of this walk could give.
 
         >>> import pl_weakloop as wl
         >>> walk = torus(4, [(2, 1)])
         >>> {walk.vertex(bits) for bits in wl.search(walk, universal(12), shots=20, seed=0).counts}
         {(2, 1)}
         """
-        width = len(self.problem.wires)
+        width = self._vertex_bits if self._circuit is None else len(self.problem.wires)
         if not isinstance(bits, str) or len(bits) != width or bits.strip("01"):
             raise WeakLoopError(f"bits must be a string of {width} bits, got {checks.shown(bits)}.")
-        return self._graph.label(int(bits[: self._graph.size.bit_length() - 1], 2))
+        number = int(bits[: self._vertex_bits], 2)
+        if isinstance(self._graph, Lattice):
+            return self._graph.label(number)
+        if number not in self._numbers:
+            raise WeakLoopError(f"bits must be a key of a search's counts, but {bits!r} stands for no marked vertex.")
+        return cast(Hashable, self.marked[self._numbers.index(number)])
+
+    @property
+    def _vertex_bits(self) -> int:
+        return max((self._graph.size - 1).bit_length(), 1)
 
     @cached_property
     def stationary_weight(self) -> float:
@@ -155,6 +185,43 @@ def coined(
     0.26938218
     """
     return Walk(Network(graph, weight), marked, loop_weight)
+
+
+def each_marked(graph: "networkx.Graph", *, weight: Hashable | None = None, loop_weight: NumberLike = 0) -> list[Walk]:
+    """One `coined` walk for each vertex as the mark. Give them to an objective when the mark may be anywhere.
+
+    A schedule that is learned for one mark is tuned to where that lies, which a searcher does not know. On a torus
+    or a hypercube all vertices look alike, so there one mark is enough.
+
+    Args:
+        graph: as for `coined`. So are `weight` and `loop_weight`.
+
+    Returns:
+        The walks, in the order of the graph's nodes.
+
+    Raises:
+        LimitError: if the vertices times the arcs exceed 2^22.
+
+    Warns:
+        WeakLoopWarning: if a vertex has no edge. No walk can find it, so it is left out.
+
+    >>> import networkx as nx
+    >>> import pl_weakloop as wl
+    >>> anywhere = wl.learn.StepsPerSuccess(each_marked(nx.star_graph(5)))
+    >>> round(anywhere.score(universal(0)), 2)  # the hub takes 2 samples of the start, and each leaf 10
+    8.67
+    """
+    network = Network(graph, weight)
+    if network.size * network.arcs > limits.MAX_STORED // 16:
+        raise LimitError(
+            f"a walk for each of {network.size:,} vertices on {network.arcs:,} arcs exceeds the limit of "
+            f"{limits.MAX_STORED // 16:,} for their product. Average over a random sample of marks: give a list of "
+            "walks.coined(graph, [vertex]), or repeat --marked."
+        )
+    reached = [vertex for vertex in graph if graph.degree(vertex) or checks.floats(loop_weight, "loop_weight").any()]
+    if lost := network.size - len(reached):
+        warn(f"no walk can find the {lost:,} vertices without an edge, so they are left out as marks.")
+    return [Walk(network, [vertex], loop_weight) for vertex in reached]
 
 
 def torus(side: NumberLike, marked: Iterable[Sequence[int]], *, loop_weight: NumberLike = 0) -> Walk:
@@ -279,4 +346,22 @@ def _rivals_of_walks(first: Walk, restarts: Restarts) -> list[Rival]:
     if len(walks) < len(restarts.loops):
         return []
     lazy = _with_loops(walks, restarts, weight := _best_loop_weight(walks, restarts))
-    return [(f"lackadaisical, tuned (loops of {weight:.3g})", lazy, lazy.plain)]
+    # In a random order, k marked of N vertices take (N + 1)/(k + 1) checks, as does sampling with the inverse chance.
+    chances = ((len(walk.marked) + 1) / (walk._graph.size + 1) for walk in walks)
+    checking = restarts.with_loops(Process.from_unitary(np.eye(2), np.sqrt([1 - p, p]), [1]) for p in chances)
+    one_check = dataclasses.replace(schedules.constant(0), restart_after=0)
+    return [
+        (f"lackadaisical, tuned (loops of {weight:.3g})", lazy, lazy.plain),
+        ("checking vertices one by one", checking, one_check),
+    ]
+
+
+@as_model.register
+def _model_of_walk(walk: Walk) -> Model:
+    model = ProcessModel(walk, walk.dynamics)
+    if not isinstance(walk._graph, Lattice):
+        model.caveat = (
+            "The walks here are tuned to where the mark lies. If that is unknown, average over all vertices: "
+            "use walks.each_marked, or leave out --marked."
+        )
+    return model

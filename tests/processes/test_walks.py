@@ -1,6 +1,7 @@
 """Walks against dense matrices that are built arc by arc, and against known values."""
 
 import dataclasses
+import itertools
 import json
 import math
 
@@ -330,3 +331,56 @@ def test_the_command_reads_each_kind_of_graph(tmp_path):
 def test_the_command_refuses_bad_input(arguments, message):
     result = CliRunner().invoke(main, ["walk", *arguments.split()])
     assert result.exit_code == 2 and message in result.stderr
+
+
+def test_the_mark_may_be_anywhere(tmp_path):
+    graph = nx.lollipop_graph(4, 2)
+    nx.write_edgelist(graph, tmp_path / "edges", data=False)
+    fields = command(tmp_path / "edges", "--schedule", "constant:1", "--max-rounds", 20)
+    expected = []
+    for vertex in graph:
+        step, state, mask = dense_walk(graph, [vertex])
+        steps = 1
+        for _ in range(fields["restart_after"]):
+            state = step @ np.where(mask, 0, state)
+            steps += state @ state
+        expected.append(steps / (1 - state[~mask] @ state[~mask]))
+    assert fields["steps_per_success"] == pytest.approx(np.mean(expected)) and not fields["notes"]
+    orders = [order.index(0) + 1 for order in itertools.permutations(graph)]
+    rows = {row["name"]: row["steps_per_success"] for row in fields["rows"]}
+    assert rows["checking vertices one by one"] == pytest.approx(np.mean(orders))
+    assert "where the mark lies" in command(tmp_path / "edges", "--marked", 0, "--schedule", "constant:1")["notes"][0]
+
+
+def test_marks_that_no_walk_finds_and_too_many_marks_are_named():
+    with pytest.warns(wl.errors.WeakLoopWarning, match="1 vertices without an edge"):
+        assert len(walks.each_marked(nx.disjoint_union(nx.path_graph(2), nx.empty_graph(1)))) == 2
+    with pytest.raises(wl.LimitError, match="random sample"):
+        walks.each_marked(nx.cycle_graph(2000))
+
+
+@pytest.mark.parametrize(
+    ("make", "graph", "marked", "loop_weight"),
+    [
+        (walks.coined, nx.relabel_nodes(nx.lollipop_graph(4, 4), str), ["7", "0", "3"], 0),
+        (walks.coined, nx.petersen_graph(), [4], 0.5),
+        (lambda _, marked, **options: walks.torus(5, marked, **options), grid(5), [(3, 3), (0, 0), (0, 1)], 0.1),
+    ],
+)
+def test_search_samples_a_walk_on_any_graph(make, graph, marked, loop_weight):
+    walk, kappa, shots = make(graph, marked, loop_weight=loop_weight), [0.1, 0, 0.4, 0.3, 0.2], 40_000
+    step, state, mask = dense_walk(graph, marked, loop_weight)
+    masks, found = np.array([dense_walk(graph, [vertex], loop_weight)[2] for vertex in marked]), 0
+    for strength in [*kappa, 1]:
+        found, state = found + strength * masks @ state**2, step @ np.where(mask, (1 - strength) ** 0.5 * state, state)
+    schedule = dataclasses.replace(schedules.from_strengths(kappa), restart_after=5)
+    result = wl.search(walk, schedule, shots=shots, seed=0)
+    counts = {walk.vertex(bits): count for bits, count in result.counts.items()}
+    assert [counts[vertex] / shots for vertex in marked] == pytest.approx(found / found.sum(), abs=0.01)
+    assert result.mean_steps == pytest.approx(walk.cost(schedule).steps_per_success, abs=4 * result.standard_error)
+    strategy = wl.Strategy([(schedule, 1), (schedule, 9)])
+    result = wl.search(walk, strategy, shots=shots, seed=0)
+    assert result.mean_steps == pytest.approx(walk.cost(strategy).steps_per_success, abs=4 * result.standard_error)
+    assert wl.search(walk, shots=5, seed=0).not_found == 0
+    with pytest.raises(wl.WeakLoopError, match="no circuit"):
+        wl.search(walk, schedule, "default.qubit")
