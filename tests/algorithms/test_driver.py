@@ -185,3 +185,10 @@ def test_a_device_that_is_noisy_itself_gets_no_bound_and_no_wrong_solution():
 def test_an_option_that_cannot_act_says_so(run, option):
     with pytest.warns(wl.WeakLoopWarning, match=option):
         run(Problem.from_marked("1101"))
+
+
+def test_an_attempt_that_max_calls_cuts_short_does_not_count_as_made():
+    driver = Driver(Problem.from_marked([0], 4), Watched(never_finds=True), np.random.default_rng(0), max_calls=8)
+    attempts = iter([(wl.inference.Attempt(schedules.constant(0), 4), 1), "the end, at which a search gives up"])
+    driver.run(attempts, 1, until_any=True)
+    assert driver.oracle_calls == 7 and list(attempts) == ["the end, at which a search gives up"]

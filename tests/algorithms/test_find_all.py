@@ -82,3 +82,13 @@ def test_find_all_simulates_a_phase_oracle_no_more_often_for_more_solutions(star
         assert result.solutions == [f"{string:07b}" for string in range(solutions)] and result.certified
         counts.append(len(runs))
     assert 0 < counts[0] == counts[1] - counts[0]
+
+
+def test_a_device_that_reports_an_excluded_string_again_voids_the_bound():
+    class Stuck(wl.circuits.Backend):
+        def run(self, program, shots, rng):
+            return wl.circuits.Attempts(np.ones(shots, int), np.full(shots, 3))
+
+    problem = Problem.from_phase_oracle([qp.H(0), qp.H(1)], qp.CZ([0, 1]))
+    result = wl.find_all(problem, device=Stuck(), max_calls=200, seed=0)
+    assert result.solutions == ["11"] and "reported a wrong string" in str(result)

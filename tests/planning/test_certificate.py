@@ -11,7 +11,14 @@ import pl_weakloop as wl
 from pl_weakloop import schedules
 from pl_weakloop.inference import Attempt
 from pl_weakloop.planning import closing
-from pl_weakloop.planning.certificate import _chebyshev_bound, cheapest_closing, closing_attempts, total_rounds
+from pl_weakloop.planning.certificate import (
+    _cases,
+    _chebyshev_bound,
+    _range_bounds,
+    cheapest_closing,
+    closing_attempts,
+    total_rounds,
+)
 from pl_weakloop.planning.knowledge import Knowledge
 from tests.helpers.reference import log_floats, plain_loop, strength_lists
 
@@ -73,3 +80,11 @@ def test_a_learned_attempt_gives_up_soon_and_finds_few_solutions_soon(bits):
     schedule, rounds = attempts[0]
     assert 2 * total_rounds(attempts) <= 6.7 * 2 ** (bits / 2)
     assert wl.expected_cost(schedule, np.arange(1, 5) / 2**bits, max_rounds=rounds).constant.max() < 1.65
+
+
+@seeded
+@given(strength_lists, st.integers(0, 40), log_floats(1e-3, 0.9))
+def test_an_attempt_is_credited_on_a_range_with_no_more_than_it_does(kappa, rounds, first):
+    attempt, edges = Attempt(schedules.from_strengths(kappa), rounds), _cases(Knowledge(first)).edges
+    p = edges[:-1] + np.linspace(0, 1, 30)[:, None] * np.diff(edges)
+    assert np.all(all_fail([attempt], p).max(axis=0) <= _range_bounds(attempt, edges) * (1 + 1e-6) + 1e-15)
