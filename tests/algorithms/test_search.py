@@ -41,7 +41,7 @@ def test_the_default_schedule_is_cheap_for_every_number_of_solutions(qubits):
 
 def test_the_plan_never_depends_on_the_true_p():
     plans = {wl.search(Problem.from_marked(range(count), 8), seed=0).plan for count in (0, 1, 100)}
-    assert len(plans) == 1 and plans.pop().schedule == schedules.universal(2**-8)
+    assert len(plans) == 1 and plans.pop().p0 == 2**-8
 
 
 @pytest.mark.parametrize("device", ["weakloop.qubit", "default.qubit"])
