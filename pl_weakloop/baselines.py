@@ -17,8 +17,8 @@ from . import checks
 from .analysis.prices import Prices, as_prices
 from .conventions import FloatOrArray, Floats, NumberLike, NumbersLike, calls_for, grover_angle, unwrap
 from .errors import WeakLoopError
-from .models.restart_lengths import is_itemised
 from .models.rivals import best_parameter
+from .models.weighted import is_itemised
 
 __all__ = [
     "bbht",

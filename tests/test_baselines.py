@@ -92,6 +92,15 @@ def test_a_total_that_would_be_ignored_is_refused(baseline):
     assert baseline(0.01, prices=Named(measurement=2)) == baseline(0.01, prices=wl.Prices(measurement=2))
 
 
+def test_a_total_that_differs_only_at_some_counts_is_refused():
+    class Surcharged(wl.Prices):
+        def total(self, calls, queries, measurements):
+            return calls + 100 * ((calls > 10) & (calls < 1000))
+
+    with pytest.raises(wl.WeakLoopError, match="Surcharged"):
+        baselines.restart_grover(1e-4, prices=Surcharged())
+
+
 def test_a_table_follows_such_a_total_and_names_what_it_leaves_out():
     table = wl.compare([], 0.04, prices=WithWait())
     assert table["restart lengths, learned"].figure == pytest.approx(0.2 * (baselines.restart_grover(0.04) + 250))

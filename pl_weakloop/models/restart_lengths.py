@@ -15,12 +15,12 @@ import numpy as np
 
 from .. import limits, schedules
 from ..analysis.grids import Purpose
-from ..analysis.prices import Prices, total_price
+from ..analysis.prices import Prices
 from ..conventions import Floats, calls_for, grover_angle
 from ..schedules import Schedule, Strategy
 from ..schedules.named import as_strategy
 from .restarts import Restarts
-from .weighted import WeightedP, is_built_in, weighted_p
+from .weighted import WeightedP, is_built_in, is_itemised, weighted_p
 
 _SILENT = schedules.constant(0).with_provenance(name="no probe")
 _GROWTH = 1.55  # of the lengths at the start, and of those that follow the learned ones
@@ -38,15 +38,6 @@ def plain_attempts(lengths: Iterable[float]) -> Strategy:
 def needs_probe(method: Schedule | Strategy) -> bool:
     """Whether any attempt measures weakly before its end."""
     return any(rounds is None or not schedule.is_silent(rounds) for schedule, rounds in as_strategy(method).attempts)
-
-
-def is_itemised(prices: Prices) -> bool:
-    """Whether attempts cost `per_attempt` each and `per_iteration` a rotation. A subclass's `total` may differ."""
-    if type(prices) is Prices:
-        return True
-    rotations, attempts = np.array([0.0, 1, 1e3, 1e9]), np.array([1.0, 1, 2, 30])
-    totals = total_price(prices, 2 * rotations + attempts, rotations + attempts, attempts, attempts)
-    return np.allclose(totals, prices.per_attempt * attempts + prices.per_iteration * rotations, rtol=1e-9, atol=0)
 
 
 class _Totals:

@@ -15,8 +15,8 @@ from ..analysis.many_p import totals_on_grid
 from ..analysis.prices import CALLS_ONLY
 from ..conventions import FloatOrArray, Floats
 from ..models import rivals
-from ..models.restart_lengths import is_itemised, longest_attempt, restart_rival
-from ..models.weighted import WeightedP, is_built_in, weighted_p
+from ..models.restart_lengths import longest_attempt, restart_rival
+from ..models.weighted import WeightedP, is_built_in, is_itemised, weighted_p
 from ..schedules import Schedule, Strategy, as_schedule
 from ..schedules.named import LOWER_BOUND, NOTHING
 
