@@ -19,8 +19,8 @@ from .errors import LimitError, WeakLoopError, warn
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-# Of the encodings that fit some bytes, one of the lowest rank is taken: almost any bytes are also valid UTF-16.
-_ENCODINGS = {"utf_8": 0, "latin_1": 1, "utf_16": 2, "utf_32": 2} | {
+# Of the encodings that fit some bytes, one of the lowest rank is taken. The first two need a byte-order mark.
+_ENCODINGS = {"utf_32": 0, "utf_16": 0, "utf_8": 1, "latin_1": 2} | {
     f"utf_{bits}_{order}": 3 for bits in (16, 32) for order in ("le", "be")
 }
 _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
@@ -76,11 +76,11 @@ def _detected(data: bytes, source: str) -> str:
 
     # Its threshold is for prose, and would rule out the right encoding for a table of symbols.
     matches = from_bytes(data, threshold=math.inf, cp_isolation=[*_ENCODINGS], preemptive_behaviour=False)
-    texts = {name: str(match) for match in matches for name in match.could_be_from_charset if "\0" not in str(match)}
-    if not texts:
+    starts = {name: str(match)[:12] for match in matches for name in match.could_be_from_charset}
+    if not (fitting := [name for name, start in starts.items() if "\0" not in start]):
         raise WeakLoopError(f"{source} is not text. Unpack a zip, zstd or 7-Zip file, and save a workbook as CSV.")
-    encoding = min(texts, key=lambda name: (_ENCODINGS[name], texts[name][:1]))  # the wrong byte order is not ASCII
-    if encoding not in ("utf_8", "utf_16", "utf_32"):  # the last two have a byte-order mark
+    encoding = min(fitting, key=lambda name: (_ENCODINGS[name], starts[name]))  # the wrong byte order is not ASCII
+    if _ENCODINGS[encoding] > _ENCODINGS["utf_8"]:
         warn(
             f"{source} is not UTF-8 throughout, so it is read as {encoding.replace('_', '-')}. If that is wrong, "
             "names in it are garbled, and one may become two. Save it as UTF-8, or name its encoding."

@@ -37,6 +37,11 @@ def test_text_that_is_unlike_prose_is_decoded_too(encoding):
         assert files.decode_text(text.encode(encoding), "f") == text
 
 
+def test_a_stray_zero_byte_does_not_make_a_file_utf_16():
+    for text in (TEXT + "c \0\n", TEXT + "c \0 \n"):
+        assert files.decode_text(text.encode(), "f") == text
+
+
 def test_a_named_encoding_is_used_and_held_to():
     with warnings.catch_warnings(action="error"):
         assert files.decode_text("Łódź 5€".encode("cp1250"), "f", "cp1250") == "Łódź 5€"

@@ -34,20 +34,14 @@ def read_dimacs(path: PathLike, *, encoding: str | None = None) -> Formula:
 
 
 def parse_dimacs(text: str, source: str = "the DIMACS text") -> Formula:
-    """The formula in DIMACS CNF text.
+    """The and of the clauses in DIMACS CNF text, over the variables x1, x2, …
 
-    A clause ends at its 0, wherever the lines break. One that begins with `x` is an exclusive or. The projection of a
-    model-counting file is passed over: a solution assigns every variable.
-
-    Args:
-        text: the header `p cnf VARIABLES CLAUSES`, and the clauses.
-        source: what error messages call the text.
-
-    Returns:
-        The and of the clauses, over the variables x1, x2, …
+    The header `p cnf VARIABLES CLAUSES` comes first. A clause ends at its 0, wherever the lines break. One that begins
+    with `x` is an exclusive or. The projection of a model-counting file is passed over: a solution assigns every
+    variable.
 
     Raises:
-        WeakLoopError: with the line, if the text is malformed or disagrees with its header.
+        WeakLoopError: with `source` and the line, if the text is malformed or disagrees with its header.
         LimitError: if there are too many variables.
 
     >>> parse_dimacs("p cnf 2 2\\n1 0\\nx 1 2 0").table()
@@ -70,16 +64,7 @@ def parse_wcnf(text: str, source: str = "the WCNF text") -> PolynomialCost:
     a hard clause. With no header, `h` does, and each clause has a line of its own. Under `p cnf`, clauses carry no
     weights, and each counts 1.
 
-    Args:
-        text: the clauses, in any of these forms.
-        source: what error messages call the text.
-
-    Returns:
-        The cost over the variables x1, x2, …, with the hard clauses as its `constraint`.
-
-    Raises:
-        WeakLoopError: with the line, if the text is malformed or disagrees with its header.
-        LimitError: if there are too many variables.
+    The variables are x1, x2, …, and the hard clauses are the cost's `constraint`. Errors are as for `parse_dimacs`.
 
     >>> cost = parse_wcnf("h 1 2 0\\n3 -1 0\\n5 -2 0")
     >>> cost.table(), cost.below(4).table()
