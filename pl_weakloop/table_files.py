@@ -172,7 +172,7 @@ class NumberTable(TextTable):
         rows = self.rows
         if not any(re.search("[0-9]", cell) for row in rows for cell in row.cells):
             raise WeakLoopError(f"{source} holds no numbers. Check the path.")
-        top = 0 if header is False else next((k for k, row in enumerate(rows) if not _is_title(row, rows[-1])), 0)
+        top = 0 if header is False else next((k for k, row in enumerate(rows) if not _is_title(row, rows[-1])), 1)
         top = min(top or int(bool(header)), len(rows) - 1)
         self.heading = rows[top - 1].cells if top else []
         self.rows = rows[top:]
@@ -226,7 +226,7 @@ def read_column(path: PathLike, *, header: bool | None = None, encoding: str | N
             )
         rows = [Row(line, cells[1:]) for line, cells in rows]
     values = [value for row in table.numbers(rows) for value in row]
-    if None in values:
+    if None in values or '\n""\n' in text:  # as pandas writes a missing value
         warn(f"{table.source} has blank cells among its numbers, and they are skipped. Check that none is missing.")
     return [value for value in values if value is not None]
 

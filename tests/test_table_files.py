@@ -41,6 +41,8 @@ from tests.helpers.tables import outcome, saved, written
         ("cost / n/a / 2", None, "line 2: 'n/a' is no number"),
         ("cost / about 3 / 2", [2], "is skipped as a heading"),
         ("1,,2", [1, 2], "blank cells"),
+        ('cost / 1 / "" / 2', [1, 2], "blank cells"),
+        ("cost / $1 / $2", None, "line 2: '$1' is no number"),
         ("# 1 / cost", None, "holds no numbers"),
     ],
 )

@@ -154,7 +154,7 @@ def _is_or_library(rows: list[Row], shape: list[int]) -> bool:
     top = shape[:2] == [1, 2] and len(shape) > 3  # three such lines are a triangle of a matrix
     is_whole = all(cell.isdecimal() for row in rows[: top + 1] for cell in row.cells if cell)
     is_listed = shape[top : top + 2] == [2, 3] and max(shape) == 3
-    return is_whole and is_listed and rows[top].cells[0] != ""
+    return is_whole and is_listed and all(rows[top].cells[:2])
 
 
 def _or_library(table: NumberTable, shape: list[int]) -> tuple[int, Entries]:
@@ -207,9 +207,9 @@ def _matrix(table: NumberTable, header: bool | None) -> tuple[list[list[float]],
             f"{table.source}, line {odd[0].line}: a QUBO must be square, but this row has {len(odd[0].cells)} cells, "
             f"and there are {size} rows.{entries or commas}"
         )
-    blanks = {(i > j) - (i < j) for i, row in enumerate(numbers) for j, value in enumerate(row) if value is None}
-    if blanks not in (set(), {1}, {-1}):
-        warn(f"{table.source} has blank cells outside one triangle, and they are read as 0. Fill them in.")
+    blanks = [(i > j) - (i < j) for i, row in enumerate(numbers) for j, value in enumerate(row) if value is None]
+    if blanks and not abs(sum(blanks)) == len(blanks) == size * (size - 1) // 2:
+        warn(f"{table.source} has blank cells that are not one whole triangle. They are read as 0, so fill them in.")
     if header is None and not table.heading and rows == table.rows and _could_be_entries(numbers):
         warn(f"{table.source} {_COULD_BE_ENTRIES}")
     return [[value or 0 for value in row] for row in numbers], names

@@ -69,7 +69,7 @@ def test_labels_name_the_bits(tmp_path):
         (f"2 / {OR_LIBRARY} / {OR_LIBRARY}", "holds 2 of OR-Library's problems"),
         ("0 0 -2 / 1 1 1 / 2 2 -3 / 0 1 -4", "put the heading 'i j value'"),
         ("1,2 / 3,#DIV/0!", "line 2: '#DIV/0!' is no number"),
-        ("[[1, 2], / [3, 4]]", "line 1: '2]' is no number"),
+        ("[[1, 2], / [3, 4]]", "'4]]' is no number"),
         ("x,1 / 3,4", "line 1: 'x' is no number"),
         ("1,x / 3,4", "line 1: 'x' is no number"),
         (",a,b / b,1,2 / a,3,4", "different orders"),
@@ -89,7 +89,8 @@ def test_a_guess_is_announced_and_can_be_settled(tmp_path):
     cost, said = outcome(read_qubo, path, header=False)
     assert cost.width == 3 and not said
     assert read_qubo(written(tmp_path, "i j value / 0 0 -1 / 1 1 -1 / 0 1 3")).table().tolist() == [0, -1, -1, 1]
-    assert "blank cells outside one triangle" in outcome(read_qubo, written(tmp_path, "1,,3 / ,5,6 / 7,8,9"))[1]
+    for text in ("1,,3 / ,5,6 / 7,8,9", "1,,3 / 4,5,6 / 7,8,9"):
+        assert "not one whole triangle" in outcome(read_qubo, written(tmp_path, text))[1]
 
 
 def test_minimize_tells_files_apart(tmp_path):
