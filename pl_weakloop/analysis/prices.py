@@ -95,7 +95,7 @@ class Prices:
         priced = (self.call, calls), (self.query, queries), (self.measurement, measurements), (self.restart, attempts)
         total = sum(price * count for price, count in priced if price)
         if not (self.per_iteration or self.measurement):  # the attempts may be one number where the calls are many
-            total = total + 0 * (calls > 0)
+            total = total + 0 * (calls == 0)
         return cast(Array, total)
 
     def __str__(self) -> str:

@@ -147,7 +147,7 @@ class CallsPerSuccess(Objective):
         return self.restarts.closed_forms()
 
     @cached_while_unchanged
-    def best_closed_form(self) -> tuple[Schedule, float]:  # type: ignore[override]
+    def best_closed_form(self) -> tuple[Schedule, float]:
         """The best of `closed_forms`, and its score."""
         best = min(self.closed_forms(), key=self.validate)
         return best, self.score(best)

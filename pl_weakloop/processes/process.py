@@ -311,11 +311,10 @@ class Process(Summarised):
             if restart_after is not None:
                 raise WeakLoopError("a strategy gives the length of each attempt itself. Leave out restart_after.")
             counts, lengths = Restarts(self).counts(schedule), [rounds for _, rounds in schedule.attempts]
-            steps, total, never = counts.calls, total_price(prices, *counts), math.isinf(counts.calls)
+            steps, never = counts.calls, float(math.isinf(counts.calls))
             error = 0.0 if never else 1e-16 * (max(filter(None, lengths), default=0) + 4) ** 2 * steps
-            return ProcessCost(
-                steps, counts.measurements, total, 1 / counts.attempts, float(never), lengths[0], error, prices
-            )
+            total, success = total_price(prices, *counts), 1 / counts.attempts
+            return ProcessCost(steps, counts.measurements, total, success, never, lengths[0], error, prices)
         if restart_after is None:
             restart_after = as_schedule(schedule).restart_after
         if restart_after is None:
@@ -386,7 +385,7 @@ class _OperatorProcess(Process):
         return hash((step @ np.random.default_rng(0).random(start.size)).tobytes())
 
     @cached_while_unchanged
-    def dynamics(self) -> Dynamics:  # type: ignore[override]
+    def dynamics(self) -> Dynamics:
         return unitary_dynamics(matrices.unitary(self._parts[0]), *self._parts[1:])
 
 
@@ -410,7 +409,7 @@ class CircuitProcess(Process):
         return changeable_values(self._problem)
 
     @cached_while_unchanged
-    def dynamics(self) -> Dynamics:  # type: ignore[override]
+    def dynamics(self) -> Dynamics:
         from .gate_level import dynamics_of
 
         return dynamics_of(self._problem)

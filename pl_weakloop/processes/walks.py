@@ -8,7 +8,7 @@ import dataclasses
 import math
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -123,7 +123,7 @@ class Walk(Process):
             return self._graph.label(number)
         if number not in self._numbers:
             raise WeakLoopError(f"bits must be a key of a search's counts, but {bits!r} stands for no marked vertex.")
-        return cast(Hashable, self.marked[self._numbers.index(number)])
+        return self.marked[self._numbers.index(number)]
 
     @property
     def _vertex_bits(self) -> int:
@@ -220,7 +220,7 @@ def each_marked(graph: "networkx.Graph", *, weight: Hashable | None = None, loop
         )
     reached = [vertex for vertex in graph if graph.degree(vertex) or checks.floats(loop_weight, "loop_weight").any()]
     if lost := network.size - len(reached):
-        warn(f"no walk can find the {lost:,} vertices without an edge, so they are left out as marks.")
+        warn(f"no walk can find a vertex without an edge, so {lost:,} of the {network.size:,} are left out as marks.")
     return [Walk(network, [vertex], loop_weight) for vertex in reached]
 
 

@@ -353,7 +353,7 @@ def test_the_mark_may_be_anywhere(tmp_path):
 
 
 def test_marks_that_no_walk_finds_and_too_many_marks_are_named():
-    with pytest.warns(wl.errors.WeakLoopWarning, match="1 vertices without an edge"):
+    with pytest.warns(wl.errors.WeakLoopWarning, match="without an edge, so 1 of the 3"):
         assert len(walks.each_marked(nx.disjoint_union(nx.path_graph(2), nx.empty_graph(1)))) == 2
     with pytest.raises(wl.LimitError, match="random sample"):
         walks.each_marked(nx.cycle_graph(2000))
