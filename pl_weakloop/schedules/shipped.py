@@ -9,7 +9,7 @@ import numpy as np
 from .. import checks
 from ..conventions import NumberLike
 from .laws import Harmonic
-from .named import LOWER_BOUND, NOTHING, lower_bounded, merged
+from .named import LOWER_BOUND, NOTHING, as_schedule, lower_bounded, merged
 from .pulsed import from_pulses, gathered, measured_rounds, pulse_times
 from .schedule import Schedule
 from .storage import loads
@@ -19,7 +19,7 @@ _SPACING, _WIDEST_GAP = 0.07, 0.12  # of sparse's pulses: as a fraction of t, an
 
 @cache
 def _shipped(name: str) -> Schedule:
-    return loads(resources.files(__package__).joinpath(name).read_text("utf-8"), name)
+    return as_schedule(loads(resources.files(__package__).joinpath(name).read_text("utf-8"), name))
 
 
 def universal(p0: NumberLike | None = None) -> Schedule:
