@@ -13,7 +13,7 @@ from ..analysis import Prices, expected_cost, failure_probability
 from ..analysis.grids import Purpose, covering
 from ..conventions import Floats, NumberLike, grover_angle
 from ..errors import WeakLoopError
-from ..models.weighted import WeightedP
+from ..models.weighted import WeightedP, built_in
 from ..planning.attempts import Course
 from ..planning.bounds import checked_miss, fails_at_most, miss_bound
 from ..planning.knowledge import Knowledge
@@ -158,12 +158,18 @@ class Certain(Worst):
             return rough
         return super().validate(schedule) if self._is_proven(schedule) else _UNMET
 
+    @built_in
     def score(self, schedule: Schedule | Strategy) -> float:
         return super().score(schedule) if self._is_proven(schedule) else math.inf
 
     def completed(self, schedule: Schedule) -> Schedule:
         runs_on = isinstance(schedule, Schedule) and schedule.restart_after is None
         return closed(schedule, self.rounds) if runs_on else schedule
+
+    def _tuned(self, figure: Callable[[Schedule], float]) -> dict[str, Schedule]:
+        uniform = bool(self.strings) and self._known.least_count == 1
+        shipped = schedules.default(self.low, uniform=uniform), schedules.universal(self.low)
+        return {**super()._tuned(figure), "ready-made": min(shipped, key=figure)}
 
     def neutral_start(self) -> Schedule:
         smooth = schedules.chebyshev(p0 := min(self.low, 0.4))
