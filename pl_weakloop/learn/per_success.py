@@ -19,6 +19,7 @@ from ..models.attempt import Timeline, Totals
 from ..models.model import Loop
 from ..models.restarts import Plan, Restarts, Rival
 from ..models.staleness import cached_while_unchanged
+from ..models.weighted import built_in
 from ..schedules import Schedule, Strategy
 from .adjoint import differentiable_totals
 from .families import Family
@@ -176,6 +177,7 @@ class CallsPerSuccess(Objective):
         """A schedule with its own restart length, or else with the best one; a strategy as it is."""
         return self.restarts.completed(schedule)
 
+    @built_in
     def score(self, schedule: Schedule | Strategy) -> float:
         """The exact calls, or the price, for each verified success of `completed(schedule)`."""
         return self.restarts.score(schedule)

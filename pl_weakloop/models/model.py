@@ -11,7 +11,7 @@ from ..conventions import Array, Floats
 from ..errors import LimitError, WeakLoopError
 from ..schedules import Schedule
 from .attempt import Simulator, Timeline, Totals
-from .channels import GlobalNoise, Readout
+from .channels import GlobalNoise, ReadoutError
 
 _LONGEST_ENDLESS = 2**13  # rounds that are simulated one by one for an attempt without a length
 
@@ -161,7 +161,7 @@ def as_model(loop: object) -> Model:
 def _in_the_plane(p: float) -> Model:
     weight = checks.floats([p], "p")
     checks.require(weight, (weight >= 0) & (weight <= 1), "p", "lie in [0, 1]")
-    return as_model(GlobalNoise(1, np.array([1]), weight, 0.0, Readout()))
+    return as_model(GlobalNoise(1, np.array([1]), weight, 0.0, ReadoutError()))
 
 
 @as_model.register

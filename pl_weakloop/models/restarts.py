@@ -18,6 +18,7 @@ from . import rivals
 from .attempt import Timeline, Totals
 from .model import Counts, Loop, Model, as_loops, as_model
 from .stand_in import stand_in
+from .weighted import built_in
 
 _LEAST_SUCCESS = 1e-100  # keeps the loss of an attempt that cannot succeed finite, and its gradient too
 
@@ -246,7 +247,7 @@ class Restarts:
         return Counts(*mean.tolist())
 
     def with_restart(self, plan: Plan) -> tuple[Plan, float]:
-        """A schedule with its own restart length or else the best one, or a strategy as it is; and its figure."""
+        """`completed(plan)`, and its figure."""
         self._refresh()
         if not isinstance(plan, Strategy) and (plan := as_schedule(plan)).restart_after is None:
             plan, self._figures[plan] = self.best_restart(plan)
@@ -255,11 +256,12 @@ class Restarts:
         return plan, self._figures[plan]
 
     def completed(self, plan: Plan) -> Plan:
-        """The first half of `with_restart`."""
+        """A schedule with its own restart length or else the best one, or a strategy as it is."""
         return self.with_restart(plan)[0]
 
+    @built_in
     def score(self, plan: Schedule | Strategy) -> float:
-        """The second half of `with_restart`."""
+        """The figure of `completed(plan)`. It is infinite if no attempt can succeed."""
         return self.with_restart(plan)[1]  # type: ignore[type-var]
 
     def validate(self, plan: Schedule | Strategy) -> float:

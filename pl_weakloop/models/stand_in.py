@@ -7,7 +7,7 @@ import numpy as np
 from .. import schedules
 from ..conventions import Floats
 from .attempt import Timeline, Totals
-from .channels import GlobalNoise, Readout
+from .channels import GlobalNoise, ReadoutError
 from .model import Model
 from .rivals import best_parameter
 
@@ -21,7 +21,7 @@ def stand_in(model: Model, rounds: int) -> GlobalNoise | None:
     p = model.loop.p
 
     def with_noise(rate: float, false_click: float) -> GlobalNoise:
-        return GlobalNoise(max(round(-math.log2(p)), 1), np.array([1]), np.array([p]), rate, Readout(false_click))
+        return GlobalNoise(max(round(-math.log2(p)), 1), np.array([1]), np.array([p]), rate, ReadoutError(false_click))
 
     def misfit(ours: GlobalNoise, timeline: Timeline, theirs: Totals[Floats]) -> float:
         return float(np.abs(ours.follow(timeline)[0].success - theirs.success).max())

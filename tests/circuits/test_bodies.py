@@ -11,7 +11,7 @@ import torch
 
 import pl_weakloop as wl
 from pl_weakloop import schedules, walks
-from pl_weakloop.processes.gate_level import CircuitProcess
+from pl_weakloop.processes.process import CircuitProcess
 from tests.helpers.reference import extra
 
 WIRES = ["b", 7, "a"]

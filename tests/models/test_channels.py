@@ -13,17 +13,17 @@ from pl_weakloop.conventions import damping_of
 from pl_weakloop.models import channels
 from pl_weakloop.models.attempt import Timeline, Totals
 from pl_weakloop.models.channels import (
-    Channel,
     DensityMatrix,
     DirectLoop,
-    Gate,
     GlobalNoise,
-    Readout,
+    KrausChannel,
+    MatrixGate,
+    ProbeRotation,
+    ReadoutError,
     Scrambling,
-    Turn,
     kernels,
 )
-from pl_weakloop.models.channels.operations import Circuit, Reflection
+from pl_weakloop.models.channels.operations import OperationList, Reflection
 from tests.helpers.reference import assert_sampled_from, central_differences, noisy_attempt
 
 I, X, Y, Z = np.eye(2), np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])  # noqa: E741
@@ -34,7 +34,7 @@ BLOCKS = Timeline(np.array([3.0, 2, 1, 6]), np.array([0.1, 0, 0.5, 0.2]), np.arr
 
 def depolarizing(rate, qubits):
     kraus = [(1 - rate) ** 0.5 * I, *((rate / 3) ** 0.5 * pauli for pauli in (X, Y, Z))]
-    return [Channel(kraus, [wire]) for wire in range(qubits)]
+    return [KrausChannel(kraus, [wire]) for wire in range(qubits)]
 
 
 def uniform(qubits):
@@ -48,7 +48,7 @@ def random_state(qubits, rng):
 def random_channel(wires, rng, strength=1.0):
     size = 2 ** len(wires)
     parts = unitary_group.rvs(3 * size, random_state=rng)[:, :size].reshape(3, size, size)
-    return Channel([(1 - strength) ** 0.5 * np.eye(size), *(strength**0.5 * parts)], wires)
+    return KrausChannel([(1 - strength) ** 0.5 * np.eye(size), *(strength**0.5 * parts)], wires)
 
 
 def widened(matrix, wires, qubits):
@@ -68,13 +68,13 @@ def random_circuit(qubits, rng):
             continue
         bits = rng.integers(2, size=rng.integers(len(wires))).tolist()
         matrix = unitary_group.rvs(2 ** (len(wires) - len(bits)), random_state=rng)
-        operations.append(Gate(matrix, wires[len(bits) :], zip(wires, bits, strict=False)))
+        operations.append(MatrixGate(matrix, wires[len(bits) :], zip(wires, bits, strict=False)))
         active = reduce(np.kron, [np.diag([1 - bit, bit]) for bit in bits], np.eye(1))
         dense.append([np.eye(2**qubits) + widened(np.kron(active, matrix - np.eye(len(matrix))), wires, qubits)])
     axis = random_state(qubits, rng)
     resets = [0.1**0.5 * widened(unit.reshape(4, 4) / 2, [0, 1], qubits) for unit in np.eye(16)]
     dense += [[2 * np.outer(axis, axis.conj()) - np.eye(2**qubits)], [0.9**0.5 * np.eye(2**qubits), *resets]]
-    return Circuit([*operations, Reflection(axis), Scrambling(0.1, 2)]), dense
+    return OperationList([*operations, Reflection(axis), Scrambling(0.1, 2)]), dense
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -92,7 +92,7 @@ def test_a_circuit_and_its_adjoint_match_dense_matrices(seed):
 
 @pytest.mark.parametrize("readout", [(0, 0), (0.03, 0.1), (1, 1)])
 def test_the_density_matrix_matches_a_plain_one(readout):
-    loop = DirectLoop(uniform(4), np.array([3, 9]), depolarizing(0.02, 4), Readout(*readout))
+    loop = DirectLoop(uniform(4), np.array([3, 9]), depolarizing(0.02, 4), ReadoutError(*readout))
     totals, _ = DensityMatrix(loop).follow(ATTEMPT)
     expected = [noisy_attempt(KAPPA[:m], 4, [3, 9], 0.02, readout) for m in range(KAPPA.size + 1)]
     np.testing.assert_allclose(np.column_stack([totals.oracle_calls, totals.success]), expected, rtol=1e-12)
@@ -101,22 +101,32 @@ def test_the_density_matrix_matches_a_plain_one(readout):
 
 def probed_loop(rng):
     """Two wires, a work wire and a probe, with arbitrary noise everywhere."""
-    prepare, contact = Gate(unitary_group.rvs(4, random_state=rng), [0, 1]), Gate(X, [3], [(0, 1), (1, 0)])
-    coupling = [random_channel([3], rng, 0.05), Turn(0, 1), contact, random_channel([3, 1], rng, 0.1), Turn(np.pi, -1)]
-    rotation = [prepare.adjoint, Gate(Z, [1], [(0, 0)]), prepare, random_channel([2, 0, 3], rng, 0.1)]
-    coupling.append(Channel(Readout(0.02, 0.1).kraus, [3]))
-    silence = [Gate(Z, [0], [(1, 0)]), *rotation]
+    prepare, contact = MatrixGate(unitary_group.rvs(4, random_state=rng), [0, 1]), MatrixGate(X, [3], [(0, 1), (1, 0)])
+    coupling = [
+        random_channel([3], rng, 0.05),
+        ProbeRotation(0, 1),
+        contact,
+        random_channel([3, 1], rng, 0.1),
+        ProbeRotation(np.pi, -1),
+    ]
+    rotation = [prepare.adjoint, MatrixGate(Z, [1], [(0, 0)]), prepare, random_channel([2, 0, 3], rng, 0.1)]
+    coupling.append(KrausChannel(ReadoutError(0.02, 0.1).kraus, [3]))
+    silence = [MatrixGate(Z, [0], [(1, 0)]), *rotation]
     return channels.ProbedLoop(4, 2, np.array([0, 2]), [prepare], coupling, silence, rotation)
 
 
 def direct_loop(rng):
-    return DirectLoop(random_state(3, rng), np.array([1, 4, 6]), [random_channel([2, 0], rng, 0.2)], Readout(0.02, 0.2))
+    return DirectLoop(
+        random_state(3, rng), np.array([1, 4, 6]), [random_channel([2, 0], rng, 0.2)], ReadoutError(0.02, 0.2)
+    )
 
 
 SIMULATORS = {
     "direct": lambda rng: DensityMatrix(direct_loop(rng)),
     "probed": lambda rng: DensityMatrix(probed_loop(rng)),
-    "global": lambda rng: GlobalNoise(5, np.array([1, 4, 6]), np.array([0.01, 0.03, 0.02]), 0.05, Readout(0.02, 0.2)),
+    "global": lambda rng: GlobalNoise(
+        5, np.array([1, 4, 6]), np.array([0.01, 0.03, 0.02]), 0.05, ReadoutError(0.02, 0.2)
+    ),
 }
 
 
@@ -136,7 +146,7 @@ def test_the_adjoint_matches_central_differences(make, memory, monkeypatch):
 @pytest.mark.parametrize("rate", [0, 0.07, 1])
 def test_five_numbers_match_the_density_matrix(solutions, rate):
     rng = np.random.default_rng(solutions)
-    start, marked, readout = random_state(3, rng), np.sort(rng.permutation(8)[:solutions]), Readout(0.03, 0.1)
+    start, marked, readout = random_state(3, rng), np.sort(rng.permutation(8)[:solutions]), ReadoutError(0.03, 0.1)
     ours = GlobalNoise(3, marked, abs(start[marked]) ** 2, rate, readout).follow(BLOCKS)[0]
     dense = DensityMatrix(DirectLoop(start, marked, [Scrambling(rate, 3)], readout)).follow(BLOCKS)[0]
     np.testing.assert_allclose(ours, dense, atol=1e-12)
@@ -144,7 +154,7 @@ def test_five_numbers_match_the_density_matrix(solutions, rate):
 
 def test_global_noise_on_twenty_qubits():
     schedule = schedules.from_strengths([0, 0.0056], [400, 400])
-    totals, _ = GlobalNoise(20, np.array([5]), None, 1e-4, Readout()).follow(Timeline.following(schedule, 800))
+    totals, _ = GlobalNoise(20, np.array([5]), None, 1e-4, ReadoutError()).follow(Timeline.following(schedule, 800))
     assert (totals.oracle_calls[-1], totals.success[-1]) == pytest.approx((1272.320466, 0.874934066), rel=1e-9)
 
 
@@ -152,7 +162,7 @@ def test_global_noise_on_twenty_qubits():
 def test_global_noise_keeps_its_accuracy_at_any_size(qubits, rate):
     rounds = 3 * 2 ** (qubits // 2 - 2)
     attempt = Timeline.following(schedules.constant(0), rounds)
-    totals, _ = GlobalNoise(qubits, np.array([5]), None, rate, Readout()).follow(attempt)
+    totals, _ = GlobalNoise(qubits, np.array([5]), None, rate, ReadoutError()).follow(attempt)
     with mpmath.workdps(80):
         p, clean = mpmath.mpf(2) ** -qubits, (1 - mpmath.mpf(rate)) ** rounds
         expected = clean * mpmath.sin((2 * rounds + 1) * mpmath.asin(p**0.5)) ** 2 + (1 - clean) * p
@@ -162,7 +172,7 @@ def test_global_noise_keeps_its_accuracy_at_any_size(qubits, rate):
 
 @pytest.mark.parametrize("schedule", [schedules.harmonic(), schedules.known(2**-34), schedules.universal(2**-34)])
 def test_a_long_attempt_in_blocks_matches_it_round_by_round(schedule):
-    simulator, rounds = GlobalNoise(34, np.array([5]), None, 1e-6, Readout(1e-6, 0.01)), 200_003
+    simulator, rounds = GlobalNoise(34, np.array([5]), None, 1e-6, ReadoutError(1e-6, 0.01)), 200_003
     damping = damping_of(schedule.kappa(np.arange(1, rounds + 1)))
     blocks = Timeline.following(schedule, rounds)
     exact = np.array(simulator.follow(Timeline.of(damping, damping > 0))[0])[:, blocks.ends.astype(int)]
@@ -205,13 +215,13 @@ def test_both_samplers_of_any_loop_follow_its_density_matrix(make):
 
 def test_trajectories_of_global_and_of_pauli_noise():
     noise = [*depolarizing(0.05, 3), Scrambling(0.2, 3)]
-    loop = DirectLoop(uniform(3), np.array([2]), noise, Readout(0.02, 0.3))
+    loop = DirectLoop(uniform(3), np.array([2]), noise, ReadoutError(0.02, 0.3))
     assert loop.is_real
     assert_samples_match(channels.Trajectories(loop), loop, 5000)
 
 
 def test_global_noise_finds_each_solution_as_often_as_it_should():
-    start, marked, readout = random_state(4, np.random.default_rng(2)), np.array([1, 4, 6]), Readout(0.05, 0.1)
+    start, marked, readout = random_state(4, np.random.default_rng(2)), np.array([1, 4, 6]), ReadoutError(0.05, 0.1)
     simulator = GlobalNoise(4, marked, abs(start[marked]) ** 2, 0.2, readout)
     assert_samples_match(simulator, DirectLoop(start, marked, [Scrambling(0.2, 4)], readout), 300_000)
 
@@ -221,9 +231,9 @@ def test_global_noise_finds_each_solution_as_often_as_it_should():
 )
 @pytest.mark.parametrize("rate", [0, 0.02, 0.3])
 def test_pauli_trajectories_follow_the_density_matrix(qubits, marked, rate):
-    noise, marked, readout = depolarizing(rate, qubits), np.array(marked, np.int64), Readout(0.02, 0.3)
+    noise, marked, readout = depolarizing(rate, qubits), np.array(marked, np.int64), ReadoutError(0.02, 0.3)
     if rate and qubits > 2:
-        noise += [Channel([0.9**0.5 * np.eye(4), 0.1**0.5 * np.kron(Y, Z)], [2, 0]), Channel([X], [1])]
+        noise += [KrausChannel([0.9**0.5 * np.eye(4), 0.1**0.5 * np.kron(Y, Z)], [2, 0]), KrausChannel([X], [1])]
     simulator = channels.PauliTrajectories.of(qubits, marked, noise, readout)
     assert_samples_match(simulator, DirectLoop(uniform(qubits), marked, noise, readout), 100_000)
 
@@ -234,8 +244,8 @@ def test_pauli_trajectories_follow_the_density_matrix(qubits, marked, rate):
     ids=["Hadamard", "S", "amplitude damping", "CZ"],
 )
 def test_other_noise_is_not_taken_for_pauli_noise(kraus):
-    noise = [Channel(kraus, range(len(kraus[0]) // 2))]
-    assert channels.PauliTrajectories.of(3, np.array([1]), noise, Readout()) is None
+    noise = [KrausChannel(kraus, range(len(kraus[0]) // 2))]
+    assert channels.PauliTrajectories.of(3, np.array([1]), noise, ReadoutError()) is None
 
 
 @pytest.mark.parametrize("qubits", [6, 7], ids=["numpy", "compiled"])

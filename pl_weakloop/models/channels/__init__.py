@@ -3,27 +3,29 @@
 from .density import DensityMatrix
 from .global_noise import GlobalNoise
 from .kernels import Array
-from .loops import DirectLoop, NoisyLoop, ProbedLoop, Readout, Turn
-from .operations import Channel, Gate, Operation, Scrambling
+from .loops import DirectLoop, NoisyLoop, ProbedLoop, ProbeRotation, ReadoutError
+from .operations import KrausChannel, MatrixGate, Operation, Scrambling
 from .pauli import PauliTrajectories
 from .sampling import Sampler, StrengthsAt
 from .trajectories import Trajectories
 
 __all__ = [
     "Array",
-    "Channel",
     "DensityMatrix",
     "DirectLoop",
-    "Gate",
     "GlobalNoise",
+    "KrausChannel",
+    "MatrixGate",
     "NoisyLoop",
     "Operation",
     "PauliTrajectories",
+    "ProbeRotation",
     "ProbedLoop",
-    "Readout",
+    "ReadoutError",
     "Sampler",
     "Scrambling",
     "StrengthsAt",
     "Trajectories",
-    "Turn",
 ]
+
+Channel, Gate, Readout, Turn = KrausChannel, MatrixGate, ReadoutError, ProbeRotation

@@ -15,7 +15,7 @@ from ... import limits
 from ...analysis.jit import compiled, helper
 from ...conventions import Floats, Integers
 from ..attempt import PullBack, Timeline, Totals
-from .loops import Readout
+from .loops import ReadoutError
 from .sampling import NOTHING, Sampler, StrengthsAt, dampings, table_sampler
 
 _TRACE = np.array([1.0, 0, 1, 1, 1, 0, 0, 0])
@@ -139,7 +139,9 @@ class GlobalNoise:
 
     max_rounds = limits.MAX_ATTEMPT_ROUNDS
 
-    def __init__(self, width: int, marked: Integers, weights: Floats | None, rate: float, readout: Readout) -> None:
+    def __init__(
+        self, width: int, marked: Integers, weights: Floats | None, rate: float, readout: ReadoutError
+    ) -> None:
         self.width, self.marked, self.weights, self.rate, self.readout = width, marked, weights, rate, readout
         self.p = marked.size / 2**width if weights is None else min(float(weights.sum()), 1.0)
         self._start = np.array([1 - self.p, (self.p * (1 - self.p)) ** 0.5, self.p, 0, 0, 0, 0, 0])

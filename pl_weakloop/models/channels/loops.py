@@ -10,11 +10,11 @@ import numpy as np
 from ...conventions import Floats, Integers, strength_of
 from . import kernels
 from .kernels import Array
-from .operations import Circuit, Operation, Reflection, weight_of, without_phase
+from .operations import Operation, OperationList, Reflection, weight_of, without_phase
 from .sampling import draw
 
 
-class Readout(NamedTuple):
+class ReadoutError(NamedTuple):
     """The chances that the probe's 0 reads as 1, and that its 1 reads as 0."""
 
     up: float = 0.0
@@ -47,9 +47,9 @@ class NoisyLoop(ABC):
     width: int
     marked: Integers
     is_real: bool
-    preparation: Circuit
-    silence: Circuit
-    rotation: Circuit
+    preparation: OperationList
+    silence: OperationList
+    rotation: OperationList
     least_damping: float = 0.0
 
     @property
@@ -105,11 +105,11 @@ class DirectLoop(NoisyLoop):
         readout: the probe's errors.
     """
 
-    def __init__(self, prepared: Array, marked: Integers, noise: Sequence[Operation], readout: Readout) -> None:
+    def __init__(self, prepared: Array, marked: Integers, noise: Sequence[Operation], readout: ReadoutError) -> None:
         self.prepared, self.marked, self.readout = without_phase(prepared), marked, readout
         self.qubits = self.width = len(prepared).bit_length() - 1
-        self.preparation, self.rotation = Circuit(), Circuit([Reflection(self.prepared), *noise])
-        self.silence = Circuit([_SignFlip(marked, self.width), *self.rotation.operations])
+        self.preparation, self.rotation = OperationList(), OperationList([Reflection(self.prepared), *noise])
+        self.silence = OperationList([_SignFlip(marked, self.width), *self.rotation.operations])
         self.is_real = self.rotation.is_real
 
     def start(self) -> Array:
@@ -155,7 +155,7 @@ class DirectLoop(NoisyLoop):
         return rng.random() < self.readout.up
 
 
-class Turn(NamedTuple):
+class ProbeRotation(NamedTuple):
     """RY(offset + sign·φ) on the probe, where κ = sin²φ."""
 
     offset: float
@@ -192,21 +192,25 @@ class ProbedLoop(NoisyLoop):
         width: int,
         marked: Integers,
         preparation: Iterable[Operation],
-        coupling: Iterable[Operation | Turn],
+        coupling: Iterable[Operation | ProbeRotation],
         silence: Iterable[Operation],
         rotation: Iterable[Operation],
     ) -> None:
         self.qubits, self.width, self.marked = qubits, width, marked
-        self.preparation, self.silence, self.rotation = Circuit(preparation), Circuit(silence), Circuit(rotation)
-        self.turns: list[Turn] = []
+        self.preparation, self.silence, self.rotation = (
+            OperationList(preparation),
+            OperationList(silence),
+            OperationList(rotation),
+        )
+        self.turns: list[ProbeRotation] = []
         runs: list[list[Operation]] = [[]]
         for step in coupling:
-            if isinstance(step, Turn):
+            if isinstance(step, ProbeRotation):
                 self.turns.append(step)
                 runs.append([])
             else:
                 runs[-1].append(step)
-        self._first, *self._after_turns = circuits = [Circuit(run) for run in runs]
+        self._first, *self._after_turns = circuits = [OperationList(run) for run in runs]
         self.is_real = all(part.is_real for part in (self.preparation, self.silence, self.rotation, *circuits))
 
     def start(self) -> Array:

@@ -60,7 +60,7 @@ class Operation(ABC):
         return self
 
 
-class Gate(Operation):
+class MatrixGate(Operation):
     """A matrix on some wires, which acts only where each control wire holds its bit."""
 
     def __init__(self, matrix: ArrayLike, targets: Iterable[int], controls: Iterable[tuple[int, int]] = ()) -> None:
@@ -80,11 +80,11 @@ class Gate(Operation):
         kernels.apply(vector, self.matrix, self.targets, self.controls)
 
     @cached_property
-    def adjoint(self) -> "Gate":
-        return Gate(self.matrix.conj().T, self.targets, self.controls)
+    def adjoint(self) -> "MatrixGate":
+        return MatrixGate(self.matrix.conj().T, self.targets, self.controls)
 
 
-class Channel(Operation):
+class KrausChannel(Operation):
     """ρ → Σ KρK† for the Kraus operators K."""
 
     def __init__(self, kraus: Iterable[ArrayLike], wires: Iterable[int]) -> None:
@@ -104,12 +104,12 @@ class Channel(Operation):
         before = rho.copy()
         rho[:] = 0
         for k in self.kraus:
-            Gate(k, self.wires).evolve(term := before.copy())
+            MatrixGate(k, self.wires).evolve(term := before.copy())
             rho += term
 
     @cached_property
-    def adjoint(self) -> "Channel":
-        return Channel([k.conj().T for k in self.kraus], self.wires)
+    def adjoint(self) -> "KrausChannel":
+        return KrausChannel([k.conj().T for k in self.kraus], self.wires)
 
     @cached_property
     def errors(self) -> tuple[list[Array], Floats] | None:
@@ -187,19 +187,19 @@ def fused(operations: Sequence[Operation]) -> list[Operation]:
     result: list[Operation] = []
     waiting: dict[int, list[Array]] = {}
     for op in operations:
-        if len(op.wires) == 1 and isinstance(op, Gate | Channel):
+        if len(op.wires) == 1 and isinstance(op, MatrixGate | KrausChannel):
             earlier = waiting.get(op.wires[0], [np.eye(2)])
-            kraus = [k @ e for k in ([op.matrix] if isinstance(op, Gate) else op.kraus) for e in earlier]
+            kraus = [k @ e for k in ([op.matrix] if isinstance(op, MatrixGate) else op.kraus) for e in earlier]
             if len(kraus) > 4:  # QR mixes them by an isometry, which keeps the channel, into at most four
                 kraus = list(np.linalg.qr(np.reshape(kraus, (-1, 4))).R.reshape(-1, 2, 2))
             waiting[op.wires[0]] = kraus
         else:
-            result += [Channel(waiting.pop(wire), [wire]) for wire in op.wires if wire in waiting]
+            result += [KrausChannel(waiting.pop(wire), [wire]) for wire in op.wires if wire in waiting]
             result.append(op)
-    return result + [Channel(kraus, [wire]) for wire, kraus in waiting.items()]
+    return result + [KrausChannel(kraus, [wire]) for wire, kraus in waiting.items()]
 
 
-class Circuit:
+class OperationList:
     """Operations in order."""
 
     def __init__(self, operations: Iterable[Operation] = ()) -> None:

@@ -15,8 +15,8 @@ import numpy as np
 from ...analysis.jit import compiled, helper
 from ...conventions import Floats, Integers
 from .kernels import Array
-from .loops import Readout
-from .operations import ROUNDING, Channel, Operation
+from .loops import ReadoutError
+from .operations import ROUNDING, KrausChannel, Operation
 from .sampling import NOTHING, Sampler, StrengthsAt, all_dampings
 
 _Terms = list[tuple[int, float]]  # bit strings, each with a coefficient
@@ -209,15 +209,15 @@ class PauliTrajectories:
     Make one with `of`.
     """
 
-    def __init__(self, width: int, marked: Integers, chances: Floats, masks: Integers, readout: Readout) -> None:
+    def __init__(self, width: int, marked: Integers, chances: Floats, masks: Integers, readout: ReadoutError) -> None:
         self.width, self.marked, self.chances, self.masks, self.readout = width, marked, chances, masks, readout
 
     @classmethod
-    def of(cls, width: int, marked: Integers, noise: Sequence[Operation], readout: Readout) -> Self | None:
+    def of(cls, width: int, marked: Integers, noise: Sequence[Operation], readout: ReadoutError) -> Self | None:
         """The simulation of these sorted solutions, or None unless every step of `noise` is a mixture of Paulis."""
         sources = []
         for op in noise:
-            if not isinstance(op, Channel) or op.errors is None:
+            if not isinstance(op, KrausChannel) or op.errors is None:
                 return None
             paulis = [_as_pauli(unitary, op.wires, width) for unitary in op.errors[0]]
             if None in paulis:
