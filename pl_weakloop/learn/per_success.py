@@ -128,7 +128,7 @@ class CallsPerSuccess(Objective):
             longest = max(form.restart_after or 0 for form in forms)
             horizon, first = min(max(3 * longest, 32), restarts.max_rounds), (restarts.plain.restart_after or 0) // 4
             per_octave, silent_round = 32, self.prices.call + self.prices.query or 1e-3 * self.prices.measurement or 1
-            self._steps_each = 200
+            self._steps_each = min(max(3200 // len(restarts.members), 40), 200)  # each evaluation follows every loop
         self.layout = Layout(
             horizon, per_octave, True, min(max(first, 1), horizon), self.prices.measurement / silent_round
         )

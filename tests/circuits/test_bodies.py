@@ -208,8 +208,8 @@ def test_a_circuit_too_large_to_score_is_still_exported():
         (lambda: wl.Process.from_circuit(None, qp.X(5), wl.Problem.from_marked("1")), "lacks"),
         (lambda: wl.Process.from_circuit(None, qp.X(0), qp.S(0)).p, "must be a reflection"),
         (lambda: wl.search(wl.Process.from_unitary(np.eye(2), 0, [1])), "has no circuit"),
-        (lambda: wl.search(walks.torus(6, [(0, 0)])), "power of 2"),
-        (lambda: wl.search(walks.coined(nx.path_graph(4), [0])), "has no circuit"),
+        (lambda: wl.search(walks.torus(6, [(0, 0)]), device="default.qubit"), "power of 2"),
+        (lambda: wl.search(walks.coined(nx.path_graph(4), [0]), noise=wl.Noise(readout=0.1)), "has no circuit"),
         (lambda: walks.torus(4, [(0, 0)]).vertex("0000"), "6 bits"),
     ],
 )
