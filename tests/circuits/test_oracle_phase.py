@@ -108,15 +108,51 @@ def test_a_guess_is_announced_with_the_option_that_settles_it(wires, marked, pha
     assert Problem.from_phase_oracle(start, oracle, oracle_phase=named).oracle_gates()[-1].data == (named,)
 
 
+def negated_in_qiskit(wires):
+    """−O for 1…1, with the sign hidden in a rotation."""
+    circuit = extra("qiskit").QuantumCircuit(wires)
+    circuit.rz(2 * np.pi, 0), circuit.h(0), circuit.mcx(list(range(1, wires)), 0), circuit.h(0)
+    return circuit
+
+
 def test_only_a_transpiled_oracle_has_its_sign_corrected():
-    transpiled = [qp.RZ(2 * np.pi, 0), qp.FlipSign(5, range(3))]
-    for oracle, found in ((transpiled, 1), (phased([5], np.pi), 7)):
+    by_hand = [qp.RZ(2 * np.pi, 0), qp.FlipSign(7, range(3))]
+    for oracle, found in ((negated_in_qiskit(3), 1), (by_hand, 7), (phased([7], np.pi + 1e-4), 7)):
         with pytest.warns(wl.WeakLoopWarning, match="other sign"):
             counts = wl.search(Problem.from_phase_oracle(UNIFORM, oracle), shots=200, seed=0).counts
-        assert len(counts) == found and ("101" in counts) == (found == 1)
-    assert wl.search(Problem.from_phase_oracle(UNIFORM, [qp.RZ(2 * np.pi, 1), *transpiled]), seed=0).counts == {
-        "101": 1
-    }
+        assert len(counts) == found and ("111" in counts) == (found == 1)
+    right = [negated_in_qiskit(3), qp.RZ(2 * np.pi, 1)]
+    assert wl.search(Problem.from_phase_oracle(UNIFORM, right), seed=0).counts == {"111": 1}
+
+
+def test_a_wide_transpiled_oracle_is_not_exported_negated_in_silence():
+    start, spread = [qp.H(wire) for wire in range(30)], negated_in_qiskit(30)
+    with pytest.warns(wl.WeakLoopWarning, match="taken to be 3.14.*too large"):
+        Problem.from_phase_oracle(start, negated_in_qiskit(30)).oracle_gates()
+    spread.h(range(30))
+    with pytest.warns(wl.WeakLoopWarning, match="taken to be 0.*too large"):
+        Problem.from_phase_oracle(start, spread).oracle_gates()
+
+
+@pytest.mark.parametrize(("angle", "doubt"), [(np.pi, "holds no target"), (2.8, "below p0"), (0.3, "below p0")])
+def test_a_lighter_part_that_cannot_be_the_target_is_announced(angle, doubt):
+    with pytest.warns(wl.WeakLoopWarning, match=doubt):
+        Problem.from_phase_oracle(qp.RY(angle, 0), qp.RZ(np.pi, 0), p0=0.5).oracle_gates()
+
+
+def test_a_phase_that_may_be_wrong_for_the_circuits_key_is_announced():
+    def circuit(oracle, key, **options):
+        key()
+        wl.WeakLoop(Problem.from_phase_oracle(UNIFORM, [*oracle, qp.GlobalPhase(-0.3)], **options))
+        return qp.probs(range(3))
+
+    run = qp.QNode(circuit, qp.device("weakloop.qubit"))
+    others_for_zero = [qp.FlipSign(5, range(3)), qp.FlipSign([0], [3])]
+    with pytest.warns(wl.WeakLoopWarning, match="inputs in"):
+        run(others_for_zero, lambda: qp.X(3))
+    assert run(others_for_zero, lambda: qp.X(3), oracle_phase=0.3)[5] == pytest.approx(1, abs=1e-5)
+    kicked = [qp.MultiControlledX(range(4), [1, 0, 1])]
+    assert run(kicked, lambda: (qp.X(3), qp.H(3)))[5] == pytest.approx(1, abs=1e-5)
 
 
 @pytest.mark.parametrize("options", [{"oracle_sign": 1}, {"oracle_sign": -1}, {"oracle_phase": 1.0}])

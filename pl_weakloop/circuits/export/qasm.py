@@ -120,7 +120,8 @@ def to_qasm3(
     The qubits are the problem's wires, its work wires, and last the probe. The classical registers are, in order,
     one bit `c<t>` for each round, one bit `found`, and `result`. The first `c<t>` that is 1 gives the stopping
     round t, `found` is 1 on success, and `result[i]` is the problem's i-th wire. All qubits are reset first, and the
-    bit of a round with κ = 0 is set to 0 then. `decode` reads what a Qiskit Sampler returns for the program.
+    bit of a round with κ = 0 is set to 0 then, by a measurement that noise can misread. `decode` reads what a Qiskit
+    Sampler returns for the program.
 
     Args:
         problem: what to search for.
@@ -156,6 +157,7 @@ def to_qasm3(
     program = choose(problem, schedule, max_rounds)
     writer, name = _Writer(program, inline), cast(Schedule, program.schedule).name
     measured = {t for t, _, _ in program.measured_rounds()}
+    silent = [f"c{t}[0] = measure q0;" for t in range(1, program.rounds + 1) if t not in measured]
     lines = [
         "OPENQASM 3.0;",
         'include "stdgates.inc";',
@@ -168,8 +170,8 @@ def to_qasm3(
         *(f"bit[1] c{t};" for t in range(1, program.rounds + 1)),
         f"bit[1] {FOUND};",
         f"bit[{len(problem.wires)}] {RESULT};",
-        *(f"reset q{index};" for index in range(len(program.wires))),
-        *(f"c{t}[0] = measure q0;" for t in range(1, program.rounds + 1) if t not in measured),
+        *(["reset q0;", *silent] if silent else []),
+        *(f"reset q{index};" for index in range(len(program.wires))),  # last, as measurements can excite a qubit
         *write(writer, program),
         *(f"{RESULT}[{index}] = measure q{index};" for index in range(len(problem.wires))),
     ]

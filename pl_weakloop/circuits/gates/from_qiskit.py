@@ -32,6 +32,15 @@ def is_qiskit(circuit: object) -> bool:
     return module is not None and isinstance(circuit, module.QuantumCircuit | module.Operation)
 
 
+def may_lack_its_phase(circuit: object) -> bool:
+    """Whether this is, or lists, a Qiskit circuit of rotations with no global phase, as OpenQASM 2 leaves one."""
+    if isinstance(circuit, list | tuple):
+        return any(map(may_lack_its_phase, circuit))
+    if not is_qiskit(circuit) or getattr(circuit, "global_phase", None) != 0:
+        return False
+    return not {"rz", "u", "u2", "u3"}.isdisjoint(circuit.count_ops())  # type: ignore[attr-defined]
+
+
 @unqueued
 def qiskit_gates(circuit: "QuantumCircuit | Operation", name: str) -> Gates:
     """The gates of a circuit. Idle qubits get an identity, so that they count as wires."""

@@ -108,6 +108,8 @@ def is_variable(gate: Operator) -> bool:
 
 
 def _lowered(op: Operator) -> Gates:
+    if type(op) in (qp.H, qp.X, qp.CNOT, qp.Toffoli):  # the commonest gates skip the slow tests below
+        return [op]
     narrow = len(op.wires) <= 3
     if isinstance(op, qp.Barrier | qp.Identity | qp.Snapshot):
         return []

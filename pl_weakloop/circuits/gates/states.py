@@ -64,6 +64,10 @@ def return_amplitude(gates: Gates) -> complex | None:
     state: dict[frozenset[Wire], complex] = {frozenset(): 1}  # a basis state is the set of its wires that hold 1
     matrices: dict[int, State] = {}
     for gate in gates:
+        if type(gate) in (qp.X, qp.CNOT, qp.Toffoli):  # most of a reversible circuit
+            *needed, target = gate.wires
+            state = {ones ^ {target} if ones.issuperset(needed) else ones: value for ones, value in state.items()}
+            continue
         base, controls = gate, {}
         if isinstance(gate, Controlled):
             base, controls = gate.base, dict(zip(gate.control_wires, map(bool, gate.control_values), strict=True))

@@ -14,6 +14,7 @@ from ...errors import warn
 from ..gates import Wire, arguments, unqueued
 from ..gates.states import State
 from .base import ProblemBase, as_problem, uniform_bound
+from .phase import PhaseOracle
 from .vectors import Split, Vectors
 
 _REFLECTS = "O is a reflection"
@@ -158,6 +159,10 @@ def _findings(problem: ProblemBase, unknown: tuple[Wire, ...]) -> Iterator[_Find
         in_doubt = not problem.target.sign_is_certain and (amplitude is None or amplitude**2 > 0.5)
         if in_doubt and vectors.share() > 0.5 + 1e-9 and np.linalg.norm(vectors.split(prepared()).part) ** 2 > 0.5:
             yield _Finding("O has the right sign", False, warning=_NEGATED)
+        if unknown and isinstance(problem.target, PhaseOracle) and problem.target.found_phase(problem):
+            evenly = np.sign(vectors.random_input(unknown)) / 2 ** (len(unknown) / 2)  # random phases alone
+            if np.linalg.norm(vectors.split(vectors.prepared(evenly)).part) ** 2 > 0.25:
+                yield _Finding("O has the right phase", False, warning=_PHASED_FOR_ZERO)
     if oblivious:
         yield from _block_findings(vectors, [wire for wire in problem.wires if wire in coupled], bool(unknown))
 
@@ -165,6 +170,10 @@ def _findings(problem: ProblemBase, unknown: tuple[Wire, ...]) -> Iterator[_Find
 _IDLE = (
     "O leaves the uniform start as it is, so nothing can be found, and yet it is not diagonal. If it is a bit-flip "
     "oracle, leave its output wire out of U, and put that in |−⟩ with problem.with_input([qp.X(w), qp.H(w)])."
+)
+_PHASED_FOR_ZERO = (
+    "the global phase of O was found with its inputs in |0⟩. For other inputs O then flips many states, so the search "
+    "may find everything but the target. Give from_phase_oracle oracle_phase=φ, where O is e^{iφ}·(I − 2Π)."
 )
 _NEGATED = (
     "O flips the sign of most states, so it may have the other sign: 2Π − I, as qp.Reflection has. The search would "

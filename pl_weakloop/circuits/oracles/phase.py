@@ -25,18 +25,27 @@ from .target import Target
 from .vectors import PHASE_TOLERANCE, Vectors
 
 _CLEAR = 0.75 - PHASE_TOLERANCE  # a part this heavy is hardly what anyone wants amplified
+_ROUNDED = 1e-2  # a phase this small is taken for the error of rounded angles, which leaves the sign as written
 _UNPROMPTED_QUBITS = 18  # the most to simulate for an oracle that has shown no sign of a phase
 
 
 @dataclass(frozen=True)
 class PhaseOracle(Target):
-    """The user's own circuit, which is e^{i·phase}·(I − 2Π). A `phase` of None is found by simulation."""
+    """The user's own circuit, which is e^{i·phase}·(I − 2Π). A `phase` of None is found by simulation.
+
+    The sign stands as written unless the circuit is `unsigned`: it comes in a form that drops global phases.
+    """
 
     circuit: tuple[Operator, ...]
     phase: float | None = None
+    unsigned: bool = False
+
+    def found_phase(self, problem: ProblemBase) -> float:
+        """The phase that nobody stated, and that a simulation found; or else 0."""
+        return problem._kept(PhaseOracle, lambda: _found_phase(problem, self.unsigned)) if self.phase is None else 0.0
 
     def oracle(self, problem: ProblemBase) -> Gates:
-        phase = problem._kept(PhaseOracle, lambda: _found_phase(problem)) if self.phase is None else self.phase
+        phase = self.phase or self.found_phase(problem)
         return [*self.circuit, *([qp.GlobalPhase(phase)] if phase else [])]  # GlobalPhase(φ) is e^{−iφ}
 
     def widened(self, wires: tuple[Wire, ...]) -> Self:
@@ -58,34 +67,29 @@ class PhaseOracle(Target):
         return dataclasses.replace(self, circuit=tuple(operators))
 
 
-def _found_phase(problem: ProblemBase) -> float:
-    """φ; or 0 if O is no reflection or cannot be simulated. Where O² = I, its sign mostly stands as written."""
-    written = PhaseOracle(problem.oracle, 0.0)
-    bare = ProblemBase((), written, problem.wires, problem.work_wires, False, None, problem.open_wires, ())
+def _found_phase(problem: ProblemBase, unsigned: bool) -> float:
+    """φ; or 0 if O is no reflection or cannot be simulated."""
+    whole = dataclasses.replace(problem, target=PhaseOracle(problem.oracle, 0.0))
+    bare = dataclasses.replace(whole, preparation=(), input_preparation=(), uniform=False, p0=None)
     if any(map(qp.math.is_abstract, bare.parameters)):
         return 0.0
+    # Many oracles keep a basis state sparse, so that O² on |0…0⟩ shows quickly, at any size, whether there is a phase.
     gates = bare.detached().oracle_gates()
-    square = return_amplitude(gates * 2)  # quick at any size, for the many oracles that keep a basis state sparse
+    once = return_amplitude(gates)
+    square = once**2 if once and abs(once) > 1 - 1e-12 else return_amplitude(gates * 2)
     is_phased = square is not None and abs(square - 1) > PHASE_TOLERANCE
-    unsigned = _may_have_lost_its_sign(gates)
     if square is not None and not (is_phased or unsigned):
         return 0.0
     if len(problem.all_wires) <= (limits.MAX_QUBITS if is_phased else _UNPROMPTED_QUBITS):
-        whole = dataclasses.replace(bare, preparation=problem.preparation, input_preparation=problem.input_preparation)
         if any(map(qp.math.is_abstract, whole.parameters)):  # under `jax.jit`, the uniform start stands in for A
             whole = dataclasses.replace(bare, preparation=tuple(qp.H([wire]) for wire in problem.wires))
         return _simulated_phase(whole.detached(), unsigned)
-    if square is None or not is_phased or abs(abs(square) - 1) > PHASE_TOLERANCE:
-        return 0.0
-    half = cmath.phase(square) / 2
-    is_marked = ((return_amplitude(gates) or 0) * cmath.exp(-1j * half)).real < 0
-    return _guessed(half + math.pi * is_marked, "the problem is too large to simulate, so |0…0⟩ counts as no solution")
-
-
-def _may_have_lost_its_sign(gates: Gates) -> bool:
-    """Whether these look like a transpiler's gates without its global phase, as OpenQASM 2 leaves them."""
-    kinds = set(map(type, gates))
-    return qp.GlobalPhase not in kinds and not kinds.isdisjoint((qp.RZ, qp.U3))
+    if square is None or abs(abs(square) - 1) > PHASE_TOLERANCE:
+        return _guessed(0.0, "its file may have dropped one, and it is too large to simulate") if unsigned else 0.0
+    half = cmath.phase(square) / 2 if is_phased else 0.0
+    is_negated = ((once or 0) * cmath.exp(-1j * half)).real < 0 and (unsigned or abs(half) > _ROUNDED)
+    phase = half + math.pi * is_negated
+    return phase and _guessed(phase, "the problem is too large to simulate, so |0…0⟩ counts as no solution")
 
 
 def _simulated_phase(problem: ProblemBase, unsigned: bool) -> float:
@@ -95,21 +99,28 @@ def _simulated_phase(problem: ProblemBase, unsigned: bool) -> float:
     if found is None:
         return 0.0
     half, weight = found
-    if not half:
+    if abs(half) < _ROUNDED:
         is_negated = unsigned and weight > _CLEAR and Vectors(problem).share() > 0.5
-        return _guessed(math.pi, "as written, O has the other sign and flips most states") if is_negated else 0.0
+        return (
+            _guessed(half + math.pi, "as written, O has the other sign and flips most states") if is_negated else half
+        )
     if abs(weight - 0.5) < PHASE_TOLERANCE:
         return _guessed(half, "the two parts of the prepared state weigh the same")
+    phase, lighter = half + math.pi * (weight > 0.5), min(weight, 1 - weight)
     if 0.5 < weight < _CLEAR:
-        return _guessed(half + math.pi, f"the target is then the lighter part, but still weighs {1 - weight:.2g}")
-    return half + math.pi * (weight > 0.5)
+        return _guessed(phase, f"the target is then the lighter part, but still weighs {lighter:.2g}")
+    if 1 - weight < 1e-14:
+        return _guessed(phase, "the prepared state then holds no target")
+    if not problem.uniform and lighter < (problem.p0 or 0) - PHASE_TOLERANCE:
+        return _guessed(phase, f"the target is then the lighter part, but weighs {lighter:.2g}, which is below p0")
+    return phase
 
 
 def _guessed(phase: float, doubt: str) -> float:
     """`phase`, with a warning that it may be off by π."""
     taken, other = (math.remainder(phase + turn, math.tau) for turn in (0, math.pi))
     warn(
-        f"O has a global phase, which was taken to be {taken:.6g}. That is a guess: {doubt}. Pass "
+        f"the global phase of O was taken to be {taken:.6g}. That is a guess: {doubt}. Pass "
         f"oracle_phase={taken!r} to confirm it, or oracle_phase={other!r} to search for the other states."
     )
     return phase

@@ -17,6 +17,7 @@ from ...formulas import FunctionPredicate, Marked, Mask, Predicate, parse_expres
 from ...formulas.marking import Markable
 from ..gates import Wire, arguments, unqueued
 from ..gates.arguments import Circuit, WireList
+from ..gates.from_qiskit import may_lack_its_phase
 from ..oracles import ProblemBase, Target
 from ..oracles.base import uniform_bound
 from ..oracles.classical import Postselected, Satisfying
@@ -322,7 +323,7 @@ class Constructors(ProblemBase):
         uniform = not unreflected and _is_uniform(preparation, labels)
         return cls(
             preparation=preparation,
-            target=PhaseOracle(oracle, phase),
+            target=PhaseOracle(oracle, phase, unsigned=may_lack_its_phase(O)),
             wires=labels,
             work_wires=work,
             uniform=uniform,

@@ -182,7 +182,7 @@ class WeakLoop(MeasuringTemplate):
 
     Args:
         problem: what to search for. Its wires, its work wires and the probe must be in |0⟩.
-        schedule: a `Schedule`, or one strength a round, which may be trainable (default: `schedules.sparse(p0)`).
+        schedule: a `Schedule`, or one strength a round, which may be trainable (default: as for `search`).
         max_rounds: the budget (default: the number of strengths, or the least that misses with at most 1e-6; but with
             no lower bound on p, 600 rounds and a warning).
         probe: one further wire. It ends as 1 on success. It is reset first if an earlier template has read it.
