@@ -1,5 +1,7 @@
 """Problems, and the gates that they are written as."""
 
+import dataclasses
+import itertools
 import pickle
 
 import numpy as np
@@ -168,17 +170,20 @@ def test_a_problem_follows_a_tensor_that_an_optimiser_changes():
     assert problem.preparation_gates[0].data[0].item() == pytest.approx(np.sin(0.3) / 2 - 0.3)
 
 
-@pytest.mark.parametrize("names", [("oracle", "flag"), ("oracle", "predicate"), ("flag", "predicate")], ids=str)
+@pytest.mark.parametrize("names", [*itertools.combinations(["target", "flag", "predicate", "oracle"], 2)], ids=str)
 def test_two_targets_are_refused(names):
-    targets = {"oracle": (qp.Z(0),), "flag": 0, "predicate": Problem.from_marked("1").predicate}
+    one, zero = Problem.from_marked("1"), Problem.from_marked("0")
+    targets = {"oracle": (qp.Z(0),), "flag": 0, "predicate": one.predicate, "target": zero.target}
     with pytest.raises(wl.WeakLoopError, match=" and ".join(names)):
         Problem((qp.H(0),), wires=(0,), **{name: targets[name] for name in names})
+    assert wl.search(dataclasses.replace(zero, **{names[1]: targets[names[1]]}), seed=0).counts == {"1": 1}
 
 
 def test_a_problem_can_be_rebuilt_from_its_attributes():
     for problem in PROBLEMS.values():
         names = "preparation", "oracle", "wires", "work_wires", "flag", "predicate", "uniform", "p0"
         assert Problem(*(getattr(problem, name) for name in names)).oracle_gates() == problem.oracle_gates()
+        assert Problem(*(getattr(problem, name) for name in names), target=problem.target).target == problem.target
 
 
 def test_only_one_hadamard_on_each_wire_is_a_uniform_start():

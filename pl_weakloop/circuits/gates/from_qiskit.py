@@ -38,7 +38,7 @@ def may_lack_its_phase(circuit: object) -> bool:
         return any(map(may_lack_its_phase, circuit))
     if not is_qiskit(circuit) or getattr(circuit, "global_phase", None) != 0:
         return False
-    return not {"rz", "u", "u2", "u3"}.isdisjoint(circuit.count_ops())  # type: ignore[attr-defined]
+    return not {"rx", "ry", "rz", "u", "u2", "u3"}.isdisjoint(circuit.count_ops())  # type: ignore[attr-defined]
 
 
 @unqueued

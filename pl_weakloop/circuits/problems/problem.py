@@ -27,6 +27,13 @@ if TYPE_CHECKING:
     from qiskit.providers import BackendV2
 
 
+class _Omitted(tuple[Wire, ...]):
+    """An empty default that can be told from a given (). `dataclasses.replace` gives every field."""
+
+
+_OMITTED = _Omitted()
+
+
 class Problem(Constructors, Summarised):
     """What to search for: a preparation A and a projector Π, with p = ‖Π·A|0⟩‖². Make one with a `from_…` method.
 
@@ -61,27 +68,28 @@ class Problem(Constructors, Summarised):
         p0: float | None = None,
         *,
         target: Target | None = None,
-        open_wires: tuple[Wire, ...] = (),
+        open_wires: tuple[Wire, ...] = _OMITTED,
         input_preparation: tuple[Operator, ...] = (),
     ) -> None:
-        if flag is not None and flag in wires and predicate == Postselected(((flag, 1),), tuple(wires)).check:
-            predicate = None  # the flag's own check, as in a copy of another problem's attributes
-        given = {"oracle": bool(oracle), "flag": flag is not None, "predicate": predicate is not None}
-        if sum(given.values()) > 1:
-            raise WeakLoopError(
-                f"a problem has one target, but got {' and '.join(name for name in given if given[name])}. Give only "
-                "one of them, or use Problem.from_phase_oracle, from_flag or from_predicate."
-            )
         if target is None:
             preparation, oracle, input_preparation = map(arguments.owned, (preparation, oracle, input_preparation))
-        if flag is not None:  # each of the three replaces `target`, so that `dataclasses.replace` can set them
+        # In `dataclasses.replace`, a flag, a predicate or an oracle takes the place of the old target.
+        given = ["target"] if target is not None and open_wires is _OMITTED else []
+        # What only repeats an attribute of the target, as in a copy of another problem's, is no second one.
+        if flag is not None:
+            given += ["flag"] * (flag != getattr(target, "flag", None))
             target = Postselected(((flag, 1),), tuple(wires))
-        elif predicate is not None:
-            target = Satisfying(predicate)
-        elif oracle or target is None:
-            target = PhaseOracle(tuple(oracle))
+        if predicate is not None and (target is None or predicate != target.check):
+            given, target = [*given, "predicate"], Satisfying(predicate)
+        if target is None or (oracle and tuple(oracle) != target.operators):
+            given, target = [*given, "oracle"], PhaseOracle(tuple(oracle))
+        if len(given) > 1:
+            raise WeakLoopError(
+                f"a problem has one target, but got {' and '.join(given)}. Give only one of them, or use "
+                "Problem.from_phase_oracle, from_flag, from_predicate or from_target."
+            )
         vars(self).update(preparation=preparation, target=target, wires=wires, work_wires=work_wires, uniform=uniform)
-        vars(self).update(p0=p0, open_wires=open_wires, input_preparation=input_preparation)
+        vars(self).update(p0=p0, open_wires=tuple(open_wires), input_preparation=input_preparation)
 
     @property
     def flag(self) -> Wire | None:
