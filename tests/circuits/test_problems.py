@@ -13,7 +13,8 @@ from hypothesis import given, settings
 import pl_weakloop as wl
 from pl_weakloop import Problem
 from pl_weakloop.circuits import Oracle
-from pl_weakloop.circuits.gates import controlled, inverted, lowered
+from pl_weakloop.circuits.gates import inverted, lowered
+from pl_weakloop.circuits.gates.lowering import controlled
 from tests.helpers.circuits import OPERATORS, PROBLEMS, matrix_of
 from tests.helpers.formulas import SPELLINGS, trees, written
 from tests.helpers.reference import extra

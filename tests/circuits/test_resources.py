@@ -149,3 +149,9 @@ def test_any_gate_is_counted_and_estimated(op):
     costs, loop = gate_costs(problem), estimated(lambda: wl.WeakLoop(problem, [0.5]))
     assert costs.measured_round.two_qubit_gates > costs.silent_round.two_qubit_gates >= 0
     assert loop.total() > estimated(lambda: wl.GroverRotation(problem)).total()
+
+
+def test_costs_print_as_a_table():
+    title, _, *rows = str(gate_costs(Problem.from_marked("101"))).splitlines()
+    assert title == "4 qubits, in CNOT and one-qubit gates"
+    assert [row.split()[-4] for row in rows] == ["0", "12", "30", "24"]

@@ -205,3 +205,15 @@ def test_with_no_bound_the_loop_is_short_and_warns_which_p_it_covers(p):
     with pytest.warns(UserWarning, match="600 rounds"):
         program = wl.to_qasm3(problem)
     assert "c600" in program and "c601" not in program
+
+
+def test_the_oracle_and_the_diffusion_have_the_papers_signs():
+    problem = Problem.from_marked("10")
+    assert qp.matrix(wl.circuits.Oracle(problem)) == pytest.approx(np.diag([1, 1, -1, 1]))
+    assert qp.matrix(wl.circuits.Diffusion(problem)) == pytest.approx(0.5 - np.eye(4))
+
+
+def test_a_program_lists_its_instructions_in_order():
+    program = wl.circuits.Program(Problem.from_marked("11"), wl.schedules.from_strengths([0, 0.5]), 2, closes=False)
+    names = [getattr(step, "name", type(step).__name__) for step in program.instructions()]
+    assert names == ["PREPARE", "SILENT_ROUND", "Turn", "CONTACT", "Turn", "Read", "ADVANCE"]

@@ -28,12 +28,7 @@ _LAYOUT_TRIALS, _SMALL_ROUND = 4, 3000  # pieces of up to this many native gates
 class Transpiled:
     """The pieces of a loop as Qiskit circuits, in a backend's own gates if there is one.
 
-    Args:
-        pieces: the standard gates of each piece.
-        wires: how many qubits those act on. The last is the probe.
-        backend: a Qiskit backend, or None to leave the gates as they are.
-        layout: the physical qubit of each wire (default: the transpiler's choice).
-        optimization_level: as for `qiskit.transpile`.
+    They act on `wires` qubits, of which the last is the probe. The other arguments are those of `to_qiskit`.
 
     Attributes:
         layout: the physical qubit of each wire.

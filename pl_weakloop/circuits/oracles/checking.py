@@ -76,20 +76,8 @@ def check_oracle(
         max_qubits: the most wires to simulate. For a larger problem, every condition is assumed.
         unknown_input: those of `problem.input_wires` that earlier gates of a QNode have prepared.
 
-    Returns:
-        What was verified, what is assumed, and what is wrong.
-
     Warns:
         WeakLoopWarning: for each fault, and if O seems to have the other sign.
-
-    >>> import warnings
-    >>> from pl_weakloop import Problem
-    >>> problem = Problem.from_phase_oracle(qp.H(0) @ qp.H(1), qp.CZ([0, 1]))
-    >>> check_oracle(problem).verified
-    ('O is a reflection', 'O is diagonal')
-    >>> with warnings.catch_warnings(action="ignore"):
-    ...     check_oracle(Problem.from_phase_oracle(qp.H(0) @ qp.H(1), qp.CRZ(np.pi, [0, 1]))).faults
-    ('O is no reflection',)
     """
     problem = as_problem(problem)
     report = OracleReport(problem.p0, problem.strings, assumed=_conditions(problem))

@@ -28,6 +28,34 @@ class Constructors(ProblemBase):
     """The `from_…` methods of `Problem`. Each checks its arguments, and simulates nothing."""
 
     @classmethod
+    def _of(
+        cls,
+        preparation: tuple[Operator, ...],
+        target: Target,
+        wires: tuple[Wire, ...],
+        work_wires: WireList,
+        reflection_wires: WireList,
+        p0: NumberLike | None,
+        is_uniform: bool = False,
+    ) -> Self:
+        """A problem with the remaining arguments checked. `is_uniform` says that A is a Hadamard on each wire."""
+        oracle = target.circuit if isinstance(target, PhaseOracle) else ()
+        scratch = _work(work_wires, wires, arguments.scratch_wires(preparation + oracle))
+        work = _work(work_wires, wires, [*(wire for op in oracle for wire in op.wires), *scratch])
+        reflected = wires if reflection_wires is None else arguments.among(reflection_wires, "reflection_wires", wires)
+        uniform = is_uniform and len(reflected) == len(wires)
+        return cls(
+            preparation=preparation,
+            target=target,
+            wires=wires,
+            work_wires=work,
+            uniform=uniform,
+            p0=uniform_bound(len(wires) * uniform) if p0 is None else checks.probability(p0, "p0"),
+            open_wires=tuple(wire for wire in wires + work if wire not in reflected and wire not in scratch),
+            input_preparation=(),
+        )
+
+    @classmethod
     def from_marked(
         cls,
         marked: Markable,
@@ -120,9 +148,6 @@ class Constructors(ProblemBase):
         >>> from pl_weakloop import Problem, search
         >>> search(Problem.from_predicate(lambda bits: bits[0] > bits[1] + bits[2], wires=3), seed=0).counts
         {'100': 1}
-        >>> weighs_nine = Problem.from_predicate(lambda bits: bits @ [2, 3, 7] == 9, wires=3, vectorized=True)
-        >>> search(weighs_nine, seed=0).counts
-        {'101': 1}
         """
         if not isinstance(f, Predicate):
             if wires is None:
@@ -229,16 +254,8 @@ class Constructors(ProblemBase):
         {'01': 5}
         """
         preparation, labels = _register(A, "A", wires)
-        return cls(
-            preparation=preparation,
-            target=Postselected(arguments.pattern(pattern, labels), labels),
-            wires=labels,
-            work_wires=_work(work_wires, labels, arguments.scratch_wires(preparation)),
-            uniform=False,
-            p0=_bound(p0),
-            open_wires=_unreflected(reflection_wires, labels),
-            input_preparation=(),
-        )
+        target = Postselected(arguments.pattern(pattern, labels), labels)
+        return cls._of(preparation, target, labels, work_wires, reflection_wires, p0)
 
     @classmethod
     def from_flag(
@@ -306,9 +323,6 @@ class Constructors(ProblemBase):
         >>> U = qp.H("a") @ qp.H("b") @ qp.H("c")
         >>> search(Problem.from_phase_oracle(U, qp.FlipSign([1, 0, 0], U.wires)), seed=0).counts
         {'100': 1}
-        >>> about_101 = qp.Reflection(qp.X("a") @ qp.I("b") @ qp.X("c"))
-        >>> search(Problem.from_phase_oracle(U, about_101, oracle_sign=-1), seed=0).counts
-        {'101': 1}
         """
         (preparation, labels), oracle = _register(U, "U", wires), arguments.operators(O, "O")
         phase = _stated_phase(oracle_sign, oracle_phase)
@@ -317,20 +331,8 @@ class Constructors(ProblemBase):
                 "O is built on a reflection of PennyLane's, which has the other sign: it is 2Π − I, so the search "
                 "would find everything but its state. Pass oracle_sign=-1, or oracle_sign=1 if you mean that."
             )
-        scratch = _work(work_wires, labels, arguments.scratch_wires(preparation + oracle))
-        work = _work(work_wires, labels, [*(wire for op in oracle for wire in op.wires), *scratch])
-        unreflected = _unreflected(reflection_wires, labels)
-        uniform = not unreflected and _is_uniform(preparation, labels)
-        return cls(
-            preparation=preparation,
-            target=PhaseOracle(oracle, phase, unsigned=may_lack_its_phase(O)),
-            wires=labels,
-            work_wires=work,
-            uniform=uniform,
-            p0=_bound(p0, len(labels) if uniform else 0),
-            open_wires=unreflected + tuple(wire for wire in work if wire not in scratch),
-            input_preparation=(),
-        )
+        target = PhaseOracle(oracle, phase, unsigned=may_lack_its_phase(O))
+        return cls._of(preparation, target, labels, work_wires, reflection_wires, p0, _is_uniform(preparation, labels))
 
     @classmethod
     def from_target(
@@ -362,18 +364,7 @@ class Constructors(ProblemBase):
         if target.check is not None and len(labels) != target.check.width:
             raise WeakLoopError(f"wires must hold one label for each of {target.check.width} bits, got {len(labels)}.")
         preparation, _ = _register(_hadamards(labels) if start is None else start, "start", labels)
-        unreflected = _unreflected(reflection_wires, labels)
-        uniform = start is None and not unreflected
-        return cls(
-            preparation=preparation,
-            target=target,
-            wires=labels,
-            work_wires=_work(work_wires, labels, arguments.scratch_wires(preparation)),
-            uniform=uniform,
-            p0=_bound(p0, len(labels) if uniform else 0),
-            open_wires=unreflected,
-            input_preparation=(),
-        )
+        return cls._of(preparation, target, labels, work_wires, reflection_wires, p0, start is None)
 
 
 def _stated_phase(sign: int | None, phase: NumberLike | None) -> float | None:
@@ -412,14 +403,3 @@ def _work(work_wires: WireList, wires: Sequence[Wire], used: Sequence[Wire] = ()
     """The work wires that the user named, and then those `used` outside `wires`."""
     named = () if work_wires is None else arguments.free_labels(work_wires, "work_wires", wires)
     return tuple(dict.fromkeys([*named, *(wire for wire in used if wire not in wires)]))
-
-
-def _unreflected(reflection_wires: WireList, wires: Sequence[Wire]) -> tuple[Wire, ...]:
-    if reflection_wires is None:
-        return ()
-    reflected = arguments.among(reflection_wires, "reflection_wires", wires)
-    return tuple(wire for wire in wires if wire not in reflected)
-
-
-def _bound(p0: NumberLike | None, uniform_bits: int = 0) -> float | None:
-    return uniform_bound(uniform_bits) if p0 is None else checks.probability(p0, "p0")

@@ -99,20 +99,9 @@ class Problem(Constructors, Summarised):
     def excluding(self, strings: Markable) -> Self:
         """The same problem, but with some strings as no solutions: to find another, say.
 
-        A phase oracle must be diagonal for this, and gets one more work wire. A post-selection becomes an oracle.
-
-        Args:
-            strings: in any form that `from_marked` takes. They need not be solutions.
-
-        Returns:
-            A new problem. An earlier `p0` no longer holds, so it has 2^−n for a uniform start, and otherwise none.
-
-        Raises:
-            WeakLoopError: if a string does not fit the wires.
-
-        >>> from pl_weakloop import search
-        >>> search(Problem.from_expression("a ^ b").excluding(["01"]), shots=5, seed=0).counts
-        {'10': 5}
+        `strings` may have any form that `from_marked` takes, and need not be solutions. A phase oracle must be
+        diagonal for this, and gets one more work wire. A post-selection becomes an oracle. An earlier `p0` no longer
+        holds, so the new problem has 2^−n for a uniform start, and otherwise none.
         """
         excluded = Marked.of(strings, len(self.wires))
         if not excluded.strings:
@@ -181,16 +170,13 @@ class Problem(Constructors, Summarised):
         return gate_costs(self, backend)
 
     def prices(self, backend: "BackendV2 | str | None" = None, **options: object) -> Prices:
-        """What a call, a query and a measurement cost in the real circuit, for `expected_cost` and for learning.
+        """What a call, a query and a measurement cost, so that each kind of round comes out as in `gate_costs`.
 
         Args:
             backend: a Qiskit backend that states its durations, or a name such as "fake_torino", for prices in
                 microseconds. By default they are in two-qubit gates.
             **options: `readout`, the price of reading the probe and branching on it (default: 20 gates, or the
                 backend's time for a measurement). No backend states the time of a branch, so add it if you know it.
-
-        Returns:
-            Prices under which each kind of round comes out as in `gate_costs`.
 
         Raises:
             WeakLoopError: for an unknown option or a negative price, or if the backend states no durations.

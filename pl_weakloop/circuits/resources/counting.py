@@ -89,16 +89,6 @@ class GateCosts(Summarised):
         qubits: wires, work wires and the probe; on a backend, also the qubits that routing passes through.
         gate_set: what the gates were decomposed into.
         rotates_plane: whether a round is the Grover rotation, so that p alone fixes the cost of a search.
-
-    Example:
-        >>> from pl_weakloop import Problem
-        >>> print(gate_costs(Problem.from_marked("101")))
-        4 qubits, in CNOT and one-qubit gates
-                        two-qubit gates  gates  depth  measurements
-        preparation     0                3      1      0
-        silent round    12               ...
-        measured round  30               ...
-        last round      24               ...
     """
 
     preparation: GateCount
@@ -127,12 +117,6 @@ class GateCosts(Summarised):
 
         Raises:
             WeakLoopError: for a loop with a body of its own, whose cost p does not fix.
-
-        Example:
-            >>> from pl_weakloop import Problem
-            >>> costs = gate_costs(Problem.from_marked("101"))
-            >>> costs.search(schedules.constant(0), 1 / 8, max_rounds=2).two_qubit_gates  # 2 × 12 + 24
-            48.0
         """
         if not self.rotates_plane:
             raise WeakLoopError(

@@ -34,12 +34,6 @@ class Program:
             decides instead, it does not.
         prepares: whether the program begins with A.
         probe: the probe's label (default: "probe", changed if the problem uses that).
-
-    Example:
-        >>> from pl_weakloop import Problem, schedules
-        >>> program = Program(Problem.from_marked("11"), schedules.from_strengths([0, 0.5]), rounds=2, closes=False)
-        >>> [getattr(step, "name", type(step).__name__) for step in program.instructions()]
-        ['PREPARE', 'SILENT_ROUND', 'Turn', 'CONTACT', 'Turn', 'Read', 'ADVANCE']
     """
 
     problem: ProblemBase

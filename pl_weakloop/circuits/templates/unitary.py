@@ -13,11 +13,6 @@ class Preparation(Template):
         problem: whose A it is.
         inverse: apply A† instead.
         with_input: first prepare the input that `Problem.with_input` gave, as the start of an attempt does.
-
-    Example:
-        >>> from pl_weakloop import Problem
-        >>> Preparation(Problem.from_marked("10")).decomposition()
-        [H(0), H(1)]
     """
 
     def __init__(self, problem: ProblemBase, *, inverse: bool = False, with_input: bool = False) -> None:
@@ -43,15 +38,6 @@ class Oracle(Template):
     Args:
         problem: what the target is.
         control: a further wire; O then acts only where it is 1. That can take far fewer gates than `qp.ctrl`.
-
-    Raises:
-        WeakLoopError: if the problem uses the wire `control`.
-
-    Example:
-        >>> import pennylane as qp
-        >>> from pl_weakloop import Problem
-        >>> qp.matrix(Oracle(Problem.from_marked("10"))).diagonal().real.round(9)
-        array([ 1.,  1., -1.,  1.])
     """
 
     _wire_options = ("control",)
@@ -74,17 +60,7 @@ class Oracle(Template):
 
 
 class Diffusion(Template):
-    """−A·S₀·A† = 2·A|0⟩⟨0|A† − I, the reflection about the start. It makes two oracle calls.
-
-    Args:
-        problem: whose A it is. S₀ flips the sign of |0…0⟩ on its `reflection_wires`.
-
-    Example:
-        >>> import pennylane as qp
-        >>> from pl_weakloop import Problem
-        >>> qp.matrix(Diffusion(Problem.from_marked("10")))[0].real.round(9)
-        array([-0.5,  0.5,  0.5,  0.5])
-    """
+    """−A·S₀·A† = 2·A|0⟩⟨0|A† − I, where S₀ flips the sign of |0…0⟩ on `reflection_wires`. It makes two oracle calls."""
 
     def __init__(self, problem: ProblemBase) -> None:
         problem = as_problem(problem)
