@@ -16,7 +16,7 @@ ENTRY_POINTS |= {"learn.fit": wl.learn.fit, "learn.truncated_cost": wl.learn.tru
 
 @pytest.mark.parametrize("name", ENTRY_POINTS)
 def test_an_entry_point_has_a_full_docstring(name):
-    thing = ENTRY_POINTS[name]
+    thing = surface.as_function(ENTRY_POINTS[name])
     text = inspect.getdoc(thing)
     assert ">>>" in text
     if inspect.isfunction(thing):
@@ -26,7 +26,8 @@ def test_an_entry_point_has_a_full_docstring(name):
 
 
 def undocumented(name, thing):
-    own = vars(thing) if inspect.isclass(thing) else {}
+    bases = filter(surface.is_ours, getattr(thing, "__mro__", ()))
+    own = {key: member for base in reversed([*bases]) for key, member in vars(base).items()}
     methods = [key for key, m in own.items() if key[0] != "_" and (inspect.isroutine(m) or isinstance(m, property))]
     parts = {name: thing} | {f"{name}.{key}": getattr(thing, key) for key in methods}
     return [key for key, part in parts.items() if not inspect.getdoc(part)]

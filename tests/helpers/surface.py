@@ -30,6 +30,7 @@ COMMAND_LINES = [
     "export --marked 11 --max-rounds 1",
     "walk --torus 3",
 ]
+KEYED_BY_DATA = {"counts", "stop_rounds", "assignment"}
 
 
 def is_ours(thing):
@@ -69,13 +70,18 @@ def members(cls):
     return {n: parameters(getattr(cls, n)) if inspect.isroutine(getattr(cls, n, None)) else None for n in sorted(names)}
 
 
+def as_function(thing):
+    """The function behind a PennyLane transform, or else the thing itself."""
+    return getattr(thing, "tape_transform", thing)
+
+
 def described(thing):
     if inspect.isclass(thing):
         constructor = thing.__init__ if inspect.isfunction(thing.__init__) else thing
         bases = [base.__name__ for base in thing.__mro__ if issubclass(base, Exception)]
         return {"parameters": parameters(constructor), "members": members(thing), "errors": bases}
-    if inspect.isroutine(thing):
-        return {"parameters": parameters(thing)}
+    if inspect.isroutine(function := as_function(thing)):
+        return {"parameters": parameters(function)}
     return {"value": thing} if isinstance(thing, int | float) else {}
 
 
@@ -103,8 +109,9 @@ def flags(command):
 def json_keys(line):
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         output = json.loads(CliRunner().invoke(main, [*line.split(), "--json"], catch_exceptions=False).stdout)
-    tables = {name: rows[0] for name, rows in output.items() if isinstance(rows, list) and rows}
-    return sorted([*output, *(f"{name}.{key}" for name, row in tables.items() if isinstance(row, dict) for key in row)])
+    nested = {name: value[0] if isinstance(value, list) and value else value for name, value in output.items()}
+    records = {name: value for name, value in nested.items() if isinstance(value, dict) and name not in KEYED_BY_DATA}
+    return sorted([*output, *(f"{name}.{key}" for name, record in records.items() for key in record)])
 
 
 if __name__ == "__main__":
