@@ -10,7 +10,8 @@ from ..circuits.backends.base import Request
 from ..circuits.backends.qiskit import check_width
 from ..circuits.problems import Problem
 from ..errors import LimitError, WeakLoopError, warn
-from ..formulas import Marked
+from ..formulas import Marked, PolynomialCost, Predicate
+from ..formulas.logic import bounds_of
 from .cost_kinds import ConstrainedCost
 
 _FIX_BITS = "fix some of its bits, and optimise over the rest for each of their values"
@@ -39,28 +40,27 @@ class Thresholds:
                 f"the cost has {width:,} bits, which is too many for this device: a state vector is simulated up to "
                 f"{limits.MAX_QUBITS}. To make it smaller, {_FIX_BITS}."
             ) from error
-        has_comparator = backend.runs_gates and not self.cost.below(self.value(0), self.task.constraint).tabulated
-        if has_comparator:
-            for later in self._extreme_thresholds(threshold):
-                qubits = len(self._with_comparator(later, backend).all_wires) + 1
-                check_width(backend, qubits, ", or coefficients with fewer digits")
-        elif self._most is not None:
-            reason = (
-                "this cost's oracle is read off its table" if backend.runs_gates else f"{backend.name} runs no gates"
-            )
+        later = min(threshold, self._widest_threshold())
+        widest, advice = self.cost.below(later, self.task.constraint), ", or coefficients with fewer digits"
+        if backend.runs_gates and not widest.tabulated:
+            check_width(backend, len(self._with_comparator(widest, backend).all_wires) + 1, advice)
+            return problem, backend
+        if not backend.simulates and self.cost.comparator(later) is not None:  # only the constraint is a table
+            real = Problem.from_predicate(widest, self.task.wires).reversible()
+            check_width(backend, len(real.all_wires) + 1, advice)
+        if self._most is not None:
+            reason = "the oracle is read off a table" if backend.runs_gates else f"{backend.name} runs no gates"
             warn(f"max_work_wires has no effect, because {reason}. Leave it out.")
         return problem, backend
 
-    def _extreme_thresholds(self, first: float) -> list[float]:
-        """The least, a middle and the greatest cost of a fixed sample. They only size the circuits."""
-        top = 2 ** min(self.cost.width, 62) - 1
-        strings = np.append([0, top], np.random.default_rng(0).integers(top + 1, size=254))
-        feasible = strings[self.cost.below(first, self.task.constraint).holds(strings)]
-        values = sorted(self.cost.values(feasible if feasible.size else strings[:1]).tolist())
-        return list(dict.fromkeys([values[0], values[len(values) // 2], values[-1]]))
+    def _widest_threshold(self) -> float:
+        """A polynomial's register is the same for every threshold that the bounds of its sum do not decide."""
+        if not isinstance(self.cost, PolynomialCost):
+            return self.value(0)
+        most, denominator = bounds_of(self.cost.terms)[1], self.cost.denominator
+        return most if denominator == 1 else (2 * most - 1) / (2 * denominator)
 
-    def _with_comparator(self, threshold: float, backend: Backend) -> Problem:
-        predicate = self.cost.below(threshold, self.task.constraint)
+    def _with_comparator(self, predicate: Predicate, backend: Backend) -> Problem:
         work_wires = predicate.least_work_wires if self._most is None else self._most
         real = Problem.from_predicate(predicate, self.task.wires).reversible(work_wires)
         if backend.simulates and self._most is not None and len(real.all_wires) > limits.MAX_QUBITS:
@@ -80,7 +80,7 @@ class Thresholds:
                 return problem, backend
             self._gate_level = backend
         backend = self._gate_level  # later ones are of its kind, and to build one only to ask can take long
-        real = self._with_comparator(threshold, backend)
+        real = self._with_comparator(predicate, backend)
         room = limits.MAX_MIXED_QUBITS if backend.simulates_noise else limits.MAX_COMPARATOR_QUBITS
         if not backend.simulates or self._most is not None or len(real.all_wires) < room:
             return real, choose_backend(real, self.request)

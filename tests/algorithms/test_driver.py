@@ -143,8 +143,18 @@ def test_too_few_qubits_are_refused_before_any_job():
     device, phase = wl.QiskitBackend(five), Problem.from_phase_oracle([qp.H(w) for w in range(4)], qp.CCZ([0, 1, 2]))
     with pytest.raises(wl.LimitError, match="fewer digits"):
         wl.minimize("13*a + 7*b - 9*c + 5*a*c - 11*d", device=device)
+    with pytest.raises(wl.LimitError, match="fewer digits"):  # the first search, for a feasible string, would fit
+        wl.minimize("13*a + 7*b", constraint=lambda bits: bits != (0, 0), device=device)
     with pytest.raises(wl.LimitError, match="needs 6 qubits"):
         wl.find_all(phase, device=device)
+    assert device.jobs == 0
+
+
+def test_a_register_that_only_a_rare_string_would_need_is_checked_before_any_job():
+    device = wl.QiskitBackend(extra("qiskit.providers.fake_provider").GenericBackendV2(15, control_flow=True, seed=0))
+    cost = {bit: 2**bit for bit in range(12)}
+    with pytest.raises(wl.LimitError, match="fewer digits"):
+        wl.minimize(cost, constraint=wl.Problem.from_marked([0b101101110001], 12), device=device)
     assert device.jobs == 0
 
 
