@@ -42,8 +42,8 @@ class SearchResult(Summarised, Plottable):
         counts: bit string → shots that found it, most frequent first. `variables` names the bits.
         not_found: shots that used up their budget.
         stop_rounds: round → shots that a weak measurement stopped there with a solution. Those that the closing
-            measurement decided are not in it; `record.stop_round` has them too. With restarts, the round is that of
-            the last attempt.
+            measurement decided are not in it; `record.stop_round` and the command's JSON have them too. With
+            restarts, the round is that of the last attempt.
         mean_oracle_calls: calls to A and A† for each shot, found or not. For a loop with a step of its own, steps.
         standard_error: that of the mean; None for one shot.
         mean_oracle_queries: queries to a phase oracle O for each shot; None for a flag qubit.

@@ -112,7 +112,7 @@ def _range_bounds(attempt: Attempt, edges: Floats) -> Floats:
     if not attempt.rounds:
         return 1 - edges[:-1]
     norm = Stretches.of(attempt.schedule, 0, attempt.rounds, 1).shrinkage(2 * math.sqrt(edges[0] * (1 - edges[0])))
-    return np.where(edges[1:] <= 1 - edges[0], norm**2, 1)
+    return np.where(1 - edges[1:] >= edges[0], norm**2, 1)
 
 
 def closing_attempts(known: Knowledge, miss: float, failed: Sequence[Attempt] = ()) -> Iterator[Attempt]:

@@ -82,6 +82,11 @@ def test_a_learned_attempt_gives_up_soon_and_finds_few_solutions_soon(bits):
     assert wl.expected_cost(schedule, np.arange(1, 5) / 2**bits, max_rounds=rounds).constant.max() < 1.65
 
 
+def test_the_energy_bound_is_not_credited_next_to_1_where_1_minus_p0_rounds():
+    attempt, edges = Attempt(schedules.constant(1e-9), 10**9), _cases(Knowledge(1e-17)).edges
+    assert _range_bounds(attempt, edges)[-1] == 1 > _range_bounds(attempt, edges)[-2]
+
+
 @seeded
 @given(strength_lists, st.integers(0, 40), log_floats(1e-3, 0.9))
 def test_an_attempt_is_credited_on_a_range_with_no_more_than_it_does(kappa, rounds, first):
