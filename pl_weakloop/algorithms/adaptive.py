@@ -22,6 +22,8 @@ from ..progress import Report
 from .driver import Batch, Driver
 from .results import SearchResult, search_result
 
+_STEERS = 2  # rounds, in units of 1/√p0. With fewer, a first shot costs more at the least p; more gain under 2%
+
 
 @dataclasses.dataclass(frozen=True)
 class AdaptivePlan(Plan):
@@ -61,11 +63,12 @@ def _shared_out(
         assert p0 is not None
         known = Knowledge(p0, strings)
         check_reach(known, miss, "Give max_rounds, or a larger p0 or miss_probability")
-        return known, steered_rounds(known), known
+        return known, steered_rounds(known, _STEERS), known
     known = Knowledge(within_reach(p0, budget), strings)
     fits = total_rounds(cheapest_closing(known, miss)) <= budget
     covered = known if fits else ruled_out_within(known, miss, budget // 2)
-    return known, min(steered_rounds(known), budget - total_rounds(cheapest_closing(covered, miss))), covered
+    spare = budget - total_rounds(cheapest_closing(covered, miss))
+    return known, min(steered_rounds(known, _STEERS), spare), covered
 
 
 def adaptive_search(
@@ -93,7 +96,8 @@ def adaptive_search(
     def attempts() -> Iterator[tuple[Attempt, int]]:
         nonlocal schedule
         failed = []
-        for attempt in steering.attempts(rounds, hands_over=not backend.noisy and covered == known):
+        # No early hand-over: the attempts that are credited with these failures give up soon, but find late.
+        for attempt in steering.attempts(rounds):
             schedule = attempt.schedule
             yield attempt, 1
             failed.append(attempt)

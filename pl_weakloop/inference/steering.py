@@ -62,11 +62,8 @@ def _doubted(weights: Floats, ignorance: Belief, doubt: float) -> Floats:
     return weights + doubt * ignorance.weights * np.sqrt(median / np.maximum(ignorance.p, median))
 
 
-def steered_rounds(known: Knowledge, scale: float = 1.5) -> int:
-    """The rounds after which a search stops trusting its belief, and turns to the closing attempts: `scale`/√p0.
-
-    By the default, the schedule for p = p0 has nearly always stopped.
-    """
+def steered_rounds(known: Knowledge, scale: float) -> int:
+    """The rounds after which a search stops trusting its belief, and turns to the closing attempts: `scale`/√p0."""
     return math.ceil(scale / math.sqrt(known.p0))
 
 

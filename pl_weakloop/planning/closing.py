@@ -3,6 +3,9 @@
 Their failure probability is small at p = k/N only, which takes fewer calls than to make it small at every p ≥ 1/N.
 Each is a rate of damping against the scaled time τ = t·θ, where sin²θ = 1/N, so it serves every N.
 benchmarks/make_closing.py learns them. `certificate` credits one with what it really does, and trusts no figure here.
+
+The default of `schedules.learned` cannot stand in for them. It is learned for a miss of 1e-6 and for every count alike.
+`find_all` and `minimize` need each of many smaller shares of that, and meet the least counts most often.
 """
 
 import math

@@ -19,6 +19,15 @@ def test_adaptive_shots_near_the_cost_of_knowing_p(p):
     assert (result.not_found, result.miss_bound, result.p0) == (0, 1e-6, 1e-6)
 
 
+@pytest.mark.parametrize(("bits", "worst"), [(8, 1.95), (14, 2.05), (20, 2.1)])
+def test_a_first_shot_is_cheap_at_the_least_counts(bits, worst):
+    """Until it succeeds, a lone shot makes the same attempts whatever p is. So they give its exact cost."""
+    backend, p = Watched(never_finds=True), np.arange(1, 33) / 2**bits
+    wl.search(Problem.from_marked([0], bits), device=backend, adaptive=True, seed=0)
+    strategy = wl.Strategy([(program.schedule, program.rounds) for program in backend.programs])
+    assert wl.expected_cost(strategy, p).constant.max() < worst
+
+
 def test_adaptive_shots_are_fair_samples():
     problem = Problem.from_marked(["001", "110"], start=[qp.RY(0.9, 0), qp.RY(1.2, 1), qp.RY(0.4, 2)])
     weights = np.prod(np.sin(np.array([0.45, 0.6, 0.2]) + np.pi / 2 * np.array([[1, 1, 0], [0, 0, 1]])) ** 2, axis=1)
