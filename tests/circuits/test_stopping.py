@@ -1,6 +1,7 @@
 """`self_stopping`, on circuits written for `qp.AmplitudeAmplification`."""
 
 import os
+import warnings
 
 import numpy as np
 import pennylane as qp
@@ -128,6 +129,19 @@ def test_gradients_are_those_of_the_target_state():
     assert (value.item(), angle.grad.item()) == pytest.approx((np.cos(0.7), -np.sin(0.7)), abs=1e-5)
 
 
+def test_a_trained_global_phase_is_reported():
+    def gradient(cancel):
+        def circuit(angle):
+            qp.AmplitudeAmplification(qp.RY(1.0, 0), qp.Z(0) @ qp.RZ(angle, 1) @ qp.GlobalPhase(-cancel * angle / 2))
+            return qp.expval(qp.Y(0))
+
+        return qp.grad(self_stopping(qp.QNode(circuit, qp.device("default.qubit")), p0=0.2))(qp.numpy.array(0.7))
+
+    with pytest.warns(wl.WeakLoopWarning, match="phase -0.35, which gradients take to be fixed"):
+        gradient(cancel=0)
+    assert gradient(cancel=1) == pytest.approx(0, abs=1e-9)
+
+
 def test_an_oracle_that_reads_a_key():
     @self_stopping
     @qp.qnode(qp.device("default.qubit"))
@@ -210,7 +224,21 @@ def test_the_options_can_name_the_heavier_eigenspace(oracle, option):
     assert transformed(HEAVY, amplify, measure=lambda: qp.probs(0), p0=0.5, **option)()[1] > np.cos(0.15) ** 2
 
 
-@pytest.mark.filterwarnings("ignore:O flips the sign")
+@pytest.mark.parametrize("iters", [1, 3])
+@pytest.mark.parametrize("p", [0.55, 0.8, 0.9])
+@pytest.mark.parametrize(("oracle", "sign"), [(qp.Z(0), 1), (qp.Reflection(qp.X(0)), -1)], ids=["Z", "Reflection"])
+def test_a_heavy_target_is_never_swapped_in_silence(oracle, sign, p, iters):
+    start = qp.RY(2 * np.arcsin(p**0.5), 0)
+    gates = start, qp.AmplitudeAmplification(start, oracle, iters)
+    if (p, iters) == (0.9, 3):  # the original circuit ends in |0⟩ with the chance 0.6
+        assert transformed(*gates, p0=0.05)() == one_at(0, 2)
+        return
+    with pytest.warns(wl.WeakLoopWarning, match=f"oracle_sign={-sign} to confirm.*oracle_sign={sign} for the heavier"):
+        assert transformed(*gates, p0=0.05)() == one_at(0, 2)
+    assert transformed(*gates, p0=0.05, oracle_sign=-sign)() == one_at(0, 2)
+    assert transformed(*gates, p0=0.05, oracle_sign=sign)() == one_at(1, 2)
+
+
 def test_fixed_point_amplification_raises_what_the_oracle_flips():
     amplify = qp.AmplitudeAmplification(HEAVY, qp.Z(0), iters=5, fixed_point=True, work_wire=2)
     assert qp.execute([qp.tape.QuantumScript([HEAVY, amplify], [qp.probs(0)])], qp.device("default.qubit"))[0][1] > 0.9
@@ -254,7 +282,7 @@ def test_a_measured_key_decides_the_sign():
     def circuit():
         qp.H("coin")
         qp.cond(qp.measure("coin", postselect=1), qp.X)("key")
-        qp.AmplitudeAmplification(U, FLIP @ qp.Z("key"))
+        qp.AmplitudeAmplification(U, FLIP @ qp.Z("key"), iters=2)
         return qp.probs(wires=range(3))
 
     assert self_stopping(qp.QNode(circuit, qp.device("default.qubit")))() == one_at(6)
@@ -401,6 +429,7 @@ def test_a_random_circuit_ends_in_the_state_that_the_original_amplifies(seed):
 
     amplify = qp.AmplitudeAmplification(start, oracle, int(rng.integers(1, 5)), reflection_wires=reflected)
     node = transformed(*given, start, amplify, measure=lambda: qp.density_matrix(range(4)), p0=p * 0.9)
+    warnings.filterwarnings("ignore", "O, as written, marks over half")
     assert node() == pytest.approx(np.outer(raised, raised.conj()) / p, abs=1e-5)
 
 

@@ -16,7 +16,7 @@ from pennylane.operation import Operator
 from ... import limits
 from ...errors import LimitError, warn
 from ..gates import Gates, Wire, inverted
-from ..gates.states import State, evolved
+from ..gates.states import State, evolved, is_traced
 from ..oracles.phase import is_written_negated
 from ..oracles.vectors import Vectors
 from ..problems import Problem
@@ -35,7 +35,8 @@ def loop_for(op: Operator, earlier: Gates, **options: Any) -> tuple[Problem, Gat
         return Problem.from_phase_oracle(preparation, oracle, reflection_wires=reflected, **options | more)
 
     is_settled = options["oracle_sign"] is not None or options["oracle_phase"] is not None
-    problem = problem_of(oracle) if is_settled else problem_of(oracle, oracle_phase=0.0)
+    written = math.pi * is_written_negated([oracle])
+    problem = problem_of(oracle) if is_settled else problem_of(oracle, oracle_phase=written)
     earlier, prepares = without_preparation(earlier, problem)
     if not prepares:
         _check_start(problem, earlier)
@@ -43,20 +44,32 @@ def loop_for(op: Operator, earlier: Gates, **options: Any) -> tuple[Problem, Gat
         return problem, earlier, prepares
     if op.hyperparameters["fixed_point"]:  # that controls O, and so raises the part whose sign O flips
         return problem_of(oracle), earlier, prepares
-    written = math.pi * is_written_negated([oracle])
-    phase = _phase(_means(problem, earlier, prepares), written, options["p0"])
-    if not isinstance(phase, str):
-        return problem_of(oracle, oracle_phase=phase) if phase else problem, earlier, prepares
+    found = _lighter(_means(problem, earlier, prepares), options["p0"])
+    if not isinstance(found, str):
+        turn, p = found
+        phase = math.remainder(written + turn, math.tau)
+        if math.cos(turn) < _ROUNDING - 1 and not _is_meant(p, op, problem):
+            warn(
+                "O, as written, marks over half of the prepared state. Amplification raises the lighter part, so the "
+                f"loop ends in the part that O does not mark. Give oracle_sign={1 if written else -1} to confirm that, "
+                f"or oracle_sign={-1 if written else 1} for the heavier part."
+            )
+        if phase % math.pi and any(map(is_traced, oracle.data)):
+            warn(
+                f"O has trainable parameters and the global phase {phase:.6g}, which gradients take to be fixed. If it "
+                "is, say so with oracle_phase; if not, cancel it with a qp.GlobalPhase in O."
+            )
+        return problem_of(oracle, oracle_phase=phase) if turn else problem, earlier, prepares
     warn(
-        f"self_stopping cannot tell which eigenspace of O this circuit amplifies, because {phase}. It takes O for "
+        f"self_stopping cannot tell which eigenspace of O this circuit amplifies, because {found}. It takes O for "
         f"{'2Π − I' if written else 'I − 2Π'}, with the target Π. Give oracle_sign=1 for I − 2Π, oracle_sign=-1 for "
         "2Π − I, or oracle_phase=φ for exp(iφ)·(I − 2Π)."
     )
     return problem_of([oracle, qp.GlobalPhase(written)] if written else oracle), earlier, prepares
 
 
-def _phase(means: NDArray[np.complex128] | None, written: float, p0: float | None) -> float | str:
-    """The phase of O that makes the lighter eigenspace the target; or else why there is none to be sure of."""
+def _lighter(means: NDArray[np.complex128] | None, p0: float | None) -> tuple[float, float] | str:
+    """The phase, beyond the written sign, for which the target is the lighter part; and its weight. Or why unsure."""
     if means is None:
         return "the state before it cannot be simulated here"
     phase, lighter = float(np.angle(means.sum())), (1 - abs(means.sum())) / 2
@@ -64,9 +77,16 @@ def _phase(means: NDArray[np.complex128] | None, written: float, p0: float | Non
         return "that depends on a key or on an earlier measurement"
     if lighter > 0.5 - _ROUNDING:
         return "both have the same weight"
-    if math.cos(phase - written) < 0 and lighter < max((p0 or 0) - _ROUNDING, 1e-14):
+    if math.cos(phase) < 0 and lighter < max((p0 or 0) - _ROUNDING, 1e-14):
         return "the lighter one has less weight than p0" if p0 else "one of them is empty"
-    return phase if abs(math.sin(phase)) > 1e-12 else math.pi * (math.cos(phase) < 0)
+    return phase if abs(math.sin(phase)) > 1e-12 else math.pi * (math.cos(phase) < 0), lighter
+
+
+def _is_meant(p: float, op: Operator, as_written: Problem) -> bool:
+    """Whether the circuit shows that it is after the part of weight p, although its O marks the other part."""
+    iters = op.hyperparameters["iters"]
+    is_reached = iters > 1 and math.sin((2 * iters + 1) * math.asin(p**0.5)) ** 2 > 0.5  # 1 is only the default
+    return p < 0.25 + _ROUNDING and (is_reached or Vectors(as_written.detached()).share() > 0.5 + _ROUNDING)
 
 
 def _means(problem: Problem, earlier: Gates, prepares: bool) -> NDArray[np.complex128] | None:

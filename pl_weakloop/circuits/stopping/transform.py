@@ -75,7 +75,7 @@ def self_stopping(
             takes tree traversal, for a density matrix or the like, and for postselection without shots.
 
     Warns:
-        WeakLoopWarning: if it cannot tell which eigenspace is meant; if the earlier gates do not prepare U|0⟩; if there
+        WeakLoopWarning: if it is in doubt which eigenspace is meant; if the earlier gates do not prepare U|0⟩; if there
             is no amplification, or one is inside an operator such as `qp.ctrl`; and if nothing bounds p.
 
     Example:
