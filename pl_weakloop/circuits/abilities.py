@@ -31,7 +31,7 @@ class Abilities:
         backpropagates: whether its state is differentiable.
         follows_plane: whether a search may skip its gates, and simulate the loop in the Grover plane.
         inert: whether it returns the same whatever the gates.
-        noisy: whether it has transforms of its own, or holds a density matrix and was seen to err.
+        noisy: whether it has transforms that may change a result, or holds a density matrix and was seen to err.
     """
 
     state: Literal["vector", "matrix"] | None
@@ -92,22 +92,42 @@ _EXACT = (
 )
 """The modules of the transforms with which any device readies a circuit. None of them changes a result."""
 
+_OPTIMIZERS = (
+    qp.compile,
+    qp.decompose,
+    qp.transforms.cancel_inverses,
+    qp.transforms.combine_global_phases,
+    qp.transforms.commute_controlled,
+    qp.transforms.merge_rotations,
+    qp.transforms.remove_barrier,
+    qp.transforms.single_qubit_fusion,
+    qp.transforms.undo_swaps,
+    qp.transforms.unitary_to_rot,
+)
+
+
+def only_optimizes(step: BoundTransform) -> bool:
+    """Whether this is one of PennyLane's exact rewritings, without a tolerance or a rule of the user's."""
+    is_listed = any(step.tape_transform is known.tape_transform for known in _OPTIMIZERS)
+    return is_listed and not step.args and {"atol", "pipeline", "fixed_decomps", "alt_decomps"}.isdisjoint(step.kwargs)
+
 
 @unqueued  # under program capture, a device has other transforms
 def own_transforms(device: Device) -> tuple[BoundTransform, ...]:
-    """The device's transforms that may change a result, as those of `qp.add_noise` and `qp.noise.insert` do."""
+    """The device's own transforms, if one of them may change a result, as `qp.add_noise` does. Otherwise none."""
     try:
         steps = device.preprocess()[0]
     except Exception:  # a plugin may be unable to choose its settings without a circuit
         steps = device.preprocess_transforms()
-    return tuple(step for step in steps if not getattr(step.tape_transform, "__module__", "").startswith(_EXACT))
+    own = tuple(step for step in steps if not getattr(step.tape_transform, "__module__", "").startswith(_EXACT))
+    return () if all(map(only_optimizes, own)) else own
 
 
 def without_transforms(device: Device) -> Device:
     """The simulator that the transforms were added to. If its class adds them, one of PennyLane's stands in."""
     while hasattr(device, "original_device"):
         device = device.original_device
-    if not own_transforms(device):
+    if not abilities_of(device).noisy:
         return device
     return qp.device("default.mixed" if abilities_of(device).state == "matrix" else "default.qubit", wires=device.wires)
 

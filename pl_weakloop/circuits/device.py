@@ -11,7 +11,7 @@ from pennylane.transforms.core import BoundTransform, Transform
 from pennylane.wires import Wires
 
 from . import compat
-from .abilities import Abilities
+from .abilities import Abilities, only_optimizes
 from .simulation.final_measurements import InternalWire
 from .simulation.rewriting import Transformed, holds_loop, postselects, unchanged, without_measurements
 
@@ -82,16 +82,18 @@ class WeakLoopQubit(DefaultQubit):
             else step
             for step in pipeline
         )
-        return qp.CompilePipeline([*self._added, first, *rest])
+        if all(map(only_optimizes, self._added)):
+            return qp.CompilePipeline([first, *rest, *self._added])
+        small_gates = preprocess.decompose(stopping_condition=stopping_condition, name=self.name)
+        return qp.CompilePipeline([small_gates, *self._added, first, *rest])
 
 
 @Transform.generic_register
 def _with_transform(device: WeakLoopQubit, transform: Transform, *args: object, **options: object) -> WeakLoopQubit:
-    """A transform of the device comes first. PennyLane would put it last, where the loops' gates are gone."""
+    """Keep a transform of the device apart. PennyLane would put it last, where noise would miss the loops' gates."""
     *_, step = transform(DefaultQubit(), *args, **options).preprocess_transforms()
-    small_gates = preprocess.decompose(stopping_condition=stopping_condition, name=device.name)
     result = copy.copy(device)
-    result.original_device, result._added = device, (*(device._added or [small_gates]), step)
+    result.original_device, result._added = device, (*device._added, step)
     return result
 
 

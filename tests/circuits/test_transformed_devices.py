@@ -109,6 +109,36 @@ def test_any_other_transform_counts_as_noise():
         assert outcome(tilt(qp.device("weakloop.qubit"))) == outcome("default.mixed", noise=TILTED)
 
 
+@pytest.mark.parametrize("optimize", [qp.transforms.cancel_inverses, qp.compile])
+@pytest.mark.parametrize(("name", "bits"), [("weakloop.qubit", "10" * 8), ("default.qubit", "10")])
+def test_an_exact_rewriting_is_no_noise(name, bits, optimize):
+    problem, device = Problem.from_marked(bits), qp.device(name)
+    plain, ours = (wl.search(problem, device=one, seed=0) for one in (device, optimize(device)))
+    assert ours.miss_bound is not None and str(ours) == str(plain)
+
+
+def test_device_loop_on_a_device_that_decomposes():
+    device = qp.decompose(qp.device("default.qubit"), gate_set={"CNOT", "RX", "RY", "RZ", "GlobalPhase"})
+    ours, plain = (np.array(wl.DeviceLoop(PROBLEM, one).curves(np.array([0.2, 0.4]))) for one in (device, None))
+    assert ours == pytest.approx(plain)
+
+
+def test_a_rewriting_with_a_tolerance_is_noise():
+    with pytest.warns(wl.WeakLoopWarning, match="merge_rotations counts as noise"):
+        outcome(qp.transforms.merge_rotations(qp.device("default.qubit"), atol=0.5))
+
+
+def test_an_exact_rewriting_leaves_a_loop_whole():
+    @qp.qnode(device := qp.transforms.single_qubit_fusion(qp.device("weakloop.qubit", seed=0)), shots=50)
+    def circuit():
+        wl.WeakLoop(PROBLEM)
+        return qp.counts(wires=[0, 1])
+
+    with qp.Tracker(device) as tracker:
+        assert circuit() == {"10": 50}
+    assert tracker.history["resources"][0].num_gates == 1  # the state that the loop ends in
+
+
 def test_a_device_that_decomposes_before_it_adds_noise():
     gates, model = {"CNOT", "RX", "RY", "RZ", "GlobalPhase"}, after(qp.noise.op_eq(qp.CNOT), qp.BitFlip, 0.5)
     with pytest.warns(wl.WeakLoopWarning, match="decompose counts as noise"):

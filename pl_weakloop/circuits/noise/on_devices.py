@@ -75,8 +75,10 @@ class DeviceNoise(Noise):
 
 def split_noise(device: Device, noise: Noise | None) -> tuple[Device, Noise | None]:
     """A simulator without its own transforms, and `noise` with them. Any other device stays as it is."""
-    if not abilities_of(device).noisy or abilities_of(device).state is None:
+    if abilities_of(device).state is None:
         return device, noise
+    if not abilities_of(device).noisy:
+        return without_transforms(device), noise
     for step in (steps := own_transforms(device)):
         if (model := _model(step)) is not None:
             Noise(model)  # refuses what it would refuse as noise=

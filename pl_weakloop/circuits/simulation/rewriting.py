@@ -17,6 +17,7 @@ from pennylane.wires import Wires
 
 from ...errors import WeakLoopError, warn
 from .. import compat
+from ..abilities import abilities_of
 from ..gates import Gates, unqueued
 from ..gates.states import is_traced
 from ..templates.measuring import MeasuringTemplate
@@ -153,15 +154,11 @@ def _refuse_the_unsure(
 ) -> None:
     """Leave to default.qubit: snapshots of all the wires, allocated wires, and some runs with shots."""
     allocates = any(isinstance(op, qp.allocation.Allocate) for op in tape.operations)
-    # A device's transform may turn a stopped probe, and the branches would then double at each reading.
-    transformed = hasattr(device, "original_device")
+    noisy = abilities_of(device).noisy  # noise may turn a stopped probe, and the branches would double at each reading
     compiled = rng is None or any(qp.math.is_abstract(value) for op in tape.operations for value in op.data)
     pads = config.mcm_config.postselect_mode == "pad-invalid-samples" and postselects(tape)
-    if (
-        not all(op.wires for op in _snapshots(tape, device))
-        or allocates
-        or (tape.shots and (compiled or pads or transformed))
-    ):
+    watches_all = not all(op.wires for op in _snapshots(tape, device))
+    if watches_all or allocates or (tape.shots and (compiled or pads or noisy)):
         raise Unsupported
 
 
