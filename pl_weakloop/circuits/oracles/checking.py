@@ -148,7 +148,8 @@ def _findings(problem: ProblemBase, unknown: tuple[Wire, ...]) -> Iterator[_Find
         if in_doubt and vectors.share() > 0.5 + 1e-9 and np.linalg.norm(vectors.split(prepared()).part) ** 2 > 0.5:
             yield _Finding("O has the right sign", False, warning=_NEGATED)
         if unknown and isinstance(problem.target, PhaseOracle) and problem.target.found_phase(problem):
-            evenly = np.sign(vectors.random_input(unknown)) / 2 ** (len(unknown) / 2)  # random phases alone
+            evenly = vectors.random_input(unknown)
+            evenly[:] = np.sign(evenly) / 2 ** (len(unknown) / 2)  # only the phases stay random
             if np.linalg.norm(vectors.split(vectors.prepared(evenly)).part) ** 2 > 0.25:
                 yield _Finding("O has the right phase", False, warning=_PHASED_FOR_ZERO)
     if oblivious:
