@@ -186,7 +186,8 @@ def as_schedule(schedule: ScheduleLike | Strategy, horizon: int | None = None) -
     if not callable(schedule):
         raise WeakLoopError(
             f"schedule must be a Schedule or a function of the round, got {checks.shown(schedule)}. "
-            "Take a fit's `.schedule`, or make one with pl_weakloop.schedules, whose `parse` reads a name or a file."
+            "Take a fit's `.schedule`, or make one with pl_weakloop.schedules, whose `parse` reads a name or a file. "
+            "A list of (schedule, rounds) pairs goes in a Strategy."
         )
     if horizon is None:
         raise WeakLoopError(

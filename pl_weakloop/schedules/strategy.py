@@ -49,7 +49,7 @@ class Strategy(Summarised):
         self, attempts: Iterable[tuple[Schedule, int | None]], provenance: Mapping[str, object] | None = None
     ) -> None:
         if isinstance(attempts, Strategy):
-            attempts = attempts.attempts
+            attempts, provenance = attempts.attempts, provenance or attempts.provenance
         if not isinstance(attempts, Iterable):
             raise WeakLoopError(f"attempts must be a list of (schedule, rounds) pairs, got {checks.shown(attempts)}.")
         checked = tuple(map(_checked_attempt, islice(attempts, limits.MAX_BLOCKS + 1)))
@@ -68,8 +68,8 @@ class Strategy(Summarised):
 
     @property
     def name(self) -> str:
-        """The name in its provenance, or "strategy"."""
-        return str(self.provenance.get("name") or "strategy")
+        """The name in its provenance. Without one, it is that of a lone attempt's schedule, or else "strategy"."""
+        return str(self.provenance.get("name") or (self.attempts[0][0].name if len(self.attempts) == 1 else "strategy"))
 
     def with_provenance(self, **provenance: object) -> "Strategy":
         """An equal strategy with these entries added to its provenance, as `Schedule.with_provenance` adds them."""

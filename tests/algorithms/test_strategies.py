@@ -9,7 +9,9 @@ from click.testing import CliRunner
 import pl_weakloop as wl
 from pl_weakloop import Problem, schedules
 from pl_weakloop.cli import main
+from pl_weakloop.processes import walks
 from tests.helpers.reference import extra
+from tests.helpers.searches import Watched, with_p
 
 GROVER = schedules.constant(0)
 MIXED = wl.Strategy([(GROVER, 0), (schedules.harmonic(4), 3), (GROVER, 2), (GROVER, 5)], {"name": "mixed"})
@@ -55,3 +57,25 @@ def test_the_command_runs_a_saved_strategy(tmp_path):
     assert "got a Strategy" in CliRunner().invoke(main, ["export", "--marked", "110", "--schedule", str(path)]).stderr
     with pytest.raises(wl.WeakLoopError, match="Leave out restart_after"):
         wl.search(Problem.from_marked("110"), MIXED, restart_after=3)
+
+
+def test_a_schedule_without_a_name_is_not_called_a_strategy():
+    assert "strategy" not in str(wl.search(Problem.from_marked("110"), lambda t: 0.3, max_rounds=9, seed=0))
+    assert wl.Strategy(MIXED).name == "mixed"
+
+
+@pytest.mark.parametrize("device", ["weakloop.qubit", "lightning.qubit"])
+def test_a_strategy_runs_on_a_walk_for_the_steps_that_its_model_gives(device):
+    walk = walks.torus(4, [(0, 0)])
+    result = wl.search(walk, MIXED, device, shots=2000, seed=0)
+    steps = wl.learn.StepsPerSuccess(walk).score(MIXED)
+    assert result.mean_oracle_calls == pytest.approx(steps, abs=4 * result.standard_error)
+    assert result.not_found == 0 and result.miss_bound is None
+
+
+@silently
+def test_a_strategys_bound_covers_a_start_that_is_not_uniform_up_to_p_near_1():
+    backend = Watched(never_finds=True)
+    result = wl.search(with_p(0.5, 0.01), MIXED, backend, seed=0)
+    p = np.concatenate([np.geomspace(0.01, 0.5, 3000), 1 - np.geomspace(1e-9, 0.5, 3000)])
+    assert result.miss_bound / 3 < backend.worst_miss(p) <= result.miss_bound <= 1e-6
