@@ -1,7 +1,7 @@
 """The device weakloop.qubit."""
 
 import copy
-import dataclasses
+from dataclasses import replace
 
 import pennylane as qp
 from pennylane.devices import DefaultQubit, ExecutionConfig, preprocess
@@ -56,17 +56,9 @@ class WeakLoopQubit(DefaultQubit):
         Tree traversal is not exponential in the rounds. But it is wrong after postselection, so that stays deferred.
         """
         config = config or ExecutionConfig()
-        chosen = config.mcm_config.mcm_method is not None or qp.capture.enabled()
-        if (
-            circuit is not None
-            and not chosen
-            and not circuit.shots
-            and holds_loop(circuit)
-            and not postselects(circuit)
-        ):
-            config = dataclasses.replace(
-                config, mcm_config=dataclasses.replace(config.mcm_config, mcm_method="tree-traversal")
-            )
+        is_free = config.mcm_config.mcm_method is None and not qp.capture.enabled()
+        if is_free and circuit is not None and not circuit.shots and holds_loop(circuit) and not postselects(circuit):
+            config = replace(config, mcm_config=replace(config.mcm_config, mcm_method="tree-traversal"))
         return super().setup_execution_config(config, circuit)
 
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> qp.CompilePipeline:

@@ -191,6 +191,8 @@ def test_what_cannot_be_simulated_is_refused():
         wl.search(PROBLEM, device=qp.add_noise(qp.device("default.mixed"), model))
     with pytest.raises(wl.WeakLoopError, match="needs a density matrix"):
         wl.search(PROBLEM, device=qp.add_noise(qp.device("default.qubit"), ON_H))
+    with pytest.raises(wl.WeakLoopError, match="needs a density matrix"):
+        wl.search(PROBLEM, device=qp.add_noise(qp.device("default.qubit"), TILTED), noise=Noise(readout=0.1))
     with pytest.raises(wl.LimitError):
         wl.search(Problem.from_marked("1" * 17), device=qp.noise.insert(qp.device("default.mixed"), qp.BitFlip, 0.1))
 

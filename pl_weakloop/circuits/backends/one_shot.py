@@ -74,11 +74,10 @@ class OneShotBackend(Backend):
                 f"for {room}. Lower max_rounds, or measure in fewer rounds. {_INSTEAD}"
             )
 
-    def _natively(self, tape: QuantumScript) -> Result:
-        return qp.execute([tape], self.device, diff_method=None, mcm_method="one-shot")[0]
-
-    def _deferred(self, tape: QuantumScript) -> Result:
-        """With the measurements deferred, and in gates that every plugin translates."""
+    def _executed(self, tape: QuantumScript) -> Result:
+        """With native measurements; or else with deferred ones, and in gates that every plugin translates."""
+        if self.abilities.measurements == "native":
+            return qp.execute([tape], self.device, diff_method=None, mcm_method="one-shot")[0]
         (plain,), _ = qp.defer_measurements(tape)
         (plain,), _ = qp.transforms.decompose(plain, gate_set=_COMMON_GATES)
         gates = [gate for gate in plain.operations if not isinstance(gate, qp.GlobalPhase)]
@@ -90,16 +89,15 @@ class OneShotBackend(Backend):
     @unqueued
     def run(self, program: Program, shots: int, rng: np.random.Generator) -> Attempts:
         rounds = checks.count(program.rounds, "max_rounds, for a circuit,", 0, limits.MAX_CIRCUIT_ROUNDS)
-        kappa, native = program.kappa(np.arange(1, rounds + 1)), self.abilities.measurements == "native"
-        placed, probe = self._placement(program), program.round.probe
-        if not native:
+        kappa, placed, probe = program.kappa(np.arange(1, rounds + 1)), self._placement(program), program.round.probe
+        if self.abilities.measurements != "native":
             self._check_deferral(program, int(np.count_nonzero(kappa)))
         problem = program.problem.map_wires(placed) if placed else program.problem
         loop = WeakLoop(problem, kappa, probe=placed.get(probe, probe))
         measured = [qp.sample(wires=problem.wires), *(qp.sample(MeasurementValue([one])) for one in loop.readings)]
         tape = QuantumScript(loop.gates(), measured, shots=shots)
         with compat.fresh_key(self.device, rng):
-            samples = self._natively(tape) if native else self._deferred(tape)
+            samples = self._executed(tape)
         bits, *readings = (np.reshape(values, (shots, -1)).astype(np.int64) for values in samples)
         clicks = np.hstack(readings)
         stop = np.where(clicks.any(axis=1), np.array(loop.read_rounds)[clicks.argmax(axis=1)], rounds + 1)

@@ -22,6 +22,7 @@ from ..abilities import abilities_of
 from ..gates import Gates, Wire, unqueued
 from ..gates.states import State
 from ..noise import Noise
+from ..noise.arrays import NO_WEIGHT
 from ..noise.noisy_round import NoisyRound
 from ..noise.on_devices import DeviceNoise
 from ..oracles.vectors import Vectors
@@ -29,7 +30,6 @@ from ..problems import Problem
 from ..templates import Instruction, Piece, Program, Read
 from .base import Attempts, Backend, Request
 
-_NO_WEIGHT = 1e-26  # what rounding may leave of a branch that is empty
 _GATES_AT_ONCE = 2000  # a long silence runs in parts of about this size, so that its gates need not all be held
 
 
@@ -38,7 +38,7 @@ def device_for(device: Device, noise: Noise | None) -> Device:
     if getattr(device, "readout_err", None):
         raise WeakLoopError("the device's readout_prob does not reach the probe. Use noise=Noise(readout=…) instead.")
     # A device's own transforms may add only unitary gates, which `LoopCircuit` finds out.
-    return device if noise is None or (isinstance(noise, DeviceNoise) and noise.is_alone) else _mixed(device)
+    return device if noise is None or isinstance(noise, DeviceNoise) else _mixed(device)
 
 
 def _mixed(device: Device) -> Device:
@@ -217,7 +217,7 @@ class StepwiseBackend(Backend):
         circuit = self.circuit
         steps: Iterable[Instruction] = [Piece.PREPARE, *circuit.round.closing(1)]
         state = self._execute(None, [gate for step in steps for gate in circuit.gates(step)])
-        return bool(circuit.populations(circuit.branch(state, 1)).sum() < _NO_WEIGHT)
+        return bool(circuit.populations(circuit.branch(state, 1)).sum() < NO_WEIGHT)
 
     def _follow(self, program: Program) -> Iterator[_Weights]:
         circuit, state = self.circuit, None
@@ -229,7 +229,7 @@ class StepwiseBackend(Backend):
             first, state, waiting = state is None, self._execute(state, waiting), []
             stopped = circuit.branch(state, 1)
             found = np.maximum((circuit.verified if circuit.noisy else circuit.populations)(stopped), 0)
-            may_be_empty = first and not circuit.noisy and circuit.round.rotates_plane and found.sum() < _NO_WEIGHT
+            may_be_empty = first and not circuit.noisy and circuit.round.rotates_plane and found.sum() < NO_WEIGHT
             if may_be_empty and self._has_no_target():
                 yield _Weights(program.rounds + 1, 0 * found, 1.0, 0.0)
                 return

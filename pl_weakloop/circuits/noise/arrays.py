@@ -18,7 +18,7 @@ from ..templates import Instruction, Piece, Read, Turn
 from .description import Noise
 from .noisy_round import NoisyRound
 
-_NO_WEIGHT = 1e-26  # what rounding may leave of an empty target
+NO_WEIGHT = 1e-26  # what rounding may leave of an empty part of a state
 
 
 class _Unsure(Exception):
@@ -30,7 +30,7 @@ def _as_arrays(gate: Operator, place: Mapping[Wire, int]) -> list[channels.Opera
         raise _Unsure
     if isinstance(gate, qp.operation.Channel):
         kraus = qp.math.unwrap(gate.kraus_matrices())
-        return [channels.Channel(kraus, (place[wire] for wire in gate.wires))]
+        return [channels.KrausChannel(kraus, (place[wire] for wire in gate.wires))]
     if isinstance(gate, qp.GlobalPhase | qp.Identity | qp.Barrier):
         return []
     if not isinstance(gate, Operation) or isinstance(gate, StatePrepBase | qp.Projector) or not gate.has_matrix:
@@ -39,13 +39,14 @@ def _as_arrays(gate: Operator, place: Mapping[Wire, int]) -> list[channels.Opera
     for small in lowered([gate]):
         base, controls = small, []
         if isinstance(small, qp.ops.Controlled) and small.base.wires:
-            base, controls = small.base, list(zip(small.control_wires, small.control_values, strict=True))
+            base = small.base
+            controls = [(place[w], int(v)) for w, v in zip(small.control_wires, small.control_values, strict=True)]
         if not base.wires:
             continue
         matrix = np.asarray(qp.math.unwrap([qp.matrix(base)])[0])
         if np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max() > 1e-6:
             raise _Unsure
-        result.append(channels.Gate(matrix, (place[w] for w in base.wires), ((place[w], int(v)) for w, v in controls)))
+        result.append(channels.MatrixGate(matrix, (place[w] for w in base.wires), controls))
     return result
 
 
@@ -65,7 +66,7 @@ class NoisyArrays:
     def __init__(self, problem: Problem, noise: Noise) -> None:
         self.noisy_round = NoisyRound(problem, noise)
         self.problem, self.noise, self.width = self.noisy_round.problem, noise, len(problem.wires)
-        self.readout = channels.Readout(*noise.readout)
+        self.readout = channels.ReadoutError(*noise.readout)
         wires = (*self.problem.all_wires, self.noisy_round.round.probe)
         self._place = {wire: index for index, wire in enumerate(wires)}
 
@@ -127,7 +128,7 @@ class NoisyArrays:
         if not self.is_direct or self.noisy_round.after_rotation or self.solutions is None:
             return None
         weights = None if self.problem.uniform else np.abs(self._prepared[self.solutions]) ** 2
-        if weights is not None and weights.sum() < _NO_WEIGHT:
+        if weights is not None and weights.sum() < NO_WEIGHT:
             weights[:] = 0
         return channels.GlobalNoise(self.width, self.solutions, weights, self.noise.global_rate, self.readout)
 
@@ -165,10 +166,10 @@ class NoisyArrays:
         # A turn's angle is linear in φ, so two values of φ tell it.
         at_zero, at_one = (one.measured(1, one.turn(phi), one.turn(phi)) for phi in (0.0, 1.0))
         reading = next(index for index, step in enumerate(at_zero) if isinstance(step, Read))
-        coupling: list[channels.Operation | channels.Turn] = []
+        coupling: list[channels.Operation | channels.ProbeRotation] = []
         for step, moved in zip(at_zero[:reading], at_one, strict=False):
             if isinstance(step, Turn) and isinstance(moved, Turn):
-                coupling.append(channels.Turn(step.angle, moved.angle - step.angle))
+                coupling.append(channels.ProbeRotation(step.angle, moved.angle - step.angle))
                 coupling += self._operations(noisy.gates(moved)[1:])
             else:
                 coupling += fixed([step])

@@ -12,7 +12,7 @@ from pennylane.operation import Operator
 from ... import checks
 from ...conventions import NumberLike, NumbersLike
 from ...errors import WeakLoopError
-from ...models.channels import Readout
+from ...models.channels import ReadoutError
 from ..gates import Gates, Wire, unqueued
 
 NoiseFunction: TypeAlias = Callable[[Sequence[Wire]], object]
@@ -78,7 +78,7 @@ class Noise:
         ) -> None: ...
 
     def __post_init__(self) -> None:
-        if self.model is not None and not isinstance(self.model, qp.NoiseModel):
+        if not isinstance(self.model, qp.NoiseModel | None):
             raise WeakLoopError(f"model must be a qp.NoiseModel, got {checks.shown(self.model)}.")
         if self.model is not None and self.model.meas_map:
             raise WeakLoopError(
@@ -134,7 +134,7 @@ class Noise:
     @unqueued
     def on_readout(self, probe: Wire) -> Gates:
         """The channel that precedes each reading of the probe, or none if the readout is perfect."""
-        return [qp.QubitChannel(list(Readout(*self.readout).kraus), [probe])] if any(self.readout) else []
+        return [qp.QubitChannel(list(ReadoutError(*self.readout).kraus), [probe])] if any(self.readout) else []
 
 
 NoiseLike: TypeAlias = Noise | NoiseFunction | qp.NoiseModel
@@ -142,7 +142,7 @@ NoiseLike: TypeAlias = Noise | NoiseFunction | qp.NoiseModel
 
 def as_noise(noise: NoiseLike | None) -> Noise | None:
     """A `Noise` from one, from a `qp.NoiseModel`, or from a function that runs after each rotation."""
-    if noise is None or isinstance(noise, Noise):
+    if isinstance(noise, Noise | None):
         return noise
     if isinstance(noise, qp.NoiseModel):
         return Noise(model=noise)

@@ -92,9 +92,9 @@ class NoisyRound:
 
     @property
     def has_channels(self) -> bool:
-        """Whether some gate of the loop is not unitary."""
+        """Whether some step of the loop is not unitary."""
         gates = (*self.ending, *self.gates(Turn(1.0)), *(gate for gates in self.pieces.values() for gate in gates))
-        return any(isinstance(gate, qp.operation.Channel) for gate in gates)
+        return any((self.noise.global_rate, *self.noise.readout, *(isinstance(g, qp.operation.Channel) for g in gates)))
 
     def _with_noise(self, gates: Gates) -> Gates:
         gates = self.noise.on_gates(gates)

@@ -40,12 +40,10 @@ class DeviceNoise(Noise):
     Attributes:
         transforms: the device's own.
         device_wires: its labels, which the transforms see in place of the problem's; or None if it takes any.
-        is_alone: whether the caller gave no noise.
     """
 
     transforms: tuple[BoundTransform, ...] = ()
     device_wires: tuple[Wire, ...] | None = None
-    is_alone: bool = True
 
     @property
     def device_model(self) -> qp.NoiseModel | None:
@@ -90,6 +88,4 @@ def split_noise(device: Device, noise: Noise | None) -> tuple[Device, Noise | No
     given = noise or Noise()
     given = replace(given, model=qp.NoiseModel({})) if given.model is None else given  # so the real circuit runs
     wires = None if device.wires is None else tuple(device.wires)
-    return without_transforms(device), DeviceNoise(
-        **vars(given), transforms=steps, device_wires=wires, is_alone=not noise
-    )
+    return without_transforms(device), DeviceNoise(**vars(given), transforms=steps, device_wires=wires)

@@ -106,14 +106,13 @@ def run(steps: Sequence[Operator | Shortcut], recalled: Sequence[MeasurementValu
             measurements += step.loop.readings if isinstance(step, Shortcut) else [step]
         elif isinstance(step, Conditional) and not _is_latest(step.meas_val, measurements):
             looks_back[index] = step.meas_val
-    if not set(measurements).issuperset(m for value in (*recalled, *looks_back.values()) for m in value.measurements):
+    recalled = [*recalled, *looks_back.values()]
+    if not set(measurements).issuperset(m for value in recalled for m in value.measurements):
         raise Unsupported  # the outcome of another kind of measurement, or of one in another circuit
     probes = {measurement.wires[0] for measurement in measurements}
     check_room(len(wires.keys() - probes) + 1, branches=2)
-    ensemble, gates = (
-        Ensemble(Ledger(measurements, [*recalled, *looks_back.values()]), [*wires, *probes - wires.keys()]),
-        {},
-    )
+    ensemble = Ensemble(Ledger(measurements, recalled), [*wires, *probes - wires.keys()])
+    gates: dict[int, list[Operator]] = {}
     used: set[Wire] = set()
     for index, step in enumerate(steps):
         if isinstance(step, Shortcut):

@@ -51,11 +51,8 @@ def _is_postselection(op: Operator) -> bool:
 def _warn_of_shifted_postselection(tape: QuantumScript, config: ExecutionConfig) -> None:
     """A postselected result is a ratio of two expectations, for which the shift rule does not hold."""
     trained = itertools.dropwhile(lambda op: not any(map(is_traced, op.data)), tape.operations)
-    if (
-        config.gradient_method is qp.gradients.param_shift
-        and postselects(tape)
-        and any(map(_is_postselection, trained))
-    ):
+    is_shifted = config.gradient_method is qp.gradients.param_shift
+    if is_shifted and postselects(tape) and any(map(_is_postselection, trained)):
         warn(
             "the parameter-shift rule gives wrong gradients for parameters that change the chance of a later "
             'postselection. Use diff_method="backprop" without shots; or return the result times the flag, and '

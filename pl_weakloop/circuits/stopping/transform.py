@@ -137,31 +137,25 @@ def _on_a_qnode(qnode: qp.QNode, *args: object, **options: object) -> qp.QNode:
         return self_stopping.generic_apply_transform(qnode, *args, **options)
     traverses = is_free and (abilities_of(device).state, abilities_of(device).measurements) == ("vector", "native")
     qnode = qnode.update(mcm_method="tree-traversal") if traverses else qnode
-    qnode = _warn_of_snapshots(self_stopping.generic_apply_transform(qnode, *args, **options), device)
-    return _refuse_what_traversal_cannot_do(qnode) if traverses else qnode
+    return _check_other_device(self_stopping.generic_apply_transform(qnode, *args, **options), device, traverses)
 
 
 @qp.transform
-def _warn_of_snapshots(tape: QuantumScript, device: Device) -> Transformed:
+def _check_other_device(tape: QuantumScript, device: Device, traverses: bool) -> Transformed:
+    """Warn of snapshots. Refuse the cases in which tree traversal, if we chose it, fails or is wrong."""
     later = itertools.dropwhile(lambda op: not is_probe_reading(op), tape.operations)
     if compat.takes_snapshots(device) and any(isinstance(op, qp.Snapshot) for op in later):
         warn(
             f"{device.name} may take a snapshot after a loop once for each shot or each way that the loop can end. "
             'For one result, use the device "weakloop.qubit".'
         )
-    return unchanged(tape)
-
-
-@qp.transform
-def _refuse_what_traversal_cannot_do(tape: QuantumScript) -> Transformed:
-    """Keep a circuit from the cases in which tree traversal, which the user did not ask for, fails or is wrong."""
-    for mp in tape.measurements:
+    for mp in tape.measurements if traverses else ():
         if not isinstance(mp, CountsMP | ExpectationMP | ProbabilityMP | SampleMP | VarianceMP):
             raise WeakLoopError(
                 f"on this device a loop runs by tree traversal, which cannot return {mp}. Use the device "
                 '"weakloop.qubit", or return counts, samples, probabilities, expectation values or variances.'
             )
-    if not tape.shots and postselects(tape):
+    if traverses and not tape.shots and postselects(tape):
         raise WeakLoopError(
             'analytic tree traversal is wrong after postselection. Use shots, or the device "weakloop.qubit".'
         )

@@ -27,5 +27,3 @@ __all__ = [
     "StrengthsAt",
     "Trajectories",
 ]
-
-Channel, Gate, Readout, Turn = KrausChannel, MatrixGate, ReadoutError, ProbeRotation
