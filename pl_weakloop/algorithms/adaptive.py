@@ -39,12 +39,11 @@ class AdaptivePlan(Plan):
         return (Guarantee(self.miss, self.p0, 1.0),)
 
 
-def check_reach(known: Knowledge, miss: float, mend: str) -> None:
+def check_reach(known: Knowledge, miss: float, advice: str) -> None:
     """Refuse a p0 that cannot be ruled out within the limit on rounds."""
     if known.p0 < 1e-14 and total_rounds(cheapest_closing(known, miss)) > limits.MAX_SEARCH_ROUNDS:
-        raise LimitError(
-            f"ruling out p ≥ {known.p0:.3g} takes more than the limit of {limits.MAX_SEARCH_ROUNDS:,} rounds. {mend}."
-        )
+        limit = f"the limit of {limits.MAX_SEARCH_ROUNDS:,} rounds"
+        raise LimitError(f"ruling out p ≥ {known.p0:.3g} takes more than {limit}. {advice}.")
 
 
 def within_reach(p0: float | None, rounds: int) -> float:

@@ -44,17 +44,9 @@ class CompiledLoop:
         self._backend = CatalystBackend(self.problem, self.shots, self.max_blocks, seed)
 
     def run(self, schedule: Schedule | None = None, max_rounds: int | None = None) -> SearchResult:
-        """Run the shots. The first call compiles.
+        """Run the shots, by default with `universal(problem.p0)` and no budget. The first call compiles.
 
-        Args:
-            schedule: the strengths (default: `universal(problem.p0)`).
-            max_rounds: a budget (default: none).
-
-        Returns:
-            What the shots found and cost, as from `search`.
-
-        Raises:
-            WeakLoopError: for a `Strategy`, or a schedule that restarts or has more than `max_blocks` blocks.
+        A `Strategy` is refused, and so is a schedule that restarts or has more than `max_blocks` blocks.
         """
         schedule = schedules.universal(self._known.p0) if schedule is None else as_schedule(schedule)
         rounds = _FOR_EVER if max_rounds is None else checks.count(max_rounds, "max_rounds", 0, _FOR_EVER // 2)

@@ -19,7 +19,7 @@ ConstraintLike: TypeAlias = OneConstraint | Sequence[OneConstraint]
 _MOST_TABULATED = 16  # bits of an expression whose truth table is computed to see whether it rules anything out
 
 
-def listed(constraint: ConstraintLike | None) -> list[Any]:
+def each_constraint(constraint: ConstraintLike | None) -> list[Any]:
     """Each constraint that was given. A list of truth values, flat or with one axis for each bit, is a single mask."""
     if not isinstance(constraint, list | tuple):
         return [] if constraint is None else [constraint]

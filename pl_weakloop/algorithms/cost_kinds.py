@@ -22,9 +22,7 @@ from ..formulas.cost_files import parse_cost_file
 from ..formulas.foreign import is_dimod_model, is_from, of_dimod, of_pauli_sum
 from ..formulas.polynomial_cost import factors_of, shifted
 from ..formulas.tokens import natural_order
-from .constraints import ConstraintLike, listed, read_constraints
-
-__all__ = ["ConstrainedCost", "ConstraintLike", "CostLike", "check_width", "read_constrained_cost"]
+from .constraints import ConstraintLike, each_constraint, read_constraints
 
 CostLike: TypeAlias = (
     Cost | Operator | ArrayLike | Mapping[Hashable, float] | Callable[..., object] | PathLike | tuple[Any, float]
@@ -56,7 +54,7 @@ def read_constrained_cost(
         raise WeakLoopError(f"variables must be a list of names, got the one string {checks.shown(variables)}.")
     labels = None if wires is None else arguments.labels(wires, "wires", count=True)
     given = None if variables is None else tuple(map(str, variables))
-    constraints = listed(constraint)
+    constraints = each_constraint(constraint)
     cost, offset = _with_offset(cost)
     if isinstance(cost, PauliForm):  # both are dicts, but no QUBOs
         cost = unqueued(cost.operation)()
@@ -64,7 +62,7 @@ def read_constrained_cost(
         read, labels = read_hamiltonian(cost, labels)
     else:
         read = _read_cost(cost, labels, constraints, variables, vectorized)
-    check_width(read.width)
+    check_cost_bits(read.width)
     if offset:
         read = shifted(read, offset) if isinstance(read, PolynomialCost) else ArrayCost(read.table() + offset)
     if given is not None and read.variables not in ((), given):
@@ -77,7 +75,7 @@ def read_constrained_cost(
     return ConstrainedCost(read, read_constraints(constraints, names, vectorized), labels, names)
 
 
-def check_width(width: int) -> None:
+def check_cost_bits(width: int) -> None:
     """Refuse a cost on which no device could search, before any time goes into reading its terms."""
     if width > _MOST_BITS:
         raise LimitError(
@@ -108,15 +106,15 @@ def _read_cost(
     if isinstance(cost, Cost):
         return cost
     if isinstance(cost, os.PathLike) or (isinstance(cost, str) and _FILE_NAME.fullmatch(cost)):
-        return parse_cost_file(read_text(cost), source_name(cost), check_width)
+        return parse_cost_file(read_text(cost), source_name(cost), check_cost_bits)
     if isinstance(cost, str):
         return _read_expression(cost, labels, constraints, variables)
     if is_dimod_model(cost):
-        check_width(len(cost.variables))
+        check_cost_bits(len(cost.variables))
         are_wires = labels and set(cost.variables) <= set(labels)
         return of_dimod(cost, labels if variables is None and are_wires else variables)
     if _is_pauli_sum(cost):
-        check_width(cost.num_qubits)
+        check_cost_bits(cost.num_qubits)
         return of_pauli_sum(cost)
     _refuse_lookalikes(cost)
     if isinstance(cost, Mapping) and not issparse(cost):  # scipy's dok format is a dict
@@ -126,7 +124,7 @@ def _read_cost(
             raise WeakLoopError("a function does not say how many bits it takes. Give their number as wires.")
         return FunctionCost(cost, len(labels or variables or ()), vectorized)
     if _is_matrix(cost):
-        check_width(cost.shape[0] if issparse(cost) else len(cost))
+        check_cost_bits(cost.shape[0] if issparse(cost) else len(cost))
         return PolynomialCost.of_qubo(cost, variables)
     if not (isinstance(cost, Sequence) or (hasattr(cost, "__array__") and hasattr(cost, "__len__"))):
         raise WeakLoopError(
@@ -182,7 +180,7 @@ def _read_dict(
 ) -> Cost:
     """Keys that are all among the wires refer to those wires, in whatever order they come."""
     used = {label for factors in factors_of(qubo, variables) for label in factors}
-    check_width(len(used))
+    check_cost_bits(len(used))
     if variables is None and labels and used <= {*labels}:
         variables = labels
     texts = [key for key in qubo if isinstance(key, str)] if variables is None else []

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import checks
 from ..circuits.backends import NOTHING, Backend
 from ..circuits.problems import OracleReport, Problem
 from ..circuits.templates import Program
@@ -36,7 +37,8 @@ class Driver:
     def __init__(
         self, problem: Problem, backend: Backend, rng: np.random.Generator, max_calls: int | None = None
     ) -> None:
-        self.problem, self.backend, self.rng, self.max_calls = problem, backend, rng, max_calls
+        self.problem, self.backend, self.rng = problem, backend, rng
+        self.max_calls = None if max_calls is None else checks.count(max_calls, "max_calls", 1, 10**9)
         self.oracle = checked_for_backend(problem, backend)
         self.oracle_calls, self.evidence = 0, Evidence()
         self.excluded: set[int] = set()

@@ -27,7 +27,7 @@ from ..summary import Summary
 from .conditions import checked_for_backend, require_grover_loop, runnable, unverified_row
 from .driver import Driver
 from .results import listed
-from .shrinking import Searches, ShrinkingResult, checked_calls
+from .shrinking import Searches, ShrinkingResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -142,7 +142,7 @@ def find_all(
     require_grover_loop(problem, "find_all")
     request, rng = open_request(device, method, noise, seed)
     problem = _reflecting_about_all_wires(problem)
-    driver = Driver(problem, choose_backend(problem, request), rng, checked_calls(max_calls))
+    driver = Driver(problem, choose_backend(problem, request), rng, max_calls)
     if not driver.backend.simulates:  # excluding a string may take a work wire
         check_width(driver.backend, len(runnable(problem.excluding([0]), driver.backend).all_wires) + 1)
     least = _least_weight(driver.oracle, driver.backend) if p0 is None else checks.probability(p0, "p0")

@@ -18,9 +18,10 @@ from ..planning.bounds import checked_miss
 from ..planning.knowledge import Knowledge
 from ..progress import progress_bar
 from ..summary import Summary
-from .cost_kinds import ConstrainedCost, ConstraintLike, CostLike, read_constrained_cost
+from .constraints import ConstraintLike
+from .cost_kinds import ConstrainedCost, CostLike, read_constrained_cost
 from .driver import Driver
-from .shrinking import Searches, ShrinkingResult, checked_calls
+from .shrinking import Searches, ShrinkingResult
 from .thresholds import Thresholds
 
 if TYPE_CHECKING:
@@ -234,7 +235,7 @@ def _descend(
         return value
 
     threshold = math.inf if initial is None else hold(thresholds.feasible(initial), 0)
-    driver = Driver(*thresholds.first(threshold), rng, checked_calls(max_calls))
+    driver = Driver(*thresholds.first(threshold), rng, max_calls)
     is_free = initial is None and task.constraint is None and task.cost.constraint is None
     known = Knowledge(checks.probability(2.0**-width, "2^−n"), 2**width)
     # The belief about the last few ranks is vague, so a long attempt of its choice gains little on the closing one.

@@ -160,10 +160,9 @@ class SearchResult(Summarised, Plottable):
     def _summary(self) -> Summary:
         found = (f"{bits} × {times:,}" for bits, times in self.counts.items())
         spread = "" if self.standard_error is None else f" ± {self.standard_error:.2g}"
-        lengths = (
-            f"attempts of {self.plan.rounds:,}" if self.plan.course is None else f"{self.plan.attempts:,} attempts"
-        )
-        restart = f", in {lengths}" if self.plan.attempts > 1 else ""
+        plan = self.plan
+        lengths = f"attempts of {plan.rounds:,}" if plan.course is None else f"{plan.attempts:,} attempts"
+        restart = f", in {lengths}" if plan.attempts > 1 else ""
         fields: dict[str, object] = {
             "bits": " ".join(self.variables),
             **listed("found", found, len(self.counts)),
@@ -172,7 +171,7 @@ class SearchResult(Summarised, Plottable):
             "miss bound": self._miss_text() if self.not_found else None,
             self._unit: f"{self.mean_oracle_calls:,.1f}{spread} a shot",
             "queries to O": None if self.mean_oracle_queries is None else f"{self.mean_oracle_queries:,.1f} a shot",
-            "schedule" if self.plan.course is None else "strategy": self.plan.strategy.name,
+            "schedule" if plan.course is None else "strategy": plan.strategy.name,
             "budget": "none" if self.max_rounds is None else f"{self.max_rounds:,} rounds{restart}",
             "circuit": self._circuit_text(),
             "device": f"{self.device} ({self.method})",

@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .. import checks
-from ..conventions import NumberLike
 from ..display import Plottable
 from ..inference import Attempt, Belief
 from ..inference.steering import Steering, steered_rounds
@@ -22,11 +20,6 @@ _LEAST_SHARE, _MOST_SHARE = 0.02, 0.8
 # Under noise any attempt may fail by accident. So the last attempts repeat, in proportion to the most attempts that a
 # find has taken; and as often as they may until there has been one.
 _MOST_REPEATS, _REPEATS_AN_ATTEMPT = 100, 5
-
-
-def checked_calls(max_calls: NumberLike | None) -> int | None:
-    """A `max_calls=` argument, checked."""
-    return None if max_calls is None else checks.count(max_calls, "max_calls", 1, 10**9)
 
 
 class Searches:
@@ -64,7 +57,7 @@ class Searches:
         return []
 
     def _take_share(self) -> float:
-        """It is rounded down to one of a few values, so that their closing attempts can be cached."""
+        """This search's share of `miss`, rounded down to one of a few values so that its attempts can be cached."""
         self._shares += 1
         part = min(max(self.steering.belief.no_solution, _LEAST_SHARE / self._shares), _MOST_SHARE)
         share = self._miss * 2 ** (math.floor(2 * math.log2(part * self._unspent / self._miss)) / 2)

@@ -98,10 +98,6 @@ def stopping_variance(schedule: Schedule | Strategy, p: NumbersLike) -> FloatOrA
 
     It is exact for a constant tail and an estimate otherwise. It is infinite for κ_b with b ≤ 4. A schedule's restarts
     play no part, and the variance of its oracle calls is four times as much. Those of a `Strategy` do count.
-
-    >>> from pl_weakloop import schedules
-    >>> round(stopping_variance(schedules.constant(0.5), 1), 9)  # a geometric distribution
-    2.0
     """
     strategy, values = _as_strategy(schedule), checks.probabilities(p)
     return unwrap(np.array([_variance_with_restarts(strategy, value) for value in values.flat]).reshape(values.shape))

@@ -19,12 +19,9 @@ from .tails import closing, diverges, power_of_decay
 
 
 class Interval(NamedTuple):
-    """Bounds on the expected oracle calls, and the rounds that were summed to get them.
+    """Bounds on the expected oracle calls, and the `rounds` that were summed to get them. `high` may be infinite.
 
-    Attributes:
-        low: the lower bound. Like the others, it is a float for one p and an array for many.
-        high: the upper bound, which may be infinite.
-        rounds: the rounds that were summed.
+    Each is a float for one p, and an array for many.
     """
 
     low: FloatOrArray
@@ -41,17 +38,7 @@ def proven_interval(
     paper's bound on the rest is within `rtol`, or for `max_rounds` of its rounds: the interval is then wider,
     and unbounded above if the bound does not apply yet. A constant tail closes exactly.
 
-    Args:
-        schedule: a schedule that does not restart.
-        p: the target probability, below 1: a number or an array.
-        rtol: the relative width to aim for.
-        max_rounds: the most rounds of a smooth law to sum.
-
-    Returns:
-        The bounds on the expected oracle calls, in the shape of `p`.
-
-    Raises:
-        WeakLoopError: if a p is not in (0, 1), or the schedule restarts.
+    Each p must be below 1, and the schedule must not restart. `rtol` is the relative width to aim for.
 
     >>> from pl_weakloop import schedules
     >>> low, high, _ = proven_interval(schedules.harmonic(5.2), 1e-4)

@@ -16,15 +16,15 @@ def _read_cost(
     exactly_one({"a WCNF file": path, "--expr": expr, "--qubo": qubo, "--values": values})
     refuse_unused("--header or --no-header", header, "--qubo or --values", qubo or values)
     refuse_unused("--encoding", encoding, "a file", path or qubo or values)
-    from ..algorithms.cost_kinds import check_width
+    from ..algorithms.cost_kinds import check_cost_bits
     from ..files import read_text, source_name
     from ..formulas.cost_files import parse_cost_file, parse_qubo
     from ..table_files import read_column
 
     if path is not None:
-        return parse_cost_file(read_text(path, encoding), source_name(path), check_width)
+        return parse_cost_file(read_text(path, encoding), source_name(path), check_cost_bits)
     if qubo is not None:
-        return parse_qubo(read_text(qubo, encoding), source_name(qubo), header, check_width)
+        return parse_qubo(read_text(qubo, encoding), source_name(qubo), header, check_cost_bits)
     return expr if values is None else read_column(values, header=header, encoding=encoding)
 
 

@@ -112,7 +112,7 @@ def _estimate_fields(estimate: "Estimate | None") -> dict[str, Any] | None:
 
 def _emit_search(result: "SearchResult", as_json: bool, estimate: bool) -> None:
     if as_json:
-        record = result.record
+        record = result.record  # unlike `result.stop_rounds`, these count every success, so they add up to `counts`
         fields = {
             "stop_rounds": dict(sorted(Counter(record.stop_round[record.found].tolist()).items())),
             "schedule": result.plan.strategy.name,

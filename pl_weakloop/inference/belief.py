@@ -81,9 +81,6 @@ class Belief(Summarised, Plottable):
         """The belief that p lies from `low` to `high`, with each order of magnitude equally likely.
 
         It puts equal weights on values about 4% apart.
-
-        >>> round(Belief.log_uniform(1e-6, 1e-2).quantile(0.5), 5)
-        0.0001
         """
         least, most = checks.probability_range(low, high)
         return cls(np.geomspace(least, most, math.ceil(STEPS_AN_OCTAVE * math.log2(most / least)) + 1))
@@ -93,9 +90,6 @@ class Belief(Summarised, Plottable):
         """A belief about the number k of solutions, for a uniform start: p = k/2^bits.
 
         `counts` is one count, several equally likely ones, or a mapping from counts to weights. 0 is allowed.
-
-        >>> Belief.of_solution_counts({1: 0.9, 4: 0.1}, bits=4).p
-        array([0.0625, 0.25  ])
         """
         strings = 2 ** checks.count(bits, "bits", 1, 1000)
         solutions = checks.counts(list(counts) if isinstance(counts, Iterable) else counts, "counts")
@@ -109,11 +103,7 @@ class Belief(Summarised, Plottable):
         return 0.0 if self.p[0] else float(self.weights[0])
 
     def quantile(self, q: NumberLike) -> float:
-        """The least value of p at which the weights add up to `q`, a level in (0, 1).
-
-        >>> Belief([0.1, 0.2, 0.3, 0.4]).quantile(0.7)
-        0.3
-        """
+        """The least value of p at which the weights add up to `q`, a level in (0, 1)."""
         cumulative = np.cumsum(self.weights)
         return float(self.p[np.searchsorted(cumulative, checks.fraction(q, "q") * cumulative[-1])])
 

@@ -30,11 +30,8 @@ def draw_strengths(axes: "Axes", schedules: Mapping[str, _Drawable], rounds: flo
     weakest = 1.0
     drawn = []
     for name, schedule in schedules.items():
-        ends, lengths, strengths = (
-            schedule.block_ends,
-            np.diff(schedule.block_ends, prepend=0),
-            schedule.block_strengths,
-        )
+        ends, strengths = schedule.block_ends, schedule.block_strengths
+        lengths = np.diff(ends, prepend=0)
         silent = np.concatenate([[False], strengths == 0, [False]])
         pulses = (lengths == 1) & (strengths > 0) & (silent[:-2] | silent[2:]) & (ends.astype(np.float64) <= rounds)
         edges = ends[:_MOST_BLOCKS].astype(np.float64)

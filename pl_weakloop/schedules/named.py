@@ -33,9 +33,6 @@ def lower_bounded(p0: NumberLike) -> Schedule:
     """κ*, the best fixed strength when p ≥ p₀: about 4√(2p₀), for at most √(2/p₀) expected calls up to p = 1/2.
 
     From p₀ = 1/2 on, the strength is 1.
-
-    >>> round(lower_bounded(1e-8).kappa(1) / 1e-4, 2)
-    5.66
     """
     least = checks.probability(p0, "p0")
     law = Constant(float(theory.optimal_strength(least)) if least < 0.5 else 1.0)
@@ -46,20 +43,13 @@ def harmonic(b: NumberLike = 5.2) -> Schedule:
     """κ_b = min(1/2, b/t): the paper's schedule for unknown p.
 
     The expected calls are finite for b > 2. As p → 0 they are least for b = 5.15, at 2.018/√p.
-
-    >>> harmonic(5).kappa([1, 20, 100])
-    array([0.5 , 0.25, 0.05])
     """
     law = Harmonic(checked_b(b))
     return _law_alone(f"harmonic:{law.b:g}", NOTHING, law)
 
 
 def mizel() -> Schedule:
-    """Mizel's law for unknown p, as the paper compares it: κ = 4s/(1 + s)², with s = sin(π/2t).
-
-    >>> round(mizel().kappa(3), 4)
-    0.8889
-    """
+    """Mizel's law for unknown p, as the paper compares it: κ = 4s/(1 + s)², with s = sin(π/2t)."""
     return _law_alone("mizel", NOTHING, Mizel())
 
 
@@ -67,9 +57,6 @@ def wang(b: NumberLike = 7.25) -> Schedule:
     """Wang's dyadic law for unknown p, as the paper parameterises it: κ = 1 − exp(−2^−⌈log₂(t/b)⌉).
 
     b must be above 2, and the expected cost is finite for b > 4·ln 2.
-
-    >>> wang(8).kappa([8, 9, 16]).round(3)
-    array([0.632, 0.393, 0.393])
     """
     law = Wang(checked_b(b))
     return _law_alone(f"wang:{law.b:g}", NOTHING, law)
@@ -79,10 +66,6 @@ def chebyshev(p0: NumberLike) -> Schedule:
     """The schedule for a fixed budget when p₀ ≤ p ≤ 1/2: see `theory.chebyshev_failure_bound`.
 
     It has √(1 − κ) = cosh((t − 3/2)η)/cosh((t + 1/2)η), with cosh η = 1/(1 − 2p₀).
-
-    >>> from pl_weakloop import failure_probability
-    >>> failure_probability(chebyshev(1e-4), 3e-4, 380) < 1e-6
-    True
     """
     law = Chebyshev(checks.probability(p0, "p0"))
     return _law_alone(f"chebyshev:{law.p0:g}", LOWER_BOUND, law)
@@ -116,9 +99,6 @@ def centred(p: NumberLike) -> Schedule:
 
     It is not in the paper. For p > 1/2, a projective measurement comes first; a rotation then turns the
     state by π − 2θ, so π/2 − θ takes the place of θ. It never costs more than `known(p)`.
-
-    >>> centred(0.01).kappa([3, 4, 5]).round(3)
-    array([0.   , 0.063, 0.554])
     """
     value = checks.probability(p)
     provenance = {"name": f"centred:{value:g}", "knows": ONE_GUESS}

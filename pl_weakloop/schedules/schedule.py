@@ -133,12 +133,7 @@ class Schedule(Plottable, Summarised):
     def _summary(self) -> Summary:
         head = f"{len(self.blocks):,}, covering {self.head_rounds:,} rounds" if self.blocks else None
         restart = None if self.restart_after is None else f"after {self.restart_after:,} rounds"
-        fields = {
-            "method": self.provenance.get("method"),
-            "blocks": head,
-            "tail": self.tail,
-            "restart": restart,
-        }
+        fields = {"method": self.provenance.get("method"), "blocks": head, "tail": self.tail, "restart": restart}
         return Summary(self.name, fields)
 
 

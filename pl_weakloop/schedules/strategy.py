@@ -49,7 +49,7 @@ class Strategy(Summarised):
         self, attempts: Iterable[tuple[Schedule, int | None]], provenance: Mapping[str, object] | None = None
     ) -> None:
         if isinstance(attempts, Strategy):
-            attempts, provenance = attempts.attempts, provenance or attempts.provenance
+            provenance, attempts = provenance or attempts.provenance, attempts.attempts
         if not isinstance(attempts, Iterable):
             raise WeakLoopError(f"attempts must be a list of (schedule, rounds) pairs, got {checks.shown(attempts)}.")
         checked = tuple(map(_checked_attempt, islice(attempts, limits.MAX_BLOCKS + 1)))

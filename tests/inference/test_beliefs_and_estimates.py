@@ -136,3 +136,9 @@ def test_an_upper_limit_covers_the_p_at_which_grover_search_turns_past_the_targe
 def test_repeats_of_one_string_rule_out_that_all_are_solutions():
     result = wl.search(wl.Problem.from_marked("01"), schedules.constant(0), shots=50, max_rounds=1, seed=0)
     assert result.estimate.solutions_interval() == (1, 1)
+
+
+def test_the_ways_to_state_a_belief():
+    assert Belief.log_uniform(1e-6, 1e-2).quantile(0.5) == pytest.approx(1e-4, rel=0.04)
+    assert Belief.of_solution_counts({1: 0.9, 4: 0.1}, bits=4).p.tolist() == [1 / 16, 1 / 4]
+    assert Belief([0.1, 0.2, 0.3, 0.4]).quantile(0.7) == 0.3

@@ -36,6 +36,8 @@ def test_the_laws_follow_their_formulas():
     assert schedules.wang(7.25).kappa(t) == pytest.approx(1 - np.exp(-(2.0 ** -np.ceil(np.log2(t / 7.25)))))
     ratio = np.cosh((t - 1.5) * eta) / np.cosh((t + 0.5) * eta)
     assert schedules.chebyshev(1e-3).kappa(t) == pytest.approx(1 - ratio**2)
+    assert schedules.lower_bounded(1e-8).kappa(1) == pytest.approx(4 * (2e-8) ** 0.5, rel=1e-3)
+    assert schedules.centred(0.01).kappa([3, 4, 5]) == pytest.approx([0, 0.063, 0.554], abs=5e-4)
 
 
 def test_blocks_come_first_and_the_tail_takes_the_absolute_round():
