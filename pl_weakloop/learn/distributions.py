@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import Protocol, runtime_checkable
 
 import numpy as np
-from scipy.special import ndtr
 
 from .. import checks, limits
 from ..conventions import Floats, NumbersLike
@@ -35,6 +34,7 @@ class Distribution:
         mass: its probability, which is positive.
         name: what the distribution is, for titles.
         exponent: a, where the chance of lying below a tiny p falls as p^a; infinite if that chance reaches 0.
+        doubt: if it was estimated from data, the least and the largest mean of 1/√p that they allow.
     """
 
     low: Floats
@@ -42,6 +42,7 @@ class Distribution:
     mass: Floats
     name: str
     exponent: float = math.inf
+    doubt: tuple[float, float] | None = None
 
     @property
     def is_discrete(self) -> bool:
@@ -117,7 +118,7 @@ def _check_support(below: float, above: float, name: str) -> None:
         warn(f"{name} has a mass of {above:.2g} above p = 1, which is left out. Truncate it to choose otherwise.")
 
 
-def _of_cdf(cdf: Callable[[Floats], Floats], name: str) -> Distribution:
+def of_cdf(cdf: Callable[[Floats], Floats], name: str, doubt: tuple[float, float] | None = None) -> Distribution:
     """Halve cells until each holds little and is about flat. That finds the ends, the peaks and any point masses."""
     edges = np.geomspace(limits.MIN_P, 1, round(-math.log10(limits.MIN_P)) * _EDGES_A_DECADE + 1)
     try:
@@ -154,48 +155,7 @@ def _of_cdf(cdf: Callable[[Floats], Floats], name: str) -> Distribution:
     cells = np.hstack([np.array([[edges[0]], [edges[0]], [deepest]]), *finished])
     cells = cells[:, cells[2] > 0]
     low, high, mass = cells[:, np.argsort(cells[1])]
-    return Distribution(low, high, mass / mass.sum(), name, exponent)
-
-
-def of_samples(samples: NumbersLike) -> Distribution:
-    """A kernel density estimate in ln p, reflected at p = 1."""
-    x = np.sort(np.log(checks.probabilities(samples, "a sample of p").reshape(-1)))
-    if x.size < 2 or x[0] == x[-1]:
-        raise WeakLoopError(
-            "the samples must hold at least two different values of p, or they show no spread. "
-            "For a p that is known, use KnownP(p)."
-        )
-    # Silverman's bandwidth would blur clusters, so it is cut to the distance that holds the √n nearest samples.
-    widest, k = 0.9 * x.std(ddof=1) * x.size**-0.2, math.ceil(math.sqrt(x.size))
-    spans = np.pad(x[k:] - x[:-k], k, constant_values=np.inf)
-    narrowest = widest / 20
-    widths = np.minimum(spans[: x.size], spans[k:]).clip(narrowest, widest)
-    group = np.unique(np.floor(x / narrowest), return_inverse=True)[1]  # samples this close share one kernel
-    counts = np.bincount(group)
-    centres, widths = np.bincount(group, x) / counts, np.bincount(group, widths) / counts
-
-    def cdf(p: Floats) -> Floats:
-        logs = np.log(np.maximum(p, 1e-300))[:, None]
-        return np.where(p > 0, (ndtr((logs - centres) / widths) + ndtr((logs + centres) / widths)) @ counts / x.size, 0)
-
-    return _of_cdf(cdf, f"{x.size:,} samples of p, smoothed")
-
-
-def of_histogram(counts: NumbersLike, edges: NumbersLike) -> Distribution:
-    """The distribution that is uniform in p within each bin."""
-    heights, ends = checks.floats(counts, "counts").reshape(-1), checks.floats(edges, "edges").reshape(-1)
-    if ends.size != heights.size + 1 or not (np.diff(ends) > 0).all() or not np.isfinite(ends).all():
-        raise WeakLoopError(
-            "edges must be finite and rising, with one more entry than counts, as numpy.histogram returns them, "
-            f"got {heights.size} counts and the edges {checks.shown(edges)}."
-        )
-    checks.require(heights, np.isfinite(heights) & (heights >= 0), "counts", "be finite and not negative")
-    if not heights.any():
-        raise WeakLoopError("counts must not all be zero: the histogram is empty.")
-    used = np.append(ends[:-1][heights > 0], ends[1:][heights > 0])
-    checks.require(used, (used >= 0) & (used <= 1), "the edges of a bin that is not empty", "lie in [0, 1], as p does")
-    levels = np.append(0, np.cumsum(normalised_weights(heights, heights.size)))
-    return _of_cdf(lambda p: np.interp(p, ends, levels), f"a histogram of {heights.size:,} bins")
+    return Distribution(low, high, mass / mass.sum(), name, exponent, doubt)
 
 
 def _name_of(distribution: object) -> str:
@@ -217,4 +177,4 @@ def as_distribution(prior: object, weights: NumbersLike | None = None) -> Distri
         raise WeakLoopError("weights go with a list of values of p. A distribution has its own: leave them out.")
     if isinstance(prior, Distribution):
         return prior
-    return _of_belief(prior) if isinstance(prior, Belief) else _of_cdf(prior.cdf, _name_of(prior))
+    return _of_belief(prior) if isinstance(prior, Belief) else of_cdf(prior.cdf, _name_of(prior))

@@ -16,14 +16,15 @@ from ..inference.belief import Belief
 from ..models.weighted import WeightedP
 from ..schedules import Schedule, Strategy
 from ..schedules.named import as_strategy
-from . import distributions
-from .distributions import Distribution, HasCdf
+from . import estimated_priors
+from .distributions import Distribution, HasCdf, as_distribution
 from .grid_objective import Average, Figure, GridObjective
 from .pulse_cost import BLUR_ANGLE
 
 PriorLike: TypeAlias = "NumbersLike | HasCdf | Belief | Prior | Distribution"
 
 _DEEPEST = 1e-12  # the least p that blocks are laid out for, as a fraction of the median
+_DOUBTFUL = 1.25  # the factor by which data may leave a figure in doubt, before `fit` warns
 
 
 class OverPrior(GridObjective):
@@ -94,7 +95,7 @@ class Prior(OverPrior, Average):
         *,
         prices: Prices | None = None,
     ) -> None:
-        prior, power = distributions.as_distribution(p, weights), 0.5 if figure == "oracle_calls" else 0.0
+        prior, power = as_distribution(p, weights), 0.5 if figure == "oracle_calls" else 0.0
         if power and prior.exponent <= power:
             raise WeakLoopError(
                 f"the expected cost under {prior.name} is infinite: any search takes about 1/√p calls, and the "
@@ -108,24 +109,39 @@ class Prior(OverPrior, Average):
         super().__init__(prior, power, floor, figure, "{{figure}} {where}", prices)
         if not prior.is_discrete and self.high < 4 * self._least:
             self.layout = dataclasses.replace(self.layout, per_octave=32)
+        self._caveat = None
+        if power and prior.doubt:
+            low, high = np.array(prior.doubt) / (self.weights @ self.p**-0.5)
+            span = f"{min(low, 1):.2f} " + (f"to {max(high, 1):.2f} times this" if high < 100 else "times this, or more")
+            self.method += f"; by the data, the true figure is about {span}"
+            if low < 1 / _DOUBTFUL or high > _DOUBTFUL:
+                self._caveat = (
+                    f"the figure is a guess: the true one is about {span}, as it hangs on small values of p that the "
+                    "data hardly show. Give a distribution, more samples or logarithmic bins, or learn for a Quantile."
+                )
+
+    def caveat(self, schedule: Schedule | Strategy) -> str | None:
+        return self._caveat or super().caveat(schedule)
 
     @staticmethod
     def of_samples(ps: NumbersLike, figure: Figure = "oracle_calls", *, prices: Prices | None = None) -> "Prior":
-        """The prior that these values of p were drawn from, as estimated by smoothing them in ln p.
+        """The prior that these values of p were drawn from, as estimated by a gamma law or by smoothing in ln p.
 
-        The figure is that of the estimate, so it is only as good as the samples are. At least two must differ.
+        The figure is that of the estimate. A result says how far the true one may lie from it, and `fit` warns if
+        that is more than a quarter. At least two samples must differ.
         """
-        return Prior(distributions.of_samples(ps), figure=figure, prices=prices)
+        return Prior(estimated_priors.of_samples(ps), figure=figure, prices=prices)
 
     @staticmethod
     def of_histogram(
         counts: NumbersLike, edges: NumbersLike, figure: Figure = "oracle_calls", *, prices: Prices | None = None
     ) -> "Prior":
-        """The prior of a histogram, as `numpy.histogram` gives one. Within a bin, p is uniform.
+        """The prior of a histogram, as `numpy.histogram` gives one. Each count is the mass of its bin, on any scale.
 
-        Each count is the mass of its bin, on any scale. It is not a density.
+        Within a bin, p is uniform; but a lowest bin that reaches nearly to 0 takes its shape from a gamma law, if one
+        fits all the counts. Such wide bins leave the figure in doubt, which is reported as for `of_samples`.
         """
-        return Prior(distributions.of_histogram(counts, edges), figure=figure, prices=prices)
+        return Prior(estimated_priors.of_histogram(counts, edges), figure=figure, prices=prices)
 
     @staticmethod
     def of_solution_counts(
