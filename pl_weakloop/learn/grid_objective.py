@@ -20,7 +20,7 @@ from ..analysis.prices import CALLS_ONLY, as_prices
 from ..conventions import Floats
 from ..errors import WeakLoopError
 from ..models import rivals
-from ..models.weighted import WeightedP
+from ..models.weighted import WeightedP, built_in
 from ..schedules import Schedule, Strategy
 from .objectives import Objective, Stage
 from .pulse_cost import BLUR_ANGLE
@@ -96,6 +96,7 @@ class GridObjective(Objective):
     def validate(self, schedule: Schedule | Strategy) -> float:
         return self._figure(schedule, Purpose.VALIDATION, 1e-6)
 
+    @built_in
     def score(self, schedule: Schedule | Strategy) -> float:
         return self._figure(schedule, Purpose.SCORING, 1e-7)
 

@@ -7,8 +7,7 @@ from ..analysis.grids import Purpose
 from ..analysis.lower_bound import SMALLEST_ANGLE, least_calls, least_constant
 from ..analysis.prices import CALLS_ONLY
 from ..errors import WeakLoopError, warn
-from ..models.restart_lengths import is_itemised
-from ..models.weighted import weighted_p
+from ..models.weighted import is_itemised, weighted_p
 from .objectives import Objective
 
 

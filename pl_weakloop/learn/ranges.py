@@ -13,7 +13,7 @@ from ..analysis import Prices, failure_probability
 from ..analysis.deadlines import miss_within
 from ..analysis.grids import Purpose, covering, log_uniform
 from ..conventions import Floats, NumberLike
-from ..models.weighted import WeightedP
+from ..models.weighted import WeightedP, with_resonances
 from ..schedules import Schedule, Strategy
 from .adjoint import Linearised, bridged
 from .descent import PATIENT, Patience
@@ -58,13 +58,6 @@ class Mean(Average):
         count = int(np.clip(120 * math.log10(self.high / self.low), 400, 3000))
         p = self.low * (self.high / self.low) ** ((np.arange(count) + 0.5) / count)
         return WeightedP(p, self._scale(p), np.full(count, 1 / count))
-
-
-def _resonates(schedule: Schedule | Strategy) -> bool:
-    """Whether it has many pulses or restarts. They make peaks that are as narrow in θ at large p as at small p."""
-    if isinstance(schedule, Strategy):
-        return schedule.attempts[0][1] is not None or _resonates(schedule.attempts[0][0])
-    return bool(np.count_nonzero((schedule.block_strengths[:-1] == 0) & (schedule.block_lengths[1:] == 1)) >= 16)
 
 
 def _soft_maximum(figures: Loss, sharpness: float, bias: Floats, strengths: Strengths) -> Tensor:
@@ -115,8 +108,8 @@ class Worst(GridObjective):
 
     def _cases(self, use: Purpose, schedule: Schedule | Strategy | None = None) -> WeightedP:
         p = self.grid(use)
-        if schedule is not None and not self.layout.finite and _resonates(schedule):
-            p = np.union1d(p, covering(self.low, self.high, use, ripples=self.layout.horizon // 8))
+        if schedule is not None and not self.layout.finite:
+            p = with_resonances(schedule, p, use, lambda p: self._scale(p) * self._costs(schedule, p, 1e-6))
         return WeightedP(p, self._scale(p), None)
 
     def _trainable(self, p: Floats) -> Loss:
