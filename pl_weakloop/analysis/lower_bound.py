@@ -24,6 +24,7 @@ _MOST_BANDS = 4
 _SPACING = 0.05  # between the shapes of ν, in ln θ
 _POLYNOMIALS = 20  # of each parity. The search sees a matrix on these alone,
 _RESOLVED = 30  # and they resolve an angle θ in a matrix of order n while n·θ is below this
+_ROUNDING = 8 * 2.0**-52  # the margin, for each row of a matrix and relative to the terms of its largest entry
 
 
 def least_calls(p: Floats, weights: Floats, odd: bool = False) -> tuple[float, float]:
@@ -105,12 +106,9 @@ class Witness:
         self._points = np.pad(points, (len(pieces), ends.size))
         self._w = self.shapes[: len(pieces)].sum(0)
         # A small negative mass that is always part of ν. It makes the matrices definite by more than rounding.
-        self._cushion = 1e-6 + 8 * horizon * self._rounding(horizon)
+        self._cushion = 1e-6 + 8 * horizon**3 * _ROUNDING * self._w[0]
         self._cushion_row = self._cushion * toeplitz.of_poisson_kernel(horizon)
         self._conditions = _conditions(horizon, odd)
-
-    def _rounding(self, order: int) -> float:
-        return float(8 * order * np.finfo(float).eps * order * self._w[0])
 
     def search(self) -> Floats:
         """The best coefficients under the conditions of orders that are 3% apart, on polynomials of low degree."""
@@ -131,10 +129,10 @@ class Witness:
     def bound(self, coefficients: Floats) -> float:
         """The mass of the largest multiple of this ν that passes every check. A smaller one passes what it passes."""
         coefficients = np.minimum(coefficients, self.upper)
-        nu, share, step = coefficients @ self.shapes, 1.0, 1e-5
+        nu, size, share, step = coefficients @ self.shapes, abs(coefficients) @ self.shapes[:, 0], 1.0, 1e-5
         for calls, order in self._conditions:
             base = calls * self._w[:order] + self._cushion_row[:order]
-            base[0] -= self._rounding(order)
+            base[0] -= order * _ROUNDING * (base[0] + size)
             while share > 0 and not toeplitz.is_definite(base - share * nu[:order]):
                 share, step = max(share - step, 0), 1.1 * step
         return float(share * self.masses @ coefficients - self._cushion)

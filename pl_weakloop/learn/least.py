@@ -21,7 +21,7 @@ def least_possible(objective: Objective | None = None, among: Literal["algorithm
 
     Args:
         objective: a `KnownP`, a `Mean` or a `Prior`. With none, the result is the limit as p → 0 of the bound on the
-            mean of √p·Q, when nothing is known about p.
+            mean of √p·Q, when nothing is known about p. That one is extrapolated, and so is not proven.
         among: "algorithms" for all of them; or "loops" for those that stop only after an odd number of calls, as
             a loop does that never restarts.
 
