@@ -17,12 +17,11 @@ from ..schedules import Schedule, Strategy
 from ..schedules.fallback import closed
 from .distributions import as_distribution
 from .functional import advance
-from .grid_objective import Loss
+from .grid_objective import LEAST_MISS, Loss
 from .objectives import Stage
 from .priors import OverPrior, PriorLike
 from .strengths import Layout, Strengths
 
-_FLOOR = 1e-28  # a chance below this is rounding
 _PER_OCTAVE = 32
 _MARGIN = 2e-3  # of the allowed miss, kept in hand so that a finer grid finds the same quantile
 _MOST_STAGES = 8
@@ -57,7 +56,7 @@ class _InTime(OverPrior):
         """The chance of not being done, as a function of the calls."""
         cases = self._cases(use)
         miss = miss_by_calls(schedule, cases.p, _RTOL[use], closing)
-        return lambda calls: cases.figure(miss(calls)) + _FLOOR
+        return lambda calls: cases.figure(miss(calls)) + LEAST_MISS
 
     def _log_miss(self, rounds: int) -> Loss:
         """The logarithm of the chance that so many rounds fail, and the projective measurement after them too."""
@@ -67,7 +66,7 @@ class _InTime(OverPrior):
             lengths = np.diff(np.minimum(np.cumsum(strengths.rounds), rounds), prepend=0)
             used = np.count_nonzero(lengths)
             missed = advance(strengths.damping[:used], lengths[:used], p)[0] ** 2
-            return (torch.from_numpy(weights) @ missed + _FLOOR).log()
+            return (torch.from_numpy(weights) @ missed + LEAST_MISS).log()
 
         return loss
 
@@ -92,10 +91,15 @@ class Deadline(_InTime):
         self._rounds, distribution = (self.calls - 1) // 2, as_distribution(prior)
         title = f"chance of needing more than {self.calls:,} calls, {{where}}"
         super().__init__(distribution, 0, distribution.quantile(1e-12), "oracle_calls", title, None)
-        self.layout = Layout(max(self._rounds, 1), _PER_OCTAVE, finite=True, first=self.layout.first)
+        horizon = max(self._useful(self._rounds), 1)
+        self.layout = Layout(horizon, _PER_OCTAVE, finite=True, first=self.layout.first, fallback_after=horizon)
+
+    def neutral_start(self) -> Schedule:
+        ample = self.layout.horizon < self._rounds
+        return schedules.lower_bounded(min(self.low, 1 - self.high)) if ample else super().neutral_start()
 
     def _costs(self, schedule: Schedule | Strategy, p: Floats, rtol: float) -> Floats:
-        return miss_by_calls(schedule, p, max(rtol, 1e-5), closing=True)(self.calls) + _FLOOR
+        return miss_by_calls(schedule, p, max(rtol, 1e-5), closing=True)(self.calls).clip(LEAST_MISS)
 
     def completed(self, schedule: Schedule) -> Schedule:
         runs_on = isinstance(schedule, Schedule) and schedule.restart_after is None

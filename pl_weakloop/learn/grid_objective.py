@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from .. import checks, schedules
-from ..analysis import Prices
+from ..analysis import Prices, expected_cost
 from ..analysis.grids import Purpose
 from ..analysis.many_p import DEEP, totals_on_grid
 from ..analysis.prices import CALLS_ONLY, as_prices
@@ -22,6 +22,7 @@ from ..errors import WeakLoopError
 from ..models import rivals
 from ..models.weighted import WeightedP, built_in
 from ..schedules import Schedule, Strategy
+from ..schedules.fallback import SCALE_FREE
 from .objectives import Objective, Stage
 from .pulse_cost import BLUR_ANGLE
 from .strengths import Layout, PulseTrain, Strengths
@@ -29,6 +30,8 @@ from .totals import TotalCost
 
 Figure: TypeAlias = Literal["constant", "oracle_calls"]
 Loss: TypeAlias = Callable[[Strengths], Tensor]
+
+LEAST_MISS = 1e-28  # a chance below this is rounding
 
 
 class GridObjective(Objective):
@@ -85,6 +88,21 @@ class GridObjective(Objective):
         each = 12 * blocks.size if self.layout.measurement_price else np.log2(2 * blocks).sum()
         work = self.grid(Purpose.TRAINING).size * each
         return int(steps * min(1, max(7e5 / work, min(2.5e6 / work, 0.1))))
+
+    def _useful(self, rounds: int) -> int:
+        """`rounds`, or the fewer after which κ* misses less than `LEAST_MISS`. The fallback should follow them."""
+        slowest = min(self.low, 1 - self.high)
+        return min(rounds, math.ceil(23 / math.sqrt(slowest))) if slowest else rounds
+
+    def caveat(self, schedule: Schedule | Strategy) -> str | None:
+        if self.low + self.high > 1 and isinstance(schedule, Schedule) and schedule.tail == SCALE_FREE:
+            p = self.low * np.append(np.geomspace(1e-6, 0.1, 40), np.linspace(0.1, 1, 20))
+            if (worst := expected_cost(schedule, p.clip(DEEP), rtol=1e-3).constant.max()) > 6:
+                return (
+                    f"below its range this schedule costs up to about {worst:.0f}/√p calls, as it waits long for a p "
+                    "near 1, which turns as slowly as 1 − p does. If p may be smaller, widen the range."
+                )
+        return None
 
     def neutral_start(self) -> Schedule:
         fixed = schedules.lower_bounded(self._least)

@@ -112,7 +112,8 @@ class Prior(OverPrior, Average):
         self._caveat = None
         if power and prior.doubt:
             low, high = np.array(prior.doubt) / (self.weights @ self.p**-0.5)
-            span = f"{min(low, 1):.2f} " + (f"to {max(high, 1):.2f} times this" if high < 100 else "times this, or more")
+            span = f"{min(low, 1):.2f} to {max(high, 1):.2f} times this"
+            span = span if high < 100 else f"{low:.2f} times this, or any amount more"
             self.method += f"; by the data, the true figure is about {span}"
             if low < 1 / _DOUBTFUL or high > _DOUBTFUL:
                 self._caveat = (
@@ -165,9 +166,11 @@ class Prior(OverPrior, Average):
         return Prior(counts / float(size), shares, figure, prices=prices)
 
     def _costs(self, schedule: Schedule | Strategy, p: Floats, rtol: float) -> Floats:
-        # One attempt that repeats, or a strength that settles, costs 1/p. No grid would show that its mean diverges.
-        (first, rounds), *others = as_strategy(schedule).attempts
-        slow = math.isfinite(first.tail.settles_after) if rounds is None else not others
+        # Short attempts that repeat, or a strength that settles, cost 1/p. No grid would show that the mean diverges.
+        attempts = as_strategy(schedule).attempts
+        endless = next((each for each, rounds in attempts if rounds is None), None)
+        short = len(attempts) == 1 or max(rounds or 0 for _, rounds in attempts) < 0.1 / math.sqrt(self.low)
+        slow = short if endless is None else math.isfinite(endless.tail.settles_after)
         return np.full(p.size, np.inf) if slow and self._needs_fallback else super()._costs(schedule, p, rtol)
 
     def _tuned(self, figure: Callable[[Schedule], float]) -> dict[str, Schedule]:

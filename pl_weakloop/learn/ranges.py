@@ -18,7 +18,7 @@ from ..schedules import Schedule, Strategy
 from .adjoint import Linearised, bridged
 from .descent import PATIENT, Patience
 from .functional import advance
-from .grid_objective import Average, Figure, GridObjective, Loss
+from .grid_objective import LEAST_MISS, Average, Figure, GridObjective, Loss
 from .objectives import Stage
 from .strengths import Layout, Strengths
 from .totals import TotalCost
@@ -174,13 +174,12 @@ class Budget(LowerBound):
     method = "on a dense grid of p that shares only its ends with training"
     _sharpness = (1, 4, 16, 64, 256)
     _memory, _patience = 0.0, PATIENT
-    _FLOOR = 1e-28  # failure probabilities below this are rounding
 
     def __init__(self, p0: NumberLike, rounds: int, high: NumberLike | None = None) -> None:
         super().__init__(p0, high)
         self.rounds = checks.count(rounds, "budget", 1, limits.MAX_ROUNDS)
-        later = max(self.rounds, self.layout.fallback_after or 0)
-        self.layout = Layout(self.rounds, per_octave=64, finite=True, fallback_after=later)
+        horizon = self._useful(self.rounds)
+        self.layout = Layout(horizon, 64, finite=True, fallback_after=max(horizon, self.layout.fallback_after or 0))
         self._title = f"worst failure probability after {self.rounds:,} rounds over {_span(self.low, self.high)}"
 
     def grid(self, use: Purpose) -> Floats:
@@ -194,8 +193,8 @@ class Budget(LowerBound):
 
     def _costs(self, schedule: Schedule | Strategy, p: Floats, rtol: float) -> Floats:
         if isinstance(schedule, Strategy):  # it may spend the budget's calls on several attempts
-            return miss_within(schedule, p, 2 * self.rounds + 1, closing=True) + self._FLOOR
-        return np.asarray(failure_probability(schedule, p, self.rounds)) + self._FLOOR
+            return miss_within(schedule, p, 2 * self.rounds + 1, closing=True).clip(LEAST_MISS)
+        return np.asarray(failure_probability(schedule, p, self.rounds)).clip(LEAST_MISS)
 
     def _trainable(self, p: Floats) -> Loss:
-        return lambda strengths: advance(strengths.damping, strengths.rounds, p)[0] ** 2 + self._FLOOR
+        return lambda strengths: advance(strengths.damping, strengths.rounds, p)[0] ** 2 + LEAST_MISS

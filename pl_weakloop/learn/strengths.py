@@ -1,6 +1,6 @@
 """The interface between objectives and families: an objective gives a `Layout`, and a family gives `Strengths`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +34,7 @@ class Layout:
     finite: bool = False
     first: int = 1
     measurement_price: float = 0.0
-    fallback_after: int | None = None
+    fallback_after: int | None = field(default=None, repr=False)  # the repr names checkpoints, also older ones
 
     def __post_init__(self) -> None:
         for name in ("horizon", "per_octave", "first"):

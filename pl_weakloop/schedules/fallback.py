@@ -73,12 +73,17 @@ def without_fallback(schedule: Schedule) -> Schedule:
     return Schedule(blocks, Constant(kappa), schedule.restart_after, schedule.provenance)
 
 
+def is_learned_with_fallback(schedule: Schedule) -> bool:
+    """Whether `fit` put the law at the end. A user's own schedule that ends in it must be left as it is."""
+    return schedule.tail == SCALE_FREE and "family" in schedule.provenance
+
+
 def settled_for(schedule: Schedule, p0: float) -> Schedule:
     """A learned schedule whose fallback gives way to κ* for p₀ after 8/√p₀ rounds. Any other schedule is kept.
 
     Under 5.2/t the chance of a miss falls only as a power of t. This keeps the budget for p ≥ p₀ near 11/√p₀.
     """
-    if schedule.tail != SCALE_FREE or "family" not in schedule.provenance:
+    if not is_learned_with_fallback(schedule):
         return schedule
     plain, rounds = without_fallback(schedule), math.ceil(8 / math.sqrt(p0))
     if rounds <= plain.head_rounds:

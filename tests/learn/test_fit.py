@@ -273,17 +273,29 @@ BELOW = np.geomspace(1e-14, 1e-3, 200)
         (learn.KnownP(1e-3), None),  # a closed form wins here
         (learn.Worst(1e-3, 1), None),
         (learn.Budget(1e-3, 60), None),
+        (learn.Budget(0.3, 1000), None),
+        (learn.Deadline([0.01, 0.02], calls=10**6), None),
         (learn.Mean(1e-3, 1e-2, prices=wl.Prices(measurement=15)), None),
         (learn.Mean(1e-3, 1e-2), learn.Spline()),
         (learn.Mean(1e-3, 1e-2), Logistic()),
     ],
-    ids=["known", "worst", "budget", "priced", "spline", "module"],
+    ids=["known", "worst", "budget", "ample budget", "ample deadline", "priced", "spline", "module"],
 )
 def test_a_learned_schedule_is_safe_below_its_range_for_free(objective, family):
     result = learn.fit(objective, family, steps=30 if family else 8)
     cost = wl.expected_cost(result.schedule, BELOW, prices=objective.prices, rtol=1e-4)
     assert cost.priced_constant.max() < 6 and cost.priced_constant[0] < 2.3
     assert objective.score(without_fallback(result.schedule)) == pytest.approx(result.figure, rel=1e-6)
+
+
+def test_a_long_wait_for_a_p_near_one_is_announced():
+    with pytest.warns(wl.WeakLoopWarning, match="up to about 16/√p"):
+        result = learn.fit(learn.KnownP(0.999), steps=3)
+    assert wl.expected_cost(result.schedule, 0.32).constant == pytest.approx(16.6, abs=0.1)
+
+
+def test_a_layout_without_a_fallback_names_checkpoints_as_it_did():
+    assert repr(learn.Layout(8)) == "Layout(horizon=8, per_octave=8, finite=False, first=1, measurement_price=0.0)"
 
 
 def test_a_tail_that_was_asked_for_is_kept():

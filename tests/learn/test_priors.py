@@ -11,6 +11,7 @@ from scipy import special, stats
 import pl_weakloop as wl
 from pl_weakloop import learn, schedules
 from pl_weakloop.analysis.grids import Purpose
+from pl_weakloop.learn.estimated_priors import _doubt
 
 HEAVY = stats.beta(0.7, 200)
 
@@ -52,11 +53,42 @@ def test_a_cost_of_one_over_p_is_right_or_infinite():
     guessing = wl.Strategy([(schedules.constant(0), 0)])
     assert learn.Prior(stats.beta(1.3, 200)).score(guessing) == pytest.approx(200.3 / 0.3, rel=5e-3)
     assert learn.Prior(HEAVY).score(guessing) == learn.Prior(HEAVY).score(schedules.constant(0.1)) == math.inf
+    assert learn.Prior(HEAVY).score(wl.Strategy([(schedules.constant(0), m) for m in (3, 7, 15)])) == math.inf
 
 
 def test_samples_stand_for_a_distribution():
     prior = learn.Prior.of_samples(HEAVY.ppf((np.arange(200) + 0.5) / 200))
-    assert mean_calls(learn.fit(prior, learn.FreeForm()).schedule, HEAVY) < 98.2  # which κ_b costs
+    with pytest.warns(wl.WeakLoopWarning, match="the figure is a guess"):
+        result = learn.fit(prior, learn.FreeForm())
+    true = mean_calls(result.schedule, HEAVY)
+    assert true < 91.5 and result.figure == pytest.approx(true, rel=0.03)
+
+
+@pytest.mark.parametrize("make", [learn.Prior.of_samples, lambda ps: learn.Prior.of_histogram(*np.histogram(ps, 20))])
+def test_all_the_data_speak_for_the_lower_tail(make):
+    """The plain mean over these samples is 21% too high, and that over uniform bins 38% too low."""
+    prior = make(HEAVY.rvs(1000, random_state=0))
+    assert prior.weights @ prior.p**-0.5 == pytest.approx(HEAVY.expect(lambda p: p**-0.5), rel=0.06)
+    assert "a guess" in prior.caveat(schedules.wang())
+
+
+def test_a_rare_small_sample_is_not_fitted_away():
+    prior = learn.Prior.of_samples(np.append(stats.beta(2, 2000).rvs(2000, random_state=0), 1e-12))
+    assert prior.weights @ prior.p**-0.5 > 500
+
+
+@pytest.mark.parametrize("distribution", [HEAVY, stats.lognorm(1.5, scale=1e-5), stats.loguniform(1e-8, 0.1)])
+def test_the_interval_from_samples_holds_the_true_mean(distribution):
+    true = (prior := learn.Prior(distribution)).weights @ prior.p**-0.5
+    low, high = np.transpose([_doubt(p) for p in np.sort(distribution.rvs((200, 1000), random_state=0))]) / true
+    assert np.mean((low < 1) & (high > 1)) > 0.9 and np.median(high / low) < 2.5
+
+
+def test_data_that_show_the_lower_tail_give_no_warning():
+    samples = stats.beta(2, 2000).rvs(1000, random_state=0)
+    assert "times this" in learn.Prior.of_samples(samples).method
+    for prior in learn.Prior.of_samples(samples), learn.Prior.of_histogram([1, 2, 1], [1e-3, 2e-3, 4e-3, 8e-3]):
+        assert prior.caveat(schedules.wang()) is None
 
 
 @pytest.mark.parametrize("samples", [[1e-6, 1.1e-6, 1.2e-6, 0.01, 0.011] * 40, [0.9, 1, 1], [0.01, 0.02]])
