@@ -17,7 +17,7 @@ import numpy as np
 from ... import checks, limits
 from ...errors import LimitError, WeakLoopError
 from ...schedules import Schedule, ScheduleLike
-from ...schedules.fallback import without_fallback
+from ...schedules.fallback import is_learned_with_fallback, without_fallback
 from ..gates import unqueued
 from ..oracles import ProblemBase
 from ..templates import Piece, Program, Read, Turn
@@ -92,7 +92,8 @@ def _for_ever(writer: _Writer, program: Program) -> list[str]:
 
 def _before_constant(problem: ProblemBase, schedule: ScheduleLike | None, max_rounds: int | None) -> Program:
     """The rounds that come before the schedule's constant tail."""
-    chosen = without_fallback(checked_plan(problem, schedule, 0).schedule)
+    chosen = checked_plan(problem, schedule, 0).schedule
+    chosen = without_fallback(chosen) if is_learned_with_fallback(chosen) else chosen
     law = chosen.tail
     if max_rounds is not None or chosen.restart_after is not None:
         raise WeakLoopError("a while loop has no budget and does not restart: leave those out, or use the flat form.")
