@@ -1,7 +1,8 @@
 """The loop as a differentiable function of its strengths, computed exactly or estimated from shots."""
 
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pennylane as qp
@@ -78,6 +79,11 @@ class ShotGradient(Summarised):
     __repr__ = Summarised.__str__
 
 
+def _applying(gates: Gates, wires: object) -> None:
+    for gate in gates:
+        qp.apply(gate)
+
+
 def _compiled(problem: Problem, noise: Noise | None) -> Simulator | None:
     """The exact compiled simulation of this loop, if one is sure to be right."""
     arrays = NoisyArrays(problem, noise or Noise())
@@ -108,6 +114,7 @@ class DeviceLoop:
         device: default.qubit or default.mixed, by name or as an instance, to have PennyLane compute it. Its own
             transforms, as from `qp.add_noise`, count as noise.
         noise: a `Noise`, a `qp.NoiseModel`, or a function of the wires that runs after each rotation.
+            A function is called once, now, so later changes to what it reads do not reach this loop.
         diff_method: "backprop".
 
     Raises:
@@ -144,7 +151,10 @@ class DeviceLoop:
             )
         opened = open_device(device or ("default.mixed" if self.noise else "default.qubit"))
         opened, self.noise = split_noise(opened, self.noise)
-        self._device = device_for(opened, self.noise)
+        self._device, self._noise = device_for(opened, self.noise), self.noise
+        if self.noise is not None and self.noise.after_rotation is not None:
+            gates = self.noise.on_rotation(self.problem.wires)
+            self._noise = replace(self.noise, after_rotation=partial(_applying, gates))
         if not abilities_of(self._device).backpropagates:
             raise WeakLoopError(
                 f"{opened.name} cannot backpropagate through the postselected loop, and its other gradient methods "
@@ -169,11 +179,11 @@ class DeviceLoop:
     @cached_while_unchanged
     def simulator(self) -> Simulator | None:
         """The compiled simulation, or None if a QNode computes the loop."""
-        return _compiled(self.problem, self.noise) if self._may_compile else None
+        return _compiled(self.problem, self._noise) if self._may_compile else None
 
     @cached_while_unchanged
     def _circuit(self) -> LoopCircuit:
-        return LoopCircuit(self.problem, self._device, self.noise)
+        return LoopCircuit(self.problem, self._device, self._noise)
 
     @cached_while_unchanged
     def p(self) -> float:
@@ -251,8 +261,7 @@ class DeviceLoop:
 
         @qp.qnode(circuit.device, diff_method="backprop")
         def node(_: TensorLike) -> TensorLike:
-            for gate in gates:
-                qp.apply(gate)
+            _applying(gates, None)
             return qp.state()
 
         states = qp.snapshots(node)(damping)
@@ -309,7 +318,7 @@ class DeviceLoop:
         phi = np.ravel(probe_angle(checks.strengths(kappa)) if angles is None else checks.floats(angles, "angles"))
         checks.require(phi, np.isfinite(phi), "angles", "be finite")
         shots, rng = checks.count(shots, "shots", 2, limits.MAX_SHOTS), checks.generator(seed)
-        circuit = LoopCircuit(self.problem.detached(), self._device, self.noise)
+        circuit = LoopCircuit(self.problem.detached(), self._device, self._noise)
         backend, turns = StepwiseBackend(circuit, circuit.device.name), np.repeat(phi[:, None], 2, axis=1)
 
         def measure(turns: Floats) -> tuple[Floats, Floats]:

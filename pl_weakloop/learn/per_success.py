@@ -17,9 +17,7 @@ from ..conventions import Booleans, Floats, Integers, NumberLike, NumbersLike, d
 from ..errors import WeakLoopError
 from ..models.attempt import Timeline, Totals
 from ..models.model import Loop
-from ..models.restarts import Plan, Restarts, Rival
-from ..models.staleness import cached_while_unchanged
-from ..models.weighted import built_in
+from ..models.restarts import Plan, Restarts
 from ..schedules import Schedule, Strategy
 from .adjoint import differentiable_totals
 from .families import Family
@@ -126,7 +124,7 @@ class CallsPerSuccess(Objective):
                     "infinite. Check its start, step and target, or give max_rounds to wait longer."
                 )
             longest = max(form.restart_after or 0 for form in forms)
-            horizon, first = min(max(3 * longest, 32), restarts.max_rounds), (restarts.plain.restart_after or 0) // 4
+            horizon, first = min(max(3 * longest, 32), restarts.longest), (restarts.plain.restart_after or 0) // 4
             per_octave, silent_round = 32, self.prices.call + self.prices.query or 1e-3 * self.prices.measurement or 1
             self._steps_each = min(max(3200 // len(restarts.members), 40), 200)  # each evaluation follows every loop
         self.layout = Layout(
@@ -141,15 +139,17 @@ class CallsPerSuccess(Objective):
         return self._steps_each * (3 if not self.restarts.grover else 10 if self._measuring_costs else 4)
 
     def closed_forms(self) -> list[Schedule]:
-        """The closed forms at their best parameters and restart lengths. The last makes no weak measurement."""
-        return [form for form, _ in self.restarts.closed_forms().values()]
+        """The usual closed forms, then any that may be better, and last plain restarts; all tuned, with their lengths.
 
-    def _fingerprint(self) -> object:
-        return self.restarts.closed_forms()
+        The usual ones are the exact schedule, κ* and κ_b; or for a process, a constant, min(0.9, b/t) and κ_b.
+        """
+        usual = ("exact", "κ*", "κ_b") if self.restarts.grover else ("constant", "b/t", "κ_b")
+        forms = self.restarts.closed_forms(usual)
+        return [forms[kind][0] for kind in dict.fromkeys([*usual, *forms])]
 
-    @cached_while_unchanged
+    @property
     def best_closed_form(self) -> tuple[Schedule, float]:
-        """The best of `closed_forms`, and its score."""
+        """The best of `closed_forms`, and its score. It is not cached, since a loop may change."""
         best = min(self.closed_forms(), key=self.validate)
         return best, self.score(best)
 
@@ -177,30 +177,19 @@ class CallsPerSuccess(Objective):
         """A schedule with its own restart length, or else with the best one; a strategy as it is."""
         return self.restarts.completed(schedule)
 
-    @built_in
     def score(self, schedule: Schedule | Strategy) -> float:
         """The exact calls, or the price, for each verified success of `completed(schedule)`."""
         return self.restarts.score(schedule)
-
-    def rough_figure(self, schedule: Schedule | Strategy) -> float:
-        """`score`, but quicker and perhaps too high for a schedule that loses to plain restarts."""
-        return self.restarts.validate(schedule)
-
-    def notes(self) -> list[str]:
-        """What a report should say about the loops."""
-        return self.restarts.notes()
-
-    def extra_rivals(self) -> list[Rival]:
-        """The rows that only this kind of loop has in a table, each with the loops on which it is scored."""
-        return self.restarts.extra_rivals()
 
     def _log_figure(self, rounds: Floats, damping: Tensor, measured: Booleans) -> Tensor:
         totals = (differentiable_totals(model, rounds, damping, measured) for _, model in self.restarts.members)
         return self.restarts.mean(totals)[-1].log()
 
     def _of_blocks(self, strengths: Strengths, shape: _AttemptShape) -> Tensor:
-        edges, tail = shape.edges(strengths.rounds), strengths.tail
-        block = np.searchsorted(np.cumsum(strengths.rounds), edges[1:])
+        edges, tail, ends = shape.edges(strengths.rounds), strengths.tail, np.append(0, np.cumsum(strengths.rounds))
+        if shape.keep is None:  # every round measures, so a block needs no splitting
+            edges = edges[np.isin(edges, ends) | (edges >= min(ends[-1], shape.rounds))]
+        block = np.searchsorted(ends[1:], edges[1:])
         if isinstance(tail, Tensor):
             later = tail.expand(block.size)
         else:

@@ -113,12 +113,6 @@ class Model:
             return self.simulator.follow(timeline)[0]
         return Totals(*(checks.floats(row, "cost") for row in self.through_curves(timeline, timeline.damping)))
 
-    def fingerprint(self) -> object:
-        """A value that changes when the loop does: the loop's own, or else the outcome of a short attempt."""
-        if own := getattr(self.loop, "_fingerprint", None):
-            return own()
-        return np.array(self.totals(Timeline.of(np.full(1, 0.25), np.ones(1, bool)))).tobytes()
-
     def counts(self, totals: Totals[Array]) -> Counts[Array]:
         """What one attempt pays for."""
         rounds = totals.iterations

@@ -3,8 +3,8 @@
 import dataclasses
 import math
 from collections import defaultdict
-from collections.abc import Iterable
-from functools import cached_property, singledispatch
+from collections.abc import Collection, Iterable
+from functools import cache, singledispatch
 from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -17,8 +17,8 @@ from ..schedules import Schedule, Strategy, as_schedule
 from . import rivals
 from .attempt import Timeline, Totals
 from .model import Counts, Loop, Model, as_loops, as_model
+from .staleness import fingerprint
 from .stand_in import stand_in
-from .weighted import built_in
 
 _LEAST_SUCCESS = 1e-100  # keeps the loss of an attempt that cannot succeed finite, and its gradient too
 
@@ -61,7 +61,7 @@ class Restarts:
         grover: whether all are Grover loops, rather than processes.
         low: the least p, and `high` the largest. For a process, p is the start's weight on the target.
         horizon: the longest attempt that the search tries first: about 2/√p for Grover loops.
-        max_rounds: the longest that it may choose.
+        longest: the longest that it may choose.
         limit: the longest that can be computed.
     """
 
@@ -75,19 +75,28 @@ class Restarts:
         self.loops = as_loops(loops)
         if not self.loops:
             raise WeakLoopError("there must be a Process, a DeviceLoop or another loop to score, but none is listed.")
+        self.weights, self.prices = normalised_weights(weights, len(self.loops)), as_prices(prices)
+        self._cap, self._fingerprints, self._stand_ins = max_rounds, list[object](), False
+        self._tuned: dict[str, tuple[Schedule, float]] = {}  # each closed form, with its figure in tuning
+        self._scored: dict[str, tuple[Schedule, float]] = {}  # some of them, restarted and scored on the loops
+        self._refresh()
+
+    def _refresh(self) -> None:
+        """Read the loops, and forget all figures, unless every loop is known to be as it was."""
+        if self._fingerprints == (fingerprints := list(map(fingerprint, self.loops))):
+            return
         models = list(map(as_model, self.loops))
-        self.weights, self.prices = normalised_weights(weights, len(models)), as_prices(prices)
         self.members = [(float(share), model) for share, model in zip(self.weights, models, strict=True) if share]
-        self.grover, self._capped = all(model.is_grover for model in models), max_rounds is not None
+        self.grover, self._capped = all(model.is_grover for model in models), self._cap is not None
         chances = [model.loop.p for _, model in self.members]
         self.low, self.high, self.limit = min(chances), max(chances), min(m.max_rounds for _, m in self.members)
-        self.max_rounds = self.limit if max_rounds is None else checks.count(max_rounds, "max_rounds", 1, self.limit)
+        self.longest = self.limit if self._cap is None else checks.count(self._cap, "max_rounds", 1, self.limit)
         stopped = 0.0 if self.prices.restart else 0.05  # a dear restart makes the last few per cent worth the wait
         if self.grover:
-            self.horizon = self.max_rounds if self._capped else self._grover_horizon()
+            self.horizon = self.longest if self._capped else self._grover_horizon()
             self._patience = _Patience(self.horizon * (1 if stopped else 8), stopped, 0.75, 1e-4)
         else:
-            self.horizon = min(64, self.max_rounds)
+            self.horizon = min(64, self.longest)
             periods = (64 / math.sqrt(p) for p in chances if p > 1e-24)
             self._patience = _Patience(max([4096.0, *periods]), stopped, 0.5, 0.0)
         if any(model.is_grover and model.loop.p <= 0 for _, model in self.members):
@@ -96,14 +105,13 @@ class Restarts:
             raise LimitError(f"p must be at least {limits.MIN_P:g}, the smallest supported, got {self.low:g}.")
         self._per_octave = 512 if self.grover else None
         self._figures: dict[Schedule | Strategy, float] = {}
-        self._fingerprints = [model.fingerprint() for _, model in self.members]
+        self._best_lengths: dict[Schedule, int | None] = {}
+        self._fingerprints = fingerprints
 
-    def _refresh(self) -> None:
-        """Start afresh if a loop's parameters have changed in place."""
-        if self._fingerprints != [model.fingerprint() for _, model in self.members]:
-            vars(self).update(vars(self.with_loops(self.loops)))
-            for cached in "plain", "_tuned_on", "_closed_forms":
-                vars(self).pop(cached, None)
+    @property
+    def max_rounds(self) -> int:
+        """The caller's `max_rounds`, or else `horizon`."""
+        return self.longest if self._capped else self.horizon
 
     def _grover_horizon(self) -> int:
         enough = math.ceil(2 / math.sqrt(self.low)) + 1 if self.low >= limits.MIN_P else 1
@@ -133,7 +141,7 @@ class Restarts:
 
     def notes(self) -> list[str]:
         """What a report should say about the loops."""
-        if self._tuned_on is not self and self._tuned_on.loops != [model.simulator for _, model in self.members]:
+        if self.grover and self.closed_forms([]) and self._stand_ins:
             return ["The closed forms are scored on the loops, but tuned on global noise that is fitted to them."]
         if len(self.members) == 1:
             model = self.members[0][1]
@@ -148,7 +156,7 @@ class Restarts:
 
     def with_loops(self, loops: Iterable[Loop]) -> "Restarts":
         """The same weights, prices and longest attempt, on as many other loops."""
-        return Restarts(loops, self.weights, self.max_rounds if self._capped else None, self.prices)
+        return Restarts(loops, self.weights, self._cap, self.prices)
 
     def timeline(self, schedule: Schedule, *lengths: int) -> Timeline:
         """A schedule's rounds, up to the greatest of these lengths."""
@@ -187,10 +195,16 @@ class Restarts:
 
     def by_length(self, schedule: Schedule, rounds: int) -> tuple[Floats, Floats]:
         """Restart lengths from 0 to `rounds` (all of them, unless there are very many), and the figure of each."""
+        self._refresh()
         return self._by_length(schedule, rounds)[:2]
 
     def best_restart(self, schedule: Schedule, to_beat: float = math.inf) -> tuple[Schedule, float]:
-        """The schedule with its best restart length, and its figure. Lengths that cannot beat `to_beat` may be skipped.
+        """The schedule with its best restart length, and its figure."""
+        rounds, figure = self._best_length(schedule, to_beat)
+        return dataclasses.replace(schedule, restart_after=rounds), figure
+
+    def _best_length(self, schedule: Schedule, to_beat: float) -> tuple[int, float]:
+        """The best restart length, and its figure. Lengths that cannot beat `to_beat` may be skipped.
 
         The lengths tried double until one attempt alone costs more than the best figure, which proves that no
         longer one is better; or until the best lies far back and the loop has all but stopped, or gains no more.
@@ -206,12 +220,12 @@ class Restarts:
             waiting = self._capped and math.isinf(figure)  # for a first success, as long as the caller allows
             if (far_back and not waiting) or running < 1e-12 or bound >= min(figure * (1 - patience.gain), to_beat):
                 break
-            if rounds == self.max_rounds:
+            if rounds == self.longest:
                 if 10 * best > 9 * rounds and not self._capped and math.isinf(to_beat):
                     self._best_is_past_the_limit()
                 break
-            rounds = min(2 * rounds, self.max_rounds)
-        return dataclasses.replace(schedule, restart_after=best), figure
+            rounds = min(2 * rounds, self.longest)
+        return best, figure
 
     def _best_is_past_the_limit(self) -> None:
         if not self.grover:
@@ -250,7 +264,10 @@ class Restarts:
         """`completed(plan)`, and its figure."""
         self._refresh()
         if not isinstance(plan, Strategy) and (plan := as_schedule(plan)).restart_after is None:
-            plan, self._figures[plan] = self.best_restart(plan)
+            if plan not in self._best_lengths:
+                best, self._figures[best] = self.best_restart(plan)
+                self._best_lengths[plan] = best.restart_after
+            plan = dataclasses.replace(plan, restart_after=self._best_lengths[plan])
         elif plan not in self._figures:
             self._figures[plan] = total_price(self.prices, *self.counts(plan))
         return plan, self._figures[plan]
@@ -259,50 +276,47 @@ class Restarts:
         """A schedule with its own restart length or else the best one, or a strategy as it is."""
         return self.with_restart(plan)[0]
 
-    @built_in
     def score(self, plan: Schedule | Strategy) -> float:
         """The figure of `completed(plan)`. It is infinite if no attempt can succeed."""
         return self.with_restart(plan)[1]  # type: ignore[type-var]
 
-    def validate(self, plan: Schedule | Strategy) -> float:
-        """`score`, for tuning: quicker, and perhaps too high, for a schedule that cannot beat `plain`."""
-        if isinstance(plan, Schedule) and plan.restart_after is None:
-            return self.best_restart(plan, to_beat=min(self.score(self.plain), 1e300))[1]
-        return self.score(plan)
-
-    @cached_property
+    @property
     def plain(self) -> Schedule:
         """The usual method: no weak measurement, and a projective one at the best time."""
-        return self.completed(
-            schedules.constant(0).with_provenance(name="restart Grover" if self.grover else "restart")
-        )
+        name = "restart Grover" if self.grover else "restart"
+        return self.completed(schedules.constant(0).with_provenance(name=name))
 
-    @cached_property
-    def _tuned_on(self) -> "Restarts":
-        """These loops; or quick stand-ins for them, as tuning all closed forms takes some 150 evaluations."""
-        if not self.grover:
-            return self
-        quick = [loop for _, model in self.members if (loop := stand_in(model, self.horizon)) is not None]
-        if len(quick) < len(self.members):
-            return self
-        rough = Restarts(quick, self.weights[self.weights > 0], self.max_rounds if self._capped else None, self.prices)
-        rough._per_octave, rough._capped = 16, True
-        return rough
-
-    @cached_property
-    def _closed_forms(self) -> dict[str, tuple[Schedule, float]]:
+    def _tune(self, plain: Schedule, to_beat: float) -> dict[str, tuple[Schedule, float]]:
+        """Tuning takes some 150 evaluations, so Grover loops give way to quick stand-ins, if each has one."""
+        rough, quick = self, [stand_in(model, self.horizon) if self.grover else None for _, model in self.members]
+        self._stand_ins = None not in quick and quick != [model.simulator for _, model in self.members]
+        if all(quick):
+            rough = Restarts(filter(None, quick), self.weights[self.weights > 0], self._cap, self.prices)
+            rough._per_octave, rough._capped = 16, True
+            to_beat = min(rough.best_restart(plain)[1], 1e300)
+        figure = cache(lambda form: rough._best_length(form, to_beat)[1])
         low, high = (self.low, self.high) if self.grover else (None, None)
-        rounds = self.plain.restart_after or (self.horizon if self.grover else self._patience.rounds)
-        forms = rivals.closed_forms(self._tuned_on.validate, low, high, prices=self.prices, rounds=rounds)
-        to_beat = min(self.score(self.plain), 1e300)
-        scored = {kind: self.best_restart(form, to_beat) for kind, form in forms.items()}
-        return scored | {self.plain.name: self.with_restart(self.plain)}
+        rounds = plain.restart_after or (self.horizon if self.grover else self._patience.rounds)
+        forms = rivals.closed_forms(figure, low, high, prices=self.prices, rounds=rounds)
+        return {kind: (form, figure(form)) for kind, form in forms.items()}
 
-    def closed_forms(self) -> dict[str, tuple[Schedule, float]]:
-        """Each closed form by its kind, at its best parameter and restart length, with its figure. `plain` is last."""
-        self._refresh()
-        self._figures.update(self._closed_forms.values())
-        return dict(self._closed_forms)
+    def closed_forms(self, kinds: Collection[str] | None = None) -> dict[str, tuple[Schedule, float]]:
+        """Each closed form by its kind, at its best parameter and restart length, with its figure. `plain` is last.
+
+        With `kinds`, there are only those and any that may be the best. The forms are kept from one call to the
+        next, and tuned again if one of them no longer has its figure.
+        """
+        plain, figure = self.with_restart(self.plain)
+        to_beat, kept = min(figure, 1e300), self._scored.values()
+        same = self._scored.get(plain.name, [None])[0] == plain
+        if not same or not all(math.isclose(self.score(form), before, rel_tol=1e-9) for form, before in kept):
+            self._tuned, self._scored = self._tune(plain, to_beat), {plain.name: (plain, figure)}
+        near_best = 1.03 * min(rough for _, rough in self._tuned.values())
+        wanted = [k for k, (_, rough) in self._tuned.items() if kinds is None or k in kinds or rough <= near_best]
+        for kind in wanted:
+            if kind not in self._scored:
+                form, self._figures[form] = self._scored[kind] = self.best_restart(self._tuned[kind][0], to_beat)
+        return {kind: self._scored[kind] for kind in wanted} | {plain.name: (plain, figure)}
 
 
 def _per_success(model: Model, attempts: Totals[Floats]) -> Floats:

@@ -6,6 +6,11 @@ from typing import Any, Generic, TypeVar
 _Value = TypeVar("_Value")
 
 
+def fingerprint(loop: object) -> object:
+    """A value that stays equal only while the loop is known not to have changed. A user's own class never is."""
+    return getattr(loop, "_fingerprint", object)() if type(loop).__module__.startswith("pl_weakloop.") else object()
+
+
 class cached_while_unchanged(Generic[_Value]):
     """Like `functools.cached_property`, but computed again whenever its owner's `_fingerprint()` has changed."""
 

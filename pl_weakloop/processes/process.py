@@ -94,6 +94,8 @@ class Process(Summarised):
     array([1.    , 1.    , 1.    , 0.25  , 0.25  , 0.25  , 0.25  , 0.25  , 0.0625])
     """
 
+    _copied = False  # whether the dynamics hold their own copy of all that they depend on
+
     def __init__(self, dynamics: Dynamics, name: str = "process") -> None:
         if not isinstance(dynamics, Dynamics):
             raise WeakLoopError(
@@ -103,8 +105,7 @@ class Process(Summarised):
         self.dynamics, self.name = dynamics, str(name)
 
     def _fingerprint(self) -> object:
-        """What shows that a user's `Dynamics` has changed since a result was cached."""
-        return np.asarray(self.dynamics.weights(np.full(min(8, self.dynamics.max_rounds), 0.25))).tobytes()
+        return self.dynamics if self._copied else object()
 
     @staticmethod
     def from_unitary(step: MatrixLike, start: MatrixLike, target: MatrixLike) -> "Process":
@@ -138,11 +139,9 @@ class Process(Summarised):
             return Process.from_channel([matrix], start, target)
         parts = matrix, matrices.state_vector(start, size), matrices.target_basis(target, size)
         name = f"unitary step on {size:,} dimensions"
-        return (
-            _OperatorProcess(parts, name)
-            if isinstance(matrix, LinearOperator)
-            else Process(unitary_dynamics(*parts), name)
-        )
+        if isinstance(matrix, LinearOperator):
+            return OperatorProcess(parts, name)
+        return _with_copies(unitary_dynamics(*parts), name)
 
     @staticmethod
     def from_channel(kraus: Iterable[MatrixLike], start: MatrixLike, target: MatrixLike) -> "Process":
@@ -168,7 +167,7 @@ class Process(Summarised):
         size = operators.shape[1]
         basis = matrices.dense(matrices.target_basis(target, size))
         dynamics = Channel(operators, matrices.density_matrix(start, size), basis)
-        return Process(dynamics, f"channel on {size:,} dimensions")
+        return _with_copies(dynamics, f"channel on {size:,} dimensions")
 
     @staticmethod
     def from_circuit(
@@ -374,8 +373,14 @@ class Process(Summarised):
         return f"<{type(self).__name__} {self.name!r}>"
 
 
-class _OperatorProcess(Process):
-    """A step that is a `LinearOperator` cannot be copied, so it is watched for changes."""
+def _with_copies(dynamics: Dynamics, name: str) -> Process:
+    process = Process(dynamics, name)
+    process._copied = True
+    return process
+
+
+class OperatorProcess(Process):
+    """A step that is a `LinearOperator` cannot be copied, so its product with a random vector shows any change."""
 
     def __init__(self, parts: tuple[LinearOperator, Amplitudes, Matrix], name: str) -> None:
         self._parts, self.name = parts, name

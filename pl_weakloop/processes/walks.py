@@ -55,6 +55,8 @@ class Walk(Process):
         loop_weight: the weight of the self-loop that is added at every vertex; 0 for none.
     """
 
+    _copied = True
+
     def __init__(self, graph: Graph, marked: Iterable[object], loop_weight: NumberLike = 0) -> None:
         if isinstance(marked, str) or not isinstance(marked, Iterable):
             raise WeakLoopError(f"marked must be a list of vertices: write [{checks.shown(marked)}].")
@@ -74,9 +76,6 @@ class Walk(Process):
             super().__init__(SmallWalk(*graph.on_arcs(self._numbers, self.loop_weight)), name)
         else:
             super().__init__(graph.dynamics(self._numbers, self.loop_weight), name)
-
-    def _fingerprint(self) -> object:
-        return None  # the graph was copied
 
     @cached_property
     def _circuit(self) -> "Problem | None":

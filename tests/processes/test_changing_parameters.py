@@ -74,6 +74,38 @@ def test_a_linear_operator_and_a_users_dynamics_are_followed():
         assert figures == pytest.approx([3 / np.sin(value) ** 2] * 4)
 
 
+def test_a_users_model_that_changes_only_in_late_rounds_is_followed():
+    class Late(wl.processes.Dynamics):
+        max_rounds, arrival, gradient = 40, 12, None
+
+        def weights(self, damping):  # the whole state is in the target from round `arrival` on
+            inside = np.arange(damping.size + 1) >= self.arrival
+            return inside * np.cumprod(np.append(1, (1 - damping * inside[:-1]) ** 2))
+
+    class LateLoop:
+        p, probe_is_noisy, arrival = 0.01, False, 12
+
+        def curves(self, damping, silent=()):
+            rounds = np.arange(len(damping) + 1.0)
+            return 2 * rounds + 1, np.where(rounds >= self.arrival, 1, 0.01)
+
+    for model, calls_a_round in (Late(), 1), (LateLoop(), 2):
+        objective = learn.CallsPerSuccess(model, max_rounds=30)
+        for model.arrival in 12, 20, 10:
+            least = calls_a_round * model.arrival + 1
+            assert objective.score(schedules.constant(0)) == objective.best_closed_form[1] == pytest.approx(least)
+            assert {form.restart_after for form in objective.closed_forms()} == {model.arrival}
+
+
+def test_a_device_loop_keeps_on_every_path_the_noise_that_it_was_made_with():
+    rates, problem = [0.0], wl.Problem.from_marked("10")
+    loop = wl.DeviceLoop(problem, noise=lambda wires: qp.BitFlip(rates[0], wires[0]))
+    rates[0] = 0.5
+    assert loop.curves(np.zeros(1))[1][1] == pytest.approx(1)
+    assert loop.curves(torch.zeros(1, dtype=torch.float64))[1][1].item() == pytest.approx(1)
+    assert loop.shot_gradient([0.0], shots=20, seed=0).calls_per_success == 3
+
+
 @pytest.mark.parametrize(
     ("device", "noise"), [(None, None), ("default.qubit", None), (None, wl.Noise.depolarizing(1e-12))]
 )
@@ -101,7 +133,7 @@ def test_a_device_with_transforms_of_its_own_is_noisy(name):
 
 @pytest.mark.parametrize("as_target", [lambda state: state, lambda state: qp.Projector(state, range(16))])
 def test_a_state_on_sixteen_wires_is_refused_as_a_target_at_once(as_target):
-    with pytest.raises(wl.LimitError, match=r"at most 13 wires.*from_unitary"):
+    with pytest.raises(wl.LimitError, match=r"at most 14 wires.*from_unitary"):
         wl.Process.from_circuit(None, [qp.H(wire) for wire in range(16)], as_target(np.full(2**16, 2.0**-8)))
 
 

@@ -14,7 +14,7 @@ from pennylane.operation import Operator
 from pennylane.ops import Adjoint, Controlled
 from pennylane.typing import TensorLike
 
-from ... import checks, limits
+from ... import checks
 from ...conventions import Booleans, NumberLike
 from ...errors import LimitError, WeakLoopError, warn
 from ...formulas import Predicate
@@ -34,6 +34,7 @@ TargetLike: TypeAlias = Mapping[Wire, int] | Iterable[str | int] | np.ndarray | 
 
 _Problem = TypeVar("_Problem", bound=ProblemBase)
 _ANY_MATRIX = qp.QubitUnitary, qp.DiagonalQubitUnitary, qp.Hermitian, qp.Projector
+_WIDEST_STATE = 14  # wires; its reflection then takes up to 4 GiB
 _DEFAULT_B = 20  # a state that is seldom at the target needs a larger b in b/t than Grover's does
 _SHORTER_ATTEMPTS, _BLIND_ROUNDS = (32, 64, 128, 256, 512, 1024, 2048), 4096
 
@@ -165,18 +166,20 @@ def _check_unitary(step: Sequence[Operator]) -> None:
 def _reflection(projector: ArrayLike, wires: Sequence[Wire]) -> Operator:
     """I − 2Π, from Π or from the one state that it holds."""
     array, size = np.asarray(projector), 2 ** len(wires)
-    if array.shape == (size,) and size * size > 2**limits.MAX_QUBITS:
+    is_state = array.shape == (size,) and abs(np.vdot(array, array) - 1) <= 2e-5
+    if is_state and len(wires) > _WIDEST_STATE:
         raise LimitError(
-            f"a state as the target becomes a dense matrix, on at most {limits.MAX_QUBITS // 2} wires, got "
-            f"{len(wires)}. Give basis states or a circuit for I − 2Π, or use Process.from_unitary."
+            f"a state as the target becomes a dense matrix, on at most {_WIDEST_STATE} wires, got {len(wires)}. "
+            "Give basis states or a circuit for I − 2Π, or use Process.from_unitary."
         )
-    array = np.outer(array, array.conj()) if array.shape == (size,) else array
-    if array.shape != (size, size) or not np.allclose(array @ array.conj().T, array, atol=1e-8):
+    if not is_state and (array.shape != (size, size) or not np.allclose(array @ array.conj().T, array, atol=1e-8)):
         raise WeakLoopError(
             f"an array as the target must be a projector or a normalised state on the wires {checks.shown(list(wires))}"
             f", with {size:,} rows. Give a mask as Booleans, and basis states as integers."
         )
-    return qp.QubitUnitary(np.eye(size) - 2 * array, wires)
+    reflection = np.outer(-2.0 * array, array.conj()) if is_state else -2.0 * array
+    reflection[np.diag_indices(size)] += 1
+    return qp.QubitUnitary(reflection, wires)
 
 
 def _with_step(problem: _Problem, step: Iterable[Operator | None]) -> _Problem:
