@@ -19,13 +19,13 @@ def of_points(theta: Floats, masses: Floats, order: int) -> Floats:
 
 def of_interval(low: float, high: float, order: int) -> Floats:
     """The same for a mass of 1 that is spread evenly from `low` to `high`."""
-    k = np.arange(order + 1)
+    k = np.arange(order + 1.0)
     return _times_sine_squared(np.cos(k * (high + low)) * np.sinc(k * (high - low) / np.pi))
 
 
 def of_poisson_kernel(order: int) -> Floats:
     """The same for the Poisson kernel of width 1/order and mass 1. Its least eigenvalue is about 1/(2·order)."""
-    return _times_sine_squared((1 - 1 / order) ** np.arange(order + 1))
+    return _times_sine_squared((1 - 1 / order) ** np.arange(order + 1.0))
 
 
 def _times_sine_squared(moments: Floats) -> Floats:

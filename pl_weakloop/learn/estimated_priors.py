@@ -106,10 +106,8 @@ def of_histogram(counts: NumbersLike, edges: NumbersLike) -> Distribution:
     masses, ends = masses[first:], ends[first:]
     levels, name = np.append(0, np.cumsum(masses)), f"a histogram of {heights.size:,} bins"
     low, high, mass = ends[:-1][masses > 0], ends[1:][masses > 0], masses[masses > 0]
-    wide, doubt, law = high > _WIDE * low, None, None
-    if wide.any():
-        even = 2 / (np.sqrt(low) + np.sqrt(high))
-        doubt = mass @ np.where(wide, high**-0.5, even), mass @ np.where(wide, low**-0.5, even) if low[0] else math.inf
+    wide, even, law = high > _WIDE * low, 2 / (np.sqrt(low) + np.sqrt(high)), None
+    least, most = (float(mass @ np.where(wide, end.clip(1e-300) ** -0.5, even)) for end in (high, low))
     if wide[0] and mass.size >= _FEWEST_BINS and (law := _gamma_shape(masses, ends)):
         name += f", the lowest fitted by a gamma law of shape {law[0]:.3g}"
 
@@ -119,4 +117,4 @@ def of_histogram(counts: NumbersLike, edges: NumbersLike) -> Distribution:
         lowest = np.interp(gammainc(law[0], p / law[1]), gammainc(law[0], ends[:2] / law[1]), levels[:2])
         return np.where(p < ends[1], lowest, np.interp(p, ends, levels))
 
-    return of_cdf(cdf, name, doubt)
+    return of_cdf(cdf, name, (least, most) if wide.any() else None)

@@ -17,12 +17,14 @@ from ..analysis import Prices, expected_cost
 from ..analysis.grids import Purpose
 from ..analysis.many_p import DEEP, totals_on_grid
 from ..analysis.prices import CALLS_ONLY, as_prices
-from ..conventions import Floats
+from ..conventions import Floats, grover_angle
 from ..errors import WeakLoopError
 from ..models import rivals
-from ..models.weighted import WeightedP, built_in
+from ..models.restart_lengths import needs_probe
+from ..models.weighted import WeightedP, built_in, is_itemised
 from ..schedules import Schedule, Strategy
 from ..schedules.fallback import SCALE_FREE
+from ..schedules.named import as_strategy
 from .objectives import Objective, Stage
 from .pulse_cost import BLUR_ANGLE
 from .strengths import Layout, PulseTrain, Strengths
@@ -32,6 +34,16 @@ Figure: TypeAlias = Literal["constant", "oracle_calls"]
 Loss: TypeAlias = Callable[[Strengths], Tensor]
 
 LEAST_MISS = 1e-28  # a chance below this is rounding
+
+
+def _totals_of_plain_attempts(strategy: Strategy, p: Floats, prices: Prices) -> Floats:
+    theta, reached, spent, found = grover_angle(p), np.ones_like(p), np.zeros_like(p), np.zeros_like(p)
+    for _, rounds in strategy.attempts:
+        angle = (2.0 * (rounds or 0) + 1) * theta
+        spent += reached * (prices.per_attempt + prices.per_iteration * float(rounds or 0))
+        found += reached * np.sin(angle) ** 2
+        reached *= np.cos(angle) ** 2
+    return spent / found
 
 
 class GridObjective(Objective):
@@ -75,6 +87,9 @@ class GridObjective(Objective):
         return np.sqrt(p) if self.figure == "constant" else np.ones_like(p)
 
     def _costs(self, schedule: Schedule | Strategy, p: Floats, rtol: float) -> Floats:
+        # Rounding acts like a change in the last digits of p. Ruling it out for such long attempts would take hours.
+        if self.low < DEEP and p.size >= 100 and not needs_probe(schedule) and is_itemised(self.prices):
+            return _totals_of_plain_attempts(as_strategy(schedule), p, self.prices)
         return totals_on_grid(schedule, p, self.prices, rtol)
 
     def _figure(self, schedule: Schedule | Strategy, use: Purpose, rtol: float) -> float:

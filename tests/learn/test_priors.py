@@ -56,6 +56,15 @@ def test_a_cost_of_one_over_p_is_right_or_infinite():
     assert learn.Prior(HEAVY).score(wl.Strategy([(schedules.constant(0), m) for m in (3, 7, 15)])) == math.inf
 
 
+def test_very_long_plain_attempts_are_scored_at_once():
+    strategy = wl.Strategy([(schedules.constant(0), int(1.7**k)) for k in range(175)])
+    prior = learn.Prior(stats.beta(0.55, 1e4), prices=wl.Prices(restart=3, measurement=2))
+    assert math.isfinite(prior.score(strategy))
+    p, short = np.geomspace(1e-20, 0.9, 100), wl.Strategy(strategy.attempts[:20])
+    exact = wl.expected_cost(short, p, prices=prior.prices).total
+    assert learn.Mean(1e-20, 1, prices=prior.prices)._costs(short, p, 1e-7) == pytest.approx(exact, rel=1e-6)
+
+
 def test_samples_stand_for_a_distribution():
     prior = learn.Prior.of_samples(HEAVY.ppf((np.arange(200) + 0.5) / 200))
     with pytest.warns(wl.WeakLoopWarning, match="the figure is a guess"):
