@@ -18,6 +18,7 @@ from ..errors import WeakLoopError
 from ..models.attempt import Timeline, Totals
 from ..models.model import Loop
 from ..models.restarts import Plan, Restarts
+from ..models.weighted import built_in
 from ..schedules import Schedule, Strategy
 from .adjoint import differentiable_totals
 from .families import Family
@@ -177,6 +178,7 @@ class CallsPerSuccess(Objective):
         """A schedule with its own restart length, or else with the best one; a strategy as it is."""
         return self.restarts.completed(schedule)
 
+    @built_in
     def score(self, schedule: Schedule | Strategy) -> float:
         """The exact calls, or the price, for each verified success of `completed(schedule)`."""
         return self.restarts.score(schedule)

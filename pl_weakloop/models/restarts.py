@@ -19,6 +19,7 @@ from .attempt import Timeline, Totals
 from .model import Counts, Loop, Model, as_loops, as_model
 from .staleness import fingerprint
 from .stand_in import stand_in
+from .weighted import built_in
 
 _LEAST_SUCCESS = 1e-100  # keeps the loss of an attempt that cannot succeed finite, and its gradient too
 
@@ -276,6 +277,7 @@ class Restarts:
         """A schedule with its own restart length or else the best one, or a strategy as it is."""
         return self.with_restart(plan)[0]
 
+    @built_in
     def score(self, plan: Schedule | Strategy) -> float:
         """The figure of `completed(plan)`. It is infinite if no attempt can succeed."""
         return self.with_restart(plan)[1]  # type: ignore[type-var]
