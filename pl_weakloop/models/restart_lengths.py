@@ -20,7 +20,7 @@ from ..conventions import Floats, calls_for, grover_angle
 from ..schedules import Schedule, Strategy
 from ..schedules.named import as_strategy
 from .restarts import Restarts
-from .weighted import WeightedP, is_built_in, is_itemised, weighted_p
+from .weighted import WeightedP, is_built_in, is_itemised, peaks, weighted_p
 
 _SILENT = schedules.constant(0).with_provenance(name="no probe")
 _GROWTH = 1.55  # of the lengths at the start, and of those that follow the learned ones
@@ -66,9 +66,12 @@ class _Totals:
             onwards[i] = price[i] + failure[i] * onwards[i + 1]
         return visits, onwards
 
+    def values(self, lengths: Floats) -> Floats:
+        """The scaled total of whole lengths at each p."""
+        return self.points.scale * self._from_each(self._price(lengths), self._failure(lengths))[1][0]
+
     def figure(self, lengths: Floats) -> float:
-        """The exact figure of whole lengths."""
-        return self.points.figure(self._from_each(self._price(lengths), self._failure(lengths))[1][0])
+        return self.points.figure(self.values(lengths) / self.points.scale)
 
     def loss(self, log_calls: Floats, sharpness: float) -> tuple[float, Floats]:
         """ln(figure) and its gradient, for real lengths given as ln(2m + 1). A worst case is a soft maximum."""
@@ -126,6 +129,26 @@ def _continued(lengths: Floats, low: float) -> Floats:
     return np.append(lengths, np.exp(np.arange(math.log(1.5 / math.sqrt(low)), math.log(last), math.log(_GROWTH))) // 1)
 
 
+def _flattened(lengths: Floats, grid: WeightedP, prices: Prices) -> Floats:
+    """Whole lengths for a worst case, polished on the narrow peaks too that hide between the points of its grid."""
+
+    def at(p: Floats) -> _Totals:
+        scale = np.exp(np.interp(np.log(p), np.log(grid.p), np.log(grid.scale)))
+        return _Totals(WeightedP(p, scale, None), prices, continuous=False)
+
+    def with_peaks(p: Floats, lengths: Floats) -> Floats:
+        return np.union1d(p, peaks(p, lambda finer: at(finer).values(lengths)))
+
+    p, tried = grid.p, []
+    for _ in range(8):
+        seen, p = at(p).figure(lengths), with_peaks(p, lengths)
+        tried.append((at(p).figure(lengths), lengths))
+        if tried[-1][0] <= 1.01 * seen:
+            break
+        lengths = at(p).polished(lengths, np.empty(0))
+    return min(tried, key=lambda pair: pair[0])[1]
+
+
 def _by_gradient(
     objective: Any, start: Floats | None, rng: np.random.Generator | None, steps: int, observe: Observer
 ) -> Strategy:
@@ -161,6 +184,8 @@ def _by_gradient(
     # Where an attempt costs more than a few rotations, there are many local optima.
     rugged = prices.per_attempt > 2 * prices.per_iteration and start is None and low < high and not worst
     lengths = min(map(descended, (_GROWTH, 1.3, 2.1, 2.6) if rugged else (_GROWTH,)), key=fine.figure)
+    if worst and continuous:
+        lengths = _flattened(lengths, fine.points, prices)
     return plain_attempts(lengths if low == high else _continued(lengths, low))
 
 
@@ -256,7 +281,7 @@ def scores_strategies(objective: Any) -> bool:
         try:
             float(objective.score(objective.completed(plain_attempts([1, 2]))))
             float(objective.validate(plain_attempts([1, 2])))
-        except (AttributeError, TypeError, ValueError, NotImplementedError):
+        except Exception:  # code that expects a Schedule can fail in any way
             return False
     return True
 

@@ -15,7 +15,7 @@ from ..conventions import Floats, NumberLike, NumbersLike
 from ..models import rivals
 from ..models.model import LoopModel
 from ..models.restarts import Restarts
-from ..models.weighted import WeightedP
+from ..models.weighted import WeightedP, built_in, with_resonances
 from ..processes import Process
 from ..processes.process import as_processes
 from ..schedules import Schedule, Strategy
@@ -117,6 +117,7 @@ class Range:
         p = (log_uniform if self.tuned_for == "mean" else covering)(self.low, self.high, use)
         return WeightedP(p, np.sqrt(p), np.full(p.size, 1 / p.size) if self.tuned_for == "mean" else None)
 
+    @built_in
     def score(self, method: Schedule | Strategy) -> float:
         points = self.weighted_p(Purpose.TRAINING)
         return points.figure(totals_on_grid(method, points.p, self.prices, 1e-3))
@@ -127,13 +128,13 @@ class Range:
     def comparison(self, own: Mapping[str, Schedule | Strategy], progress: bool) -> Comparison:
         even = log_uniform(self.low, self.high, Purpose.SCORING)
         dense = np.union1d(even, covering(self.low, self.high, Purpose.SCORING))
-        # Attempts of fixed lengths resonate, in peaks that are as narrow in θ at a large p as at a small one.
-        peaks = np.union1d(dense, covering(self.low, self.high, Purpose.SCORING, math.ceil(self.low**-0.5)))
 
         def entry(contender: Contender) -> Entry:
-            name, knows, method, drawn, knows_p, *_ = contender
-            p = peaks if isinstance(method, Strategy) else dense
-            constant = np.sqrt(p) * contender.totals(p, self.prices)
+            name, knows, _, drawn, knows_p, *_ = contender
+            p, constants = dense, partial(contender.constants, prices=self.prices)
+            if contender.runnable is not None:
+                p = with_resonances(contender.runnable, dense, Purpose.SCORING, constants)
+            constant = constants(p)
             mean, worst = float(np.interp(even, p, constant).mean()), float(constant.max())
             row = Row(name, mean if self.tuned_for == "mean" else worst, contender.runnable, {})
             return Entry(name, knows, p, constant, mean, worst, row.schedule, drawn, knows_p, row.figure, row.strategy)

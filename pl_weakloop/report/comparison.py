@@ -94,7 +94,7 @@ def _objective(
     """What the arguments of `compare` stand for. None of them is dropped."""
     listed = given if isinstance(given, list | tuple) else [given]
     loops = any(isinstance(each, Process) or hasattr(each, "curves") for each in listed)
-    ready = hasattr(given, "score") and not isinstance(given, type) and not loops
+    ready = hasattr(given, "closed_forms") and not isinstance(given, type) and not loops
     if high is not None and (loops or ready):
         raise WeakLoopError(
             "an objective, a loop or a process takes the place of the whole range of p: leave high out."
@@ -113,10 +113,10 @@ def _objective(
         if prices is not None and prices != getattr(given, "prices", None):
             raise WeakLoopError("an objective has its own prices: give them to it, as in learn.Mean(…, prices=prices).")
         return given
-    if isinstance(given, list | tuple) or callable(given) or hasattr(given, "wires"):
+    if isinstance(given, list | tuple) or callable(given) or any(hasattr(given, a) for a in ("wires", "cdf", "score")):
         raise WeakLoopError(
-            "compare takes an objective such as learn.Mean(1e-6, 1e-2), one p, a range as in compare(s, 1e-6, 1e-2), "
-            f"a DeviceLoop(problem) or a Process, got {checks.shown(given)}."
+            "compare takes an objective such as learn.Mean(1e-6, 1e-2) or learn.Prior(distribution), one p, a range as "
+            f"in compare(s, 1e-6, 1e-2), a DeviceLoop(problem) or a Process, got {checks.shown(given)}."
         )
     p = checks.probability(given)
     from ..learn import KnownP  # which imports torch, as a range of p never does

@@ -18,14 +18,14 @@ from ..models import rivals
 from ..models.restart_lengths import longest_attempt, restart_rival
 from ..models.weighted import WeightedP, is_built_in, is_itemised, weighted_p
 from ..schedules import Schedule, Strategy, as_schedule
-from ..schedules.named import LOWER_BOUND, NOTHING
+from ..schedules.named import LOWER_BOUND, NOTHING, as_strategy
 
 
 class Learned(Protocol):
-    """The result of a fit."""
+    """The result of a fit, or a row of a table or of a quote."""
 
     @property
-    def schedule(self) -> Schedule | Strategy: ...
+    def strategy(self) -> Strategy | None: ...
 
 
 Entrant: TypeAlias = Schedule | Strategy | Learned
@@ -36,8 +36,15 @@ _EXACTLY = "p exactly"
 _FEW = 160  # values of p between which a smooth cost is interpolated
 
 
+def simplest(method: Schedule | Strategy) -> Schedule | Strategy:
+    """A strategy that only wraps a schedule as that schedule, which an objective of the user's can surely score."""
+    (schedule, rounds), *others = as_strategy(method).attempts
+    return method if others or rounds != schedule.restart_after else schedule
+
+
 def _unwrapped(entrant: Any) -> Schedule | Strategy:
-    entrant = entrant.schedule if hasattr(entrant, "strategy") else entrant
+    if isinstance(strategy := getattr(entrant, "strategy", None), Strategy):
+        return simplest(strategy)
     return entrant if isinstance(entrant, Strategy) else as_schedule(entrant)
 
 
@@ -79,6 +86,10 @@ class Contender(NamedTuple):
             return np.asarray(self.method(p))
         few = np.geomspace(p.min(), p.max(), _FEW)
         return np.interp(np.log(p), np.log(few), np.sqrt(few) * self.method(few)) / np.sqrt(p)
+
+    def constants(self, p: Floats, prices: Prices, rtol: float = 1e-6) -> Floats:
+        """√p times that."""
+        return np.sqrt(p) * self.totals(p, prices, rtol)
 
 
 def _knowledge(method: Schedule | Strategy) -> str:

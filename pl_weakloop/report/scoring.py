@@ -15,8 +15,7 @@ from ..models.restarts import Restarts
 from ..models.weighted import is_built_in, weighted_p
 from ..progress import progress_bar
 from ..schedules import Schedule, Strategy
-from ..schedules.named import as_strategy
-from .contenders import RESTART_LENGTHS, Contender, contenders, prices_of
+from .contenders import RESTART_LENGTHS, Contender, contenders, prices_of, simplest
 from .tables import JsonRow, PlotStyle, Row, Table
 
 _Item = TypeVar("_Item")
@@ -47,13 +46,7 @@ def style_over_p(low: float, prices: Prices) -> PlotStyle:
 
 
 def _constants(contender: Contender, p: Floats, prices: Prices) -> tuple[Floats, Floats]:
-    return p, np.sqrt(p) * contender.totals(p, prices, 1e-3)
-
-
-def _simplest(method: Schedule | Strategy) -> Schedule | Strategy:
-    """A strategy that only wraps a schedule as that schedule, which an objective of the user's can surely score."""
-    (schedule, rounds), *others = as_strategy(method).attempts
-    return method if others or rounds != schedule.restart_after else schedule
+    return p, contender.constants(p, prices, 1e-3)
 
 
 def objective_table(own: Mapping[str, Schedule | Strategy], objective: Any, progress: bool) -> Table:
@@ -63,7 +56,7 @@ def objective_table(own: Mapping[str, Schedule | Strategy], objective: Any, prog
 
     def row(contender: Contender) -> Row:
         if (method := contender.runnable) is not None:
-            method = method if is_built_in(objective) else _simplest(method)
+            method = method if is_built_in(objective) else simplest(method)
             figure = float(objective.score(method := objective.completed(method)))
         elif contender.repeats and math.isinf(objective.score(plain_attempts([0]))):
             figure = math.inf  # the prior has no finite mean of 1/p, which no grid would show

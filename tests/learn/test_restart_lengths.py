@@ -38,6 +38,22 @@ def test_dear_attempts_get_more_than_one_first_guess():
     assert learn.fit(learn.Mean(1e-6, 1e-2, prices=wl.Prices(restart=250)), learn.RestartLengths()).figure < 11.15
 
 
+def test_a_worst_case_sees_peaks_narrower_than_its_grid():
+    """At θ = π/101, every attempt whose calls are a multiple of 101 fails."""
+    lengths = [(101 * odd - 1) // 2 for odd in (1, 3, 9, 27, 81, 243, 729, 2187, 6561)] + [3**k for k in range(3, 30)]
+    strategy, p = wl.Strategy([(PLAIN, rounds) for rounds in lengths]), np.sin(np.pi / 101) ** 2
+    peak = np.sqrt(p) * by_hand(lengths, p)
+    assert learn.Worst(5e-4, 2e-3).score(strategy) >= 0.999 * peak
+    assert wl.compare({"mine": strategy}, 5e-4, 2e-3)["mine"].worst >= 0.999 * peak
+
+
+def test_training_flattens_narrow_peaks():
+    """On its grid alone, it ends at 2.87."""
+    result = learn.fit(learn.Worst(1e-12, 1e-4), learn.RestartLengths())
+    p = np.sin(np.random.default_rng(0).uniform(1e-6, 1e-2, 100_000)) ** 2
+    assert (np.sqrt(p) * by_hand(result.family.lengths[:50], p)).max() <= 1.0001 * result.figure < 2.5
+
+
 @pytest.mark.parametrize("kind", [learn.Mean, learn.Worst])
 def test_the_gradient(kind):
     totals = _Totals(kind(1e-3, 0.1).weighted_p(Purpose.TRAINING), wl.Prices(1, 2, 3, restart=4), continuous=True)

@@ -1,6 +1,7 @@
 """What `compare` takes, and what its rows hold."""
 
 import dataclasses
+import functools
 import io
 import math
 import subprocess
@@ -8,6 +9,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import pl_weakloop as wl
 from pl_weakloop import learn, schedules
@@ -120,8 +122,23 @@ def test_a_users_objective_with_a_loss_alone():
         learn.fit(Survival(), learn.RestartLengths())
 
 
+def test_a_fit_prints_however_a_users_score_fails_on_a_strategy():
+    class Strict(Survival):
+        def score(self, schedule):
+            assert isinstance(schedule, wl.Schedule)
+            return super().score(schedule)
+
+    assert "best closed form" in str(learn.fit(Strict(), steps=2))
+
+
+def test_rows_can_be_compared_again():
+    row = wl.compare([], 0.05, 0.1)["restart lengths, learned"]
+    assert wl.compare({"again": row}, 0.05, 0.1)["again"].figure == row.figure
+
+
 def test_a_subclass_with_its_own_score_is_not_taken_for_its_parent():
     class Doubled(learn.KnownP):
+        @functools.wraps(learn.KnownP.score)
         def score(self, schedule):
             return 2 * super().score(schedule)
 
@@ -138,6 +155,7 @@ def test_a_subclass_with_its_own_score_is_not_taken_for_its_parent():
         (lambda: wl.compare([], learn.Mean(0.1, 0.2), tuned_for="worst"), "for a range"),
         (lambda: wl.compare([], 0.1, weights=[1]), "several loops"),
         (lambda: wl.compare([], (0.1, 0.2)), "compare takes"),
+        (lambda: wl.compare([], stats.beta(2, 200)), "learn.Prior"),
         (lambda: wl.compare([], learn.Mean), "compare takes"),
         (lambda: wl.compare([], wl.Problem.from_marked("1")), "DeviceLoop"),
         (lambda: wl.compare("harmonic", 0.1), "parse"),
