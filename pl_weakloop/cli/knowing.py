@@ -1,4 +1,4 @@
-"""The options with which `learn` and `compare` are told what is known about p."""
+"""The options with which `learn` and `compare` are told their objective."""
 
 import dataclasses
 import functools
@@ -7,10 +7,21 @@ from typing import TYPE_CHECKING, Any, Literal
 import click
 
 from ..errors import WeakLoopError
-from .shared import Command, refuse_unused, table_options
+from .pricing import takes_prices
+from .shared import (
+    Command,
+    exactly_one,
+    problem_options,
+    read_problem,
+    refuse_noise,
+    refuse_unused,
+    table_options,
+    takes_noise,
+)
 
 if TYPE_CHECKING:
     from ..analysis import Prices
+    from ..circuits import DeviceLoop, Noise
     from ..learn import Objective
 
 _OPTIONS = (
@@ -26,12 +37,15 @@ _OPTIONS = (
     click.option("--strings", metavar="N", help="With --miss-probability: the start is uniform over N strings."),
     click.option("--least-possible", is_flag=True, help="Show the distance to the figure that no algorithm can beat."),
     table_options,
+    problem_options,
+    takes_noise,
+    takes_prices,
 )
 
 
 @dataclasses.dataclass(frozen=True)
 class Known:
-    """Those options, as they were typed."""
+    """Those options, and the path of a DIMACS file. Numbers are still text."""
 
     p: str | None
     p0: str | None
@@ -44,21 +58,25 @@ class Known:
     header: bool | None
     encoding: str | None
     least_possible: bool
+    path: str | None
+    expr: str | None
+    marked: str | None
+    noise: "Noise | None"
+    prices: "Prices | None"
 
     @property
-    def sources(self) -> dict[str, object]:
-        """The options of which one says what p is."""
-        return {"--p": self.p, "--p0": self.p0, "--p-range": self.p_range, "--prior": self.prior}
+    def is_problem(self) -> bool:
+        """Whether a problem takes the place of values of p."""
+        return (self.path, self.expr, self.marked) != (None, None, None)
 
-    @property
-    def given(self) -> bool:
-        """Whether one of them was given."""
-        return any(value is not None for value in self.sources.values())
-
-    def check(self, prices: "Prices | None", problem_file: str | None) -> None:
-        """Refuse an option that the others leave without a meaning."""
+    def check(self, path_option: str) -> None:
+        """Refuse an option that the others leave without a meaning. `path_option` is how the command names `path`."""
+        sources = {"--p": self.p, "--p0": self.p0, "--p-range": self.p_range, "--prior": self.prior}
+        exactly_one(sources | {path_option: self.path, "--expr": self.expr, "--marked": self.marked})
+        if not self.is_problem:
+            refuse_noise(self.noise)
         refuse_unused("--header", self.header, "the file of --prior", self.prior)
-        refuse_unused("--encoding", self.encoding, "a file", self.prior or problem_file)
+        refuse_unused("--encoding", self.encoding, "a file", self.prior or self.path)
         refuse_unused("--miss-probability", self.miss_probability, "a --budget", self.budget)
         refuse_unused("--strings", self.strings, "--miss-probability", self.miss_probability)
         mean = self.p or self.prior or (self.p_range and self.goal != "worst" and self.budget is None)
@@ -68,20 +86,25 @@ class Known:
         if self.budget is not None and not ranged:
             raise WeakLoopError("--budget minimises a worst case over p, so it needs --p0 or --p-range.")
         if self.goal is not None and not ranged:
-            raise WeakLoopError(
-                "--objective says how to sum up a range of p, so it needs --p-range. Leave it out here."
-            )
+            raise WeakLoopError("--objective sums up a range of p, so it needs --p-range. Leave it out here.")
         if self.goal == "mean" and (self.p0 is not None or self.budget is not None):
             raise WeakLoopError("--p0 and --budget minimise a worst case. For --objective mean, give --p-range alone.")
-        if self.budget is not None and self.miss_probability is None and prices is not None:
-            raise WeakLoopError(
-                "--budget minimises a failure probability, which has no price. Leave out one or the other."
-            )
+        if self.budget is not None and self.miss_probability is None and self.prices is not None:
+            raise WeakLoopError("--budget minimises a failure probability, which has no price. Leave one of them out.")
 
-    def objective(self, prices: "Prices | None") -> "Objective":
-        """The objective that they state."""
+    def loop(self) -> "DeviceLoop":
+        """The problem's loop, with its noise."""
+        from ..circuits import DeviceLoop
+
+        return DeviceLoop(read_problem(self.path, self.expr, self.marked, self.encoding), noise=self.noise)
+
+    def objective(self) -> "Objective":
+        """The objective that the options state."""
         from .. import checks, learn
 
+        prices = self.prices
+        if self.is_problem:
+            return learn.CallsPerSuccess(self.loop(), prices=prices)
         if self.p is not None:
             return learn.KnownP(self.p, prices=prices)
         if self.prior is not None:

@@ -1,20 +1,18 @@
 """`weakloop cost` and `weakloop compare`."""
 
 import dataclasses
-import functools
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ..errors import warn
 from .knowing import Known, takes_known
 from .pricing import takes_prices
-from .shared import emit, exactly_one, json_option, problem_options, read_problem, refuse_noise, takes_noise
+from .shared import emit, json_option
 
 if TYPE_CHECKING:
     from ..analysis import Prices
-    from ..circuits import Noise
 
 
 @click.command()
@@ -50,52 +48,32 @@ def cost(schedule: str, p: str, max_rounds: str | None, proven: bool, prices: "P
 @click.argument("schedules", nargs=-1, metavar="[SCHEDULE]...")
 @takes_known
 @click.option("--problem", "path", metavar="FILE", help="Compare on this DIMACS problem, with restarts.")
-@problem_options
-@takes_noise
 @click.option("--plot", metavar="FILE", help="Save a plot of the strengths and the cost.")
 @click.option("--csv", "csv_path", metavar="FILE", help="Save the table.")
-@takes_prices
 @json_option
-def compare(
-    schedules: tuple[str, ...],
-    known: Known,
-    path: str | None,
-    expr: str | None,
-    marked: str | None,
-    noise: "Noise | None",
-    plot: str | None,
-    csv_path: str | None,
-    prices: "Prices | None",
-    as_json: bool,
-) -> None:
+def compare(schedules: tuple[str, ...], known: Known, plot: str | None, csv_path: str | None, as_json: bool) -> None:
     """Schedules or saved strategies beside the closed forms, plain restarts and the other baselines."""
-    exactly_one({**known.sources, "--problem": path, "--expr": expr, "--marked": marked})
-    if known.given:
-        refuse_noise(noise)
-    elif known.goal is not None:
+    if known.is_problem and known.goal is not None:
         warn("--objective sums up a range of p, so it is ignored for a problem, which has one p. Leave it out.")
         known = dataclasses.replace(known, goal=None)
-    known.check(prices, path)
+    known.check("--problem")
     from .. import display, files, report
     from ..schedules import parse
 
     chosen = {text: parse(text) for text in schedules}
-    files.check_distinct([*schedules, path, known.prior], [plot, csv_path])
+    files.check_distinct([*schedules, known.path, known.prior], [plot, csv_path])
     if plot is not None:
         display.plot_format(plot)
     if csv_path is not None:
         files.check_writable(csv_path)
-    compared = functools.partial(
-        report.compare, chosen, prices=prices, progress=sys.stderr.isatty(), least_possible=known.least_possible
-    )
-    if known.p_range is not None and known.budget is None:
-        table = compared(*known.p_range, known.goal or "mean")
-    elif known.given:
-        table = compared(known.objective(prices))
+    goal: tuple[Any, ...]
+    if known.p_range is not None and known.budget is None:  # a range needs no torch, and nor does a loop
+        goal = *known.p_range, known.goal or "mean"
     else:
-        from ..circuits import DeviceLoop
-
-        table = compared(DeviceLoop(read_problem(path, expr, marked, known.encoding), noise=noise))
+        goal = (known.loop() if known.is_problem else known.objective(),)
+    table = report.compare(
+        chosen, *goal, prices=known.prices, progress=sys.stderr.isatty(), least_possible=known.least_possible
+    )
     fields = {"title": table.title, "rows": table.records(), "notes": table.footnote.splitlines()}
     emit(as_json, table, fields | {"least_possible": table.least_possible})
     if plot is not None:

@@ -1,27 +1,12 @@
 """`weakloop learn`."""
 
 import sys
-from typing import TYPE_CHECKING
 
 import click
 
 from ..summary import printable
 from .knowing import Known, takes_known
-from .pricing import takes_prices
-from .shared import (
-    INTERRUPTED,
-    emit,
-    exactly_one,
-    json_option,
-    problem_options,
-    read_problem,
-    refuse_noise,
-    takes_noise,
-)
-
-if TYPE_CHECKING:
-    from ..analysis import Prices
-    from ..circuits import Noise
+from .shared import INTERRUPTED, emit, json_option
 
 _DEFAULT_OUT = "learned.json"
 
@@ -40,9 +25,6 @@ _FAMILIES = {
 @click.command()
 @click.argument("path", metavar="[PROBLEM]", required=False)
 @takes_known
-@problem_options
-@takes_noise
-@takes_prices
 @click.option(
     "--family",
     type=click.Choice(list(_FAMILIES)),
@@ -56,12 +38,7 @@ _FAMILIES = {
 @click.option("--out", metavar="FILE", help="Where to save it (default: learned.json, numbered if that is taken).")
 @json_option
 def learn(
-    path: str | None,
     known: Known,
-    expr: str | None,
-    marked: str | None,
-    noise: "Noise | None",
-    prices: "Prices | None",
     family: str | None,
     start: str | None,
     starts: str,
@@ -74,25 +51,15 @@ def learn(
 
     Ctrl-C saves the best schedule so far.
     """
-    exactly_one({**known.sources, "a DIMACS file": path, "--expr": expr, "--marked": marked})
-    known.check(prices, path)
-    if known.given:
-        refuse_noise(noise)
+    known.check("a DIMACS file")
     from .. import checks, files, schedules
 
     files.check_writable(files.unused_name(_DEFAULT_OUT) if out is None else out)
-    files.check_distinct([path, known.prior], [out])
+    files.check_distinct([known.path, known.prior], [out])
     first = None if start is None else schedules.parse(start)
     from .. import learn as learning
 
-    if known.given:
-        objective = known.objective(prices)
-    else:
-        from ..circuits import DeviceLoop
-
-        objective = learning.CallsPerSuccess(
-            DeviceLoop(read_problem(path, expr, marked, known.encoding), noise=noise), prices=prices
-        )
+    objective = known.objective()
     result = learning.fit(
         objective,
         None if family is None else getattr(learning, _FAMILIES[family])(),
