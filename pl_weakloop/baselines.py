@@ -60,11 +60,7 @@ def _until_success(iterations: Floats, theta: Floats, prices: Prices) -> Floats:
 
 
 def classical(p: NumbersLike, *, prices: Prices | None = None) -> FloatOrArray:
-    """Prepare and measure until it works: 1/p attempts. Knows nothing about p.
-
-    >>> classical(0.01), classical(0.01, prices=Prices(measurement=15))
-    (100.0, 1600.0)
-    """
+    """Prepare and measure until it works: 1/p attempts. Knows nothing about p."""
     return unwrap(_itemised(prices).per_attempt / checks.probabilities(p))
 
 
@@ -98,11 +94,7 @@ def _best_iterations(theta: Floats, prices: Prices) -> Floats:
 
 
 def restart_iterations(p: NumbersLike, *, prices: Prices | None = None) -> FloatOrArray:
-    """The iterations an attempt, as floats, that minimise restart Grover's expected cost at these prices.
-
-    >>> restart_iterations(1e-4), restart_iterations(1e-4, prices=Prices(measurement=100))
-    (58.0, 68.0)
-    """
+    """The iterations an attempt, as floats, that minimise restart Grover's expected cost at these prices."""
     return unwrap(_best_iterations(grover_angle(checks.probabilities(p)), _itemised(prices)))
 
 
@@ -146,14 +138,10 @@ def _growing_attempts(
         total, running, m = total + spent, running * failure, m * growth
 
 
-def _growth(value: NumberLike) -> float:
-    return checks.above(value, "growth", 1.001)
-
-
-def _first_scale(value: NumberLike) -> Floats:
-    scale = checks.floats(value, "start")
+def _scale_and_growth(start: NumberLike, growth: NumberLike) -> tuple[Floats, float]:
+    scale = checks.floats(start, "start")
     checks.require(scale, (scale >= 1) & (scale <= 1e45), "start", "lie in [1, 1e45]")
-    return np.array(checks.scalar(scale, "start"))
+    return np.array(checks.scalar(scale, "start")), checks.above(growth, "growth", 1.001)
 
 
 def bbht(
@@ -180,7 +168,7 @@ def bbht(
     """
     cap = math.inf if strings is None else math.sqrt(checks.count(strings, "strings", 1, 10**300))
     values = checks.probabilities(p)
-    return unwrap(_growing_attempts(values, _first_scale(start), _growth(growth), None, _itemised(prices), cap))
+    return unwrap(_growing_attempts(values, *_scale_and_growth(start, growth), None, _itemised(prices), cap))
 
 
 def random_offset_restart(
@@ -204,9 +192,9 @@ def random_offset_restart(
         start: the least m, at least 1.
         prices: what to reckon in. `tuned_random_offset_restart` chooses `growth` and `start` for them.
     """
-    values, factor, prices = checks.probabilities(p), _growth(growth), _itemised(prices)
+    values, (first, factor), prices = checks.probabilities(p), _scale_and_growth(start, growth), _itemised(prices)
     shortest, nodes = checks.fraction(window, "window"), checks.count(nodes, "nodes", 1, 10**6)
-    scales = _first_scale(start) * factor ** ((np.arange(nodes) + 0.5) / nodes)
+    scales = first * factor ** ((np.arange(nodes) + 0.5) / nodes)
     parts = np.array_split(values.reshape(-1, 1), values.size * nodes // 2**15 + 1)
     means = [_growing_attempts(part, scales, factor, shortest, prices).mean(axis=-1) for part in parts]
     return unwrap(np.concatenate(means).reshape(values.shape))
@@ -216,9 +204,6 @@ def ylc_budget(p0: NumberLike, epsilon: NumberLike) -> int:
     """The calls with which Yoder, Low and Chuang's fixed-point search fails with at most ε, for every p ≥ p₀.
 
     That is L, the least odd number that is at least acosh(1/√ε)/atanh √p₀.
-
-    >>> ylc_budget(1e-4, 1e-6)
-    761
     """
     least, delta = checks.probability(p0, "p0"), math.sqrt(checks.fraction(epsilon, "epsilon"))
     return 1 if math.sqrt(least) == 1 else math.ceil(math.acosh(1 / delta) / math.atanh(math.sqrt(least))) | 1

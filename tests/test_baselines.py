@@ -42,6 +42,12 @@ def test_restarting_baselines(p):
     assert_simulates(baselines.random_offset_restart(p), offset_attempt, p)
 
 
+def test_known_values():
+    assert baselines.classical(0.01, prices=wl.Prices(measurement=15)) == 1600
+    assert baselines.restart_iterations(1e-4, prices=wl.Prices(measurement=100)) == 68
+    assert baselines.ylc_budget(1e-4, 1e-6) == 761
+
+
 def test_limits_for_small_p():
     assert 1e-8 * baselines.bbht(1e-16) == pytest.approx(2.89, abs=5e-3)
     assert 1e-8 * baselines.random_offset_restart(1e-16) == pytest.approx(2.27, abs=5e-3)

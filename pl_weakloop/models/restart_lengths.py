@@ -189,14 +189,15 @@ def _by_gradient(
     return plain_attempts(lengths if low == high else _continued(lengths, low))
 
 
-def _loops_of(objective: Any) -> Restarts | None:
+def loops_of(objective: Any) -> Restarts | None:
+    """The loops that restart, if the objective is their cost for each success."""
     loops = getattr(objective, "restarts", objective)
     return loops if isinstance(loops, Restarts) and is_built_in(objective) else None
 
 
 def longest_attempt(objective: Any) -> int:
     """About the most rounds that matter to an objective."""
-    if loops := _loops_of(objective):
+    if loops := loops_of(objective):
         return min(max(loops.horizon, 4 * (loops.plain.restart_after or 0)), loops.max_rounds)
     if hasattr(objective, "layout"):
         return int(objective.layout.horizon)
@@ -204,7 +205,7 @@ def longest_attempt(objective: Any) -> int:
 
 
 def _figure_of_lengths(objective: Any) -> Callable[[Sequence[int]], float]:
-    if (loops := _loops_of(objective)) is None:
+    if (loops := loops_of(objective)) is None:
         figure = getattr(objective, "rough_figure", None) if is_built_in(objective) else None
         return lambda lengths: float((figure or objective.validate)(plain_attempts(lengths)))
     # One simulation of each loop gives its price and its chance of success at every length.
@@ -271,7 +272,7 @@ def first_lengths(objective: Any) -> Floats:
     if _has_gradient(objective):
         p = objective.weighted_p(Purpose.VALIDATION).p
         return np.round(np.expm1(_first_guess(p.min(), p.max(), objective.prices)) / 2)
-    loops = _loops_of(objective)
+    loops = loops_of(objective)
     return np.array([loops.plain.restart_after if loops else longest_attempt(objective) // 8], float)
 
 

@@ -90,9 +90,8 @@ def built_in(score: _Score) -> _Score:
 
 
 def is_built_in(objective: Any) -> bool:
-    """Whether an objective is scored by this package's code, so that its shortcuts can be trusted."""
-    home = getattr(objective.score, "__module__", "")
-    return home.startswith("pl_weakloop.") and not home.endswith("learn.objectives")  # the default scores a user's loss
+    """Whether an objective's `score` is such a one, and no override of it, so that its shortcuts can be trusted."""
+    return getattr(objective.score, "__func__", None) in _BUILT_IN
 
 
 def weighted_p(objective: Any, use: Purpose) -> WeightedP | None:

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from operator import attrgetter
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,15 +21,30 @@ from ..processes import Process
 from ..processes.process import as_processes
 from ..schedules import Schedule, Strategy
 from .contenders import RESTART_LENGTHS, Contender, Entrants, contenders, distinctly_named
-from .scoring import collected, restart_row, restart_rows, restart_table, style_over_p
+from .scoring import collected, loops_table, restart_row, restart_table, style_over_p
 from .tables import JsonRow, Row, Table
 
 
 class _Adapter(Table):
-    """A table whose `entries` are of a kind of its own."""
+    """A frozen table whose `entries` are of a kind of its own. It shows the `Table` that they make."""
 
-    def _show(self, table: Table) -> None:
-        vars(self).update(vars(table), entries=self.entries)
+    @cached_property
+    def _table(self) -> Table:
+        raise NotImplementedError
+
+    title: Any = property(attrgetter("_table.title"), doc="What the figures are.")
+    headings: Any = property(attrgetter("_table.headings"), doc="The names of the columns, as printed.")
+    footnote: Any = property(attrgetter("_table.footnote"), doc="How the figures were obtained.")
+    least_possible: Any = property(attrgetter("_table.least_possible"), doc="The bound, if it was asked for.")
+    _rows: Any = property(attrgetter("_table._rows"))
+    _style: Any = property(attrgetter("_table._style"))
+
+    def _show(self, table: Table) -> Self:
+        vars(self)["_table"] = table
+        return self
+
+    def _add_least_possible(self, figure: float) -> None:
+        self._table._add_least_possible(figure)
 
     def __getitem__(self, name: str) -> Any:
         named = (entry for entry in self.entries if getattr(entry, "name", None) == name)
@@ -86,7 +102,8 @@ class Comparison(_Adapter):
     prices: Prices = CALLS_ONLY
     notes: tuple[str, ...] = ()
 
-    def __post_init__(self) -> None:
+    @cached_property
+    def _table(self) -> Table:
         def row(e: Entry) -> Row:
             cells: JsonRow = {"knows": e.knows, "mean": e.mean, "worst": e.worst}
             figure, curve = e.mean if self.tuned_for == "mean" else e.worst, partial(tuple, (e.p, e.constant))
@@ -96,12 +113,12 @@ class Comparison(_Adapter):
         cost, short = (f"total at {self.prices}", "√p·total") if priced else ("oracle calls Q", "√p·Q")
         notes = (
             "Computed without truncation, on a dense grid that training does not use; the mean is log-uniform.",
-            f"Tuned rows have the parameters with the best {self.tuned_for} on this range{' at its prices' * priced}.",
+            f"Tuned rows have the parameters with the least {self.tuned_for} figure{', at these prices' * priced}.",
             *self.notes,
         )
         title = f"Expected {cost}, times √p, over {self.low:g} ≤ p ≤ {self.high:g}"
         headings = "knows about p", f"mean {short}", f"worst {short}"
-        self._show(Table(title, map(row, self.entries), headings, notes, style_over_p(self.low, self.prices)))
+        return Table(title, map(row, self.entries), headings, notes, style_over_p(self.low, self.prices))
 
 
 @dataclass(frozen=True)
@@ -123,7 +140,7 @@ class Range:
         return points.figure(totals_on_grid(method, points.p, self.prices, 1e-3))
 
     def tuned_rivals(self) -> dict[str, Schedule]:
-        return rivals.closed_forms(self.score, self.low, self.high)
+        return rivals.closed_forms(self.score, self.low, self.high, prices=self.prices)
 
     def comparison(self, own: Mapping[str, Schedule | Strategy], progress: bool) -> Comparison:
         even = log_uniform(self.low, self.high, Purpose.SCORING)
@@ -144,9 +161,9 @@ class Range:
         return Comparison(self.low, self.high, self.tuned_for, entries, self.prices, tuple(notes))
 
 
-def _is_listed(row: Row) -> bool:
-    """Whether a row is among `entries`, where each rival has one restart length. `table[name]` finds every row."""
-    return row.schedule is not None or row.name != RESTART_LENGTHS
+def _listed(table: Table) -> list[Any]:
+    """The rows for `entries`, where each rival has one restart length. `table[name]` finds every row."""
+    return [row for row in table.entries if row.schedule is not None or row.name != RESTART_LENGTHS]
 
 
 @dataclass(frozen=True, repr=False)
@@ -161,9 +178,13 @@ class NoisyComparison(_Adapter):
     restarts: Restarts
     entries: tuple[tuple[str, Schedule, float], ...]
 
-    def __post_init__(self) -> None:
-        rows = (restart_row(self.restarts, name, schedule) for name, schedule, _ in self.entries)
-        self._show(restart_table(rows, True, self.restarts.prices, "", ()))
+    @cached_property
+    def _table(self) -> Table:
+        def row(name: str, schedule: Schedule, figure: float) -> Row:
+            scored = restart_row(self.restarts, name, schedule)
+            return replace(scored, figure=figure, cells=scored.cells | {list(scored.cells)[-1]: figure})
+
+        return restart_table((row(*entry) for entry in self.entries), True, self.restarts.prices, "", ())
 
 
 def compare_under_noise(
@@ -176,11 +197,8 @@ def compare_under_noise(
 ) -> NoisyComparison:
     """`compare(schedules, learn.CallsPerSuccess(loops, weights, max_rounds, prices=prices))`, in tuples."""
     restarts = Restarts(loops, weights, max_rounds, prices)
-    rows = [row for row, _ in restart_rows(distinctly_named(schedules), restarts)]
-    entries: Any = tuple((row.name, row.method, row.figure) for row in rows if _is_listed(row))
-    table = NoisyComparison(restarts, entries)
-    table._show(restart_table(rows, restarts.grover, restarts.prices, restarts.subject, restarts.notes()))
-    return table
+    table = loops_table(distinctly_named(schedules), restarts)
+    return NoisyComparison(restarts, tuple((row.name, row.method, row.figure) for row in _listed(table)))._show(table)
 
 
 @dataclass(frozen=True)
@@ -224,21 +242,22 @@ class ProcessComparison(_Adapter):
     prices: Prices
     notes: tuple[str, ...]
 
-    def __post_init__(self) -> None:
-        rows = (restart_row(entry._ensemble, entry.name, entry.schedule) for entry in self.entries)
-        self._show(restart_table(rows, False, self.prices, self.subject, self.notes))
+    @cached_property
+    def _table(self) -> Table:
+        def row(e: ProcessEntry) -> Row:
+            scored = restart_row(e._ensemble, e.name, e.schedule)
+            return replace(scored, figure=e.total, cells={key: getattr(e, key, v) for key, v in scored.cells.items()})
+
+        return restart_table(map(row, self.entries), False, self.prices, self.subject, self.notes)
 
 
 def process_comparison(own: Mapping[str, Schedule | Strategy], restarts: Restarts, progress: bool) -> ProcessComparison:
-    def entry(row: Row, loops: Restarts) -> ProcessEntry:
-        fields: Any = row.method, row.cells["steps_per_success"], row.cells["measurements"], row.figure, loops
-        return ProcessEntry(row.name, *fields)
-
-    scored = collected(restart_rows(own, restarts), progress)
-    entries = tuple(entry(row, loops) for row, loops in scored if _is_listed(row))
-    table = ProcessComparison(restarts.subject, entries, restarts.prices, tuple(restarts.notes()))
-    table._show(restart_table((row for row, _ in scored), False, table.prices, table.subject, table.notes))
-    return table
+    table = loops_table(own, restarts, progress)
+    entries = tuple(
+        ProcessEntry(r.name, r.method, r.cells["steps_per_success"], r.cells["measurements"], r.figure, r._loops)
+        for r in _listed(table)
+    )
+    return ProcessComparison(restarts.subject, entries, restarts.prices, tuple(restarts.notes()))._show(table)
 
 
 def compare_on_process(

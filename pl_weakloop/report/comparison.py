@@ -6,13 +6,13 @@ from .. import checks
 from ..analysis.prices import Prices, as_prices
 from ..conventions import NumberLike, NumbersLike
 from ..errors import WeakLoopError, warn
+from ..models.restart_lengths import loops_of
 from ..models.restarts import Restarts
-from ..models.weighted import is_built_in
 from ..processes import Process
 from ..schedules import Schedule, Strategy
 from .adapters import Range, process_comparison
 from .contenders import Entrants, distinctly_named
-from .scoring import collected, objective_table, restart_rows, restart_table
+from .scoring import loops_table, objective_table
 from .tables import Table
 
 
@@ -81,11 +81,8 @@ def _table(own: dict[str, Schedule | Strategy], objective: Any, progress: bool) 
         return objective.comparison(own, progress)
     if isinstance(objective, Restarts) and not objective.grover:
         return process_comparison(own, objective, progress)
-    restarts = getattr(objective, "restarts", objective)
-    if not (isinstance(restarts, Restarts) and is_built_in(objective)):
-        return objective_table(own, objective, progress)
-    rows = (row for row, _ in collected(restart_rows(own, restarts), progress))
-    return restart_table(rows, restarts.grover, restarts.prices, restarts.subject, restarts.notes())
+    loops = loops_of(objective)
+    return objective_table(own, objective, progress) if loops is None else loops_table(own, loops, progress)
 
 
 def _objective(
@@ -96,9 +93,7 @@ def _objective(
     loops = any(isinstance(each, Process) or hasattr(each, "curves") for each in listed)
     ready = hasattr(given, "closed_forms") and not isinstance(given, type) and not loops
     if high is not None and (loops or ready):
-        raise WeakLoopError(
-            "an objective, a loop or a process takes the place of the whole range of p: leave high out."
-        )
+        raise WeakLoopError("an objective, a loop or a process takes the place of the range of p: leave high out.")
     if weights is not None and not loops:
         raise WeakLoopError("weights are for several loops or processes. To weigh values of p, pass a learn.Prior.")
     if high is not None:

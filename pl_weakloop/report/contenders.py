@@ -105,25 +105,26 @@ def _knowledge(method: Schedule | Strategy) -> str:
 
 def _closed_forms(objective: Any, prices: Prices, knows: str) -> Iterator[Contender]:
     low, high = getattr(objective, "low", None), getattr(objective, "high", None)
-    ranged = isinstance(low, float) and isinstance(high, float) and 0 < low <= high <= 1
-    if not ranged:
+    if not (isinstance(low, float) and isinstance(high, float) and 0 < low <= high <= 1):
         low = high = None
-    if low is not None:
-        yield Contender(f"κ* (p0 = {low:g})", LOWER_BOUND, named.lower_bounded(low), drawn=not prices.measurement)
+    # A continuous prior has no lower bound: its `low` is only where its grid ends.
+    bound = low if getattr(getattr(objective, "distribution", None), "is_discrete", True) else None
+    if bound:
+        yield Contender(f"κ* (p0 = {bound:g})", LOWER_BOUND, named.lower_bounded(bound), drawn=not prices.measurement)
     yield Contender("κ_b (b = 5.2)", NOTHING, named.harmonic(), drawn=True)
-    if low is not None and prices.measurement:
-        yield Contender(f"sparse (p0 = {low:g})", LOWER_BOUND, named.sparse(low))
     if is_built_in(objective) and hasattr(objective, "tuned_rivals"):
         forms = objective.tuned_rivals()
     else:
-        rounds = None if ranged else longest_attempt(objective)
+        rounds = None if low else longest_attempt(objective)
         forms = rivals.closed_forms(
-            lambda form: objective.validate(objective.completed(form)), low, high, rounds=rounds
+            lambda form: objective.validate(objective.completed(form)), low, high, prices=prices, rounds=rounds
         )
-    for kind, form in forms.items():
-        if kind == "Mizel":  # the one law with nothing to tune
+    for kind, form in sorted(forms.items(), key=lambda each: each[0] != "sparse"):  # which has nothing to tune
+        if kind == "Mizel":  # nor has this
             yield Contender(kind, NOTHING, form)
-        elif kind != "sparse":
+        elif kind == "sparse" and bound:
+            yield Contender(f"sparse (p0 = {bound:g})", LOWER_BOUND, form)
+        else:
             yield Contender(f"{kind}, tuned ({form.name})", knows, form)
     if not is_built_in(objective):
         yield from (Contender(f"the objective's own ({form.name})", knows, form) for form in objective.closed_forms())

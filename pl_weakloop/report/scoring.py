@@ -1,5 +1,6 @@
 """Score the contenders for an objective, and lay them out as a table."""
 
+import dataclasses
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
@@ -10,9 +11,9 @@ import numpy as np
 from ..analysis.grids import Purpose
 from ..analysis.prices import CALLS_ONLY, Prices
 from ..conventions import Floats
-from ..models.restart_lengths import longest_attempt, plain_attempts, restart_rival
+from ..models.restart_lengths import learned_lengths, longest_attempt, plain_attempts
 from ..models.restarts import Restarts
-from ..models.weighted import is_built_in, weighted_p
+from ..models.weighted import WeightedP, is_built_in, weighted_p
 from ..progress import progress_bar
 from ..schedules import Schedule, Strategy
 from .contenders import RESTART_LENGTHS, Contender, contenders, prices_of, simplest
@@ -49,10 +50,16 @@ def _constants(contender: Contender, p: Floats, prices: Prices) -> tuple[Floats,
     return p, contender.constants(p, prices, 1e-3)
 
 
+def _plotted(points: WeightedP) -> Floats:
+    """The values of p for a plot. A prior's grid goes on far below any p that is likely."""
+    p, _, weights = points.thinned(1000)
+    return p if weights is None else p[min(np.searchsorted(np.cumsum(weights), 1e-5), p.size - 2) :]
+
+
 def objective_table(own: Mapping[str, Schedule | Strategy], objective: Any, progress: bool) -> Table:
     """The table for any objective whose attempts need no restart length: each figure is its `score`."""
     prices, points = prices_of(objective), weighted_p(objective, Purpose.SCORING)
-    curves = points is not None and objective.low < objective.high
+    plotted = _plotted(points) if points and objective.low < objective.high else None
 
     def row(contender: Contender) -> Row:
         if (method := contender.runnable) is not None:
@@ -63,7 +70,7 @@ def objective_table(own: Mapping[str, Schedule | Strategy], objective: Any, prog
         else:
             assert points is not None
             figure = points.figure(contender.totals(points.p, prices))
-        curve = partial(_constants, contender, np.sort(points.thinned(1000).p), prices) if points and curves else None
+        curve = None if plotted is None else partial(_constants, contender, plotted, prices)
         cells: JsonRow = {"knows": contender.knows, "figure": figure}
         return Row(contender.name, figure, method, cells, contender.knows_p, contender.drawn, curve)
 
@@ -72,8 +79,10 @@ def objective_table(own: Mapping[str, Schedule | Strategy], objective: Any, prog
         "Tuned rows have the parameters with the best figure.",
     ]
     rows = collected(map(row, contenders(own, objective, notes)), progress)
+    best = min((row for row in rows if row.schedule), key=lambda row: row.figure)
+    rows = tuple(dataclasses.replace(row, drawn=True) if row is best else row for row in rows)
     bars = PlotStyle(longest_attempt(objective), {"xlabel": "figure (lower is better)", "yticks": []})
-    style = style_over_p(objective.low, prices) if curves else bars
+    style = bars if plotted is None else style_over_p(plotted[0], prices)
     return Table(f"Compared by {objective}", rows, ("knows about p", "figure"), notes, style)
 
 
@@ -87,44 +96,47 @@ def restart_row(restarts: Restarts, name: str, method: Schedule | Strategy, draw
     method = restarts.completed(method) if isinstance(method, Schedule) else method
     figure, rounds = restarts.score(method), method.restart_after if isinstance(method, Schedule) else None
     priced, cells = restarts.prices != CALLS_ONLY, JsonRow(restart_after=rounds)
-    if not restarts.grover:
-        counts = restarts.counts(method)
-        cells |= {"steps_per_success": counts.calls, "measurements": counts.measurements}
-        cells |= {"total": figure} if priced else {}
-    elif priced:
-        counts = restarts.counts(method)
-        cells |= {"calls_per_success": counts.calls, "measurements_per_success": counts.measurements}
-        cells |= {"price_per_success": figure}
-    else:
+    counts = restarts.counts(method) if priced or not restarts.grover else None
+    if counts is None:
         cells |= {"calls_per_success": figure}
+    elif restarts.grover:
+        cells |= {"calls_per_success": counts.calls, "measurements_per_success": counts.measurements}
+    else:
+        cells |= {"steps_per_success": counts.calls, "measurements": counts.measurements}
+    if priced:
+        cells["price_per_success" if restarts.grover else "total"] = figure
     curve = None
     if isinstance(method, Schedule) and rounds:
         curve = partial(_by_length, restarts, method, max(2 * rounds, 16))
-    return Row(name, figure, method, cells, drawn=drawn, curve=curve)
+    return Row(name, figure, method, cells, drawn=drawn, curve=curve, _loops=restarts)
 
 
-def restart_rows(own: Mapping[str, Schedule | Strategy], restarts: Restarts) -> Iterator[tuple[Row, Restarts]]:
-    """The rows for loops that restart, each with the loops that it was scored on."""
-
-    def row(name: str, method: Schedule | Strategy, drawn: bool = True) -> tuple[Row, Restarts]:
-        return restart_row(restarts, name, method, drawn), restarts
-
+def _restart_rows(own: Mapping[str, Schedule | Strategy], restarts: Restarts) -> Iterator[Row]:
+    row = partial(restart_row, restarts)
     yield from (row(name, method) for name, method in own.items())
     *forms, (_, (plain, _)) = restarts.closed_forms().items()
+    if restarts.grover:
+        forms.sort(key=lambda form: (*_DRAWN_FORMS, form[0]).index(form[0]))  # those that are drawn come first
     for kind, (form, _) in forms:
         name = _NOISY_NAMES.get(kind, kind) if restarts.grover else f"{kind}, tuned ({form.name})"
         yield row(name, form, drawn=kind in _DRAWN_FORMS or not restarts.grover)
-    yield from ((restart_row(loops, name, form), loops) for name, loops, form in restarts.extra_rivals())
+    yield from (restart_row(loops, name, form) for name, loops, form in restarts.extra_rivals())
     # For one loop, every attempt faces the same choice, so no list of lengths beats the best one.
-    lengths = restart_rival(restarts) if len(restarts.loops) > 1 else None
-    yield row(RESTART_LENGTHS, lengths if lengths and restarts.score(lengths) < restarts.score(plain) else plain, False)
-    yield row("restart Grover" if restarts.grover else "restart", plain)
+    lengths = learned_lengths(restarts) if len(restarts.loops) > 1 else plain
+    yield row(RESTART_LENGTHS, min(plain, lengths, key=restarts.score), drawn=False)
+    yield row(plain.name, plain)
     if not restarts.grover:
         yield row("sampling the start", Schedule((), plain.tail, 0, {"name": "constant:0"}))
 
 
+def loops_table(own: Mapping[str, Schedule | Strategy], restarts: Restarts, progress: bool = False) -> Table:
+    """The table for loops that restart: Grover loops on a noisy device, or else processes."""
+    rows = collected(_restart_rows(own, restarts), progress)
+    return restart_table(rows, restarts.grover, restarts.prices, restarts.subject, restarts.notes())
+
+
 def restart_table(rows: Iterable[Row], grover: bool, prices: Prices, subject: str, notes: Iterable[str]) -> Table:
-    """The table of rows for loops that restart: Grover loops on a noisy device, or else processes."""
+    """Lay out rows that `restart_row` made."""
     rows, priced = tuple(rows), prices != CALLS_ONLY
     if grover:
         cost = f"price of each verified success, at {prices}" if priced else "oracle calls for each verified success"

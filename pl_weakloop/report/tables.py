@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..conventions import Floats
-from ..display import Plottable, legend, plot_format, save_figure
+from ..display import Plottable, legend, save_figure
 from ..files import PathLike, write_atomically
 from ..models.restart_lengths import needs_probe
 from ..schedules import Schedule, Strategy
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["JsonRow", "PlotStyle", "Row", "Table", "plot_format", "save_figure"]
+__all__ = ["JsonRow", "PlotStyle", "Row", "Table", "save_figure"]
 
 JsonRow: TypeAlias = dict[str, str | float | None]
 
@@ -48,6 +48,7 @@ class Row:
     knows_p: bool = False
     drawn: bool = True
     curve: Callable[[], tuple[Floats, Floats]] | None = field(default=None, repr=False, compare=False)
+    _loops: Any = field(default=None, repr=False, compare=False)  # the `Restarts` that scored it, if any
 
     @property
     def schedule(self) -> Schedule | None:
@@ -102,23 +103,19 @@ class Table(Plottable):
         self.footnote = "\n".join([*notes, *self._verdict()])
 
     def _verdict(self) -> list[str]:
-        rivals = sorted(
-            (row for row in self._rows if not row.knows_p and row.figure < math.inf), key=lambda r: r.figure
-        )
+        rivals = [row for row in self._rows if not row.knows_p and row.figure < math.inf]
         loops = [row for row in rivals if row.method is not None and needs_probe(row.method)]
-        plain = [row for row in rivals if row.method is None or not needs_probe(row.method)]
-        if not (plain and loops) or loops[0].figure < plain[0].figure * (1 - 1e-9):
+        others = [row for row in rivals if row.method is None or not needs_probe(row.method)]
+        if not (loops and others):
             return []
-        verb = "win" if plain[0].figure < loops[0].figure * (1 - 1e-9) else "do as well"
-        return [
-            f'Plain restarts {verb} here, with no probe: "{plain[0].name}" has {plain[0].figure:.5g}, and the best '
-            f'weakly measured loop in this table, "{loops[0].name}", has {loops[0].figure:.5g}.'
-            + (
-                ""
-                if any("objective" in row.method.provenance for row in loops if row.method)
-                else " A learned one may do better."
-            )
-        ]
+        loop, plain = (min(rows, key=lambda row: row.figure) for rows in (loops, others))
+        tie = math.isclose(plain.figure, loop.figure, rel_tol=1e-9)
+        verdict = (
+            f'Plain restarts {"do as well" if tie else "win"} here, with no probe: "{plain.name}" has '
+            f'{plain.figure:.5g}, and the best weakly measured loop in this table, "{loop.name}", has '
+            f"{loop.figure:.5g}. If none of the loops was learned for this objective, learn.fit may find a better one."
+        )
+        return [verdict] if tie or plain.figure < loop.figure else []
 
     def __getitem__(self, name: str) -> Any:
         return {row.name: row for row in reversed(self._rows)}[name]
@@ -133,10 +130,8 @@ class Table(Plottable):
         return records
 
     def _add_least_possible(self, figure: float) -> None:
-        note = f"No algorithm can have a figure below {figure:.5g} (proven), unless it is told more about p."
-        # The adapters are frozen.
-        vars(self).update(least_possible=figure, headings=(*self.headings, "÷ least possible"))
-        vars(self).update(footnote=f"{self.footnote}\n{note}")
+        self.least_possible, self.headings = figure, (*self.headings, "÷ least possible")
+        self.footnote += f"\nNo algorithm can have a figure below {figure:.5g} (proven), unless told more about p."
 
     def to_csv(self, path: PathLike) -> None:
         """Save the table, atomically, with the keys of `records` as its first line."""
@@ -150,7 +145,7 @@ class Table(Plottable):
         Args:
             strengths: the matplotlib axes for κ(t).
             costs: those for the cost against p, or against the restart length, where a dot marks each method's own.
-                A figure that has no such curve is shown as a bar.
+                A figure that has no such curve is shown as a level line, or as a bar if none has.
         """
         drawn = [row for row in self._rows if row.drawn]
         loops = {row.name: row.schedule for row in drawn if row.schedule and needs_probe(row.schedule)}
@@ -164,7 +159,9 @@ class Table(Plottable):
                 own = np.flatnonzero(x == row.cells.get("restart_after")).tolist()
                 line = ":" if row.knows_p else "-" if row.name in loops else "--"
                 costs.plot(x, y, line, marker="o" if own else "", markevery=own, color=colour, label=label, lw=1.4)
-            elif not any(other.curve for other in drawn) and math.isfinite(row.figure):
+            elif any(other.curve for other in drawn):  # a strategy has no one restart length
+                costs.axhline(row.figure, linestyle="-.", color=colour, label=label, lw=1.4)
+            elif math.isfinite(row.figure):
                 costs.plot([0, row.figure], [-len(costs.get_lines())] * 2, color=colour, label=label, lw=6)
         costs.set(**self._style.costs)
         legend(costs)

@@ -40,10 +40,12 @@ def test_dear_attempts_get_more_than_one_first_guess():
 
 def test_a_worst_case_sees_peaks_narrower_than_its_grid():
     """At θ = π/101, every attempt whose calls are a multiple of 101 fails."""
-    lengths = [(101 * odd - 1) // 2 for odd in (1, 3, 9, 27, 81, 243, 729, 2187, 6561)] + [3**k for k in range(3, 30)]
+    lengths = [(101 * odd - 1) // 2 for odd in (1, 3, 9, 27, 81, 243, 729, 2187, 6561)] + list(range(20, 70))
     strategy, p = wl.Strategy([(PLAIN, rounds) for rounds in lengths]), np.sin(np.pi / 101) ** 2
     peak = np.sqrt(p) * by_hand(lengths, p)
     assert learn.Worst(5e-4, 2e-3).score(strategy) >= 0.999 * peak
+    grid = learn.Worst(5e-4, 2e-3).grid(Purpose.SCORING)
+    assert (np.sqrt(grid) * by_hand(lengths, grid)).max() < 0.5 * peak
     assert wl.compare({"mine": strategy}, 5e-4, 2e-3)["mine"].worst >= 0.999 * peak
 
 

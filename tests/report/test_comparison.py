@@ -34,6 +34,22 @@ def test_baselines_are_in_the_unit_of_a_prior():
     assert table["restart Grover"].knows_p and "restart Grover" not in table.footnote
 
 
+def test_a_continuous_prior_has_no_lower_bound_and_keeps_its_sparse_rival():
+    prior = learn.Prior(stats.uniform(0, 0.05), prices=wl.Prices(measurement=5))
+    table = wl.compare([], prior)
+    assert not any("p0 =" in row.name for row in table.entries)
+    best = min((row for row in table.entries if row.schedule), key=lambda row: row.figure)
+    assert any(row.name.startswith("sparse") and math.isfinite(row.figure) for row in table.entries)
+    curves = {line.get_label(): line for line in table.plot().axes[1].get_lines()}
+    assert 1e-8 < curves[best.name].get_xdata()[0] < 1e-4
+
+
+def test_a_strategy_is_plotted_beside_restart_lengths():
+    table = wl.compare({"mine": wl.Strategy([(PLAIN, 3), (PLAIN, 4)])}, wl.walks.hypercube(4, [0]))
+    (line,) = (line for line in table.plot().axes[1].get_lines() if line.get_label() == "mine")
+    assert line.get_ydata()[0] == table["mine"].figure
+
+
 @pytest.mark.parametrize(("kind", "objective"), [("mean", learn.Mean), ("worst", learn.Worst)])
 def test_a_range_is_the_objective_of_that_name(kind, objective):
     ranged, general = wl.compare([], 0.01, 0.1, kind), wl.compare([], objective(0.01, 0.1))
@@ -70,6 +86,28 @@ def test_a_bare_loop_is_its_objective():
     assert bare.records() == released.records() == wl.compare(wl.universal(), learn.CallsPerSuccess(loop)).records()
     assert released.entries[-1] == ("restart Grover", bare["restart Grover"].schedule, bare["restart Grover"].figure)
     assert "Plain restarts win" in str(bare)
+
+
+def test_a_released_table_shows_the_entries_that_it_is_given():
+    noisy = wl.report.compare_under_noise([], wl.DeviceLoop(wl.Problem.from_marked("101")))
+    assert [name for name, *_ in noisy.entries[:3]] == ["exact schedule", "κ*", "κ_b"]
+    edited = wl.report.NoisyComparison(noisy.restarts, (("mine", noisy.entries[0][1], 99.0),))
+    assert edited.records()[0]["calls_per_success"] == 99
+    walk = wl.compare([], wl.walks.hypercube(3, [0]))
+    edited = dataclasses.replace(walk, entries=(dataclasses.replace(walk["restart"], measurements=99.0),))
+    assert edited.records()[0]["measurements"] == 99
+
+
+def test_a_subclass_of_a_released_table_keeps_its_own_text():
+    class Mine(wl.report.Comparison):
+        footnote = "my note"
+
+        @property
+        def title(self):
+            return "Mine: " + super().title
+
+    text = str(Mine(0.1, 0.2, "mean", ()))
+    assert text.startswith("Mine: Expected") and text.endswith("my note")
 
 
 def test_loops_that_differ_gain_from_several_lengths():
