@@ -198,7 +198,7 @@ def loops_of(objective: Any) -> Restarts | None:
 def longest_attempt(objective: Any) -> int:
     """About the most rounds that matter to an objective."""
     if loops := loops_of(objective):
-        return min(max(loops.horizon, 4 * (loops.plain.restart_after or 0)), loops.max_rounds)
+        return min(max(loops.horizon, 4 * (loops.plain.restart_after or 0)), loops.longest)
     if hasattr(objective, "layout"):
         return int(objective.layout.horizon)
     return math.ceil(8 / math.sqrt(getattr(objective, "low", 1e-4)))
