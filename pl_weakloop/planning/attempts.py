@@ -49,11 +49,11 @@ class Course:
         return cls(schedule if isinstance(schedule, Strategy) else Strategy([(schedule, rounds)]), rounds)
 
     @cached_property
-    def counted(self) -> list[tuple[Attempt, int]]:
+    def counted(self) -> tuple[tuple[Attempt, int], ...]:
         """Its attempts, with how often each is made. The final one comes last and alone, as it may be cut short."""
         passes, (*rest, last) = whole_passes(self.strategy, self.rounds)
         listed = cast(list[tuple[Schedule, int]], self.strategy.attempts if passes else rest)
-        return [*((Attempt(*one), passes + (i < len(rest))) for i, one in enumerate(listed)), (Attempt(*last), 1)]
+        return *((Attempt(*one), passes + (i < len(rest))) for i, one in enumerate(listed)), (Attempt(*last), 1)
 
     @property
     def attempts(self) -> int:

@@ -20,7 +20,7 @@ from .. import checks, limits
 from ..conventions import Floats, NumberLike, calls_for
 from ..errors import LimitError, WeakLoopError
 from ..schedules import Schedule, ScheduleLike, Strategy, as_schedule
-from .attempts import Course
+from .attempts import Attempt, Course
 from .knowledge import Knowledge
 from .stretches import Stretches
 
@@ -33,7 +33,8 @@ _MOST_WORK = 3e8  # kernel steps in one evaluation, about half a second; past it
 _FIRST_ROUNDS = 128  # tried first near p = 1
 _ONE_BY_ONE = 1024  # a band with no more possible values of p than this is checked at each of them
 
-_Attempts: TypeAlias = list[tuple[Stretches, int]]  # each with how often it is made
+_Made: TypeAlias = tuple[tuple[Attempt, int], ...]  # each with how often it is made
+_Attempts: TypeAlias = list[tuple[Stretches, int]]
 
 
 class _Band(NamedTuple):
@@ -89,8 +90,8 @@ def _halves(known: Knowledge) -> Iterator[_Band]:
             yield half
 
 
-def _stretches(course: Course, per_octave: int) -> _Attempts:
-    return [(Stretches.of(one.schedule, 0, one.rounds, per_octave), times) for one, times in course.counted]
+def _stretches(made: _Made, per_octave: int) -> _Attempts:
+    return [(Stretches.of(one.schedule, 0, one.rounds, per_octave), times) for one, times in made]
 
 
 def _final_states(attempts: _Attempts, angles: Floats, mirrored: bool) -> Floats:
@@ -147,44 +148,36 @@ def _largest(attempts: _Attempts, band: _Band, rows: int) -> tuple[float, float]
     return math.sqrt(squared) * between_samples + _INTERPOLATION, lebesgue * between_samples
 
 
-def _errors(attempts: _Attempts, band: _Band) -> tuple[float, float]:
-    """`Stretches.errors` for a product of amplitudes, none of which is truly above 1."""
-    cutting, rounding = sum((times * np.array(one.errors(*band.sines)) for one, times in attempts), np.zeros(2))
-    growth = math.exp(min(cutting + rounding, 50)) if len(attempts) > 1 else 1
-    return growth * cutting, growth * rounding
-
-
-@lru_cache(maxsize=4096)  # a plan proves its budget, and then asks for the bound that goes with it
-def _amplitude(course: Course, band: _Band, used: int, per_octave: int) -> tuple[float, float, float] | None:
-    """From the first rounds, a bound on the final failure amplitude over the band, in three parts that add up.
-
-    They are the size that was computed, and the errors of cutting and of rounding. None means too much work.
-    """
-    last, left = course.counted[-1][0], course.rounds - used
-    attempts, later = _stretches(Course(course.strategy, used), per_octave), 1.0
-    if (found := _largest(attempts, band, rows=2 if left else 1)) is None:
+@lru_cache(maxsize=4096)  # the budgets that are tried for one schedule share their first rounds
+def _amplitude(made: _Made, band: _Band, rows: int, per_octave: int) -> tuple[float, float, float] | None:
+    """`_largest`, in three parts that add up: the size that was computed, and the errors of cutting and of rounding."""
+    attempts = _stretches(made, per_octave)
+    if (found := _largest(attempts, band, rows)) is None:
         return None
-    if 0 < left <= last.rounds:
-        later = Stretches.of(last.schedule, last.rounds - left, last.rounds, _CUTS[0]).shrinkage(band.sines[0])
-    (size, growth), (cutting, rounding) = found, _errors(attempts, band)
-    return later * size, later * cutting, later * growth * rounding
+    cutting, rounding = sum((times * np.array(one.errors(*band.sines)) for one, times in attempts), np.zeros(2))
+    compounded = math.exp(min(cutting + rounding, 50)) if len(attempts) > 1 else 1  # no true amplitude is above 1
+    size, growth = found
+    return size, compounded * cutting, compounded * growth * rounding
 
 
 def _tries(course: Course, band: _Band, goal: float) -> Iterator[float]:
     """Bounds on the failure amplitude over the band, from ever more of the rounds, while that is affordable."""
-    turned = 1 + int(_PANEL / max(band.angles[1], 1e-50))
+    turned, last = 1 + int(_PANEL / max(band.angles[1], 1e-50)), course.counted[-1][0]
     # Near p = 1 the first measurements leave little but the non-target part, which may be small enough as it is.
     used = min(turned, _FIRST_ROUNDS) if band.mirrored and band.angles[1] < goal else turned
     while True:
         used = used if 2 * used < course.rounds else course.rounds
+        left, later = course.rounds - used, 1.0
+        if 0 < left <= last.rounds:
+            later = Stretches.of(last.schedule, last.rounds - left, last.rounds, _CUTS[0]).shrinkage(band.sines[0])
         for per_octave in _CUTS:
-            if (parts := _amplitude(course, band, used, per_octave)) is None:
+            if (parts := _amplitude(Course(course.strategy, used).counted, band, 2 if left else 1, per_octave)) is None:
                 return
-            yield sum(parts)
+            yield later * sum(parts)
             size, cutting, _ = parts
-            if cutting <= 0.01 * size or not (used == course.rounds or size < goal):
+            if cutting <= 0.01 * size or (left and later * size >= goal):
                 break
-        if used == course.rounds:
+        if not left:
             return
         used = max(3 * used, turned)
 
@@ -194,7 +187,7 @@ def _bounds(course: Course, known: Knowledge, goal: Callable[[], float]) -> Iter
 
     Work on a band ends once its bound is down to `goal()`, which may change from band to band.
     """
-    damped = [(one, times) for one, times in _stretches(course, _CUTS[0]) if one.damping.any()]
+    damped = [(one, times) for one, times in _stretches(course.counted, _CUTS[0]) if one.damping.any()]
     for half in _halves(known):
         for band in half.parts(course.rounds):
             enough, best = math.sqrt(goal()), math.prod(one.shrinkage(band.sines[0]) ** times for one, times in damped)
@@ -233,15 +226,21 @@ def miss_bound(course: Course, known: Knowledge, times: int = 1, aim: float = 0.
     return max(float(min(worst, 1)) ** times, 1e-300) if worst else 0.0
 
 
+def too_many_rounds(subject: str, most: int) -> LimitError:
+    """The error for a budget that would have to be above `most`."""
+    limit = f"{most:,}" if most < 10**15 else f"{most:.0e}"
+    return LimitError(
+        f"{subject} needs more than the limit of {limit} rounds. "
+        "Give max_rounds, or a larger p0 or miss_probability, or another schedule."
+    )
+
+
 def _first_enough(enough: Callable[[int], bool], low: int, step: int, most: int) -> int:
     """About the first budget from `low` to `most` that is enough, by steps that double and then by bisection."""
     low, high = low - 1, low
     while high > most or not enough(high):
         if high >= most:
-            raise LimitError(
-                f"this schedule needs more than the limit of {most:,} rounds to make a miss "
-                "that unlikely. Give max_rounds, or a larger p0 or miss_probability, or another schedule."
-            )
+            raise too_many_rounds("to make a miss that unlikely, this schedule", most)
         low, high, step = high, min(high + step, most), 2 * step
     while high - low > max(1, high // 500):
         middle = (low + high) // 2

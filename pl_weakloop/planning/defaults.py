@@ -13,7 +13,7 @@ from .. import limits, schedules
 from ..errors import LimitError
 from ..schedules import Schedule, learned
 from .attempts import Attempt
-from .bounds import least_rounds, rounds_for_least_p
+from .bounds import least_rounds, rounds_for_least_p, too_many_rounds
 from .knowledge import Knowledge
 
 _AMPLE = 4.15  # rounds, in units of 1/√p₀, that hold the learned budget for any p
@@ -42,25 +42,21 @@ def default_attempt(
                 rounds = least_rounds(schedule, known, miss, most)
                 best = best if best and best.rounds <= rounds else Attempt(schedule, rounds)
     if best is None:
-        raise LimitError(
-            f"ruling out p ≥ {known.p0:.3g} needs more than the limit of {most:,} rounds. "
-            "Give max_rounds, or a larger p0 or miss_probability."
-        )
+        raise too_many_rounds(f"ruling out p ≥ {known.p0:.3g}", most)
     return best
 
 
 @lru_cache(maxsize=256)
-def default_for_budget(known: Knowledge, rounds: int, spelled_out: bool) -> Schedule:
+def default_for_budget(known: Knowledge, rounds: int, miss: float, spelled_out: bool) -> Schedule:
     """The default schedule where the caller sets the budget: the one that then fails least often near p₀."""
     p = known.p0 * np.linspace(1, 30, 300) ** 2
     if known.strings:
         p = np.unique(np.round(p * float(known.strings)).clip(known.least_count)) / float(known.strings)
-    p = p.clip(max=0.5)
-
-    def failure(schedule: Schedule) -> float:
-        return float(Attempt(schedule, rounds).failure(p).max().clip(limits.MIN_MISS, _HOPELESS))
-
-    return min(_candidates(known, spelled_out), key=failure)
+    p, candidates = p.clip(max=0.5), _candidates(known, spelled_out)
+    failures = [Attempt(one, rounds).failure(p).max().clip(limits.MIN_MISS, _HOPELESS) for one in candidates]
+    if known.p0 < _DEAR_P0 and failures[-1] < max(miss / 2, _DEAR_MISS) and not spelled_out:
+        return candidates[-1]  # it is sure enough, and pulses would get a looser bound from a slower proof
+    return candidates[int(np.argmin(failures))]
 
 
 def default_without_p0(rounds: int, spelled_out: bool) -> Schedule:

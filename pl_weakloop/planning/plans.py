@@ -232,7 +232,7 @@ def _default_schedule(
     if p0 is None:
         return default_without_p0(budget if budget and restart is None else BLIND_CIRCUIT_ROUNDS, spelled_out)
     if lengths := [rounds for rounds in (budget, restart) if rounds is not None]:
-        return default_for_budget(_loops_range(p0, strings), min(lengths), spelled_out)
+        return default_for_budget(_loops_range(p0, strings), min(lengths), miss, spelled_out)
     return default_attempt(_loops_range(p0, strings), miss, spelled_out).schedule
 
 

@@ -119,6 +119,8 @@ class Stretches(NamedTuple):
 
     def shrinkage(self, sine: float) -> float:
         """A bound on the factor by which these rounds scale any state's norm, wherever sin 2θ ≥ `sine`."""
+        if self.are_pulses and not (self.damping[1:] * self.damping[:-1]).any():
+            return 1.0  # the energy earns nothing from a lone pulse
         return float(self._norms(sine)[0, -1])
 
     def errors(self, least_sine: float, most_sine: float) -> tuple[float, float]:

@@ -75,6 +75,13 @@ def test_a_given_budget_misses_no_more_often_than_before(rounds):
     assert new <= old and (rounds < 108 or new <= 1e-6)
 
 
+@pytest.mark.parametrize(("miss", "rounds"), [(1e-6, 7 * 2**15), (1e-12, 11 * 2**15)])
+def test_an_ample_budget_for_a_large_search_keeps_its_tight_bound(miss, rounds):
+    chosen = planned(2**30, max_rounds=rounds, miss_probability=miss)
+    assert chosen.schedule == schedules.universal(2**-30) and chosen.guarantee[0] <= miss
+    assert planned(2**30, max_rounds=4 * 2**15).schedule == schedules.default(2**-30, uniform=True)
+
+
 def test_a_circuit_with_no_bound_on_p_covers_more_than_before():
     blind = SimpleNamespace(p0=None, strings=None)
     new, old = (plan(blind, one, 600, spelled_out=True) for one in (None, schedules.sparse(1e-4)))
@@ -88,6 +95,18 @@ def test_budgets_too_long_for_a_search_are_still_proven():
     assert 2 * default_attempt(known, 1e-6, most=limits.MAX_ROUNDS).rounds <= 7 * 2**35
     with pytest.raises(wl.LimitError, match="more than the limit"):
         planned(2**70)
+
+
+def test_a_budget_holds_where_a_float_cannot_count_the_rounds():
+    schedule, unit = schedules.default(2**-128), 2**200  # θ is a whole multiple of π/unit, so every phase is exact
+    rounds = analysis.certified_rounds(schedule, 2**-128, high=2**-110)
+    thetas = [int(unit / math.pi * 2**-64 * scale) for scale in [*np.linspace(1, 4, 100), *np.geomspace(4, 512, 30)]]
+    pulses = [(t, kappa) for t, (_, kappa) in zip(schedule.block_ends, schedule.blocks, strict=True) if kappa]
+    state, done = np.ones(len(thetas), complex), 0
+    for t, kappa in [*(pulse for pulse in pulses if pulse[0] <= rounds), (rounds + 1, 1)]:
+        state *= np.exp([1j * math.pi * ((2 * t - 1 - done) * theta % (2 * unit) / unit) for theta in thetas])
+        state, done = state.real + 1j * math.sqrt(1 - kappa) * state.imag, 2 * t - 1
+    assert 5e-7 < (state.real**2).max() <= 1e-6 and 2 * rounds < 8.3 * 2**64
 
 
 def test_the_schedule_serves_the_least_p():

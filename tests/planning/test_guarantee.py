@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 import pl_weakloop as wl
 from pl_weakloop import analysis, schedules, theory
 from pl_weakloop.analysis import kernel, plane
-from pl_weakloop.planning.plans import plan
+from pl_weakloop.planning import bounds
+from pl_weakloop.planning.plans import Guarantee, plan
 from pl_weakloop.planning.stretches import Stretches
 from tests.helpers.reference import log_floats, plain_loop
 from tests.helpers.schedules import any_schedule
@@ -134,6 +135,19 @@ def test_a_result_prints_no_less_than_its_exact_miss_probability(first, second, 
     printed = re.search(r"at most (\S+), if p ≥", str(dataclasses.replace(result, not_found=1)))
     assert exact_miss(result.plan, count / 64) <= result.miss_bound + 1e-28 <= float(printed[1]) + 1e-28
     assert budget is not None or result.miss_bound <= 1e-6
+
+
+def test_a_schedule_that_never_stops_is_refused_without_repeating_work(monkeypatch):
+    evaluated, evaluate = [], bounds._final_states
+    monkeypatch.setattr(bounds, "_final_states", lambda *given: evaluated.append(given[1].size) or evaluate(*given))
+    monkeypatch.setattr(bounds, "_MOST_WORK", 3e6)
+    with pytest.raises(wl.LimitError, match=r"limit of 1e\+45 rounds"):
+        analysis.certified_rounds(schedules.constant(0), 1.23e-4)
+    assert 0 < len(evaluated) < 30
+
+
+def test_a_printed_guarantee_is_rounded_to_stay_true():
+    assert str(Guarantee(8.51e-7, 1 / 1024, 0.9996)) == "at most 8.6e-07, if 0.000977 ≤ p ≤ 0.999"
 
 
 def test_a_single_loop_states_its_true_range():
