@@ -1,10 +1,15 @@
-"""Learn the shipped schedules again, and write them into the package, or into the folder given after the script."""
+"""Train `universal` and the head of `sparse` afresh, and write them into out/, or the folder given after the script.
+
+The shipped files came from these objectives and families, with an earlier optimiser. They keep their values,
+so the package is left alone, and each new schedule is only scored beside the shipped one.
+"""
 
 import sys
 from pathlib import Path
 
 import numpy as np
 import torch
+from common import ROOT
 
 import pl_weakloop as wl
 from pl_weakloop import learn, schedules
@@ -12,7 +17,7 @@ from pl_weakloop.analysis.grids import Purpose
 from pl_weakloop.conventions import damping_of, strength_of
 from pl_weakloop.schedules import pulsed, shipped
 
-FOLDER = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(schedules.__file__).parent
+FOLDER = Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / "out"
 TAIL, HEAD_ROUNDS, DENSE_ROUNDS = schedules.Harmonic(5.15), 4096, 24
 
 
@@ -20,7 +25,7 @@ def universal():
     # Below 1e-14 the head is over long before the state has turned, so the tail alone decides.
     family = learn.FreeForm(head_rounds=HEAD_ROUNDS, tail=TAIL)
     result = learn.fit(learn.Worst(1e-14, 1), family, seed=0, start=schedules.harmonic(TAIL.b))
-    print(result)
+    print(f"{result}\nThe shipped universal() scores {result.objective.score(schedules.universal()):.5f}.")
     return result.schedule.with_provenance(name="universal")
 
 
@@ -55,12 +60,13 @@ class RipplingWorst(learn.Worst):
 
 def sparse_head():
     result = learn.fit(RipplingWorst(1e-11, 1), SparseHead(), steps=300)
-    print(result)
+    print(f"{result}\nThe shipped sparse(1e-13) scores {result.objective.score(schedules.sparse(1e-13)):.5f}.")
     strengths = strength_of(result.family.head).tolist()
     head = pulsed.from_pulses(result.family.times[: len(strengths)], strengths, TAIL)
     return head.with_provenance(**{**result.schedule.provenance, "name": "the head of sparse"})
 
 
 if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
     wl.save(sparse_head(), FOLDER / "sparse.json")
     wl.save(universal(), FOLDER / "universal.json")
