@@ -24,24 +24,8 @@ SCALE_FREE = 5.15 / 2  # the curves' first value, as in κ_b
 UNIFORM_MISS, ANY_P_MISS, SMALL_MISS = 5e-7, 7e-7, 1e-7  # aims, which leave room for the sizes between these
 
 # Sizes in bits. Rounding the pulses to whole rounds matters most from 10 to 12, so many sizes lie there.
-ANY_P_BITS = [
-    *np.arange(2.75, 10, 0.5),
-    *np.linspace(9.96, 12.5, 16),
-    13,
-    14,
-    15,
-    16,
-    18,
-    20,
-    23,
-    27,
-    33,
-    40,
-    48,
-    56,
-    72,
-    100,
-]
+_LARGE_BITS = 13, 14, 15, 16, 18, 20, 23, 27, 33, 40, 48, 56, 72, 100
+ANY_P_BITS = [*np.arange(2.75, 10, 0.5), *np.linspace(9.96, 12.5, 16), *_LARGE_BITS]
 UNIFORM_BITS = [*np.linspace(10, 12, 41), 12.3, 12.6, 13, 13.5, 14, 15, 16, 17, 18, 19, 20, 24, 28, 34, 44, 56, 90]
 
 
@@ -129,19 +113,14 @@ def descend(loss, point, bounds, steps):
     return point
 
 
-def any_p_size(bits):
-    p0 = 2.0**-bits
-    return Size(p0, False, learned.learned_budget(p0, False), ANY_P_MISS)
-
-
-def uniform_size(bits):
-    p0 = 1 / round(2**bits)
-    return Size(p0, True, learned.learned_budget(p0, True), UNIFORM_MISS)
+def size_for(p0, uniform):
+    return Size(p0, uniform, learned.learned_budget(p0, uniform), UNIFORM_MISS if uniform else ANY_P_MISS)
 
 
 def curves():
     """The head, the curves for any p, and those for a uniform start."""
-    sizes = [*map(any_p_size, ANY_P_BITS), *map(uniform_size, UNIFORM_BITS)]
+    sizes = [size_for(2.0**-bits, False) for bits in ANY_P_BITS]
+    sizes += [size_for(1 / round(2**bits), True) for bits in UNIFORM_BITS]
     # Where each value lies among the variables. The four curves share their first values.
     head, places = np.arange(HEAD_KNOTS), HEAD_KNOTS + np.arange(4 * KNOTS).reshape(2, 2, KNOTS)
     places[..., :SHARED] = places[0, 0, :SHARED].copy()

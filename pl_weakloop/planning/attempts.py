@@ -16,13 +16,7 @@ from ..schedules.strategy import whole_passes
 class Attempt(NamedTuple):
     """One pass through the loop: a fresh A|0⟩, at most `rounds` rounds, and then the closing measurement.
 
-    Attributes:
-        schedule: the strengths.
-        rounds: the budget. With 0, the attempt is a plain sample of A|0⟩.
-
-    >>> import numpy as np
-    >>> Attempt(constant(0), 1).failure(np.array([0, 0.25, 0.5])).round(12)
-    array([1. , 0. , 0.5])
+    With 0 rounds, it is a plain sample of A|0⟩.
     """
 
     schedule: Schedule

@@ -294,16 +294,9 @@ def failure_bound(
     Args:
         schedule: a `Schedule` or a plain function of the round, for one attempt with no restart; or a `Strategy`.
         p0: the least p.
-        rounds: the budget, after which a projective measurement closes the attempt.
+        rounds: the budget, up to `limits.MAX_ROUNDS`. A projective measurement closes it.
         high: the greatest p.
         strings: N, if p is known to be a multiple of 1/N.
-
-    Returns:
-        The bound, from 0 to 1.
-
-    Raises:
-        WeakLoopError: if the range is not within (0, 1], or is reversed.
-        LimitError: if `rounds` is above `limits.MAX_ROUNDS`.
 
     >>> from pl_weakloop import schedules
     >>> failure_bound(schedules.universal(1e-4), 1e-4, 600, high=0.5) < 1e-6
@@ -333,11 +326,7 @@ def certified_rounds(
         high: the greatest p. A loop turns as slowly near p = 1 as near 0, so to reach 1 can take many more rounds.
         strings: N, if p is known to be a multiple of 1/N.
 
-    Returns:
-        The rounds, at least 1.
-
     Raises:
-        WeakLoopError: if the range is not within (0, 1], or is reversed.
         LimitError: if no budget up to `limits.MAX_ROUNDS` can be shown to do.
 
     >>> from pl_weakloop import schedules, theory

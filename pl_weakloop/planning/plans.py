@@ -59,16 +59,7 @@ def _at_most_one_minus(p: float) -> float:
 
 
 class Guarantee(NamedTuple):
-    """Without noise, a shot misses with probability at most `bound` whenever `low` ≤ p ≤ `high`.
-
-    Attributes:
-        bound: the proven bound.
-        low: the least p that it covers.
-        high: the greatest.
-
-    >>> print(Guarantee(8.51e-7, 1 / 1024, 1.0))
-    at most 8.6e-07, if p ≥ 0.000977
-    """
+    """Without noise, a shot misses with probability at most `bound` whenever `low` ≤ p ≤ `high`."""
 
     bound: float
     low: float
@@ -103,13 +94,6 @@ class Plan:
             for one call, which finds a target where p is so near to 1 that the loop is slow.
         caveat: what `promise` adds, where it rests on an oracle that is unchecked or unsound.
         course: the `Strategy` that was given, with its budget; None for a schedule.
-
-    >>> from pl_weakloop import Problem
-    >>> chosen = plan(Problem.from_expression("a | b | c | d | e | f"), p0=0.25)
-    >>> chosen.stages
-    [(..., 1), (0, 7)]
-    >>> print(chosen.promise)
-    at most ...e-07, if p ≥ 0.25
     """
 
     schedule: Schedule

@@ -138,17 +138,12 @@ def default(p0: NumberLike, *, uniform: bool = False) -> Schedule:
     """The learned schedule that a search for p ≥ p₀ gets if it names none.
 
     It measures in few rounds. To miss with at most 1e-6 it needs a budget of about 8/√p₀ calls, or 6.8/√p₀ for a
-    uniform start, where `universal(p0)` needs 10.7/√p₀. `analysis.certified_rounds` proves a budget.
+    uniform start, where `universal(p0)` needs 10.7/√p₀. `analysis.certified_rounds` proves a budget. Nothing
+    is trained at the call. It ends in the constant κ*(p₀), so it stops at a smaller p too, after about 0.7·√p₀/p calls.
 
     Args:
         p0: the lower bound on p. Above 0.15 the result is mostly `sparse(p0)`.
         uniform: whether the start is uniform over N = 1/p₀ strings, so that p is a multiple of p₀.
-
-    Returns:
-        The schedule. Nothing is trained at the call.
-
-    Raises:
-        WeakLoopError: if `p0` is not in (0, 1], or is not 1/N for a uniform start.
 
     >>> from pl_weakloop.analysis import certified_rounds
     >>> certified_rounds(default(2**-14, uniform=True), 2**-14, strings=2**14)

@@ -31,9 +31,6 @@ def parse(text: str) -> Schedule | Strategy:
 
     `-` is standard input. A name wins over a file of the same name; write `./universal` for the file.
 
-    Raises:
-        WeakLoopError: if `text` is neither a name nor a schedule file, or its parameter is missing or out of range.
-
     >>> parse("lower-bounded:2^-4")
     <Schedule 'lower-bounded:0.0625': 0 blocks, then κ = 0.771906>
     """

@@ -58,17 +58,8 @@ def sparse(p0: NumberLike) -> Schedule:
     It measures in each of the first 24 rounds, and then in pulses about 7% of t apart, until the gaps level off at
     0.12/√p₀. The first hundred pulses have learned strengths. Each later one damps as much as `universal(p0)`
     does in the rounds around it. It expects under 2.04/√p calls for p₀ ≤ p ≤ 1/2, and a budget of about 5.5/√p₀
-    rounds misses with at most 1e-6. Such a budget holds some 17 more measurements for each decade of p₀.
-
-    Args:
-        p0: the lower bound on p.
-
-    Returns:
-        The schedule. Nothing is trained at the call. It ends in the constant κ*(p₀), but only once the chance of
-        still running is below 1e-20.
-
-    Raises:
-        WeakLoopError: if `p0` is not in (0, 1].
+    rounds misses with at most 1e-6. Such a budget holds some 17 more measurements for each decade of p₀. It ends
+    in the constant κ*(p₀), but only once the chance of still running is below 1e-20.
 
     >>> import numpy as np
     >>> int(np.count_nonzero(sparse(2**-18).kappa(np.arange(1, 2901))))
