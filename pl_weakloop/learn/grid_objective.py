@@ -154,6 +154,7 @@ class GridObjective(Objective):
 
     @cached_property
     def best_closed_form(self) -> tuple[Schedule, float]:
+        """The best closed form, and its score. Only those that come close on the training grid are validated."""
         enough = 2 * self.rough_figure(schedules.wang())  # fair at every p, and quick to score
         figure = cache(partial(self.rough_figure, enough=enough))
         forms = self._tuned(figure).values()
