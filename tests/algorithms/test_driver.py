@@ -150,12 +150,12 @@ def test_too_few_qubits_are_refused_before_any_job():
     assert device.jobs == 0
 
 
-def test_a_register_that_only_a_rare_string_would_need_is_checked_before_any_job():
+def test_a_register_that_only_a_rare_string_would_need_is_checked_before_any_job(monkeypatch):
+    monkeypatch.setattr(wl.QiskitBackend, "run", lambda *arguments: pytest.fail("a job was sent"))
     device = wl.QiskitBackend(extra("qiskit.providers.fake_provider").GenericBackendV2(15, control_flow=True, seed=0))
     cost = {bit: 2**bit for bit in range(12)}
     with pytest.raises(wl.LimitError, match="fewer digits"):
         wl.minimize(cost, constraint=wl.Problem.from_marked([0b101101110001], 12), device=device)
-    assert device.jobs == 0
 
 
 def test_json_on_a_noisy_backend_is_true():
