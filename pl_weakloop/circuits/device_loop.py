@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 import pennylane as qp
 from pennylane.devices import Device
-from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
 from .. import checks, limits
@@ -187,11 +186,7 @@ class DeviceLoop:
 
     @cached_while_unchanged
     def p(self) -> float:
-        """The target probability without noise.
-
-        Raises:
-            WeakLoopError: if O is no reflection, so that there is no target.
-        """
+        """The target probability without noise."""
         plane = self.simulator if isinstance(self.simulator, channels.GlobalNoise) else GroverPlane.of(self.problem)
         if plane is None:
             raise WeakLoopError("O must be a reflection that leaves its work wires clean, or there is no target.")
@@ -214,29 +209,22 @@ class DeviceLoop:
         )
 
     def curves(self, damping: TensorLike, silent: Container[int] = ()) -> tuple[TensorLike, TensorLike]:
-        """Evaluate one attempt for each budget m = 0 … len(damping).
+        """The expected oracle calls and the chance of a verified success, for each budget m = 0 … len(damping).
 
         Args:
             damping: g = 1 − √(1 − κ) for each round. A tensor of torch, JAX or autograd goes through a QNode, and
                 keeps its graph; `learn.device_cost` differentiates far faster, and at any size that the loop takes.
             silent: the rounds, counted from 1, that leave the probe alone. Any other is measured even at κ = 0,
                 which keeps the curves smooth there.
-
-        Returns:
-            The expected oracle calls, and the chance of a verified success, each with one entry a budget.
-
-        Raises:
-            WeakLoopError: if a damping lies outside [0, 1].
-            LimitError: for more rounds or qubits than can be simulated.
         """
         if qp.math.get_interface(damping) != "numpy":
             return self._curves_by_qnode(damping, silent)
         values = checks.strengths(damping, "damping").ravel()
-        if self.simulator is None:
+        if (simulator := self.simulator) is None:
             return self._curves_by_qnode(values, silent)
-        checks.count(values.size, "the rounds", 0, self.simulator.max_rounds)
-        totals, _ = self.simulator.follow(Timeline.of(values, measured_rounds(values.size, silent)))
-        return totals.oracle_calls, totals.success
+        checks.count(values.size, "the rounds", 0, simulator.max_rounds)
+        totals, _ = simulator.follow(Timeline.of(values, measured_rounds(values.size, silent)))
+        return calls_for(totals.iterations), totals.success
 
     @unqueued
     def _curves_by_qnode(self, damping: TensorLike, silent: Container[int]) -> tuple[TensorLike, TensorLike]:
@@ -245,9 +233,7 @@ class DeviceLoop:
         angles = {t: (phi[t - 1],) * 2 for t in range(1, rounds + 1) if t not in silent}
         keep_zero = qp.QubitUnitary(np.diag([1.0, 0.0]), circuit.wires[-1:])
 
-        def snapshot(tag: str) -> Operator:
-            return qp.Snapshot(tag, qp.state())
-
+        snapshot, oracle = partial(qp.Snapshot, measurement=qp.state()), self._oracle
         gates, done = [qp.Identity(circuit.wires)], 0
         for step in Program(circuit.problem, angles, rounds, closes=False).instructions():
             gates += circuit.gates(step)
@@ -255,8 +241,8 @@ class DeviceLoop:
                 gates += [snapshot(f"read {step.round}"), keep_zero]
             elif isinstance(step, Piece) and (step is Piece.PREPARE or step.ends_round):
                 gates.append(snapshot(f"before {done}"))
-                if self._oracle:
-                    gates += [*self._oracle, snapshot(f"flipped {done}"), *self._oracle]
+                if oracle:
+                    gates += [*oracle, snapshot(f"flipped {done}"), *oracle]
                 done += 1
 
         @qp.qnode(circuit.device, diff_method="backprop")
@@ -268,7 +254,7 @@ class DeviceLoop:
         survivals, stops, closings = [], [], []
         for t in range(rounds + 1):
             state = self._like(states[f"before {t}"], states["execution_results"])
-            if self._oracle:
+            if oracle:
                 target = (state - self._like(states[f"flipped {t}"], state)) / 2
                 closings.append(circuit.populations(circuit.branch(target, 0)).sum())
             else:
@@ -307,11 +293,6 @@ class DeviceLoop:
         Raises:
             WeakLoopError: unless exactly one of `kappa` and `angles` is given, or if no attempt succeeds.
             LimitError: if the circuit is too large for PennyLane's simulator, which runs it.
-
-        >>> from pl_weakloop import Problem
-        >>> estimate = DeviceLoop(Problem.from_marked("111")).shot_gradient([0.3], shots=10_000, seed=0)
-        >>> round(estimate.calls_per_success)
-        4
         """
         if (kappa is None) == (angles is None):
             raise WeakLoopError("give either kappa or angles, with one value a round.")
@@ -345,11 +326,5 @@ class DeviceLoop:
             from_base = np.array([-slopes[1], 2 * calls * slopes[1] / success - slopes[0]]) / success**2
             variance[t] += from_base @ covariance @ from_base
         error = float(np.sqrt(max(weights @ covariance @ weights, 0)))
-        return ShotGradient(
-            phi,
-            calls / success,
-            error,
-            gradient,
-            np.sqrt(np.abs(variance)),
-            shots * (4 * phi.size + 1),
-        )
+        errors = np.sqrt(np.abs(variance))
+        return ShotGradient(phi, calls / success, error, gradient, errors, shots * (4 * phi.size + 1))

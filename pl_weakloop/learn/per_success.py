@@ -325,16 +325,8 @@ class CallsPerSuccess(Objective):
 class StepsPerSuccess(CallsPerSuccess):
     """`CallsPerSuccess`, by the name that suits a `Process`: its steps for each success, (1 + S_1 + … + S_m)/success.
 
-    Args:
-        processes: one; or several that share the schedule, such as one for each possible marked vertex. Any other
-            loop that `CallsPerSuccess` takes is counted in oracle calls, as there.
-        weights: how often each one occurs (default: equally often). The figure is the weighted mean.
-        prices: minimise the total price instead. A step is one call and one query.
-        max_rounds: the longest attempt to allow.
-
-    Raises:
-        WeakLoopError: if a process never reaches its target, or the weights do not match the processes.
-        LimitError: if the best attempt is longer than can be computed, and `max_rounds` is not given.
+    The arguments mean the same. Several `processes` share the schedule, such as one for each possible marked vertex.
+    With `prices`, a step is one call and one query.
 
     >>> import pl_weakloop as wl
     >>> walk = wl.walks.torus(8, [(0, 0)])

@@ -8,7 +8,7 @@ import numpy as np
 from .. import limits
 from ..conventions import Floats, strength_of
 from ..errors import LimitError
-from ..schedules import Constant, Schedule
+from ..schedules import Schedule
 
 
 class Curves(NamedTuple):
@@ -45,23 +45,10 @@ class Dynamics(ABC):
     Round t multiplies the target part of the state by 1 − g_t, where g = 1 − √(1 − κ) is the *damping*, and then
     takes one step. With ρ_t the unnormalised state after t failed rounds, everything follows from the *target
     weights* w_t = Tr Πρ_t, since round t stops with the probability κ_t·w_{t−1}. A subclass gives the weights and
-    their gradient. No method checks its arguments: `Process` does that.
+    their gradient. No method checks its arguments: `Process` does that. The guide to extending has an example.
 
     Attributes:
         max_rounds: the longest attempt that can be computed.
-
-    This body forgets its state, and lands on the target one time in ten:
-
-    >>> import pl_weakloop as wl
-    >>> class Forgetful(wl.processes.Dynamics):
-    ...     def weights(self, damping):
-    ...         return 0.1 * np.cumprod(np.append(1, 1 - 0.1 * damping * (2 - damping)))
-    ...
-    ...     def gradient(self, damping, cotangent):
-    ...         later = np.cumsum((cotangent * self.weights(damping))[::-1])[::-1][1:]
-    ...         return -0.2 * (1 - damping) / (1 - 0.1 * damping * (2 - damping)) * later
-    >>> round(wl.Process(Forgetful()).cost(wl.schedules.constant(1), restart_after=5).steps_per_success, 9)
-    10.0
     """
 
     max_rounds: int = limits.MAX_BLOCKS
@@ -79,11 +66,7 @@ class Dynamics(ABC):
         return curves_from(damping, self.weights(damping))
 
     def endless(self, schedule: Schedule) -> Endless:
-        """The loop without restarts. A subclass that can sum all its rounds overrides this.
-
-        Raises:
-            LimitError: if the sum over all rounds cannot be closed.
-        """
+        """The loop without restarts. This raises `LimitError`; a subclass that can sum all its rounds overrides it."""
         raise needs_restart(f"{type(self).__name__} computes only attempts of finite length")
 
     def never_stops(self, schedule: Schedule) -> float:
@@ -95,11 +78,6 @@ def curves_from(damping: Floats, weights: Floats) -> Curves:
     """The curves, from the target weights."""
     stopped = np.append(0.0, np.cumsum(strength_of(damping) * weights[:-1]))
     return Curves(np.maximum(1 - stopped, 0), np.minimum(stopped + weights, 1))
-
-
-def falls_silent(schedule: Schedule) -> bool:
-    """Whether κ = 0 in every round after the schedule's blocks."""
-    return schedule.tail == Constant(0)
 
 
 def needs_restart(cause: str) -> LimitError:

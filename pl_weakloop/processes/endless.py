@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import schur, solve_discrete_lyapunov
-from scipy.sparse.linalg import aslinearoperator
 
 from .. import checks, limits
 from ..analysis.jit import compiled
 from ..conventions import Floats, damping_of
-from ..schedules import Schedule
+from ..schedules import Constant, Schedule
 from .dynamics import Dynamics, Endless, needs_restart
-from .matrices import Amplitudes, Matrix, adjoint, dense
+from .matrices import Amplitudes, Matrix, adjoint, dense, projector
 
 _NO_WEIGHT = 1e-14  # a smaller chance of never stopping is rounding
 _NO_AMPLITUDE = 1e-10  # a smaller coupling, or amplitude in a mode, is rounding
@@ -85,8 +84,10 @@ def chance(value: float) -> float:
     return min(float(value), 1.0) if value > _NO_WEIGHT else 0.0
 
 
-def silent_survival(dynamics: Dynamics, schedule: Schedule) -> float:
-    """The chance of never stopping under a schedule that measures only in its blocks."""
+def silent_survival(dynamics: Dynamics, schedule: Schedule) -> float | None:
+    """The chance of never stopping under a schedule that measures only in its blocks; None for any other."""
+    if schedule.tail != Constant(0):
+        return None
     rounds = checks.count(schedule.head_rounds, "the rounds in the schedule's blocks", 0, dynamics.max_rounds)
     return chance(dynamics.curves(damping_of(schedule.kappa(np.arange(1, rounds + 1)))).survival[-1])
 
@@ -151,11 +152,11 @@ class Modes(Summable):
     @staticmethod
     def of(step: Matrix, start: Amplitudes, target: Matrix) -> "Modes":
         """Diagonalise the step: on the space that the loop can reach if that is small, and otherwise whole."""
-        projector = aslinearoperator(target) @ aslinearoperator(adjoint(target))
-        reach = invariant_span([step, projector], start[:, None], min(_FEW_DIMENSIONS, 2**22 // start.size + 2))
+        onto = projector(target)
+        reach = invariant_span([step, onto], start[:, None], min(_FEW_DIMENSIONS, 2**22 // start.size + 2))
         if reach is not None:
             read = reach.conj().T
-            shares, vectors = np.linalg.eigh(read @ (projector @ reach))
+            shares, vectors = np.linalg.eigh(read @ (onto @ reach))
             step, start, target = read @ (step @ reach), read @ start, vectors[:, shares > 0.5]
         elif start.size > limits.MAX_DENSE_DIMENSION:
             raise needs_restart(f"the step has more than {limits.MAX_DENSE_DIMENSION:,} rows, too many to diagonalise")

@@ -1,7 +1,8 @@
 """The dynamics of a process whose parts are PennyLane circuits. Importing this loads PennyLane."""
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .. import limits
 from ..circuits.bodies.steps import BodyProblem
@@ -39,10 +40,8 @@ def _target(problem: Problem) -> Matrix:
     if problem.predicate is not None and problem.target.defined_by_check:
         return matrices.target_basis(problem.predicate.table(), size)
     problem.check_size(limits.MAX_DIMENSION.bit_length() - 1)
-    oracle, probe = (
-        _CircuitOperator(problem.oracle_gates(), problem),
-        np.exp(2j * np.pi * np.random.default_rng(0).random(size)),
-    )
+    oracle = _CircuitOperator(problem.oracle_gates(), problem)
+    probe = np.exp(2j * np.pi * np.random.default_rng(0).random(size))
     signs = (oracle @ probe) / probe
     if np.abs(oracle @ (signs * probe) - probe).max() > TOLERANCE:
         raise WeakLoopError(
@@ -64,20 +63,6 @@ def dynamics_of(circuits: BodyProblem) -> Dynamics:
     start = _CircuitOperator(problem.preparation_gates, problem) @ np.eye(1, size)[0]
     step: Matrix = _CircuitOperator(problem.step_gates, problem)
     if problem.flips_target:
-        step = step @ _TargetReflection(target)
+        step = step @ (aslinearoperator(sparse.eye_array(size)) - 2 * matrices.projector(target))
     step = matrices.dense(step) if len(problem.wires) <= _DENSE_QUBITS else step
     return unitary_dynamics(matrices.unitary(step), matrices.state_vector(start, size), target)
-
-
-class _TargetReflection(LinearOperator):
-    """I − 2Π."""
-
-    def __init__(self, target: Matrix) -> None:
-        super().__init__(target.dtype, (target.shape[0],) * 2)
-        self.target = target
-
-    def _matmat(self, states: Amplitudes) -> Amplitudes:
-        return states - self.target @ (2 * (matrices.adjoint(self.target) @ states))
-
-    def _adjoint(self) -> "_TargetReflection":
-        return self

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .. import checks, limits
 from ..errors import LimitError, WeakLoopError
@@ -34,6 +34,11 @@ def dense(matrix: Matrix) -> Amplitudes:
     if isinstance(matrix, np.ndarray):
         return matrix
     return matrix.toarray() if sparse.issparse(matrix) else matrix @ np.eye(matrix.shape[1])
+
+
+def projector(columns: Matrix) -> LinearOperator:
+    """EE†, for orthonormal columns E."""
+    return aslinearoperator(columns) @ aslinearoperator(adjoint(columns))
 
 
 def check_stored(count: int, what: str) -> None:

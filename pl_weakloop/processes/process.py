@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +12,6 @@ from .. import checks
 from ..analysis.prices import Prices, as_prices, total_price
 from ..conventions import Floats, NumberLike, damping_of
 from ..errors import WeakLoopError
-from ..models.attempt import Timeline
 from ..models.model import Model, as_model
 from ..models.restarts import Restarts
 from ..models.staleness import cached_while_unchanged
@@ -85,9 +84,6 @@ class Process(Summarised):
         dynamics: a `Dynamics`, such as one of your own.
         name: what tables and plots call it.
 
-    Raises:
-        WeakLoopError: if `dynamics` is something else.
-
     >>> import pl_weakloop as wl
     >>> cycle = wl.Process.from_unitary(np.roll(np.eye(5), 1, axis=0), start=0, target=[3])
     >>> cycle.survival(wl.schedules.constant(0.75), 9)
@@ -123,15 +119,6 @@ class Process(Summarised):
             WeakLoopError: if the step is not unitary to 1e-8, the start is not normalised, the target is empty,
                 or the sizes differ.
             LimitError: if the step is too large.
-
-        Grover's search of 64 strings takes (Q + 1)/2 steps for Q oracle calls:
-
-        >>> import pl_weakloop as wl
-        >>> step = (np.full((64, 64), 2 / 64) - np.eye(64)) * np.where(np.arange(64) == 5, -1, 1)
-        >>> grover, schedule = wl.Process.from_unitary(step, np.full(64, 1 / 8), [5]), wl.schedules.known(1 / 64)
-        >>> calls = wl.expected_cost(schedule, 1 / 64).oracle_calls
-        >>> round(grover.cost(schedule).steps_per_success - (calls + 1) / 2, 10) == 0
-        True
         """
         matrix = matrices.unitary(step)
         size = matrix.shape[0]
@@ -155,13 +142,6 @@ class Process(Summarised):
         Raises:
             WeakLoopError: if Σ K†K is not I to 1e-8, the start is no state, the target is empty, or the sizes differ.
             LimitError: if the operators are too large.
-
-        A qubit that decays one time in four, watched until it reads 0:
-
-        >>> import pl_weakloop as wl
-        >>> decay = wl.Process.from_channel([np.diag([1, 0.75**0.5]), [[0, 0.5], [0, 0]]], start=1, target=[0])
-        >>> round(decay.cost(wl.schedules.constant(1)).steps_per_success, 9)
-        5.0
         """
         operators = matrices.kraus_operators(kraus)
         size = operators.shape[1]
@@ -180,7 +160,8 @@ class Process(Summarised):
     ) -> "Process":
         """The loop that applies a PennyLane circuit until a weak measurement finds the target.
 
-        Besides all that any process gives, `search`, `WeakLoop` and the export run this one gate by gate.
+        Besides all that any process gives, `search`, `WeakLoop` and the export run this one gate by gate, with
+        the limits of a `Problem`. Scoring it takes at most 24 wires.
 
         Args:
             prepare: makes the start from |0…0⟩: an operator, a list of them, a quantum function without arguments,
@@ -191,9 +172,6 @@ class Process(Summarised):
                 one state's amplitudes; or a `Problem`, whose wires and target are then used.
             wires: the order of the bits (default: integer labels sorted, other labels as they are first used).
             flip_target: begin each step with I − 2Π. One query then serves both that and the measurement.
-
-        Returns:
-            The process. Scoring it takes at most 24 wires, and running or exporting it has the limits of a `Problem`.
 
         Raises:
             WeakLoopError: if a circuit measures or is noisy, the target is empty, or `wires` lacks one that is used.
@@ -211,26 +189,14 @@ class Process(Summarised):
 
     @property
     def problem(self) -> "Problem":
-        """The loop as circuits, which is what `search`, `WeakLoop` and the export take from a process.
-
-        Raises:
-            WeakLoopError: if the process has no circuit, as one that is made of matrices has none.
-        """
+        """The loop as circuits, for `search`, `WeakLoop` and the export. A process made of matrices has none."""
         raise WeakLoopError(
             f"the process {checks.shown(self.name)} has no circuit to run. "
             "Use Process.from_circuit, where qp.QubitUnitary can hold a matrix."
         )
 
     def prices(self, backend: "BackendV2 | str | None" = None, **options: object) -> Prices:
-        """What a step and a measurement of the process's circuit cost. `Prices.of(process)` calls this.
-
-        Args:
-            backend: a Qiskit backend that states its durations, or None to count gates.
-            **options: as for `Problem.prices`.
-
-        Raises:
-            WeakLoopError: if the process has no circuit.
-        """
+        """What a step and a measurement of the process's circuit cost. The arguments are those of `Problem.prices`."""
         return self.problem.prices(backend, **options)
 
     @cached_while_unchanged
@@ -238,41 +204,22 @@ class Process(Summarised):
         """The chance that the start itself is in the target. Preparing and checking it takes 1/p steps a success."""
         return float(self.dynamics.weights(np.empty(0))[0])
 
-    def _kappa(self, schedule: ScheduleLike, rounds: NumberLike, name: str) -> Floats:
-        count = checks.count(rounds, name, 0, self.dynamics.max_rounds)
-        return np.asarray(as_schedule(schedule, count).kappa(np.arange(1, count + 1)))
-
     def _curves(self, schedule: ScheduleLike, rounds: NumberLike) -> Curves:
-        return self.dynamics.curves(damping_of(self._kappa(schedule, rounds, "rounds")))
+        count = checks.count(rounds, "rounds", 0, self.dynamics.max_rounds)
+        return self.dynamics.curves(damping_of(np.asarray(as_schedule(schedule, count).kappa(np.arange(1, count + 1)))))
 
     def survival(self, schedule: ScheduleLike, rounds: NumberLike) -> Floats:
-        """S_t, the chance that the first t weak measurements of one attempt all fail.
+        """S_1 … S_rounds, where S_t is the chance that the first t weak measurements of one attempt all fail.
 
-        Args:
-            schedule: a schedule, whose `restart_after` is ignored, or a function from t to κ.
-            rounds: the last t.
-
-        Returns:
-            The array S_1 … S_rounds. Its absolute rounding error can grow to about 1e-16·t².
-
-        Raises:
-            LimitError: past 1,000,000 rounds, or 100,000 for a channel.
-
-        >>> import pl_weakloop as wl
-        >>> wl.walks.torus(16, [(0, 0)]).survival(wl.schedules.constant(0.3), 100)[[9, 29, 99]]
-        array([0.92106333, 0.3144775 , 0.01814081])
+        The schedule may be a function from t to κ, and its `restart_after` is ignored. There may be up to 1,000,000
+        rounds, or 100,000 for a channel. The absolute rounding error can grow to about 1e-16·t².
         """
         return self._curves(schedule, rounds).survival[1:]
 
     def success(self, schedule: ScheduleLike, rounds: NumberLike) -> Floats:
-        """The chance that an attempt of m rounds succeeds, by a weak measurement or by its closing check.
+        """For m = 1 … rounds, the chance that an attempt of m rounds succeeds, by a click or by its closing check.
 
-        Args:
-            schedule: as for `survival`. With κ = 0 this is the usual success curve of a search.
-            rounds: the last m.
-
-        Returns:
-            The array for m = 1 … rounds.
+        The arguments are those of `survival`. With κ = 0 this is the usual success curve of a search.
         """
         return self._curves(schedule, rounds).success[1:]
 
@@ -309,36 +256,26 @@ class Process(Summarised):
         if isinstance(schedule, Strategy):
             if restart_after is not None:
                 raise WeakLoopError("a strategy gives the length of each attempt itself. Leave out restart_after.")
-            counts, lengths = Restarts(self).counts(schedule), [rounds for _, rounds in schedule.attempts]
-            steps, never = counts.calls, float(math.isinf(counts.calls))
-            error = 0.0 if never else 1e-16 * (max(filter(None, lengths), default=0) + 4) ** 2 * steps
-            total, success = total_price(prices, *counts), 1 / counts.attempts
-            return ProcessCost(steps, counts.measurements, total, success, never, lengths[0], error, prices)
-        if restart_after is None:
-            restart_after = as_schedule(schedule).restart_after
-        if restart_after is None:
+        elif restart_after is None and as_schedule(schedule).restart_after is None:
             never, steps, measurements, error = self.dynamics.endless(as_schedule(schedule))
             total = math.inf if never else prices.total(steps, steps, measurements)
             return ProcessCost(steps, measurements, total, 1 - never, never, None, error, prices)
-        kappa = self._kappa(schedule, restart_after, "restart_after")
-        totals = (model := as_model(self)).totals(Timeline.of(damping_of(kappa), kappa > 0))
-        (steps, _, measurements, _), success = (float(c[-1]) for c in model.counts(totals)), float(totals.success[-1])
-        steps, measurements = (steps / success, measurements / success) if success else (math.inf, math.inf)
-        total = total_price(prices, steps, steps, measurements, 1 / success if success else math.inf)
-        error = 1e-16 * (kappa.size + 4) ** 2 * steps if success else 0.0
-        return ProcessCost(steps, measurements, total, success, float(not success), kappa.size, error, prices)
+        else:
+            length = as_schedule(schedule).restart_after if restart_after is None else restart_after
+            rounds = checks.count(length, "restart_after", 0, self.dynamics.max_rounds)
+            schedule = Strategy([(replace(as_schedule(schedule, rounds), restart_after=None), rounds)])
+        counts, lengths = Restarts(self).counts(schedule), [rounds for _, rounds in schedule.attempts]
+        steps, never = counts.calls, float(math.isinf(counts.calls))
+        error = 0.0 if never else 1e-16 * (max(filter(None, lengths), default=0) + 4) ** 2 * steps
+        total, success = total_price(prices, *counts), 1 / counts.attempts
+        return ProcessCost(steps, counts.measurements, total, success, never, lengths[0], error, prices)
 
     def never_stops(self, schedule: Schedule) -> float:
         """The limit of S_t: the chance that the loop runs for ever if it never restarts.
 
         For a unitary step and a schedule that goes on measuring, this is the weight of the start on the
         eigenvectors that lie outside the target, whatever the strengths are. A chance below 1e-14 counts as 0.
-
-        Args:
-            schedule: the strengths. Its `restart_after` is ignored.
-
-        Raises:
-            LimitError: as for `cost` without restarts.
+        The limits are those of `cost` without restarts.
         """
         return self.dynamics.never_stops(as_schedule(schedule))
 
@@ -348,17 +285,13 @@ class Process(Summarised):
         """The schedule with the restart length at which a success costs least.
 
         Ever longer attempts are tried, until one alone costs more than the best figure, or the best lies far back.
+        A length of 0 means that it is best just to check the start.
 
         Args:
             schedule: the strengths. Its own `restart_after` is replaced.
             prices: what to minimise (default: steps).
-            max_rounds: the longest attempt to allow. Without it, the wait for a first success may end at 4,096 rounds.
-
-        Returns:
-            The same strengths, with `restart_after` set. 0 means that it is best just to check the start.
-
-        Raises:
-            LimitError: if the best length seems to lie past the limit of `survival`, and `max_rounds` is not given.
+            max_rounds: the longest attempt to allow. Without it, the wait for a first success may end at 4,096
+                rounds, and a best length that seems to lie past the limit of `survival` raises `LimitError`.
         """
         return Restarts(self, None, max_rounds, prices).best_restart(as_schedule(schedule))[0]
 

@@ -13,11 +13,21 @@ from .dynamics import Dynamics, curves_from
 _NO_SUCCESS = 1e-24  # a smaller chance of success is rounding, and counts as 0
 
 
-class DynamicsSimulator:
-    """A `Dynamics` as a `Simulator`."""
+class _Process(Protocol):
+    @property
+    def p(self) -> float: ...
 
-    def __init__(self, dynamics: Dynamics) -> None:
-        self.dynamics, self.max_rounds = dynamics, dynamics.max_rounds
+    def notes(self) -> list[str]: ...
+
+
+class ProcessModel(Model):
+    """A `Dynamics` as a model that is its own simulator. A step is a call and a query, and so is the preparation."""
+
+    calls_per_round, is_grover, has_curves = 1, False, False
+    loop: _Process
+
+    def __init__(self, process: _Process, dynamics: Dynamics) -> None:
+        self.loop, self.simulator, self.dynamics, self.max_rounds = process, self, dynamics, dynamics.max_rounds
 
     def follow(self, timeline: Timeline, gradient: bool = False) -> tuple[Totals[Floats], PullBack]:
         blocks = timeline.blocks
@@ -34,26 +44,6 @@ class DynamicsSimulator:
             return np.bincount(blocks, slopes, timeline.rounds.size).astype(np.float64)
 
         return timeline.totals(survival, np.where(success > _NO_SUCCESS, success, 0.0)), pull_back
-
-
-class _Process(Protocol):
-    @property
-    def p(self) -> float: ...
-
-    def notes(self) -> list[str]: ...
-
-
-class ProcessModel(Model):
-    """A step is one call and one query, and so is the preparation."""
-
-    calls_per_round = 1
-    is_grover = False
-    has_curves = False
-    loop: _Process
-
-    def __init__(self, process: _Process, dynamics: Dynamics) -> None:
-        super().__init__(process, DynamicsSimulator(dynamics))
-        self.dynamics = dynamics
 
     def endless(self, schedule: Schedule) -> Totals[float]:
         never, steps, measurements, _ = self.dynamics.endless(schedule)

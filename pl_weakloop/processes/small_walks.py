@@ -6,12 +6,11 @@ from scipy import sparse
 
 from ..analysis.jit import compiled, helper
 from ..conventions import Floats
-from .graphs import CoinedStep
+from .dynamics import Dynamics
+from .graphs import CoinedStep, Graph, Network
 from .matrices import check_stored
+from .renewal import MAX_RENEWAL_RANK, unitary_dynamics
 from .state import StateVector
-
-MAX_ARCS = 4096
-"""Past this, the renewal form is quicker."""
 
 _Indices = NDArray[np.uint32]  # unsigned, so that the compiler need not allow for negative ones
 
@@ -83,3 +82,12 @@ class SmallWalk(StateVector):
         check_stored(damping.size * self.target.shape[1], "a gradient on the state vector")
         values = (np.array(each, np.float64) for each in (cotangent, damping))
         return _backward(*values, self._parts(damping), *self._arrays)
+
+
+def walk_dynamics(graph: Graph, marked: list[int], loop_weight: float) -> Dynamics:
+    """The quickest form of a walk. Past 2,048 arcs that is the renewal form, if the target's rank allows it."""
+    if not isinstance(graph, Network) or graph.arcs > 4096:
+        return graph.dynamics(marked, loop_weight)
+    step, start, target = graph.on_arcs(marked, loop_weight)
+    small = graph.arcs <= 2048 or target.shape[1] > MAX_RENEWAL_RANK
+    return (SmallWalk if small else unitary_dynamics)(step, start, target)

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..conventions import Floats
 from ..schedules import Schedule
-from .dynamics import Dynamics, Endless, falls_silent
+from .dynamics import Dynamics, Endless
 from .endless import Modes, chance, silent_survival
 from .matrices import Amplitudes, Matrix, adjoint, check_stored
 
@@ -59,4 +59,4 @@ class StateVector(Dynamics):
         return self._modes.endless(schedule)
 
     def never_stops(self, schedule: Schedule) -> float:
-        return silent_survival(self, schedule) if falls_silent(schedule) else chance(self._modes.dark)
+        return chance(self._modes.dark) if (silent := silent_survival(self, schedule)) is None else silent

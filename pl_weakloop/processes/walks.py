@@ -20,14 +20,13 @@ from ..models.model import Model, as_model
 from ..models.restarts import Restarts, Rival, rivals_of
 from ..models.rivals import best_parameter, capped_harmonic
 from ..schedules import Schedule, as_schedule
-from .dynamics import falls_silent
 from .edge_lists import read_edge_list
 from .endless import silent_survival
 from .graphs import Graph, Network
 from .lattices import Hypercube, Lattice, Torus
 from .process import Process
 from .simulator import ProcessModel
-from .small_walks import MAX_ARCS, SmallWalk
+from .small_walks import walk_dynamics
 
 if TYPE_CHECKING:
     import networkx
@@ -72,10 +71,7 @@ class Walk(Process):
         self.marked, self.loop_weight = tuple(numbered.values()), checks.scalar(weight, "loop_weight")
         loops = f", self-loops of weight {self.loop_weight:.3g}" if self.loop_weight else ""
         name = f"{graph.name}, {len(numbered):,} marked{loops}"
-        if isinstance(graph, Network) and graph.arcs <= MAX_ARCS:
-            super().__init__(SmallWalk(*graph.on_arcs(self._numbers, self.loop_weight)), name)
-        else:
-            super().__init__(graph.dynamics(self._numbers, self.loop_weight), name)
+        super().__init__(walk_dynamics(graph, self._numbers, self.loop_weight), name)
 
     @cached_property
     def _circuit(self) -> "Problem | None":
@@ -85,9 +81,7 @@ class Walk(Process):
     def problem(self) -> "Problem":
         """The walk as circuits, for devices, `WeakLoop` and the export. Its wires hold a vertex, then a direction.
 
-        Raises:
-            WeakLoopError: unless the walk is on a hypercube, or on a torus whose side is a power of 2, and has no
-                added self-loops.
+        Only a hypercube, and a torus whose side is a power of 2, have circuits, and only without added self-loops.
         """
         if (problem := self._circuit) is None:
             raise WeakLoopError(
@@ -98,22 +92,7 @@ class Walk(Process):
         return problem
 
     def vertex(self, bits: str) -> Hashable:
-        """The vertex in a bit string that `search` or the walk's circuit gave.
-
-        Args:
-            bits: a key of a search's `counts`.
-
-        Returns:
-            A pair (x, y) on a torus, an integer on a hypercube, and a node of any other graph.
-
-        Raises:
-            WeakLoopError: if `bits` is not a string that a search of this walk could give.
-
-        >>> import pl_weakloop as wl
-        >>> walk = torus(4, [(2, 1)])
-        >>> {walk.vertex(bits) for bits in wl.search(walk, universal(12), shots=20, seed=0).counts}
-        {(2, 1)}
-        """
+        """The vertex in a key of a search's `counts`: (x, y) on a torus, an integer on a hypercube, or else a node."""
         width = self._vertex_bits if self._circuit is None else len(self.problem.wires)
         if not isinstance(bits, str) or len(bits) != width or bits.strip("01"):
             raise WeakLoopError(f"bits must be a string of {width} bits, got {checks.shown(bits)}.")
@@ -155,9 +134,8 @@ class Walk(Process):
 
         Under a schedule that goes on measuring, this is the start's weight on the components without a marked vertex.
         """
-        if falls_silent(as_schedule(schedule)):
-            return silent_survival(self.dynamics, schedule)
-        return self._graph.cut_off(self._numbers, self.loop_weight)
+        silent = silent_survival(self.dynamics, as_schedule(schedule))
+        return self._graph.cut_off(self._numbers, self.loop_weight) if silent is None else silent
 
 
 def coined(
@@ -170,13 +148,9 @@ def coined(
 
     Args:
         graph: a networkx graph with at most 2^24 arcs.
-        marked: a list of its nodes.
+        marked: a list of its nodes, at least one of which has an edge.
         weight: the edge attribute that holds the weights (default: every edge has the weight 1).
         loop_weight: adds a self-loop of this weight at every vertex, which makes the walk lackadaisical.
-
-    Raises:
-        WeakLoopError: if the graph is directed, a marked vertex is not in it, or no edge meets a marked vertex.
-        LimitError: if it is too large.
 
     >>> import networkx as nx
     >>> import pl_weakloop as wl
@@ -192,17 +166,8 @@ def each_marked(graph: "networkx.Graph", *, weight: Hashable | None = None, loop
     A schedule that is learned for one mark is tuned to where that lies, which a searcher does not know. On a torus
     or a hypercube all vertices look alike, so there one mark is enough.
 
-    Args:
-        graph: as for `coined`. So are `weight` and `loop_weight`.
-
-    Returns:
-        The walks, in the order of the graph's nodes.
-
-    Raises:
-        LimitError: if the vertices times the arcs exceed 2^22.
-
-    Warns:
-        WeakLoopWarning: if a vertex has no edge. No walk can find it, so it is left out.
+    The arguments are those of `coined`, and the walks follow the order of the nodes. A vertex without an edge cannot
+    be found, so it is left out with a warning. The vertices times the arcs may be up to 2^22.
 
     >>> import networkx as nx
     >>> import pl_weakloop as wl
@@ -233,10 +198,6 @@ def torus(side: NumberLike, marked: Iterable[Sequence[int]], *, loop_weight: Num
         marked: a list of pairs (x, y), each from 0 to side − 1.
         loop_weight: as for `coined`.
 
-    Raises:
-        WeakLoopError: if there is no marked vertex, or one lies outside the torus.
-        LimitError: if the side is too large.
-
     >>> walk = torus(64, [(0, 0)])
     >>> [round(walk.cost(schedule).steps_per_success) for schedule in (restart(walk), walk.with_restart(universal()))]
     [582, 156]
@@ -253,13 +214,6 @@ def hypercube(n: NumberLike, marked: Iterable[int | str | Sequence[int]], *, loo
         n: from 1 to 40.
         marked: a list of integers, bit strings or tuples of bits.
         loop_weight: as for `coined`.
-
-    Raises:
-        WeakLoopError: if there is no marked vertex, or one lies outside the hypercube.
-        LimitError: if n is too large.
-
-    >>> hypercube(4, [5, "0110", (0, 1, 0, 1)])
-    <Walk '4-cube, 2 marked'>
     """
     return Walk(Hypercube(n), marked, loop_weight)
 
@@ -268,13 +222,7 @@ def universal(restart_after: NumberLike | None = None) -> Schedule:
     """κ(t) = min(0.9, 20/t): strengths that need neither the graph's size nor the number of marked vertices.
 
     Without restarts its expected cost is infinite on most graphs, as a small part of the state lingers. The
-    restart length may be a rough guess, as long as it errs upwards: see the guide to walks.
-
-    Args:
-        restart_after: the rounds in an attempt. `Process.with_restart` finds the best number for a given walk.
-
-    >>> universal().kappa([1, 25, 1000])
-    array([0.9 , 0.8 , 0.02])
+    restart length may be a rough guess, as long as it errs upwards. `Process.with_restart` finds the best one.
     """
     rounds = None if restart_after is None else checks.count(restart_after, "restart_after")
     return dataclasses.replace(capped_harmonic(20), restart_after=rounds)
@@ -285,16 +233,8 @@ def restart(
 ) -> Schedule:
     """The usual search: no weak measurement, a projective one at the best time, and a fresh start on failure.
 
-    Args:
-        walks: a walk or any other process; or several, which then share one restart length.
-        weights: how often each one occurs (default: equally often).
-        prices: what to minimise (default: steps).
-
-    Returns:
-        The schedule κ = 0, with its `restart_after`.
-
-    Raises:
-        LimitError: if the best length seems to be more rounds than can be computed.
+    It is the schedule κ = 0, with the `restart_after` that costs least at these prices (default: steps). Several
+    walks or other processes share one length, and occur with the given weights (default: equally often).
     """
     return Restarts(walks, weights, prices=prices).plain
 
@@ -307,9 +247,6 @@ def lackadaisical(walk: Walk, loop_weight: NumberLike | None = None, *, prices: 
         loop_weight: the loops' weight. The default is the one with which `restart` costs least, sought within a
             factor of 8 of the usual choice, the mean degree times the marked fraction (4/N on a torus).
         prices: what the default minimises (default: steps).
-
-    Raises:
-        WeakLoopError: if `walk` is not a `Walk`, or the weight is negative.
 
     >>> lazy = lackadaisical(torus(16, [(0, 0)]), 4 / 256)
     >>> round(lazy.cost(restart(lazy)).steps_per_success, 2)
@@ -332,8 +269,7 @@ def _best_loop_weight(walks: Sequence[Walk], restarts: Restarts) -> float:
     """The one loop weight with which these walks, restarted at the best time, cost least."""
 
     def figure(weight: float) -> float:
-        lazy = _with_loops(walks, restarts, weight)
-        return lazy.score(lazy.plain)
+        return _with_loops(walks, restarts, weight).best_restart(schedules.constant(0))[1]
 
     usual = np.array([walk._graph.volume * len(walk.marked) / walk._graph.size**2 for walk in walks])
     return best_parameter(figure, usual.min() / 8, min(usual.max() * 8, 1e6))

@@ -265,4 +265,4 @@ def test_fit_compare_and_plot_work_on_a_channel(tmp_path):
     assert result.figure == pytest.approx(table["learned"].steps_per_success)
     assert result.figure < 0.97 * min(entry.steps_per_success for entry in table.entries[1:])
     assert "<b>" not in table._repr_html_() + process._repr_html_()
-    assert len(table.plot(tmp_path / "plot.png").axes[1].get_lines()) == 4
+    assert len(table.plot(tmp_path / "plot.png").axes[1].get_lines()) == 5  # ours, three forms, restart

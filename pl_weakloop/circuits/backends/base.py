@@ -86,15 +86,9 @@ class Backend(ABC):
 
     @abstractmethod
     def run(self, program: Program, shots: int, rng: np.random.Generator) -> Attempts:
-        """Make independent passes through a program.
+        """Make `shots` independent passes through a program, with randomness from `rng`, and list them in any order.
 
-        Args:
-            program: what to run. A search that restarts passes the same object again.
-            shots: how many passes.
-            rng: the source of any randomness.
-
-        Returns:
-            One entry for each pass, in any order.
+        A search that restarts passes the same program object again.
         """
 
     @classmethod
