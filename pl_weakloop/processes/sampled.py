@@ -1,8 +1,8 @@
-"""`search` on a walk that has no circuit: its attempts are drawn from their exact distribution."""
+"""`search` on a walk without gates: its attempts are drawn from their exact distribution."""
 
 import numpy as np
 
-from .. import checks
+from .. import checks, limits
 from ..circuits.backends import Attempts, Backend
 from ..circuits.bodies.steps import BodyProblem
 from ..circuits.problems import Problem
@@ -21,11 +21,10 @@ class WalkSampler(Backend):
 
     name = "weakloop.qubit"
     method = "exact simulation of the walk, without gates"
-    simulates = True
     runs_gates = False
 
     def __init__(self, walk: Walk) -> None:
-        self.walk = walk
+        self.walk, self.simulates = walk, walk._vertex_bits <= limits.MAX_QUBITS  # a lattice has no state to limit
         marked = Problem.from_marked(walk._numbers, walk._vertex_bits)
         self.problem = BodyProblem.of(None, [], marked, None, flips_target=True)
         self._weights: dict[bytes, Floats] = {}
@@ -54,5 +53,7 @@ class WalkSampler(Backend):
 
 
 def sampler_for(problem: object) -> WalkSampler | None:
-    """What runs a walk without a circuit; None for anything else."""
-    return WalkSampler(problem) if isinstance(problem, Walk) and problem._circuit is None else None
+    """What runs a walk that has no circuit, or one too wide to simulate; None for anything else."""
+    if isinstance(problem, Walk) and (problem._circuit is None or len(problem._circuit.all_wires) > limits.MAX_QUBITS):
+        return WalkSampler(problem)
+    return None

@@ -94,7 +94,7 @@ class Walk(Process):
     def vertex(self, bits: str) -> Hashable:
         """The vertex in a key of a search's `counts`: (x, y) on a torus, an integer on a hypercube, or else a node."""
         width = self._vertex_bits if self._circuit is None else len(self.problem.wires)
-        if not isinstance(bits, str) or len(bits) != width or bits.strip("01"):
+        if not isinstance(bits, str) or len(bits) not in (width, self._vertex_bits) or bits.strip("01"):
             raise WeakLoopError(f"bits must be a string of {width} bits, got {checks.shown(bits)}.")
         number = int(bits[: self._vertex_bits], 2)
         if isinstance(self._graph, Lattice):

@@ -384,3 +384,12 @@ def test_search_samples_a_walk_on_any_graph(make, graph, marked, loop_weight):
     assert wl.search(walk, shots=5, seed=0).not_found == 0
     with pytest.raises(wl.WeakLoopError, match="no circuit"):
         wl.search(walk, schedule, "default.qubit")
+
+
+@pytest.mark.parametrize("loop_weight", [0, 1e-7])
+def test_search_samples_a_hypercube_that_is_too_large_for_a_state(loop_weight):
+    walk = wl.walks.hypercube(27, [5], loop_weight=loop_weight)
+    schedule = dataclasses.replace(schedules.constant(1e-4), restart_after=12_000)
+    result = wl.search(walk, schedule, shots=500, seed=0)
+    assert [walk.vertex(bits) for bits in result.counts] == [5] and result.not_found == 0
+    assert result.mean_steps == pytest.approx(walk.cost(schedule).steps_per_success, abs=4 * result.standard_error)
