@@ -215,9 +215,8 @@ class CallsPerSuccess(Objective):
             return value
 
         def with_pulse_at(index: int, time: float) -> float:
-            rounds, which, measured = _pulse_attempt(
-                np.where(np.arange(times.size) == index, time, times), shape.rounds
-            )
+            moved = np.where(np.arange(times.size) == index, time, times)
+            rounds, which, measured = _pulse_attempt(moved, shape.rounds)
             timeline = Timeline(rounds, damping.detach().numpy()[which], measured)
             return math.log(self.restarts.mean(self.restarts.totals(timeline))[-1])
 

@@ -6,7 +6,7 @@ from typing import Generic, NamedTuple, Protocol, TypeAlias, cast
 import numpy as np
 
 from ..analysis.cutting import law_blocks, octave_edges
-from ..conventions import Array, Booleans, Floats, Integers, calls_for, damping_of
+from ..conventions import Array, Booleans, Floats, Integers, damping_of
 from ..schedules import Schedule
 
 
@@ -24,11 +24,6 @@ class Totals(NamedTuple, Generic[Array]):
     measurements: Array
     survival: Array
     success: Array
-
-    @property
-    def oracle_calls(self) -> Array:
-        """Its calls to A or A†, if the loop is Grover's."""
-        return calls_for(self.iterations)
 
 
 class Timeline(NamedTuple):

@@ -149,6 +149,15 @@ def test_tuning_on_a_stand_in_is_as_good_as_on_the_loop(noise):
         assert restarts.closed_forms()[kind][1] == pytest.approx(restarts.score(form), rel=5e-3), kind
 
 
+@pytest.mark.parametrize("noise", [Noise.depolarizing(0.01), Noise.global_depolarizing(0.05, readout=0.03)])
+def test_a_fit_scores_few_closed_forms_but_finds_the_best_of_all(noise):
+    loops = [DeviceLoop(Problem.from_marked(marked, 5), noise=noise) for marked in ([1], [1, 5, 9])]
+    objective, every = learn.CallsPerSuccess(loops), Restarts(loops).closed_forms()
+    assert objective.best_closed_form[1] == pytest.approx(min(figure for _, figure in every.values()))
+    assert objective.closed_forms()[:3] == [every[kind][0] for kind in ("exact", "κ*", "κ_b")]
+    assert len(objective.closed_forms()) < len(every) and objective.restarts.max_rounds == 13
+
+
 def test_a_weighted_set_of_problems():
     noise, sets = Noise.depolarizing(0.004, readout=0.01), ([3], [3, 8, 9])
 

@@ -95,7 +95,7 @@ def test_the_density_matrix_matches_a_plain_one(readout):
     loop = DirectLoop(uniform(4), np.array([3, 9]), depolarizing(0.02, 4), ReadoutError(*readout))
     totals, _ = DensityMatrix(loop).follow(ATTEMPT)
     expected = [noisy_attempt(KAPPA[:m], 4, [3, 9], 0.02, readout) for m in range(KAPPA.size + 1)]
-    np.testing.assert_allclose(np.column_stack([totals.oracle_calls, totals.success]), expected, rtol=1e-12)
+    np.testing.assert_allclose(np.column_stack([2 * totals.iterations + 1, totals.success]), expected, rtol=1e-12)
     assert totals.measurements[-1] == pytest.approx(totals.survival[:-1][KAPPA > 0].sum())
 
 
@@ -155,7 +155,7 @@ def test_five_numbers_match_the_density_matrix(solutions, rate):
 def test_global_noise_on_twenty_qubits():
     schedule = schedules.from_strengths([0, 0.0056], [400, 400])
     totals, _ = GlobalNoise(20, np.array([5]), None, 1e-4, ReadoutError()).follow(Timeline.following(schedule, 800))
-    assert (totals.oracle_calls[-1], totals.success[-1]) == pytest.approx((1272.320466, 0.874934066), rel=1e-9)
+    assert (2 * totals.iterations[-1] + 1, totals.success[-1]) == pytest.approx((1272.320466, 0.874934066), rel=1e-9)
 
 
 @pytest.mark.parametrize(("qubits", "rate"), [(30, 1e-5), (60, 1e-9), (60, 0.3), (100, 1e-16)])
