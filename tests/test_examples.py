@@ -1,5 +1,6 @@
 """Everything under examples/, and every example in the README and the docs. Docstrings run as doctests."""
 
+import io
 import re
 import runpy
 import sys
@@ -34,15 +35,18 @@ def test_every_example_is_listed():
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_example(name, tmp_path, monkeypatch, capsys):
+def test_example(name, tmp_path, monkeypatch):
     expected, needs = EXAMPLES[name]
     if needs:
         extra(needs)
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(ROOT / "examples")
     monkeypatch.setattr(sys, "argv", [name])
+    # The tour is a user's first program, and must also run where the output is not UTF-8.
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252" if name == "tour" else "utf-8"))
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
-    assert re.search(expected, capsys.readouterr().out, re.DOTALL)
+    sys.stdout.seek(0)
+    assert re.search(expected, sys.stdout.read(), re.DOTALL)
 
 
 @pytest.mark.parametrize("page", pages(ROOT), ids=lambda page: page.name)

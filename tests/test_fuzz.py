@@ -204,7 +204,7 @@ def test_schedule_files(text):
         assert (schedule.kappa(silent), schedule.kappa(silent + 1)) == (0, kappa)
 
 
-ENCODINGS = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32"])
+ENCODINGS = st.sampled_from(["utf-8", "utf-8-sig", *(f"utf-{n}{end}" for n in (16, 32) for end in ("", "-le", "-be"))])
 
 
 @pytest.mark.filterwarnings("ignore:.*is not UTF-8")

@@ -114,14 +114,20 @@ def _below_size_line(source: str, rows: list[Row], header: bool | None) -> Listi
     if not (edges and all(map(is_count, cells)) and len(cells) > 1 and cells[1:-1] in ([], cells[:1])):
         return None
     size, count = int(cells[0]), int(cells[-1])
+    vertices = {cell for row in edges for cell in row.cells[:2]}
+    fits = all(is_count(v) and int(v) < size + ("0" not in vertices) for v in vertices)
+    is_apart = all(len(row.cells) != len(cells) for row in edges)
+    if not fits and (size, count) == (len(vertices), len(edges)):  # vertices with names, or with gaps in their numbers
+        if not header:
+            warn(f"{source}, line {line}: it is read as the graph's size, but could be an edge. {_SETTLE}.")
+        return Listing(edges)
     if header and not counts_up(cells):
         check_count(source, "edges", count, len(edges))
         return numbered(source, edges, size)
-    vertices = {cell for row in edges for cell in row.cells[:2]}
-    fits = all(is_count(v) and int(v) < size + ("0" not in vertices) for v in vertices)
     if header or not fits or size > count + limits.MAX_ISOLATED_VERTICES:
+        if not header and is_apart and count == len(edges):
+            warn(f"{source}, line {line}: it is read as an edge. If it states the size, its vertex count is wrong.")
         return None
-    is_apart = all(len(row.cells) != len(cells) for row in edges)
     if count != len(edges):
         if is_apart:
             warn(

@@ -13,6 +13,7 @@ from scipy import sparse
 import pl_weakloop as wl
 from pl_weakloop.algorithms.cost_kinds import read_constrained_cost
 from pl_weakloop.formulas import PolynomialCost
+from tests.helpers.reference import extra
 from tests.helpers.tables import outcome
 
 Q = np.array([[-2, -4, 6], [0, 1, 0], [0, 0, -3]])
@@ -87,7 +88,7 @@ def test_a_sparse_qubo_stays_sparse():
 
 
 def test_a_qiskit_operator_is_read_qubit_by_qubit():
-    info = pytest.importorskip("qiskit.quantum_info")
+    info = extra("qiskit.quantum_info")
     operator = info.SparsePauliOp(["IIZ", "ZZI", "-IZI", "III"], [1, 2, 4, 0.5])
     diagonal = operator.to_matrix().diagonal().real.reshape(2, 2, 2).T.ravel()  # Qiskit's first qubit is the last bit
     assert table(operator) == diagonal.tolist() and table((operator, 1.0)) == (diagonal + 1).tolist()
@@ -97,7 +98,7 @@ def test_a_qiskit_operator_is_read_qubit_by_qubit():
 
 @pytest.mark.parametrize("vartype", ["BINARY", "SPIN"])
 def test_a_dimod_model_has_dimods_energies(vartype):
-    dimod = pytest.importorskip("dimod")
+    dimod = extra("dimod")
     quadratic = dimod.BinaryQuadraticModel({"c": 1, "a": -2, "b": 0}, {("a", "c"): 3.5}, 0.25, vartype)
     cubic = dimod.BinaryPolynomial({"abc": 2, "ab": -1, "c": 0.5, (): 1}, vartype)
     samples = (np.array(BITS) if vartype == "BINARY" else 2 * np.array(BITS) - 1, list("abc"))
@@ -107,7 +108,7 @@ def test_a_dimod_model_has_dimods_energies(vartype):
 
 
 def test_a_dimod_model_keeps_its_constraints():
-    dimod = pytest.importorskip("dimod")
+    dimod = extra("dimod")
     text = "Minimize\n -6 a - 5 b - 4 c\nSubject To\n one: a + b <= 1\n two: b + c >= 1\nBinary\n a b c\nEnd"
     assert wl.minimize(dimod.lp.loads(text), seed=0).assignment == {"a": 1, "b": 0, "c": 1}
     assert wl.maximize(dimod.lp.loads(text), seed=0).value == -4

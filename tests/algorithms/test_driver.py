@@ -112,7 +112,7 @@ def test_results_plot_and_escape_their_text(tmp_path, capsys):
 
 
 def test_the_algorithms_work_under_program_capture():
-    pytest.importorskip("jax")
+    extra("jax")
     qp.capture.enable()
     try:
         assert wl.minimize("a - b", device="default.qubit", seed=0).bits == "01"

@@ -96,6 +96,7 @@ def test_the_phase_comes_off_while_the_preparation_is_compiled():
     [
         (3, [0, 1, 2, 3], 0.3, 0.3, "weigh the same"),
         (3, [0, 1, 2, 3, 4], 0.3, 0.3 - np.pi, "still weighs 0.38"),
+        (3, [0, 1, 2, 3, 4], 2.0, 2.0 - np.pi, "still weighs 0.38"),
         (40, [5], 2.0, 2.0, "too large"),
     ],
 )

@@ -203,7 +203,8 @@ HEAVY = qp.RY(np.pi - 0.3, 0) @ qp.H(1)  # wire 0 reads 0 with the chance 0.022
 @pytest.mark.parametrize("phase", [0, np.pi, 0.3, -np.pi / 2])
 def test_it_raises_the_lighter_eigenspace(phase):
     amplify = qp.AmplitudeAmplification(HEAVY, qp.Z(0) @ qp.GlobalPhase(phase), iters=5)
-    assert transformed(HEAVY, amplify, measure=lambda: qp.probs(0), p0=0.02)() == one_at(0, 2)
+    for p0 in (0.02, "1/50"):
+        assert transformed(HEAVY, amplify, measure=lambda: qp.probs(0), p0=p0)() == one_at(0, 2)
 
 
 @pytest.mark.parametrize("oracle", [ABOUT_110 @ qp.RZ(2 * np.pi, 0), np.exp(0.3j) * FLIP], ids=["hidden sign", "phase"])
@@ -444,7 +445,7 @@ def test_shots_that_were_set_on_the_device():
 
 
 def test_a_jax_key_carries_over():
-    jax = pytest.importorskip("jax")
+    jax = extra("jax")
 
     def samples(seed):
         device = qp.device("default.qubit", seed=jax.random.PRNGKey(seed))

@@ -107,7 +107,7 @@ def _simulated_phase(problem: ProblemBase, unsigned: bool) -> float:
     if abs(weight - 0.5) < PHASE_TOLERANCE:
         return _guessed(half, "the two parts of the prepared state weigh the same")
     phase, lighter = half + math.pi * (weight > 0.5), min(weight, 1 - weight)
-    if 0.5 < weight < _CLEAR:
+    if lighter > 1 - _CLEAR:
         return _guessed(phase, f"the target is then the lighter part, but still weighs {lighter:.2g}")
     if 1 - weight < 1e-14:
         return _guessed(phase, "the prepared state then holds no target")

@@ -44,7 +44,7 @@ def loop_for(op: Operator, earlier: Gates, **options: Any) -> tuple[Problem, Gat
         return problem, earlier, prepares
     if op.hyperparameters["fixed_point"]:  # that controls O, and so raises the part whose sign O flips
         return problem_of(oracle), earlier, prepares
-    found = _lighter(_means(problem, earlier, prepares), options["p0"])
+    found = _lighter(_means(problem, earlier, prepares), None if options["p0"] is None else problem.p0)
     if not isinstance(found, str):
         turn, p = found
         phase = math.remainder(written + turn, math.tau)
