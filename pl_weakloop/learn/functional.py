@@ -142,17 +142,6 @@ def device_cost(loop: Loop, kappa: NumbersLike) -> DeviceCost:
         loop: a `pl_weakloop.DeviceLoop`, which holds the problem, the device and the noise; or any other loop
             that `CallsPerSuccess` takes.
         kappa: one strength a round. A projective measurement follows the last round.
-
-    Returns:
-        The expected calls and the success probability of one attempt, as tensors.
-
-    Raises:
-        WeakLoopError: if `kappa` is not a one-dimensional array of numbers in [0, 1].
-
-    >>> from pl_weakloop import DeviceLoop, Problem
-    >>> cost = device_cost(DeviceLoop(Problem.from_marked("10")), [0.0])  # one rotation finds one string in four
-    >>> round(cost.calls_per_success.item(), 6)
-    3.0
     """
 
     def at_the_end(damping: Tensor) -> Tensor:
@@ -164,25 +153,13 @@ def device_cost(loop: Loop, kappa: NumbersLike) -> DeviceCost:
 def process_cost(process: Loop, kappa: NumbersLike, *, prices: Prices | None = None) -> Tensor:
     """Steps for each success, (1 + S_1 + … + S_m)/success, as a differentiable function of the m strengths.
 
-    The gradient is the exact adjoint of the process's dynamics, and costs about two more evaluations.
+    The gradient is the exact adjoint of the process's dynamics, and costs about two more evaluations. An attempt
+    that cannot succeed gets a huge finite figure.
 
     Args:
         process: a `pl_weakloop.Process`, or any other loop that `StepsPerSuccess` takes.
         kappa: one strength for each round of an attempt.
         prices: gives the total price instead. Each round with κ > 0 counts as a measurement.
-
-    Returns:
-        One number. An attempt that cannot succeed gets a huge finite one.
-
-    Raises:
-        WeakLoopError: if `process` is no loop, or a strength lies outside [0, 1].
-        LimitError: if there are more rounds than the process can compute.
-
-    >>> import pl_weakloop as wl
-    >>> kappa = torch.full((51,), 0.5, dtype=torch.float64, requires_grad=True)
-    >>> (steps := process_cost(wl.walks.torus(16, [(0, 0)]), kappa)).backward()
-    >>> round(steps.item(), 2), kappa.grad[0].item() > 0  # the first measurement does more harm than good
-    (23.83, True)
     """
     restarts, strengths = Restarts([process], max_rounds=1, prices=prices), strength_tensor(kappa)
     rounds, measured = np.ones(len(strengths)), as_numpy(strengths) > 0
@@ -193,20 +170,10 @@ def process_cost(process: Loop, kappa: NumbersLike, *, prices: Prices | None = N
     return through_damping(figure, strengths)
 
 
-class ShotEstimate(Protocol):
-    """What `sampled_cost` reads of an estimate from shots."""
-
-    @property
-    def calls_per_success(self) -> float: ...
-
-    @property
-    def angle_gradient(self) -> Floats: ...
-
-
 class SampledLoop(Protocol):
-    """A loop that can be run for shots, such as `pl_weakloop.DeviceLoop`."""
+    """A loop that estimates `calls_per_success` and `angle_gradient` from shots, such as `pl_weakloop.DeviceLoop`."""
 
-    def shot_gradient(self, *, angles: Tensor, shots: int, seed: Seed) -> ShotEstimate: ...
+    def shot_gradient(self, *, angles: Tensor, shots: int, seed: Seed) -> Any: ...
 
 
 def sampled_cost(loop: SampledLoop, angles: Tensor, *, shots: int, seed: Seed = None) -> Tensor:
@@ -218,20 +185,7 @@ def sampled_cost(loop: SampledLoop, angles: Tensor, *, shots: int, seed: Seed = 
             is valid.
         shots: the shots for each circuit.
         seed: a whole number or a numpy generator, to repeat the estimate.
-
-    Returns:
-        The estimate, as a tensor whose backward pass gives the estimated gradient in `angles`.
-
-    Raises:
-        WeakLoopError: if `angles` or `shots` cannot be used.
-
-    >>> from pl_weakloop import DeviceLoop, Problem
-    >>> angles = torch.tensor([0.3], requires_grad=True)
-    >>> calls = sampled_cost(DeviceLoop(Problem.from_marked("10")), angles, shots=200, seed=0)
-    >>> calls.backward()
-    >>> 2.5 < calls.item() < 3.5, angles.grad.shape
-    (True, torch.Size([1]))
     """
     estimate = loop.shot_gradient(angles=angles, shots=shots, seed=seed)
     slope = torch.from_numpy(estimate.angle_gradient)
-    return estimate.calls_per_success + (slope * (angles - angles.detach())).sum()
+    return float(estimate.calls_per_success) + (slope * (angles - angles.detach())).sum()
