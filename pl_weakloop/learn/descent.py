@@ -84,7 +84,7 @@ class Variables:
         with torch.enable_grad():
             result = checked_loss(loss())
             parts = torch.autograd.grad(result, self.tensors, materialize_grads=True)
-        return result.item(), np.concatenate([part.numpy().ravel() for part in parts], dtype=np.float64)
+        return result.item(), np.concatenate([part.detach().numpy().ravel() for part in parts], dtype=np.float64)
 
     def show(self, gradient: Floats) -> None:
         """Put a gradient where a torch optimiser looks for it."""
