@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pl_weakloop.report.tables import save_figure
+from pl_weakloop.display import save_figure
 from pl_weakloop.summary import tabulate
 
 ROOT = Path(__file__).resolve().parents[1]

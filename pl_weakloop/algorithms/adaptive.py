@@ -32,6 +32,13 @@ class AdaptivePlan(Plan):
     The guarantee rests on the closing attempts alone. `schedule` is the last that the belief chose.
     """
 
+    closing_rounds: int = 0
+
+    @property
+    def max_rounds(self) -> int:
+        """The budget of a shot, all attempts together."""
+        return self.rounds + self.closing_rounds
+
     @cached_property
     def guarantees(self) -> tuple[Guarantee, ...]:
         """What the closing attempts were chosen for."""
@@ -116,5 +123,5 @@ def adaptive_search(
     except KeyboardInterrupt:
         if not batches:
             raise
-    plan = AdaptivePlan(schedule, rounds, 1, covered.p0, known.strings, miss)
-    return search_result(driver, batches, plan, rounds + total_rounds(closing), prior, interrupted=done < shots)
+    plan = AdaptivePlan(schedule, rounds, 1, covered.p0, known.strings, miss, closing_rounds=total_rounds(closing))
+    return search_result(driver, batches, plan, plan.max_rounds, prior, interrupted=done < shots)

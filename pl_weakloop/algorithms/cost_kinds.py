@@ -126,7 +126,7 @@ def _read_cost(
     if _is_matrix(cost):
         check_cost_bits(cost.shape[0] if issparse(cost) else len(cost))
         return PolynomialCost.of_qubo(cost, variables)
-    if not (isinstance(cost, Sequence) or (hasattr(cost, "__array__") and hasattr(cost, "__len__"))):
+    if not (hasattr(cost, "__len__") and (hasattr(cost, "__getitem__") or hasattr(cost, "__array__"))):
         raise WeakLoopError(
             "cost must be an array of 2^n values, a function of bits, a QUBO, a diagonal Hamiltonian, a dimod model, "
             f"an expression or a file, got {checks.shown(cost)}."

@@ -53,8 +53,8 @@ def search(
         device: a PennyLane device, a Qiskit backend, the name of either, or a `Backend`.
         shots: how many searches.
         max_rounds: the budget of a shot. The default is the least that meets `miss_probability`; with no lower
-            bound on p, 100,000 rounds, or 600 for a dynamic circuit; with `restart_after`, or for a
-            strategy under noise, 1,000 attempts.
+            bound on p, 100,000 rounds, or 600 for a dynamic circuit; with `restart_after`, 1,000 attempts. A
+            strategy under noise gets as many of 1,000 attempts as fit into max(100,000, 100/√p0) rounds.
         seed: makes a simulation repeat. With `method="one-shot"`, a device instance uses its own generator.
         p0: a lower bound on p (default: the problem's, which is 2^−n for a uniform start).
         miss_probability: the allowed chance that a shot finds nothing although there is a solution.

@@ -11,7 +11,7 @@ from .. import checks, schedules
 from ..conventions import Floats, damping_of, strength_of
 from ..errors import WeakLoopError
 from ..schedules import Schedule, TailLaw
-from ..schedules.fallback import SCALE_FREE
+from ..schedules.fallback import SCALE_FREE, ending_in_fallback
 from .descent import Bounds, Variables
 from .strengths import Layout, Strengths
 
@@ -131,6 +131,8 @@ class Family(nn.Module):
         law = schedules.Constant(strength_of(tail).item()) if isinstance(tail, Tensor) else tail
         schedule = schedules.from_strengths(strength_of(damping), rounds, law)
         layout = None if self._keeps_its_tail else self._trained_for
+        if layout and law is SCALE_FREE:  # `forward` has put the fallback in already
+            return ending_in_fallback(schedule.blocks, schedule)
         return layout.with_fallback(schedule) if layout else schedule
 
 

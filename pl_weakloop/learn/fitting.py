@@ -16,6 +16,7 @@ from ..errors import WeakLoopError, warn
 from ..files import PathLike
 from ..progress import progress_bar
 from ..schedules import Schedule, Strategy, as_schedule, loads
+from ..schedules.fallback import is_learned_with_fallback
 from ..schedules.named import as_strategy
 from . import least
 from .checkpoints import checkpoint_folder
@@ -255,5 +256,7 @@ def _result(group: list[AnyJob], pool: JobPool, start: Schedule | Strategy | Non
         "seed": job.seed,
         "package_version": __version__,
     }
+    if isinstance(schedule, Schedule) and is_learned_with_fallback(schedule):
+        provenance["tail"] = "fallback"
     schedule = dataclasses.replace(schedule, provenance=provenance)
     return FitResult(objective, schedule, figure, start_figure, *closed, tuple(run.history), family, pool.interrupted)

@@ -27,6 +27,7 @@ from .pulses import Pulses
 from .strengths import Layout, PulseTrain, Strengths
 
 _SHORT = 128  # up to this many rounds, training can try the measurements one by one
+_USUAL = {True: ("exact", "κ*", "κ_b"), False: ("constant", "b/t")}  # by whether the loops are Grover's
 
 
 class _AttemptShape(NamedTuple):
@@ -119,7 +120,7 @@ class CallsPerSuccess(Objective):
             per_octave, silent_round = 16, self.prices.per_iteration or 1e-9
             self._steps_each = 30 if horizon <= _SHORT else 64
         else:
-            if math.isinf(min(map(self.score, forms := self.closed_forms()))):
+            if math.isinf(min(map(self.score, forms := self._rivals()))):
                 raise WeakLoopError(
                     "a process never reaches its target in the rounds that were tried, so every schedule's cost is "
                     "infinite. Check its start, step and target, or give max_rounds to wait longer."
@@ -140,18 +141,24 @@ class CallsPerSuccess(Objective):
         return self._steps_each * (3 if not self.restarts.grover else 10 if self._measuring_costs else 4)
 
     def closed_forms(self) -> list[Schedule]:
-        """The usual closed forms, then any that may be better, and last plain restarts; all tuned, with their lengths.
+        """The usual closed forms, each tuned and with its best restart length.
 
-        The usual ones are the exact schedule, κ* and κ_b; or for a process, a constant, min(0.9, b/t) and κ_b.
+        They are the exact schedule, κ*, κ_b and restart Grover; for a process, restarts, a constant and b/t.
         """
-        usual = ("exact", "κ*", "κ_b") if self.restarts.grover else ("constant", "b/t", "κ_b")
-        forms = self.restarts.closed_forms(usual)
-        return [forms[kind][0] for kind in dict.fromkeys([*usual, *forms])]
+        grover = self.restarts.grover
+        *forms, (_, (plain, _)) = self.restarts.closed_forms(kinds := _USUAL[grover]).items()
+        usual = [dict(forms)[kind][0] for kind in kinds]
+        return [*usual, plain] if grover else [plain, *usual]
+
+    def _rivals(self) -> list[Schedule]:
+        """`closed_forms`, and any other form that may be better."""
+        others = self.restarts.closed_forms(_USUAL[self.restarts.grover]).values()
+        return list(dict.fromkeys([*self.closed_forms(), *(form for form, _ in others)]))
 
     @property
     def best_closed_form(self) -> tuple[Schedule, float]:
-        """The best of `closed_forms`, and its score. It is not cached, since a loop may change."""
-        best = min(self.closed_forms(), key=self.validate)
+        """The best closed form, and its score. It is not cached, since a loop may change."""
+        best = min(self._rivals(), key=self.validate)
         return best, self.score(best)
 
     def neutral_start(self) -> Schedule:
@@ -165,7 +172,7 @@ class CallsPerSuccess(Objective):
             return self.restarts.closed_forms()["constant"][0]
         if self._measuring_costs and self.high > 1.5 * self.low:
             return self.completed(schedules.harmonic())
-        forms = self.closed_forms()
+        forms = self._rivals()
         if self._measuring_costs:
             forms = [form for form in forms if not form.is_silent(self.layout.horizon)]
         return min(forms, key=self.validate)
@@ -181,6 +188,9 @@ class CallsPerSuccess(Objective):
     @built_in
     def score(self, schedule: Schedule | Strategy) -> float:
         """The exact calls, or the price, for each verified success of `completed(schedule)`."""
+        return self.restarts.score(schedule)
+
+    def validate(self, schedule: Schedule | Strategy) -> float:
         return self.restarts.score(schedule)
 
     def _log_figure(self, rounds: Floats, damping: Tensor, measured: Booleans) -> Tensor:
@@ -344,3 +354,5 @@ class StepsPerSuccess(CallsPerSuccess):
     ) -> None:
         super().__init__(processes, weights, max_rounds, prices=prices)
         self.processes = self.restarts.loops
+
+    validate = Objective.validate  # it follows a subclass's `score`

@@ -56,11 +56,11 @@ class OverPrior(GridObjective):
         super().__init__(low, high, figure, title, prices, least)
 
     def grid(self, use: Purpose) -> Floats:
-        return self._grids[use][0]
+        return self.p if self.distribution.is_discrete else self._grids[use][0]
 
     def _cases(self, use: Purpose, schedule: Schedule | Strategy | None = None) -> WeightedP:
-        p, weights = self._grids[use]
-        return WeightedP(p, self._scale(p), weights)
+        p, weights = self.grid(use), self.weights if self.distribution.is_discrete else self._grids[use][1]
+        return WeightedP(p, self._scale(p), weights / np.sum(weights))
 
 
 class Prior(OverPrior, Average):

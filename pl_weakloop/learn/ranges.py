@@ -15,6 +15,7 @@ from ..analysis.grids import Purpose, covering, log_uniform
 from ..conventions import Floats, NumberLike
 from ..models.weighted import WeightedP, with_resonances
 from ..schedules import Schedule, Strategy
+from ..schedules.named import as_strategy
 from .adjoint import Linearised, bridged
 from .descent import PATIENT, Patience
 from .functional import advance
@@ -192,8 +193,8 @@ class Budget(LowerBound):
         return np.ones_like(p)
 
     def _costs(self, schedule: Schedule | Strategy, p: Floats, rtol: float) -> Floats:
-        if isinstance(schedule, Strategy):  # it may spend the budget's calls on several attempts
-            return miss_within(schedule, p, 2 * self.rounds + 1, closing=True).clip(LEAST_MISS)
+        if isinstance(schedule, Strategy) or schedule.restart_after is not None:  # several attempts share the calls
+            return miss_within(as_strategy(schedule), p, 2 * self.rounds + 1, closing=True).clip(LEAST_MISS)
         return np.asarray(failure_probability(schedule, p, self.rounds)).clip(LEAST_MISS)
 
     def _trainable(self, p: Floats) -> Loss:

@@ -20,7 +20,7 @@ class LoopModel(Protocol):
     """A Grover loop that can be evaluated for any strengths, such as `pl_weakloop.DeviceLoop`.
 
     `learn.CallsPerSuccess`, `learn.device_cost` and `report.compare_under_noise` take any object with these three
-    members. If it also has a `simulator` that is not None (see `models.attempt.Simulator`), they use that.
+    members.
 
     >>> import torch
     >>> from pl_weakloop import learn

@@ -267,6 +267,12 @@ class Process(Summarised):
         counts, lengths = Restarts(self).counts(schedule), [rounds for _, rounds in schedule.attempts]
         steps, never = counts.calls, float(math.isinf(counts.calls))
         error = 0.0 if never else 1e-16 * (max(filter(None, lengths), default=0) + 4) ** 2 * steps
+        if None in lengths:  # the first attempt with no length is the last one that is made
+            first = lengths.index(None)
+            earlier = (self._curves(each, rounds) for each, rounds in schedule.attempts[:first] if rounds is not None)
+            reached = math.prod(1 - float(curves.success[-1]) for curves in earlier)
+            last = self.dynamics.endless(schedule.attempts[first][0])
+            never, error = reached * last.never_stops, 0.0 if math.isinf(steps) else error + reached * last.error
         total, success = total_price(prices, *counts), 1 / counts.attempts
         return ProcessCost(steps, counts.measurements, total, success, never, lengths[0], error, prices)
 

@@ -139,6 +139,8 @@ class Range:
         points = self.weighted_p(Purpose.TRAINING)
         return points.figure(totals_on_grid(method, points.p, self.prices, 1e-3))
 
+    validate = score
+
     def tuned_rivals(self) -> dict[str, Schedule]:
         return rivals.closed_forms(self.score, self.low, self.high, prices=self.prices)
 

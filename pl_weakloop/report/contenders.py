@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from numbers import Real
+from typing import Any, NamedTuple, Protocol, TypeAlias, cast
 
 import numpy as np
 
@@ -105,8 +106,8 @@ def _knowledge(method: Schedule | Strategy) -> str:
 
 def _closed_forms(objective: Any, prices: Prices, knows: str) -> Iterator[Contender]:
     low, high = getattr(objective, "low", None), getattr(objective, "high", None)
-    if not (isinstance(low, float) and isinstance(high, float) and 0 < low <= high <= 1):
-        low = high = None
+    is_range = isinstance(low, Real) and isinstance(high, Real) and 0 < float(low) <= float(high) <= 1
+    low, high = (float(cast(Real, low)), float(cast(Real, high))) if is_range else (None, None)
     # A continuous prior has no lower bound: its `low` is only where its grid ends.
     bound = low if getattr(getattr(objective, "distribution", None), "is_discrete", True) else None
     if bound:

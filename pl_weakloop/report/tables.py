@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..conventions import Floats
-from ..display import Plottable, legend, save_figure
+from ..display import Plottable, legend
 from ..files import PathLike, write_atomically
 from ..models.restart_lengths import needs_probe
 from ..schedules import Schedule, Strategy
@@ -21,8 +21,6 @@ from ..summary import Summary, printable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-__all__ = ["JsonRow", "PlotStyle", "Row", "Table", "save_figure"]
 
 JsonRow: TypeAlias = dict[str, str | float | None]
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from itertools import takewhile
 
 import numpy as np
@@ -34,9 +35,14 @@ def first_blocks(schedule: Schedule, rounds: int) -> list[tuple[int, float]]:
     return merged([*blocks, *zip(lengths, schedule.tail.kappa(np.array(middles)).tolist(), strict=True)])
 
 
+def ending_in_fallback(blocks: Sequence[tuple[int, float]], original: Schedule) -> Schedule:
+    """The blocks and then the law. The provenance records that the law is a fallback, which may give way."""
+    return Schedule(blocks, SCALE_FREE, provenance={**original.provenance, "tail": "fallback"})
+
+
 def closed(schedule: Schedule, rounds: int) -> Schedule:
     """The first rounds of a schedule, then a projective measurement, and then the scale-free law."""
-    return Schedule([*first_blocks(schedule, rounds), (1, 1.0)], SCALE_FREE, provenance=schedule.provenance)
+    return ending_in_fallback([*first_blocks(schedule, rounds), (1, 1.0)], schedule)
 
 
 def with_fallback(schedule: Schedule, after: int, pulsed: bool = False) -> Schedule:
@@ -53,7 +59,7 @@ def with_fallback(schedule: Schedule, after: int, pulsed: bool = False) -> Sched
             if time > done:
                 blocks += [(time - done - 1, 0.0)] * (time > done + 1) + [(1, _PULSE)]
                 done = time
-    return Schedule(blocks, SCALE_FREE, provenance=schedule.provenance)
+    return ending_in_fallback(blocks, schedule)
 
 
 def without_fallback(schedule: Schedule) -> Schedule:
@@ -75,7 +81,7 @@ def without_fallback(schedule: Schedule) -> Schedule:
 
 def is_learned_with_fallback(schedule: Schedule) -> bool:
     """Whether `fit` put the law at the end. A user's own schedule that ends in it must be left as it is."""
-    return schedule.tail == SCALE_FREE and "family" in schedule.provenance
+    return schedule.tail == SCALE_FREE and schedule.provenance.get("tail") == "fallback"
 
 
 def settled_for(schedule: Schedule, p0: float) -> Schedule:

@@ -1,6 +1,7 @@
 """Each kind of cost and constraint that `minimize` takes, and the lookalikes that it does not."""
 
 import array
+import ctypes
 import itertools
 import tracemalloc
 
@@ -149,3 +150,7 @@ def test_an_empty_list_constrains_nothing():
 def test_a_constraint_that_is_probably_mistyped_is_pointed_out(constraint, options, said):
     message = outcome(wl.maximize, "x + y", constraint=constraint, seed=0, **options)[1]
     assert said in message and bool(said) == bool(message)
+
+
+def test_any_array_like_with_a_length_and_items():
+    assert table((ctypes.c_double * 4)(3, 1, 4, 2)) == [3, 1, 4, 2]

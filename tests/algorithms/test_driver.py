@@ -202,3 +202,8 @@ def test_an_attempt_that_max_calls_cuts_short_does_not_count_as_made():
     attempts = iter([(wl.inference.Attempt(schedules.constant(0), 4), 1), "the end, at which a search gives up"])
     driver.run(attempts, 1, until_any=True)
     assert driver.oracle_calls == 7 and list(attempts) == ["the end, at which a search gives up"]
+
+
+def test_an_adaptive_plan_states_the_whole_budget():
+    result = wl.search(wl.Problem.from_marked([], 10), adaptive=True, seed=0)
+    assert result.plan.max_rounds == result.max_rounds > result.plan.rounds

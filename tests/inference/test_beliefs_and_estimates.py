@@ -1,4 +1,4 @@
-"""Beliefs, the likelihood, estimates and the rule for giving up, against plain loops."""
+"""Beliefs, the likelihood and estimates, against plain loops."""
 
 import math
 

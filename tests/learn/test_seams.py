@@ -149,3 +149,36 @@ def test_work_that_cannot_reach_another_process_is_refused():
 def test_a_loss_that_is_never_finite_says_so():
     with pytest.warns(wl.WeakLoopWarning, match="nothing was learned"):
         learn.fit(lambda kappa: (-kappa).sqrt().sum(), rounds=3)
+
+
+def test_a_prior_follows_the_grid_and_the_weights_of_a_subclass():
+    class Elsewhere(learn.KnownP):
+        def grid(self, use):
+            return np.array([0.5])
+
+    prior = learn.Prior([0.5, 1])
+    prior.weights = np.array([3.0, 0.0])
+    assert prior.score(schedules.constant(1)) == pytest.approx(2)
+    assert Elsewhere(0.1).score(schedules.constant(1)) == pytest.approx(2**0.5)
+
+
+def test_a_score_may_be_built_on_validate():
+    class Offset(learn.CallsPerSuccess):
+        def score(self, schedule):
+            return self.validate(schedule) + 1
+
+    schedule = wl.Schedule((), schedules.Constant(0), restart_after=1)
+    assert Offset(0.25).score(schedule) == pytest.approx(4)  # one rotation is sure at p = 1/4
+
+
+def test_a_budget_is_shared_by_a_schedules_restarts():
+    schedule, budget = wl.Schedule((), schedules.Constant(0), restart_after=2), learn.Budget(0.05, 20)
+    assert budget.score(schedule) == budget.score(wl.Strategy([(schedules.constant(0), 2)])) < 0.7
+
+
+def test_a_tail_that_the_user_chose_is_searched_as_it_is():
+    tail, problem = schedules.Harmonic(5.2), wl.Problem.from_marked("10110")
+    own, default = (learn.fit(learn.Mean(0.02, 0.1), learn.FreeForm(tail=t), steps=5).schedule for t in (tail, None))
+    assert own.tail == default.tail == tail
+    assert wl.search(problem, own, seed=0).plan.schedule == own
+    assert wl.search(problem, default, seed=0).plan.schedule.tail != tail

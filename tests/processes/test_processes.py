@@ -265,4 +265,19 @@ def test_fit_compare_and_plot_work_on_a_channel(tmp_path):
     assert result.figure == pytest.approx(table["learned"].steps_per_success)
     assert result.figure < 0.97 * min(entry.steps_per_success for entry in table.entries[1:])
     assert "<b>" not in table._repr_html_() + process._repr_html_()
-    assert len(table.plot(tmp_path / "plot.png").axes[1].get_lines()) == 5  # ours, three forms, restart
+    assert len(table.plot(tmp_path / "plot.png").axes[1].get_lines()) == 6  # ours and five rivals
+
+
+def test_a_strategy_never_stops_as_often_as_it_reaches_its_endless_attempt():
+    swap, weak = wl.Process.from_unitary([[0, 1, 0], [1, 0, 0], [0, 0, 1]], [0.8, 0, 0.6], [1]), schedules.constant(0.1)
+    assert swap.cost(wl.Strategy([(weak, None)])).never_stops == pytest.approx(0.36)
+    assert swap.cost(wl.Strategy([(schedules.constant(0), 1), (weak, None)])).never_stops == pytest.approx(0.36**2)
+
+
+def test_the_closed_forms_keep_their_released_order():
+    restart, constant, falling = learn.StepsPerSuccess(wl.walks.torus(4, [(0, 0)])).closed_forms()
+    assert (
+        restart.kappa(1) == 0 and constant.kappa(1) == constant.kappa(500) > 0 and falling.kappa(500) < falling.kappa(1)
+    )
+    *_, grover = forms = learn.CallsPerSuccess(0.05).closed_forms()
+    assert len(forms) == 4 and grover.name == "restart Grover"

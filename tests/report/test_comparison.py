@@ -203,3 +203,22 @@ def test_a_subclass_with_its_own_score_is_not_taken_for_its_parent():
 def test_refusals(call, message):
     with pytest.raises(wl.WeakLoopError, match=message):
         call()
+
+
+def test_a_range_follows_prices_with_a_total_of_their_own():
+    class Doubled(wl.Prices):
+        def total(self, calls, queries, measurements):
+            return 2 * calls
+
+    plain, doubled = (wl.compare({"mine": schedules.mizel()}, 0.05, 0.1, prices=p) for p in (None, Doubled()))
+    assert doubled["mine"].mean == pytest.approx(2 * plain["mine"].mean)
+
+
+def test_whole_numbers_bound_a_users_objective():
+    class Mine(learn.Objective):
+        layout, low, high = learn.Layout(8, finite=True), 0.05, 1
+
+        def loss(self, strengths):
+            return learn.truncated_cost(strengths.kappa(8), 0.05)
+
+    assert "κ* (p0 = 0.05)" in str(wl.compare([], Mine()))
