@@ -210,7 +210,7 @@ def test_a_circuit_too_large_to_score_is_still_exported():
         (lambda: wl.search(wl.Process.from_unitary(np.eye(2), 0, [1])), "has no circuit"),
         (lambda: wl.search(walks.torus(6, [(0, 0)]), device="default.qubit"), "power of 2"),
         (lambda: wl.search(walks.coined(nx.path_graph(4), [0]), noise=wl.Noise(readout=0.1)), "has no circuit"),
-        (lambda: walks.torus(4, [(0, 0)]).vertex("0000"), "6 bits"),
+        (lambda: walks.torus(4, [(0, 0)]).vertex("00000"), "6 bits"),
     ],
 )
 def test_what_cannot_run_is_refused(use, message):

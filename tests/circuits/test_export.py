@@ -146,8 +146,8 @@ def test_a_sign_flip_with_no_controls(bit):
 def test_the_while_form_keeps_a_learned_schedules_last_constant():
     own = wl.Schedule([(3, 0.0), (40, 0.3)], schedules.Harmonic(5.2))
     with pytest.raises(wl.WeakLoopError, match="ends in a constant"):
-        wl.to_qasm3(CASES["marked"][0], own, form="while")
-    learned = own.noting(family="Blocks")
+        wl.to_qasm3(CASES["marked"][0], own.noting(family="FreeForm"), form="while")
+    learned = own.noting(tail="fallback")
     constant = wl.Schedule([(3, 0.0)], schedules.Constant(0.3))
     texts = (wl.to_qasm3(CASES["marked"][0], one.noting(name="mine"), form="while") for one in (learned, constant))
     assert len(set(texts)) == 1

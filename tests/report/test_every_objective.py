@@ -82,6 +82,11 @@ def test_a_table_saves_and_draws_itself(name, tmp_path):
 def test_closed_forms_are_tuned(name):
     """Each is better than at its usual parameter, and no worse than at its neighbours."""
     objective = crossed(name)[0]
-    (tuned,) = [form for form in objective.closed_forms() if form.name.startswith("harmonic")]
+    rivals = (
+        [form for form, _ in objective.restarts.closed_forms().values()]
+        if "Steps" in name
+        else objective.closed_forms()
+    )
+    (tuned,) = [form for form in rivals if form.name.startswith("harmonic")]
     figures = [objective.score(schedules.harmonic(b)) for b in (5.2, 0.9 * tuned.tail.b, 1.1 * tuned.tail.b)]
     assert objective.score(tuned) < figures[0] and objective.score(tuned) <= 1.0001 * min(figures)

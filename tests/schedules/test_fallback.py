@@ -33,8 +33,8 @@ def test_a_long_smooth_law_becomes_few_blocks():
 
 @pytest.mark.parametrize("pulsed", [False, True])
 def test_settling_for_a_bound_shortens_the_budget_and_hardly_changes_the_cost(pulsed):
-    mine = with_fallback(Schedule([(3, 0.0)], schedules.Constant(0.4)), 120, pulsed)
-    learned, p = mine.with_provenance(family="FreeForm"), np.geomspace(1e-6, 0.01, 50)
+    learned = with_fallback(Schedule([(3, 0.0)], schedules.Constant(0.4)), 120, pulsed)
+    mine, p = Schedule(learned.blocks, learned.tail), np.geomspace(1e-6, 0.01, 50)
     settled = settled_for(learned, 1e-6)
     assert settled_for(mine, 1e-6) is mine and certified_rounds(settled, 1e-6) < 12_000
     assert expected_cost(settled, p).oracle_calls == pytest.approx(expected_cost(learned, p).oracle_calls, rel=0.01)
