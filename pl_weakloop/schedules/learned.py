@@ -137,8 +137,8 @@ def suited_to(p0: float, strings: int | None) -> list[Schedule]:
 def default(p0: NumberLike, *, uniform: bool = False) -> Schedule:
     """The learned schedule that a search for p ≥ p₀ gets if it names none.
 
-    It measures in few rounds. To miss with at most 1e-6 it needs a budget of about 8/√p₀ calls, or 6.8/√p₀ for a
-    uniform start, where `universal(p0)` needs 10.7/√p₀. `analysis.certified_rounds` proves a budget. Nothing
+    It measures in few rounds. To miss with at most 1e-6 it needs a budget of about 8/√p₀ calls, or at most 7/√p₀
+    for a uniform start, where `universal(p0)` needs 10.7/√p₀. `analysis.certified_rounds` proves a budget. Nothing
     is trained at the call. It ends in the constant κ*(p₀), so it stops at a smaller p too, after about 0.7·√p₀/p calls.
 
     Args:
