@@ -18,6 +18,7 @@ from ..gates import unqueued
 from ..problems import Problem
 from ..templates import Program
 from .base import NOTHING, Attempts, Backend, Request
+from .fakes import narrowed
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -84,6 +85,7 @@ class QiskitBackend(Backend):
         self.layout, self.optimization_level = layout, checks.count(optimization_level, "optimization_level", 0, 3)
         self.name, self.jobs, self.shots_run = self.backend.name, 0, 0
         self._transpiled: tuple[Pieces, int, Transpiled] | None = None
+        self._runner, self._noisy_qubits = self.backend, set[int]()
         self._pools: weakref.WeakKeyDictionary[Program, _ShotPool] = weakref.WeakKeyDictionary()
 
     @property
@@ -146,6 +148,9 @@ class QiskitBackend(Backend):
             self._transpiled = *key, Transpiled(*key, self.backend, self.layout, self.optimization_level)
         blocks = self._transpiled[2]
         check_width(self, len(blocks.active))
+        if not self._noisy_qubits.issuperset(blocks.active):
+            self._noisy_qubits.update(blocks.active)
+            self._runner = narrowed(self.backend, self._noisy_qubits)
         return joined(program, blocks, self.backend)
 
     def _sampler(self, rng: np.random.Generator) -> "BaseSamplerV2":
@@ -154,7 +159,7 @@ class QiskitBackend(Backend):
         if providers.is_a(self.backend, "qiskit_ibm_runtime", "IBMBackend"):
             return providers.import_extra("qiskit_ibm_runtime").SamplerV2(mode=self.backend)
         options = {"seed_simulator": int(rng.integers(2**31))}
-        return providers.import_extra("qiskit.primitives").BackendSamplerV2(backend=self.backend, options=options)
+        return providers.import_extra("qiskit.primitives").BackendSamplerV2(backend=self._runner, options=options)
 
     def _job(self, program: Program, circuit: "QuantumCircuit", shots: int, rng: np.random.Generator) -> Integers:
         """Rows of (stop, string), shuffled, as nothing promises that a Sampler keeps its shots in the order run."""
