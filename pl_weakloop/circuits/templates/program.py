@@ -34,6 +34,8 @@ class Program:
             decides instead, it does not.
         prepares: whether the program begins with A.
         probe: the probe's label (default: "probe", changed if the problem uses that).
+        exact: whether to measure with Clifford+T gates at the strengths 1/2, 3/4 and 1, which those give exactly.
+            `gates` and `Turn.spelled` then give them in place of RY.
     """
 
     problem: ProblemBase
@@ -42,11 +44,14 @@ class Program:
     closes: bool = True
     prepares: bool = True
     probe: Wire | None = None
+    exact: bool = False
 
     @cached_property
     def round(self) -> Round:
         """The order of a round, and the gates of its pieces."""
-        return round_for(self.problem, self.problem.spare_wire("probe") if self.probe is None else self.probe)
+        one = round_for(self.problem, self.problem.spare_wire("probe") if self.probe is None else self.probe)
+        one.exact = self.exact
+        return one
 
     @property
     def wires(self) -> tuple[Wire, ...]:

@@ -2,6 +2,10 @@
 
 The probe turns by RY(β), feels the target, and turns back by RY(−β). It is then read, and never reset: once it has
 read 1, every later instruction is skipped, so it goes on reading 1.
+
+Any one-qubit gate V and its inverse can take the place of the turns: V, a controlled O and V† multiply the target by
+the real number ⟨0|V†ZV|0⟩ when the probe reads 0. For V = H, HTH and HTHTH that is 0, 1/√2 and 1/2, so Clifford+T
+gates give the strengths 1, 1/2 and 3/4 exactly.
 """
 
 import math
@@ -62,6 +66,35 @@ class Turn(NamedTuple):
 
     angle: TensorLike
 
+    @property
+    def spelled(self) -> tuple[tuple[str, tuple[float, ...]], ...]:
+        """The probe's gates in order, each as its name in OpenQASM's stdgates.inc and its angles."""
+        return (("ry", (float(self.angle),)),)
+
+
+_CLIFFORD_T = {"h": qp.H, "x": qp.X, "z": qp.Z, "s": qp.S, "t": qp.T, "sdg": qp.adjoint(qp.S), "tdg": qp.adjoint(qp.T)}
+_INVERSES = {"s": "sdg", "sdg": "s", "t": "tdg"}
+_EXACT = {math.pi / 2: 1.0, math.pi / 4: 0.5, math.pi / 3: 0.75}  # κ for each φ
+_SAME_ANGLE = 1e-14
+
+
+class ExactTurn(Turn):
+    """A turn in Clifford+T gates. A round measures alike if both its turns use these, or both use RY(`angle`)."""
+
+    names: tuple[str, ...]
+
+    @classmethod
+    def around_contact(cls, angle: float, word: str) -> list["Piece | Turn"]:
+        """The gates that `word` names, the contact, and their inverse."""
+        out, back = cls(angle), cls(-angle)
+        out.names = tuple(word.split())
+        back.names = tuple(_INVERSES.get(name, name) for name in reversed(out.names))
+        return [out, Piece.CONTACT, back]
+
+    @property
+    def spelled(self) -> tuple[tuple[str, tuple[float, ...]], ...]:
+        return tuple((name, ()) for name in self.names)
+
 
 class Read(NamedTuple):
     """An instruction of a `Program`: measure the probe. On 1, the loop has succeeded and stops in this `round`."""
@@ -77,6 +110,8 @@ class Round(ABC):
 
     rotates_plane: ClassVar[bool] = True
     """Whether a round's unitary part is the Grover rotation."""
+    exact = False
+    """Whether the strengths that Clifford+T gates give exactly are measured with those."""
 
     @unqueued
     def __init__(self, problem: ProblemBase, probe: Wire) -> None:
@@ -100,9 +135,20 @@ class Round(ABC):
         """What precedes a reading. With `out` = `back` = φ, reading 0 applies M₀ and reading 1 applies M₁."""
         return [Turn(out), Piece.CONTACT, Turn(-back)]
 
+    def _exact_coupling(self, beta: float, kappa: float) -> list[Piece | Turn]:
+        """What acts as `coupling(beta, beta)` does, in Clifford+T gates."""
+        word = {1: "h", 0.5: "h t h", 0.75: "h t h t h"}[kappa]
+        return ExactTurn.around_contact(beta, word + " x" * (beta > math.pi / 2))
+
+    def _before_reading(self, out: TensorLike, back: TensorLike) -> list[Piece | Turn]:
+        for phi, kappa in _EXACT.items() if self.exact and out == back else ():
+            if abs(out - self.turn(phi)) < _SAME_ANGLE:
+                return self._exact_coupling(out, kappa)
+        return self.coupling(out, back)
+
     def measured(self, t: int, out: TensorLike, back: TensorLike) -> list[Instruction]:
         """Round t. Both turns are β, unless a gradient rule has shifted one."""
-        return [*self.coupling(out, back), Read(t), Piece.ADVANCE]
+        return [*self._before_reading(out, back), Read(t), Piece.ADVANCE]
 
     def silent(self) -> list[Instruction]:
         """A round with κ = 0."""
@@ -110,7 +156,7 @@ class Round(ABC):
 
     def closing(self, t: int) -> list[Instruction]:
         """The projective measurement that takes the place of round t when the budget has ended."""
-        return [*self.coupling(math.pi / 2, math.pi / 2), Read(t)]
+        return [*self._before_reading(math.pi / 2, math.pi / 2), Read(t)]
 
     @unqueued
     def operator(self, instruction: Piece | Turn) -> Operator:
@@ -119,6 +165,8 @@ class Round(ABC):
 
     def gates(self, instruction: Piece | Turn) -> Gates:
         """The instruction as small gates and `MultiControlledX`."""
+        if isinstance(instruction, ExactTurn):
+            return [unqueued(_CLIFFORD_T[name])(wires=[self.probe]) for name in instruction.names]
         if isinstance(instruction, Turn):
             return [self.operator(instruction)]
         if instruction not in self._small_gates:
@@ -135,6 +183,11 @@ class MarkerRound(Round):
 
     def coupling(self, out: TensorLike, back: TensorLike) -> list[Piece | Turn]:
         return [*super().coupling(out, back), Piece.CONTACT]
+
+    def _exact_coupling(self, beta: float, kappa: float) -> list[Piece | Turn]:
+        if kappa == 0.75:  # no Clifford+T gate gives it with two contacts; one multiplies the target by ⟨0|V†XV|0⟩
+            return ExactTurn.around_contact(math.pi / 2 - beta, "h t h t")
+        return [*ExactTurn.around_contact(beta, "z h" if kappa == 1 else "sdg h t h s"), Piece.CONTACT]
 
 
 class OracleRound(Round):
