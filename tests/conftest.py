@@ -1,5 +1,7 @@
 import os
 import re
+import sys
+import types
 from importlib.util import find_spec
 
 import pytest
@@ -14,6 +16,17 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+class QiskitRuntimeService:
+    def __init__(self, *args, **options):
+        pytest.fail("a test asked for IBM's service. Give it a stand-in, as tests/circuits/test_providers.py does.")
+
+
+# This takes the place of the module that defines IBM's service, so no test or example can reach a saved account.
+_service = types.ModuleType("qiskit_ibm_runtime.qiskit_runtime_service")
+_service.QiskitRuntimeService = QiskitRuntimeService
+assert sys.modules.setdefault(_service.__name__, _service) is _service, "Qiskit Runtime was imported before this file"
 
 # An optional package, and how to tell that a docstring's example needs it.
 EXTRAS = {"catalyst": r"CompiledLoop\(", "qiskit_aer": r"qiskit|aer|fake_", "jax": r"import jax"}

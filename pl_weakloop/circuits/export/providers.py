@@ -1,4 +1,4 @@
-"""Tell Qiskit's backends apart, and open simulated ones by name. Only `import_extra` and `by_name` import Qiskit."""
+"""Tell Qiskit's backends apart, and open them by name. Qiskit is imported only through `import_extra`."""
 
 import sys
 from importlib import import_module
@@ -61,8 +61,37 @@ def is_exact(backend: "BackendV2") -> bool:
     return options.get("method") in ("automatic", "statevector", "density_matrix")
 
 
+def names_real_machine(name: str) -> bool:
+    """Whether `by_name` would look this name up in the user's IBM account."""
+    return name.startswith("ibm_")
+
+
+def _from_account(name: str) -> "BackendV2":
+    """A backend of the default account that the user has saved with Qiskit Runtime."""
+    runtime, errors = import_extra("qiskit_ibm_runtime"), import_extra("qiskit.exceptions")
+    try:
+        service = runtime.QiskitRuntimeService()
+        try:
+            return service.backend(name)
+        except import_extra("qiskit.providers.exceptions").QiskitBackendNotFoundError:
+            names = ", ".join(sorted(backend.name for backend in service.backends())) or "none"
+    except import_extra("qiskit_ibm_runtime.accounts").AccountNotFoundError as error:
+        raise WeakLoopError(
+            f"{checks.shown(name)} names a real IBM machine, and no IBM account is saved. Save one with "
+            "qiskit_ibm_runtime.QiskitRuntimeService.save_account(token=…, instance=…), or simulate a machine with a "
+            'name such as "fake_torino".'
+        ) from error
+    except (errors.QiskitError, OSError, ValueError) as error:
+        raise WeakLoopError(
+            f"cannot open {checks.shown(name)} with the saved IBM account. Check it and the connection: {error}"
+        ) from error
+    raise WeakLoopError(f"the saved IBM account has no backend called {checks.shown(name)}. It has: {names}.")
+
+
 def by_name(name: str) -> "BackendV2 | None":
-    """Aer for "aer", or the fake IBM backend with a name such as "fake_torino". None for any other kind of name."""
+    """Aer for "aer", a fake IBM backend such as "fake_torino", or a real one such as "ibm_torino". Otherwise None."""
+    if names_real_machine(name):
+        return _from_account(name)
     if name in ("aer", "aer_simulator"):
         return import_extra("qiskit_aer").AerSimulator()
     if not name.startswith("fake_"):
@@ -78,7 +107,8 @@ def as_backend(backend: object) -> "BackendV2":
     opened = by_name(backend) if isinstance(backend, str) else backend
     if not is_backend(opened):
         raise WeakLoopError(
-            f'backend must be a Qiskit backend, "aer", or a name such as "fake_torino", got {checks.shown(backend)}.'
+            'backend must be a Qiskit backend, "aer", or a name such as "fake_torino" or "ibm_torino", '
+            f"got {checks.shown(backend)}."
         )
     return opened
 
