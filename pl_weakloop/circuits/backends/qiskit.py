@@ -94,6 +94,11 @@ class QiskitBackend(Backend):
         return self.sampler is not None or not providers.is_exact(self.backend)
 
     @property
+    def has_feedback(self) -> bool:
+        """Whether the backend can branch on a mid-circuit measurement."""
+        return "if_else" in self.backend.target
+
+    @property
     def method(self) -> str:  # type: ignore[override]
         """How the loop runs, and whether that is a simulation."""
         if not providers.is_simulator(self.backend):
@@ -139,14 +144,18 @@ class QiskitBackend(Backend):
         taken, pool.spare = pool.spare[:shots], pool.spare[shots:]
         return Attempts(taken[:, 0], taken[:, 1])
 
+    def transpiled(self, program: Program) -> Transpiled:
+        """The pieces of a program in the backend's own gates, as they would be sent. Nothing is sent."""
+        key = standard_pieces(program), len(program.wires)
+        if self._transpiled is None or self._transpiled[:2] != key:
+            self._transpiled = *key, Transpiled(*key, self.backend, self.layout, self.optimization_level)
+        return self._transpiled[2]
+
     def _circuit(self, program: Program) -> "QuantumCircuit":
         checks.count(program.rounds, "max_rounds, for a circuit,", 0, limits.MAX_CIRCUIT_ROUNDS)
         program.problem.check_size(62, "read back", work=False)
         check_width(self, len(program.wires))
-        key = standard_pieces(program), len(program.wires)
-        if self._transpiled is None or self._transpiled[:2] != key:
-            self._transpiled = *key, Transpiled(*key, self.backend, self.layout, self.optimization_level)
-        blocks = self._transpiled[2]
+        blocks = self.transpiled(program)
         check_width(self, len(blocks.active))
         if not self._noisy_qubits.issuperset(blocks.active):
             self._noisy_qubits.update(blocks.active)
