@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 from .. import limits
 from ..circuits.backends import Backend
+from ..circuits.backends.choosing import KINDS
 from ..circuits.problems import OracleReport, Problem, check_oracle
+from ..circuits.templates import Program
 from ..circuits.templates.rounds import round_for
 from ..errors import WeakLoopError, warn
+from ..planning.attempts import Attempt
 
 _CHEAP_TO_CHECK = 16  # qubits at which simulating the oracle costs less than one job on a device
 
@@ -33,6 +36,17 @@ def runnable(problem: Problem, backend: Backend) -> Problem:
     return problem.detached() if backend.simulates else problem.detached().reversible()
 
 
+def program_for(problem: Problem, backend: Backend, attempt: Attempt) -> Program:
+    """The attempt as it runs. It closes with a measurement through O, unless a classical check decides instead.
+
+    So it does under noise, where that measurement would only add error, and after plain Grover rotations, which then
+    need no probe. A backend of the user's own may know a success only by the probe, unless it has no feedback.
+    """
+    is_static = attempt.schedule.is_silent(attempt.rounds) and (isinstance(backend, KINDS) or not backend.has_feedback)
+    is_checked = backend.simulates_noise or (problem.target.defined_by_check and (backend.noisy or is_static))
+    return Program(runnable(problem, backend), *attempt, closes=not is_checked)
+
+
 @dataclass(frozen=True)
 class Conditions:
     """What ran, and how far a result can be trusted. Take it from `result.conditions`.
@@ -47,6 +61,13 @@ class Conditions:
         tabulated: whether those were read off a truth table, in place of a real circuit.
         qubits: those of the loop as it ran, with the probe.
         strings: 2^n, if p is a number of solutions over that.
+        strategy: "loop"; "restarts", which are plain Grover attempts; or "guessing", which only samples A|0⟩.
+        jobs: the jobs that were sent to the device; 0 for a simulator that takes none.
+        shots: the shots in them. Each is one attempt, and some may have been left over.
+        success_rate: the share of the attempts that found a solution; in `minimize`, a better string.
+        guessing_rate: the share that would have, were each a noiseless sample of A|0⟩. For a uniform start that is a
+            random string. None where it would take more than 16 qubits to compute, except in the Grover plane.
+        stopped: why a cap or a failed job ended the run early; otherwise None.
     """
 
     device: str
@@ -58,6 +79,12 @@ class Conditions:
     tabulated: bool = False
     qubits: int = 0
     strings: int | None = None
+    strategy: str = "loop"
+    jobs: int = 0
+    shots: int = 0
+    success_rate: float | None = None
+    guessing_rate: float | None = None
+    stopped: str | None = None
 
 
 def conditions_of(problem: Problem, backend: Backend, report: OracleReport) -> Conditions:
@@ -113,3 +140,29 @@ def unverified_row(conditions: Conditions) -> str | None:
     if conditions.flaw:
         return f"nothing has checked the strings, and they may be wrong {conditions.flaw}"
     return f"nothing has checked the strings; they are solutions{assuming(conditions)}"
+
+
+_STRATEGIES = {"restarts": "restarts (plain Grover attempts)", "guessing": "guessing (plain samples, with no rotation)"}
+
+
+def ran_rows(conditions: Conditions) -> dict[str, object]:
+    """Summary fields for what ran and how well. A noiseless simulation of the loop has none."""
+    strategy, jobs, rate, guess = (
+        conditions.strategy,
+        conditions.jobs,
+        conditions.success_rate,
+        conditions.guessing_rate,
+    )
+    if strategy == "loop" and not jobs and conditions.flaw != "under noise":
+        return {"stopped": conditions.stopped}
+    sent = f", in {_counted(jobs, 'job')} with {_counted(conditions.shots, 'shot')}" if jobs else ""
+    beside = "too large to compare with guessing" if guess is None else f"guessing would get {100 * guess:.3g}%"
+    return {
+        "ran": _STRATEGIES.get(strategy, strategy) + sent,
+        "success rate": None if rate is None else f"{100 * rate:.3g}% of attempts; {beside}",
+        "stopped": conditions.stopped,
+    }
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -18,7 +18,7 @@ from ..inference.steering import starting_belief
 from ..planning.knowledge import Knowledge
 from ..planning.plans import Plan
 from ..summary import Summarised, Summary
-from .conditions import Conditions, assuming, is_grover_loop, unverified_row
+from .conditions import Conditions, assuming, is_grover_loop, ran_rows, unverified_row
 from .driver import Batch, Driver
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ class SearchResult(Summarised, Plottable):
         mean_attempts: attempts for each shot.
         max_rounds: the budget of one shot, all attempts together; None if there was none.
         mean_steps: preparations and iterations together, for each shot.
-        conditions: what ran, and what was assumed.
+        conditions: what ran, in how many jobs and shots, how it compares with guessing, and what was assumed.
         interrupted: whether Ctrl-C ended an adaptive search before all of its shots had run.
     """
 
@@ -173,6 +173,7 @@ class SearchResult(Summarised, Plottable):
             "queries to O": None if self.mean_oracle_queries is None else f"{self.mean_oracle_queries:,.1f} a shot",
             "schedule" if plan.course is None else "strategy": plan.strategy.name,
             "budget": "none" if self.max_rounds is None else f"{self.max_rounds:,} rounds{restart}",
+            **ran_rows(self.conditions),
             "circuit": self._circuit_text(),
             "device": f"{self.device} ({self.method})",
         }

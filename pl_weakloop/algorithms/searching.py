@@ -10,7 +10,8 @@ from ..errors import WeakLoopError, warn
 from ..inference import Belief, Outcomes
 from ..inference.belief import as_belief
 from ..planning.bounds import checked_miss
-from ..planning.plans import Plan, Plannable, patient_rounds, plan
+from ..planning.plans import Chosen, Plan, Plannable, patient_rounds, plan
+from ..planning.restarts import RESTARTS
 from ..progress import progress_bar
 from ..schedules import ScheduleLike, Strategy, sparse
 from .adaptive import adaptive_search
@@ -21,7 +22,7 @@ from .results import SearchResult, search_result
 
 def search(
     problem: Problem,
-    schedule: ScheduleLike | Strategy | None = None,
+    schedule: Chosen = None,
     device: object = "weakloop.qubit",
     shots: int = 1,
     max_rounds: int | None = None,
@@ -48,8 +49,9 @@ def search(
 
     Args:
         problem: what to search for: a `Problem`, a `Process` made of circuits, or a walk on any graph.
-        schedule: the strengths, or a `Strategy`, whose attempts are made in turn. The default is a learned schedule for
-            p0; `universal()` if nothing bounds p; and `sparse(p0)` where the probe is misread more often than √p0.
+        schedule: the strengths; a `Strategy`, whose attempts are made in turn; or "restarts", for plain Grover attempts
+            as static circuits. The default is a learned schedule for p0; `universal()` if nothing bounds p;
+            `sparse(p0)` where the probe is misread more often than √p0; and "restarts" on a device with no feedback.
         device: a PennyLane device, a Qiskit backend, the name of either, or a `Backend`.
         shots: how many searches.
         max_rounds: the budget of a shot. The default is the least that meets `miss_probability`; with no lower
@@ -111,6 +113,8 @@ def search(
         if adaptive:
             return adaptive_search(driver, shots, belief, least, miss, budget, report)
         floor = least or planned_for.p0 or 2.0 ** -len(problem.wires)
+        if schedule is None and restart_after is None and not backend.has_feedback:
+            schedule = RESTARTS
         if schedule is None and request.noise is not None and is_grover_loop(problem):
             # False clicks would end nearly every attempt of a schedule that measures in each of its 1/√p rounds.
             schedule = sparse(floor) if request.noise.readout[0] > floor**0.5 else None
@@ -145,13 +149,15 @@ def _warn_if_miss_is_not_met(chosen: Plan) -> None:
 
 
 def _restarts_under_noise(
-    problem: Plannable, schedule: ScheduleLike | Strategy | None, p0: float, backend: Backend
-) -> tuple[ScheduleLike | Strategy | None, int | None, int | None]:
+    problem: Plannable, schedule: Chosen, p0: float, backend: Backend
+) -> tuple[Chosen, int | None, int | None]:
     """The schedule, the budget and the restart length. Under noise an attempt may never stop, so each gets an end."""
 
     def length(endless: ScheduleLike | None) -> int:
         return plan(problem, endless, p0=p0, miss_probability=0.1).rounds
 
+    if isinstance(schedule, str):
+        schedule = plan(problem, schedule, p0=p0, spelled_out=backend.spells_out_rounds, single=False).strategy
     if not isinstance(schedule, Strategy):
         return schedule, None, length(schedule)
     attempts = [(one, length(one) if rounds is None else rounds) for one, rounds in schedule.attempts]

@@ -75,7 +75,7 @@ def placement(wires: Sequence[Wire], device_wires: Sequence[Wire] | None) -> dic
         return {}
     if len(device_wires) < len(wires):
         raise WeakLoopError(
-            f"the device must have {len(wires)} wires, the problem's and a probe, got {len(device_wires)}."
+            f"the device must have {len(wires)} wires, the problem's and any probe, got {len(device_wires)}."
         )
     free = (wire for wire in device_wires if wire not in wires)
     return {wire: next(free) for wire in wires if wire not in device_wires}

@@ -130,3 +130,6 @@ MENU = Menu(
         GROVER,
     ]
 )
+
+PLAIN_MENU = Menu([GROVER])
+"""For a device with no feedback."""

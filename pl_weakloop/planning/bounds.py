@@ -4,7 +4,8 @@ The range is taken in bands, outwards from p = 0 and from p = 1. Where the energ
 it settles all that is left. Otherwise the state after t rounds is a trigonometric polynomial in θ, of degree 2t + 1
 and norm at most 1, so its values at enough Chebyshev nodes fix it to rounding throughout the band. The norm never
 grows, so a band needs only as many of the rounds as it takes to get below the goal. A restart multiplies the
-amplitudes of the attempts, and adds their degrees, so all this holds for a strategy too.
+amplitudes of the attempts, and adds their degrees, so all this holds for a strategy too. Plain Grover attempts have a
+closed form, which is bounded directly.
 """
 
 import math
@@ -32,6 +33,8 @@ _SAMPLES = 1024  # the intervals at whose ends an interpolant is sampled
 _MOST_WORK = 3e8  # kernel steps in one evaluation, about half a second; past it, a looser bound has to do
 _FIRST_ROUNDS = 128  # tried first near p = 1
 _ONE_BY_ONE = 1024  # a band with no more possible values of p than this is checked at each of them
+
+_MOST_CELLS = 2e6  # ranges of p times plain attempts, in one step of halving
 
 _Made: TypeAlias = tuple[tuple[Attempt, int], ...]  # each with how often it is made
 _Attempts: TypeAlias = list[tuple[Stretches, int]]
@@ -160,6 +163,35 @@ def _amplitude(made: _Made, band: _Band, rows: int, per_octave: int) -> tuple[fl
     return size, compounded * cutting, compounded * growth * rounding
 
 
+def _plain_failure(made: _Made, low: Floats, high: Floats, mirrored: bool) -> Floats:
+    """For each range within a band, a bound on Π cos²((2m + 1)θ): the product of each factor's largest value there."""
+    calls, times = np.array([(calls_for(one.rounds), times) for one, times in made], dtype=np.float64).T[..., None]
+    first, last = (calls * np.arcsin(np.sqrt(end)) + mirrored * math.pi / 2 for end in (low, high))
+    slack = 8 * np.finfo(np.float64).eps * (last + 1)
+    has_peak = np.ceil((first - slack) / math.pi) <= (last + slack) / math.pi
+    at_ends = np.maximum(np.abs(np.cos(first)), np.abs(np.cos(last))) + slack
+    return np.asarray((np.where(has_peak, 1, at_ends.clip(max=1)) ** (2 * times)).prod(axis=0))
+
+
+def _plain_bound(made: _Made, band: _Band, goal: float) -> float | None:
+    """A bound over the band on the chance that plain Grover attempts all fail. None means that it is too much work.
+
+    Ranges are halved until the bound on each is down to `goal`, or close to a value above it that some p attains.
+    """
+    low, high, bound, attained = np.array([band.low]), np.array([band.high]), 1e-300, 0.0
+    while 0 < low.size * len(made) <= _MOST_CELLS:
+        upper, middle = _plain_failure(made, low, high, band.mirrored), ((np.sqrt(low) + np.sqrt(high)) / 2) ** 2
+        attained = max(attained, _plain_failure(made, low, low, band.mirrored).max())
+        is_open = (upper > (goal if attained <= goal else 1.05 * attained)) & (high > low * (1 + 1e-12))
+        bound = max(bound, upper[~is_open].max(initial=0))
+        low, high = np.append(low[is_open], middle[is_open]), np.append(middle[is_open], high[is_open])
+        if band.strings:  # move the ends in to possible values, as far as a float can tell them apart
+            size = float(band.strings)
+            low = np.maximum(low, np.ceil(low * size * (1 - 1e-15)) / size)
+            high = np.minimum(high, np.floor(high * size * (1 + 1e-15)) / size)
+    return None if low.size else float(bound)
+
+
 def _tries(course: Course, band: _Band, goal: float) -> Iterator[float]:
     """Bounds on the failure amplitude over the band, from ever more of the rounds, while that is affordable."""
     turned, last = 1 + int(_PANEL / max(band.angles[1], 1e-50)), course.counted[-1][0]
@@ -187,8 +219,12 @@ def _bounds(course: Course, known: Knowledge, goal: Callable[[], float]) -> Iter
 
     Work on a band ends once its bound is down to `goal()`, which may change from band to band.
     """
-    damped = [(one, times) for one, times in _stretches(course.counted, _CUTS[0]) if one.damping.any()]
+    measuring = tuple((one, times) for one, times in course.counted if not one.schedule.is_silent(one.rounds))
+    damped = [(one, times) for one, times in _stretches(measuring, _CUTS[0]) if one.damping.any()]
     for half in _halves(known):
+        if course.attempts > 1 and not measuring and (plain := _plain_bound(course.counted, half, goal())):
+            yield plain
+            continue
         for band in half.parts(course.rounds):
             enough, best = math.sqrt(goal()), math.prod(one.shrinkage(band.sines[0]) ** times for one, times in damped)
             if best <= enough:
@@ -235,7 +271,7 @@ def too_many_rounds(subject: str, most: int) -> LimitError:
     )
 
 
-def _first_enough(enough: Callable[[int], bool], low: int, step: int, most: int) -> int:
+def first_enough(enough: Callable[[int], bool], low: int, step: int, most: int) -> int:
     """About the first budget from `low` to `most` that is enough, by steps that double and then by bisection."""
     low, high = low - 1, low
     while high > most or not enough(high):
@@ -253,7 +289,7 @@ def rounds_for_least_p(schedule: Schedule | Strategy, known: Knowledge, miss: fl
     """`least_rounds` for the first band of p alone. It is quick, never more, and usually the same."""
     angle = next((half.angles[0] for half in _halves(known) if not half.mirrored), math.pi / 4)
     fastest = max(int((math.acos(math.sqrt(miss)) / angle - 1) / 2), 1)  # nothing turns faster than Grover search
-    return _first_enough(lambda m: fails_at_most(Course.of(schedule, m), known, miss, 1), fastest, 2 * fastest, most)
+    return first_enough(lambda m: fails_at_most(Course.of(schedule, m), known, miss, 1), fastest, 2 * fastest, most)
 
 
 @lru_cache(maxsize=1024)
@@ -262,7 +298,7 @@ def least_rounds(
 ) -> int:
     """About the least budget, from one round to `most`, whose proven failure probability is at most `miss`."""
     guess = rounds_for_least_p(schedule, known, miss, most)
-    return _first_enough(lambda m: fails_at_most(Course.of(schedule, m), known, miss), guess, guess // 100 + 1, most)
+    return first_enough(lambda m: fails_at_most(Course.of(schedule, m), known, miss), guess, guess // 100 + 1, most)
 
 
 def checked_miss(miss_probability: NumberLike) -> float:

@@ -5,7 +5,7 @@ they were chosen. So it keeps a bound on that product for every possible p, and 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -76,7 +76,7 @@ def _chebyshev_rounds(floors: Floats, p: Floats, excess: Floats) -> Floats:
     return np.ceil(half_calls.max(axis=1) - 0.5).clip(1)
 
 
-def _grover(p: float) -> Attempt:
+def grover_attempt(p: float) -> Attempt:
     """Plain Grover search, which leaves next to nothing outside the target at this p."""
     return Attempt(_SILENT, round(math.pi / (4 * grover_angle(p)) - 0.5))
 
@@ -95,7 +95,7 @@ def _for_counts(points: Floats, excess: Floats, lookahead: int = 2) -> tuple[flo
     floors = np.minimum(points[0] * _FLOORS, 0.4)
     budgets = _chebyshev_rounds(floors, points, excess)
     floor, rounds = float(floors[budgets.argmin()]), int(budgets.min())
-    if lookahead and (grover := _grover(float(points[0]))).rounds < rounds:
+    if lookahead and (grover := grover_attempt(float(points[0]))).rounds < rounds:
         left = excess * np.cos((2 * grover.rounds + 1) * grover_angle(points)) ** 2
         if (total := grover.rounds + 0.5 + _for_counts(points, left, lookahead - 1)[0]) < rounds + 0.5:
             return total, grover, None
@@ -190,11 +190,16 @@ def total_rounds(attempts: Sequence[Attempt]) -> int:
     return sum(attempt.rounds for attempt in attempts)
 
 
-def ruled_out_within(known: Knowledge, miss: float, rounds: int) -> Knowledge:
-    """What closing attempts can rule out in these rounds: `known`, with p0 raised if need be."""
+def ruled_out_within(
+    known: Knowledge,
+    miss: float,
+    rounds: int,
+    attempts: Callable[[Knowledge, float], Sequence[Attempt]] = cheapest_closing,
+) -> Knowledge:
+    """What closing `attempts` can rule out in these rounds: `known`, with p0 raised if need be."""
 
     def fits(p0: float) -> bool:
-        return total_rounds(cheapest_closing(known._replace(low=p0), miss)) <= rounds
+        return total_rounds(attempts(known._replace(low=p0), miss)) <= rounds
 
     low, high = known.p0, known.p0 if fits(known.p0) else 1.0
     while high > 1.01 * low:

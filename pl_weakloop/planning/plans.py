@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from functools import cached_property, singledispatch
 from itertools import chain, islice, pairwise, repeat
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -18,9 +18,10 @@ from ..errors import LimitError, WeakLoopError, warn
 from ..schedules import Schedule, ScheduleLike, Strategy, as_schedule
 from ..schedules.fallback import settled_for
 from .attempts import SAMPLE, Attempt, Course
-from .bounds import checked_miss, least_rounds, miss_bound
+from .bounds import checked_miss, least_rounds, miss_bound, too_many_rounds
 from .defaults import default_attempt, default_for_budget, default_without_p0
 from .knowledge import Knowledge
+from .restarts import RESTARTS, certain_restarts, restart_strategy, restarts_within
 
 BLIND_ROUNDS = 100_000
 """The default budget when nothing bounds p from below."""
@@ -30,6 +31,9 @@ BLIND_CIRCUIT_ROUNDS, BLIND_CIRCUIT_P0 = 600, 1e-4
 
 ATTEMPTS = 1000
 """The default number of attempts when a search restarts."""
+
+Chosen: TypeAlias = ScheduleLike | Strategy | Literal["restarts"] | None
+"""What a caller may name to run."""
 
 _HALF, _ONE = Fraction(1, 2), Fraction(1)
 
@@ -258,10 +262,25 @@ def _plan_for_strategy(
     return chosen
 
 
+def _restarts(
+    budget: int | None, p0: float | None, strings: int | None, miss: float, spelled_out: bool
+) -> tuple[Strategy, int]:
+    """Plain Grover attempts, and their budget."""
+    if p0 is None:
+        budget = (BLIND_CIRCUIT_ROUNDS if spelled_out else BLIND_ROUNDS) if budget is None else budget
+        return restarts_within(budget), budget
+    if budget is not None:
+        return restart_strategy(p0), budget
+    course = certain_restarts(Knowledge(p0, strings), miss)
+    if course.rounds > limits.MAX_SEARCH_ROUNDS:
+        raise too_many_rounds(f"ruling out p ≥ {p0:.3g} by restarts", limits.MAX_SEARCH_ROUNDS)
+    return course.strategy, course.rounds
+
+
 @singledispatch
 def plan(
     problem: Plannable,
-    schedule: ScheduleLike | Strategy | None = None,
+    schedule: Chosen = None,
     max_rounds: int | None = None,
     *,
     p0: NumberLike | None = None,
@@ -280,6 +299,17 @@ def plan(
     miss, single = checked_miss(miss_probability), spelled_out if single is None else single
     budget = None if max_rounds is None else checks.count(max_rounds, "max_rounds", 0, limits.MAX_SEARCH_ROUNDS)
     strings, attempts = None if least is None else problem.strings, 1
+    if isinstance(schedule, str):
+        if schedule != RESTARTS:
+            raise WeakLoopError(
+                f'schedule must be a Schedule, a Strategy or "restarts", got {checks.shown(schedule)}. '
+                "schedules.parse reads any other name, or a file."
+            )
+        if single:
+            raise WeakLoopError('"restarts" is many circuits, and this makes one. Run it with search.')
+        if restart_after is not None:
+            raise WeakLoopError('"restarts" chooses how long each attempt is. Leave out restart_after.')
+        schedule, budget = _restarts(budget, least, strings, miss, spelled_out)
     if isinstance(schedule, Strategy) and not single:
         if restart_after is not None:
             raise WeakLoopError("a Strategy says how long each attempt is. Leave out restart_after.")

@@ -57,9 +57,9 @@ def test_each_device_runs_the_best_way_that_it_can(kind, shots, method):
     ("device", "options", "message"),
     [
         ("null.qubit", {}, "whatever the gates.*weakloop.qubit"),
-        (WithoutFeedback(), {}, "no mid-circuit measurement.*Qiskit"),
+        (WithoutFeedback(), {"schedule": schedules.harmonic()}, "no mid-circuit measurement.*restarts.*Qiskit"),
         (Deferring(), {"schedule": schedules.constant(0.1), "max_rounds": 50}, "defers.*54 qubits.*Qiskit"),
-        (Deferring(wires=5), {}, "room for 5"),
+        (Deferring(wires=5), {"schedule": schedules.harmonic()}, "room for 5.*restarts"),
         (Hardware(), {"method": "stepwise"}, 'method="one-shot"'),
         (Hardware(), {"noise": wl.Noise(readout=0.1)}, "default.mixed"),
         (object(), {}, "device must be"),

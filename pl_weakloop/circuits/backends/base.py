@@ -60,6 +60,11 @@ class Backend(ABC):
         simulates_noise: whether it applies the caller's `noise`. Its programs then end without a closing
             measurement, and it reports the string that a perfect check accepts.
         noisy: whether runs can err, so that no miss bound holds.
+        has_feedback: whether it can branch on a mid-circuit measurement. If not, the default is "restarts". Where
+            the problem has a classical check, their programs end without a closing measurement, and `run` reports
+            the string that it read, whatever that is.
+        jobs: the jobs submitted so far, if it `takes_jobs` and counts them.
+        shots_run: the shots in them.
 
     Example:
         >>> from pl_weakloop import Problem, search
@@ -78,6 +83,9 @@ class Backend(ABC):
     takes_jobs: bool = False
     simulates_noise: bool = False
     noisy: bool = False
+    has_feedback: bool = True
+    jobs: int = 0
+    shots_run: int = 0
 
     @property
     def has_no_target(self) -> bool:

@@ -1,5 +1,6 @@
-"""Send the whole loop to a PennyLane device as one dynamic circuit, as hardware needs it."""
+"""Send the whole loop to a PennyLane device as one circuit, as hardware needs it."""
 
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -10,27 +11,35 @@ from pennylane.tape import QuantumScript
 from pennylane.typing import Result
 
 from ... import checks, limits
+from ...conventions import Integers
 from ...errors import LimitError, WeakLoopError
 from .. import compat
 from ..abilities import abilities_of, placement
 from ..gates import Wire, unqueued
 from ..problems import Problem
-from ..templates import Program, WeakLoop
+from ..templates import Program, Read, WeakLoop
 from .base import NOTHING, Attempts, Backend, Request
 
 _COMMON_GATES = {"RX", "RY", "RZ", "Hadamard", "PauliX", "PauliZ", "CNOT", "Toffoli", "GlobalPhase"}
 _INSTEAD = 'Use "weakloop.qubit" or "lightning.qubit" to simulate; for hardware, pass a Qiskit backend or use to_qasm3.'
+_RESTARTS = 'Leave out the schedule, or pass "restarts", which measure only at their end.'
 
 
 class OneShotBackend(Backend):
-    """Runs `WeakLoop` with real mid-circuit measurements, on any device that has them or can defer them."""
+    """Runs `WeakLoop` on a device that measures mid-circuit or can defer that, and plain attempts on any device."""
 
     spells_out_rounds = takes_jobs = True
 
     def __init__(self, device: Device) -> None:
         self.device, self.name, self.abilities = device, device.name, abilities_of(device)
         self.simulates, self.noisy = self.abilities.state is not None, self.abilities.noisy
-        self.method = f"{'gate-level simulation' if self.simulates else 'a dynamic circuit'}, shot by shot"
+        self.has_feedback, self._was_dynamic = self.abilities.measurements == "native", False
+
+    @property
+    def method(self) -> str:  # type: ignore[override]
+        """How the programs so far have run."""
+        circuits = "a dynamic circuit" if self._was_dynamic else "static circuits"
+        return f"{'gate-level simulation' if self.simulates else circuits}, shot by shot"
 
     @classmethod
     def offer(cls, problem: Problem, request: Request) -> Self | None:
@@ -43,8 +52,6 @@ class OneShotBackend(Backend):
         if able.state is not None and (able.measurements != "native" or request.noise is not None):
             cause = "with noise" if request.noise is not None and able.follows_plane else f"on {device.name}"
             raise WeakLoopError(f'method "one-shot" does not work {cause}. Use method="stepwise".')
-        if able.measurements is None:
-            raise WeakLoopError(f"{device.name} has no mid-circuit measurement with feedback. {_INSTEAD}")
         if request.noise is not None:
             raise WeakLoopError(f'noise needs a density matrix, which {device.name} lacks. Use device="default.mixed".')
         if request.method not in ("auto", "one-shot"):
@@ -55,14 +62,14 @@ class OneShotBackend(Backend):
             problem.check_size()
         return cls(device)
 
-    def _placement(self, program: Program) -> dict[Wire, Wire]:
-        """Where the program's wires go on the device."""
+    def _placement(self, wires: Sequence[Wire]) -> dict[Wire, Wire]:
+        """Where these wires go on the device."""
         if self.simulates and len(self.device.wires or ()) > limits.MAX_QUBITS + 1:
             raise LimitError(
                 f"the device has {len(self.device.wires)} wires, above the limit of {limits.MAX_QUBITS + 1} that we "
                 "simulate. Create it without wires."
             )
-        return placement(program.wires, self.device.wires)
+        return placement(wires, self.device.wires)
 
     def _check_deferral(self, program: Program, measurements: int) -> None:
         needed = len(program.wires) + measurements
@@ -71,12 +78,13 @@ class OneShotBackend(Backend):
         if needed > room:
             raise LimitError(
                 f"{self.name} defers measurements, at a qubit each, so this loop needs {needed} qubits; there is room "
-                f"for {room}. Lower max_rounds, or measure in fewer rounds. {_INSTEAD}"
+                f"for {room}. Lower max_rounds, or measure in fewer rounds. {_RESTARTS} {_INSTEAD}"
             )
 
     def _executed(self, tape: QuantumScript) -> Result:
         """With native measurements; or else with deferred ones, and in gates that every plugin translates."""
-        if self.abilities.measurements == "native":
+        self.jobs, self.shots_run = self.jobs + 1, self.shots_run + tape.shots.total_shots
+        if self.has_feedback:
             return qp.execute([tape], self.device, diff_method=None, mcm_method="one-shot")[0]
         (plain,), _ = qp.defer_measurements(tape)
         (plain,), _ = qp.transforms.decompose(plain, gate_set=_COMMON_GATES)
@@ -89,8 +97,13 @@ class OneShotBackend(Backend):
     @unqueued
     def run(self, program: Program, shots: int, rng: np.random.Generator) -> Attempts:
         rounds = checks.count(program.rounds, "max_rounds, for a circuit,", 0, limits.MAX_CIRCUIT_ROUNDS)
-        kappa, placed, probe = program.kappa(np.arange(1, rounds + 1)), self._placement(program), program.round.probe
-        if self.abilities.measurements != "native":
+        kappa = program.kappa(np.arange(1, rounds + 1))
+        if not kappa.any():
+            return self._run_static(program, shots, rng)
+        if self.abilities.measurements is None:
+            raise WeakLoopError(f"{self.name} has no mid-circuit measurement with feedback. {_RESTARTS} {_INSTEAD}")
+        placed, probe, self._was_dynamic = self._placement(program.wires), program.round.probe, True
+        if not self.has_feedback:
             self._check_deferral(program, int(np.count_nonzero(kappa)))
         problem = program.problem.map_wires(placed) if placed else program.problem
         loop = WeakLoop(problem, kappa, probe=placed.get(probe, probe))
@@ -101,5 +114,20 @@ class OneShotBackend(Backend):
         bits, *readings = (np.reshape(values, (shots, -1)).astype(np.int64) for values in samples)
         clicks = np.hstack(readings)
         stop = np.where(clicks.any(axis=1), np.array(loop.read_rounds)[clicks.argmax(axis=1)], rounds + 1)
-        strings = bits @ (1 << np.arange(len(problem.wires))[::-1])
-        return Attempts(stop, np.where(clicks[:, -1], strings, NOTHING))
+        return Attempts(stop, np.where(clicks[:, -1], _strings(bits), NOTHING))
+
+    def _run_static(self, program: Program, shots: int, rng: np.random.Generator) -> Attempts:
+        """A program with no weak measurement. If it closes, the probe is read at the end, with the other wires."""
+        gates = [gate for step in program.instructions() if not isinstance(step, Read) for gate in program.gates(step)]
+        read = [*program.problem.wires, *[program.round.probe] * program.closes]
+        used = {*read, *(wire for gate in gates for wire in gate.wires)}
+        placed = self._placement([wire for wire in program.wires if wire in used])
+        (tape,), _ = qp.map_wires(QuantumScript(gates, [qp.sample(wires=read)], shots=shots), placed)
+        with compat.fresh_key(self.device, rng):
+            bits = np.reshape(self._executed(tape), (shots, -1)).astype(np.int64)
+        strings, stop = _strings(bits[:, : len(program.problem.wires)]), np.full(shots, program.rounds + 1)
+        return Attempts(stop, np.where(bits[:, -1], strings, NOTHING) if program.closes else strings)
+
+
+def _strings(bits: Integers) -> Integers:
+    return bits @ (1 << np.arange(bits.shape[1])[::-1])

@@ -19,8 +19,8 @@ from ...conventions import Booleans, NumberLike
 from ...errors import LimitError, WeakLoopError, warn
 from ...formulas import Predicate
 from ...formulas.strings import as_strings
-from ...planning.plans import BLIND_CIRCUIT_ROUNDS, Guarantee, Plan, plan
-from ...schedules import ScheduleLike, Strategy, as_schedule, harmonic
+from ...planning.plans import BLIND_CIRCUIT_ROUNDS, Chosen, Guarantee, Plan, plan
+from ...schedules import Strategy, as_schedule, harmonic
 from .. import gates
 from ..gates import Gates, Wire, arguments, unqueued
 from ..gates.arguments import Circuit, WireList
@@ -292,7 +292,7 @@ class _BodyPlan(Plan):
 @plan.register
 def _plan_for_body(
     problem: BodyProblem,
-    schedule: ScheduleLike | Strategy | None = None,
+    schedule: Chosen = None,
     max_rounds: int | None = None,
     *,
     p0: NumberLike | None = None,
@@ -303,7 +303,7 @@ def _plan_for_body(
 ) -> Plan:
     """Follow the caller's schedule and restarts. With neither, lengthen the attempts, as the state may linger."""
     blind_plan = partial(plan.dispatch(object), problem, miss_probability=miss_probability, restart_after=restart_after)
-    if isinstance(schedule, Strategy):
+    if isinstance(schedule, Strategy | str):
         given = blind_plan(schedule, max_rounds, spelled_out=spelled_out, single=single)
         return _BodyPlan(**{field.name: getattr(given, field.name) for field in dataclasses.fields(given)})
     chosen = harmonic(_DEFAULT_B) if schedule is None else as_schedule(schedule, max_rounds)
