@@ -1,5 +1,6 @@
 """Write the loop as a Qiskit circuit."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -11,8 +12,7 @@ from ..oracles import ProblemBase
 from ..templates import Piece, Program
 from .dynamic import RESULT, flat_program, real_problem, stretches, warn_past_ibm_limit
 from .providers import as_backend, check_width, import_extra, is_aer
-from .standard import standard_pieces
-from .transpiling import Transpiled
+from .transpiling import Transpiled, transpiled
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -61,6 +61,7 @@ def to_qiskit(
     backend: "BackendV2 | str | None" = None,
     layout: Sequence[int] | None = None,
     optimization_level: int = 2,
+    max_helpers: int | None = None,
 ) -> "QuantumCircuit":
     """One attempt of the loop as a dynamic Qiskit circuit, for those who submit jobs themselves.
 
@@ -73,11 +74,14 @@ def to_qiskit(
         max_rounds: the budget (default: as `WeakLoop` chooses).
         backend: a Qiskit backend, "aer", or a name such as "fake_torino". The circuit then comes ready to run on it.
             Each piece of a round is transpiled once, which is far quicker than transpiling a long circuit whole.
-        layout: the backend's qubit for each wire, each work wire, and last the probe (default: Qiskit's choice).
+        layout: the backend's qubit for each wire, each work wire, the probe, and then any that helpers may take
+            (default: Qiskit's choice).
         optimization_level: as for `qiskit.transpile`.
+        max_helpers: the most clean qubits to add, which save gates. See `gate_costs`.
 
     Returns:
-        A `qiskit.QuantumCircuit`. With no backend, its qubits are the wires, the work wires, and last the probe.
+        A `qiskit.QuantumCircuit`. With no backend, its qubits are the wires, the work wires, the probe, and then
+        any helpers.
 
     Raises:
         MissingExtraError: without the extra `qiskit`.
@@ -92,13 +96,13 @@ def to_qiskit(
         >>> from pl_weakloop import Problem, schedules
         >>> circuit = to_qiskit(Problem.from_marked("101"), schedules.from_strengths([0, 0.5, 0]), max_rounds=3)
         >>> circuit.num_qubits, [register.name for register in circuit.cregs]
-        (4, ['c2', 'found', 'result'])
+        (5, ['c2', 'found', 'result'])
     """
     problem, opened = real_problem(problem), None if backend is None else as_backend(backend)
     if opened is not None:
         check_width(opened, len(problem.all_wires) + 1)
     elif optimization_level != 2:
         warn("optimization_level has no effect without a backend, as nothing is transpiled. Pass backend too.")
-    program = flat_program(problem, schedule, max_rounds)
-    blocks = Transpiled(standard_pieces(program), len(program.wires), opened, layout, optimization_level)
+    program = dataclasses.replace(flat_program(problem, schedule, max_rounds), exact=opened is None)
+    blocks = transpiled(program, opened, layout, optimization_level, max_helpers)
     return joined(program, blocks, opened)

@@ -1,18 +1,20 @@
 """Transpile the pieces of a round once, so that a circuit of any length can be joined from them.
 
-Every piece leaves each wire on the physical qubit where it found it, and assumes nothing about the state that it
-meets. So they fit together in any order.
+Every piece leaves each wire on the physical qubit where it found it, and the transpiler assumes nothing about the
+state that it meets. So they fit together in any order.
 """
 
 import copy
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
-from ... import checks
+from ... import checks, limits
 from ...errors import WeakLoopError
-from ..templates import Piece, Turn
-from .providers import check_width, import_extra
-from .standard import Pieces, StandardGate
+from ..templates import Piece, Program, Turn
+from .providers import check_width, import_extra, is_simulator
+from .standard import STANDARD_NAMES, Pieces, StandardGate, spelled, standard_pieces
+from .synthesis import Synthesis, helper_limit, synthesise
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -22,19 +24,22 @@ if TYPE_CHECKING:
 
 _Placed: TypeAlias = list[tuple["Operation", tuple[int, ...]]]  # gates, each with the numbers of its qubits
 
+_WHOLE = STANDARD_NAMES | {"mcx"}
 _LAYOUT_TRIALS, _SMALL_ROUND = 4, 3000  # pieces of up to this many native gates are worth several tries
 
 
 class Transpiled:
-    """The pieces of a loop as Qiskit circuits, in a backend's own gates if there is one.
+    """The pieces of a loop as Qiskit circuits, in a backend's own gates if there is one. `transpiled` makes them.
 
-    They act on `wires` qubits, of which the last is the probe. The other arguments are those of `to_qiskit`.
+    They act on `wires` qubits: first the problem's, then the probe, and last so many `helpers`.
 
     Attributes:
-        layout: the physical qubit of each wire.
-        active: the physical qubits in use, those that routing passes through included. Qubit i of every block is
-            `active[i]`.
+        layout: the physical qubit of each wire, each work wire, and last the probe.
+        active: the physical qubits in use, with the helpers and those that routing passes through. Qubit i of every
+            block is `active[i]`.
         width: the qubits of a whole circuit.
+        reading: the name of the instruction that reads the probe in mid-circuit.
+        size: what ranks two forms of one loop on a backend. The smaller is the better.
     """
 
     def __init__(
@@ -44,30 +49,89 @@ class Transpiled:
         backend: "BackendV2 | None" = None,
         layout: Sequence[int] | None = None,
         optimization_level: int = 2,
+        helpers: int = 0,
     ) -> None:
-        qiskit = import_extra("qiskit")
+        qiskit, probe = import_extra("qiskit"), wires - helpers - 1
         turn = qiskit.QuantumCircuit(wires)
-        turn.ry(qiskit.circuit.Parameter("angle"), wires - 1)
+        turn.ry(qiskit.circuit.Parameter("angle"), probe)
         blocks = [*(_circuit(pieces[piece], wires) for piece in Piece), turn]
-        self.layout = self.active = list(range(wires))
-        self.width = wires
+        placed = self.active = list(range(wires))
+        self.width, self.reading, self.size, self._is_native = wires, "measure", (0.0, 0, 0), backend is not None
         if backend is not None:
             level = checks.count(optimization_level, "optimization_level", 0, 3)
             target = _branching_target(backend, wires)
-            layouts = _layouts(blocks, target, level) if layout is None else [_checked(layout, wires, target)]
-            trials = [(_routed(blocks, target, level, one), one) for one in layouts]
-            routed, self.layout = min(trials, key=lambda trial: _error(trial[0], trial[1], target))
-            self.active = sorted({*self.layout, *(qubit for block in routed for qubit in _used(block))})
+            layouts = _layouts(blocks, target, level) if layout is None else [list(layout)]
+            trials = [(_routed(blocks, target, level, one, probe), one) for one in layouts]
+            self.size, placed, routed = min(
+                ((_size(gates, one[: probe + 1], target), one, gates) for gates, one in trials), key=lambda t: t[0]
+            )
+            self.active = sorted({*placed, *(qubit for block in routed for qubit in _used(block))})
             self.width = self.active[-1] + 1 if target.build_coupling_map() is None else target.num_qubits
+            self.reading = _reading(target, placed[probe])
             blocks = [_on(self.active, block) for block in routed]
-        elif layout is not None:
-            raise WeakLoopError("layout names the qubits of a backend, so it needs one. Pass backend too.")
+        self.layout = placed[: probe + 1]
         *fixed, self._turn = blocks
         self._pieces = dict(zip(Piece, fixed, strict=True))
 
     def block(self, step: Piece | Turn) -> "QuantumCircuit":
         """The gates of an instruction, on the qubits `active`."""
-        return self._turn.assign_parameters([float(step.angle)]) if isinstance(step, Turn) else self._pieces[step]
+        if isinstance(step, Piece):
+            return self._pieces[step]
+        if self._is_native:
+            return self._turn.assign_parameters([float(step.angle)])
+        return _circuit([StandardGate(name, (self.layout[-1],), angles) for name, angles in step.spelled], self.width)
+
+
+def transpiled(
+    program: Program,
+    backend: "BackendV2 | None" = None,
+    layout: Sequence[int] | None = None,
+    optimization_level: int = 2,
+    max_helpers: int | None = None,
+) -> Transpiled:
+    """A program's pieces in the form that is cheapest on a backend. The other arguments are those of `to_qiskit`."""
+    wires, limit = len(program.wires), helper_limit(max_helpers)
+    if backend is None:
+        if layout is not None:
+            raise WeakLoopError("layout names the qubits of a backend, so it needs one. Pass backend too.")
+        form = synthesise(program, limit)
+        return Transpiled(form.standard(), form.width, helpers=form.width - wires)
+    check_width(backend, wires)
+    qubits = None if layout is None else _checked(layout, wires, backend.target)
+    most = (backend.target.num_qubits or math.inf) if qubits is None else len(qubits)
+    if is_simulator(backend):
+        most = min(most, max(limits.MAX_QUBITS + 1, wires))
+    trials = [
+        Transpiled(
+            form.pieces, form.width, backend, qubits and qubits[: form.width], optimization_level, form.width - wires
+        )
+        for form in _forms(program, backend.target, limit, most - wires)
+    ]
+    return min(trials, key=lambda one: (is_simulator(backend) and len(one.active) > limits.MAX_QUBITS + 1, one.size))
+
+
+def _forms(program: Program, target: "Target", limit: int | None, room: float) -> list[Synthesis]:
+    """The forms worth transpiling, with `room` for so many helpers. Qiskit has its own way with any "mcx" left."""
+    wires = len(program.wires)
+    plain = Synthesis(standard_pieces(program), wires - 1, wires)
+    if "mcx" in target:  # a simulator, which applies it in one step
+        return [plain]
+    forms = [synthesise(program, limit if limit is None else int(min(limit, room)))]
+    if forms[0].width > wires + room:
+        forms = [synthesise(program, int(room))]
+    links = target.build_coupling_map()
+    if links is not None and len({frozenset(link) for link in links}) < math.comb(target.num_qubits, 2):
+        forms += [synthesise(program, 0), plain]  # routing can cost more than a helper saves
+    return [
+        form._replace(pieces={piece: spelled(gates, _WHOLE) for piece, gates in form.pieces.items()})
+        for place, form in enumerate(forms)
+        if form not in forms[:place]
+    ]
+
+
+def _reading(target: "Target", qubit: int) -> str:
+    """IBM's quicker measurement for mid-circuit use, where a qubit has it."""
+    return "measure_2" if target.instruction_supported("measure_2", (qubit,)) else "measure"
 
 
 def _circuit(gates: list[StandardGate], wires: int) -> "QuantumCircuit":
@@ -92,10 +156,10 @@ def _branching_target(backend: "BackendV2", wires: int) -> "Target":
 
 def _checked(layout: Sequence[int], wires: int, target: "Target") -> list[int]:
     qubits = checks.counts(layout, "layout", 0, (target.num_qubits or wires) - 1).reshape(-1).tolist()
-    if not len(qubits) == len(set(qubits)) == wires:
+    if not len(qubits) == len(set(qubits)) >= wires:
         raise WeakLoopError(
-            f"layout must hold {wires} distinct qubits, for the wires, the work wires and last the probe, "
-            f"got {checks.shown(layout)}."
+            f"layout must hold {wires} distinct qubits, for the wires, the work wires and the probe, and then "
+            f"any for helpers, got {checks.shown(layout)}."
         )
     return qubits
 
@@ -133,14 +197,16 @@ def _layouts(blocks: list["QuantumCircuit"], target: "Target", level: int) -> li
     return [list(layout) for layout in dict.fromkeys(map(tuple, ends))]
 
 
-def _routed(blocks: list["QuantumCircuit"], target: "Target", level: int, layout: list[int]) -> list[_Placed]:
+def _routed(
+    blocks: list["QuantumCircuit"], target: "Target", level: int, layout: list[int], probe: int
+) -> list[_Placed]:
     """Each block on physical qubits. It goes in as the body of an `if`, after which Qiskit restores the layout."""
     wires = len(layout)
     carrier = import_extra("qiskit").QuantumCircuit(wires, len(blocks))
     for bit, block in zip(carrier.clbits, blocks, strict=True):
-        # Synthesis may borrow any qubit of a block, so the probe is in only those that act on it.
+        # Synthesis may borrow any qubit of a block, so the probe and the helpers are in only those that act on them.
         gates = _placed(block, range(wires))
-        qubits = range(wires if wires - 1 in _used(gates) else wires - 1)
+        qubits = sorted({*range(probe), *_used(gates)})
         carrier.if_test((bit, 0), _on(qubits, gates), qubits, [])
     done = _transpile(carrier, target, level, 0, layout)
     moved = done.layout is not None and done.layout.final_index_layout() != layout
@@ -171,7 +237,9 @@ def _on(qubits: Sequence[int], gates: _Placed) -> "QuantumCircuit":
     return circuit
 
 
-def _error(blocks: list[_Placed], layout: list[int], target: "Target") -> tuple[float, int]:
-    """What ranks layouts: the stated errors of all gates and of reading each wire, added up; and then the size."""
-    used = [(gate.name, qubits) for block in blocks for gate, qubits in block] + [("measure", (q,)) for q in layout]
-    return sum(getattr(target[name].get(qubits), "error", None) or 0 for name, qubits in used), len(used)
+def _size(blocks: list[_Placed], layout: list[int], target: "Target") -> tuple[float, int, int]:
+    """The stated errors of all gates and of reading each wire, added up; then the two-qubit gates; then all gates."""
+    used = [(gate.name, qubits) for block in blocks for gate, qubits in block]
+    used += [*(("measure", (qubit,)) for qubit in layout[:-1]), (_reading(target, layout[-1]), (layout[-1],))]
+    error = sum(getattr(target[name].get(qubits), "error", None) or 0 for name, qubits in used)
+    return error, sum(len(qubits) > 1 for _, qubits in used), len(used)

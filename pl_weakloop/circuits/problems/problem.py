@@ -165,16 +165,19 @@ class Problem(Constructors, Summarised):
         size = coupling + sign_flip + 2 * prepare + reflect
         return Resources(len(real.all_wires) + 1, prepare, size, 2, int(self.queries_oracle))
 
-    def gate_costs(self, backend: "BackendV2 | str | None" = None) -> GateCosts:
+    def gate_costs(self, backend: "BackendV2 | str | None" = None, *, max_helpers: int | None = None) -> GateCosts:
         """Two-qubit gates and depth of the real circuit, for each kind of round. See `circuits.gate_costs`."""
-        return gate_costs(self, backend)
+        return gate_costs(self, backend, max_helpers=max_helpers)
 
-    def prices(self, backend: "BackendV2 | str | None" = None, **options: object) -> Prices:
+    def prices(
+        self, backend: "BackendV2 | str | None" = None, *, max_helpers: int | None = None, **options: object
+    ) -> Prices:
         """What a call, a query and a measurement cost, so that each kind of round comes out as in `gate_costs`.
 
         Args:
             backend: a Qiskit backend that states its durations, or a name such as "fake_torino", for prices in
                 microseconds. By default they are in two-qubit gates.
+            max_helpers: the most clean qubits to add, as for `gate_costs`.
             **options: `readout`, the price of reading the probe and branching on it (default: 20 gates, or the
                 backend's time for a measurement). No backend states the time of a branch, so add it if you know it.
 
@@ -182,12 +185,14 @@ class Problem(Constructors, Summarised):
             WeakLoopError: for an unknown option or a negative price, or if the backend states no durations.
 
         >>> Problem.from_marked("101").prices()
-        Prices(call=3.0, query=6.0, measurement=38.0)
+        Prices(call=3.0, query=6.0, measurement=26.0)
         """
         readout = options.pop("readout", None)
         if options:
-            raise WeakLoopError(f"the only option of prices is readout, got {checks.shown(sorted(options))}.")
-        return gate_prices(self.gate_costs(backend), readout)
+            raise WeakLoopError(
+                f"the options of prices are readout and max_helpers, got {checks.shown(sorted(options))}."
+            )
+        return gate_prices(self.gate_costs(backend, max_helpers=max_helpers), readout)
 
     def __repr__(self) -> str:
         return f"<Problem: {self.description}, on {len(self.wires)} wires>"

@@ -7,9 +7,6 @@ from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
-import pennylane as qp
-from pennylane.operation import Operator
-
 from ... import checks, schedules
 from ...analysis import expected_cost
 from ...conventions import NumberLike
@@ -18,9 +15,10 @@ from ...schedules import ScheduleLike
 from ...summary import Summarised, Summary
 from ..export.dynamic import real_problem, stretches
 from ..export.providers import as_backend
-from ..export.standard import simpler, standard_pieces
-from ..export.transpiling import Transpiled
-from ..gates import Wire, unqueued
+from ..export.standard import spelled
+from ..export.synthesis import synthesise
+from ..export.transpiling import transpiled
+from ..gates import unqueued
 from ..oracles import ProblemBase
 from ..templates import Instruction, Piece, Program, Turn
 
@@ -82,11 +80,11 @@ class GateCosts(Summarised):
 
     Attributes:
         preparation: what starts an attempt.
-        silent_round: a round with κ = 0. It uses neither the probe nor a controlled oracle.
+        silent_round: a round with κ = 0. It has no reading and no controlled oracle.
         measured_round: a round with κ > 0 after which the loop goes on.
         last_round: the round that ends an attempt, by a reading of 1 or as the closing measurement.
         readout: one reading of the probe, by itself. It is part of the last two.
-        qubits: wires, work wires and the probe; on a backend, also the qubits that routing passes through.
+        qubits: wires, work wires, the probe and helpers; on a backend, also those that routing passes through.
         gate_set: what the gates were decomposed into.
         rotates_plane: whether a round is the Grover rotation, so that p alone fixes the cost of a search.
     """
@@ -159,45 +157,23 @@ class GateCosts(Summarised):
 class _Event(NamedTuple):
     """A gate or a measurement, as far as counting goes."""
 
-    qubits: tuple[Wire, ...]
+    qubits: tuple[int, ...]
     microseconds: float = 0.0
 
 
 class _Decomposed:
-    """A program's instructions as CNOTs and one-qubit gates, by PennyLane's decompositions."""
+    """A program's instructions as CNOTs and one-qubit gates."""
 
     timed, gate_set = False, "CNOT and one-qubit gates"
 
-    def __init__(self, program: Program) -> None:
-        self.program, self.qubits, self.reading = program, len(program.wires), _Event(program.wires[-1:])
+    def __init__(self, program: Program, max_helpers: int | None) -> None:
+        self.form = synthesise(program, max_helpers)
+        self.qubits, self.reading = self.form.width, _Event((self.form.probe,))
 
-    def events(self, step: Piece | Turn) -> Iterator[_Event]:
-        return (_Event(wires) for op in self.program.gates(step) for wires in _elementary(op))
-
-
-def _elementary(op: Operator) -> Iterator[tuple[Wire, ...]]:
-    """The wires of each CNOT and one-qubit gate that an operator decomposes into."""
-    if isinstance(op, qp.GlobalPhase):
-        return
-    if len(op.wires) == 1 or isinstance(op, qp.CNOT):
-        yield tuple(op.wires)
-    elif isinstance(op, qp.MultiControlledX | qp.Toffoli):
-        work = op.work_wires[: len(op.wires)]
-        wires = [*op.wires, *work]
-        flips = [(wire,) for wire, value in zip(op.control_wires, op.control_values, strict=True) if not value]
-        shape = _controlled_x(len(op.wires), len(work), op.work_wire_type)
-        yield from (*flips, *(tuple(wires[i] for i in gate) for gate in shape), *flips)
-    else:
-        for part in simpler(op):
-            yield from _elementary(part)
-
-
-@cache
-def _controlled_x(wires: int, work: int, kind: str) -> tuple[tuple[int, ...], ...]:
-    """`_elementary` for a multi-controlled X on numbered wires. An oracle has many of these, and few shapes."""
-    whole = qp.MultiControlledX(range(wires), work_wires=range(wires, wires + work), work_wire_type=kind)
-    parts = qp.Toffoli(range(3)).decomposition() if wires == 3 else whole.decomposition()
-    return tuple(gate for part in parts for gate in _elementary(part))  # type: ignore[misc]
+    def events(self, step: Piece | Turn) -> Iterable[_Event]:
+        if isinstance(step, Turn):
+            return [_Event((self.form.probe,))]
+        return (_Event(gate.qubits) for gate in spelled(self.form.pieces[step], keep=()))
 
 
 class _Native:
@@ -205,10 +181,10 @@ class _Native:
 
     timed = True
 
-    def __init__(self, program: Program, backend: "BackendV2") -> None:
+    def __init__(self, program: Program, backend: "BackendV2", max_helpers: int | None) -> None:
         self.backend, self.gate_set = backend, f"the gates of {backend.name}"
-        self.blocks = Transpiled(standard_pieces(program), len(program.wires), backend)
-        self.qubits, self.reading = len(self.blocks.active), self._event("measure", (self.blocks.layout[-1],))
+        self.blocks = transpiled(program, backend, max_helpers=max_helpers)
+        self.qubits, self.reading = len(self.blocks.active), self._event(self.blocks.reading, (self.blocks.layout[-1],))
 
     def _event(self, name: str, qubits: tuple[int, ...]) -> _Event:
         seconds = getattr(self.backend.target[name].get(qubits), "duration", None)
@@ -228,8 +204,8 @@ class _Native:
 def _stretch(gates: Iterable[_Event], reading: _Event | None, timed: bool) -> GateCount:
     """The count of some gates and then, perhaps, a reading; each as early as its qubits allow."""
     events = [*gates, reading] if reading else list(gates)
-    layer: defaultdict[Wire, int] = defaultdict(int)
-    clock: defaultdict[Wire, float] = defaultdict(float)
+    layer: defaultdict[int, int] = defaultdict(int)
+    clock: defaultdict[int, float] = defaultdict(float)
     for qubits, microseconds in events:
         depth, time = 1 + max(layer[qubit] for qubit in qubits), microseconds + max(clock[qubit] for qubit in qubits)
         for qubit in qubits:
@@ -240,7 +216,9 @@ def _stretch(gates: Iterable[_Event], reading: _Event | None, timed: bool) -> Ga
 
 
 @unqueued
-def gate_costs(problem: ProblemBase, backend: "BackendV2 | str | None" = None) -> GateCosts:
+def gate_costs(
+    problem: ProblemBase, backend: "BackendV2 | str | None" = None, *, max_helpers: int | None = None
+) -> GateCosts:
     """Two-qubit gates and depth of the real circuit after decomposition, for each kind of round.
 
     `problem.resources` counts a multi-controlled X as one gate. This counts what a machine would run.
@@ -248,8 +226,10 @@ def gate_costs(problem: ProblemBase, backend: "BackendV2 | str | None" = None) -
     Args:
         problem: what to search for. A formula's oracle is its real reversible circuit.
         backend: a Qiskit backend that states its durations, or a name such as "fake_torino". The gates are then those
-            that `search` and `to_qiskit` send to it, routing included. By default they are PennyLane's
-            decompositions into CNOT and one-qubit gates, with any pair of qubits coupled.
+            that `search` and `to_qiskit` send to it, routing included. By default they are those of the
+            exports, as CNOTs and one-qubit gates, with any pair of qubits coupled.
+        max_helpers: the most helpers: clean qubits that are added to make gates with many controls cheaper. By
+            default there is one, or at most two, where that saves gates. More can make the circuit shallower.
 
     Returns:
         The count of each part. Its `search` method gives those of a whole search.
@@ -262,12 +242,12 @@ def gate_costs(problem: ProblemBase, backend: "BackendV2 | str | None" = None) -
         >>> from pl_weakloop import Problem
         >>> costs = gate_costs(Problem.from_marked("101"))
         >>> costs.silent_round.two_qubit_gates, costs.measured_round.two_qubit_gates
-        (12, 30)
+        (12, 18)
         >>> round(costs.search(schedules.known(1 / 8), p=1 / 8).two_qubit_gates)
         46
     """
     program = Program(real_problem(problem), schedules.constant(0), 0)
-    form = _Decomposed(program) if backend is None else _Native(program, as_backend(backend))
+    form = _Decomposed(program, max_helpers) if backend is None else _Native(program, as_backend(backend), max_helpers)
 
     @cache
     def stretch(steps: tuple[Piece | Turn, ...], reads: bool) -> GateCount:

@@ -1,0 +1,188 @@
+"""From a program's pieces to small circuits. The gate counts, the exports and Qiskit's backends all read this.
+
+Each piece keeps its unitary, up to a global phase, on every state in which its clean qubits are |0⟩. Those are the
+helpers, which come after the probe; the work wires that every piece provably returns to |0⟩; and, outside the contact,
+the probe, as no piece runs once that has read 1.
+"""
+
+import itertools
+import sys
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ... import checks
+from ..templates import Piece, Program
+from . import conjunctions
+from .standard import Pieces, StandardGate, cancelled, spelled, standard_pieces, undone
+from .tracing import FLIPS, SIGN, Trace, traced
+
+_DEFAULT_HELPERS = 2  # one for the controls of a rotation, and one to compute that one with
+
+
+class Synthesis(NamedTuple):
+    """A program's pieces on numbered qubits: the problem's wires, its work wires, the probe, and then the helpers.
+
+    Attributes:
+        pieces: their gates, in which ANDs and relative-phase Toffolis are still whole. See `StandardGate`.
+        probe: the probe's number.
+        width: how many qubits there are.
+    """
+
+    pieces: Pieces
+    probe: int
+    width: int
+
+    def standard(self) -> Pieces:
+        """The pieces in the gates of stdgates.inc alone."""
+        return {piece: spelled(gates) for piece, gates in self.pieces.items()}
+
+
+def helper_limit(max_helpers: object) -> int | None:
+    """A `max_helpers` argument, checked."""
+    return None if max_helpers is None else checks.count(max_helpers, "max_helpers")
+
+
+def synthesise(program: Program, max_helpers: int | None = None, *, fault_tolerant: bool = False) -> Synthesis:
+    """The pieces with few two-qubit gates or, if `fault_tolerant`, with few Toffolis.
+
+    Args:
+        program: whose pieces they are.
+        max_helpers: the most qubits to add. By default, two-qubit gates get a helper only where no other qubit is
+            clean, and Toffolis get as many as they can use.
+        fault_tolerant: use ANDs onto clean qubits wherever there are any, as those cost nothing to uncompute.
+    """
+    limit, probe = helper_limit(max_helpers), len(program.wires) - 1
+    plain = standard_pieces(program, with_helper=limit != 0)
+    signed = {piece: cancelled(_with_signs(gates)) for piece, gates in plain.items()}
+    taken = int(probe + 1 in _qubits(signed))
+    clean = _clean_work_wires(program, signed) | set(range(probe + 1, probe + 1 + taken))
+    signed = {piece: _without_last_ands(gates, clean) for piece, gates in signed.items()}
+    traces = {piece: traced(gates, clean) for piece, gates in signed.items()}
+    if limit is None and fault_tolerant:
+        limit = sys.maxsize // 2
+    for helpers in range(taken, _DEFAULT_HELPERS + 1) if limit is None else [limit]:
+        writer = _Writer(probe, range(probe + 1 + taken, probe + 1 + helpers), fault_tolerant)
+        pieces = {piece: writer.piece(signed[piece], traces[piece], piece is not Piece.CONTACT) for piece in Piece}
+        if not writer.lacked_a_helper:
+            break
+    used = sorted(_qubits(pieces).union(range(probe + 1)))
+    if used[-1] >= len(used):  # a helper was passed over
+        number = {qubit: index for index, qubit in enumerate(used)}
+        pieces = {p: [g._replace(qubits=tuple(number[q] for q in g.qubits)) for g in pieces[p]] for p in Piece}
+    return Synthesis(pieces, probe, len(used))
+
+
+def _qubits(pieces: Pieces) -> set[int]:
+    return {qubit for gates in pieces.values() for gate in gates for qubit in gate.qubits}
+
+
+def _with_signs(gates: Sequence[StandardGate]) -> list[StandardGate]:
+    """The same gates with each sign flip as one, also where it was written as flips between two Hadamards."""
+    result: list[StandardGate | None] = [
+        gate._replace(name=SIGN) if gate.name in ("z", "cz") else gate for gate in gates
+    ]
+    runs: dict[int, list[int]] = {}  # for a qubit, its last Hadamard and the flips of it since
+    for place, (name, qubits, _) in enumerate(gates):
+        run = runs.get(qubits[-1], [])
+        for qubit in qubits:
+            runs.pop(qubit, None)
+        if name in FLIPS and run:
+            run.append(place)
+            runs[qubits[-1]] = run
+        elif name == "h" and any(len(gates[flip].qubits) > 1 for flip in run):
+            for flip in run:
+                result[flip] = gates[flip]._replace(name=SIGN)
+            result[run[0]] = result[place] = None
+        elif name == "h":
+            runs[qubits[0]] = [place]
+    return [gate for gate in result if gate is not None]
+
+
+def _clean_work_wires(program: Program, pieces: Pieces) -> set[int]:
+    """The work wires that are in |0⟩ between any two pieces. One that is read and never written may be a key."""
+    zero, first = set(program.problem.zero_wires), len(program.problem.wires)
+    keys = _qubits(pieces) - {gate.qubits[-1] for gates in pieces.values() for gate in gates if gate.name in FLIPS}
+    clean = {qubit for qubit, wire in enumerate(program.problem.work_wires, first) if wire in zero} - keys
+    while clean and (left := clean.intersection(*(traced(g, clean).left_clean for g in pieces.values()))) != clean:
+        clean = left
+    return clean
+
+
+def _without_last_ands(gates: list[StandardGate], clean: set[int]) -> list[StandardGate]:
+    """Where a product is computed only to flip a sign, with or without a control, its factors flip it themselves."""
+    trace = traced(gates, clean)
+    replaced: dict[int, list[StandardGate]] = {}
+    for last, first in trace.undoes.items():
+        if first not in trace.fresh or last - first not in (2, 4):
+            continue
+        (*factors, target), middle = gates[first].qubits, gates[first + 1 : last]
+        sign, negations = middle[len(middle) // 2], middle[::2] if len(middle) > 1 else []
+        others = tuple(qubit for qubit in sign.qubits if qubit != target)
+        is_read = sign.name == SIGN and target in sign.qubits and len(others) < 2 and not set(others) & set(factors)
+        if is_read and all(gate == StandardGate("x", (target,)) for gate in negations):
+            replaced |= {place: [] for place in range(first, last)}
+            replaced[last] = [StandardGate(SIGN, (*factors, *others)), *[StandardGate(SIGN, others)] * bool(negations)]
+    return [new for place, gate in enumerate(gates) for new in replaced.get(place, [gate]) if new.qubits]
+
+
+class _Writer:
+    """Writes wide gates as small ones, with whatever qubits are spare where each stands."""
+
+    def __init__(self, probe: int, helpers: range, fault_tolerant: bool) -> None:
+        self.probe, self.helpers, self.fault_tolerant = probe, helpers, fault_tolerant
+        self.held: set[int] = set()  # helpers that keep a partial product until it is uncomputed
+        self.lacked_a_helper = False
+
+    def piece(self, gates: list[StandardGate], trace: Trace, probe_is_clean: bool) -> list[StandardGate]:
+        """A piece's gates, of which `trace` tells. A flip that is undone later may leave phases until then."""
+        later = {first: last for last, first in trace.undoes.items()}
+        inverses: dict[int, tuple[list[StandardGate], list[int]]] = {}
+        result: list[StandardGate] = []
+        for place, gate in enumerate(gates):
+            name, qubits = gate.name, gate.qubits
+            if place in inverses:
+                inverse, held = inverses.pop(place)
+                result += inverse
+                self.held.difference_update(held)
+            elif name == SIGN or name == "mcx" or place in later:
+                helpers = list(itertools.islice((one for one in self.helpers if one not in self.held), len(qubits)))
+                clean, last_resort = trace.clean.get(place, []), [self.probe] * probe_is_clean
+                flip: list[StandardGate] = []
+                if place in later:  # the first helper is never held, so it is still clean for the inverse
+                    both = [qubit for qubit in clean if qubit in trace.clean[later[place]]] + helpers[:1]
+                    flip, held = self._phased(qubits, both or last_resort, helpers[1:], place in trace.fresh)
+                if flip:
+                    inverses[later[place]] = undone(flip), held
+                    self.held.update(held)
+                result += flip or self._exact(gate, clean + helpers or last_resort)
+            else:
+                result.append(gate)
+        return cancelled(result)
+
+    def _phased(
+        self, qubits: tuple[int, ...], clean: list[int], helpers: list[int], fresh: bool
+    ) -> tuple[list[StandardGate], list[int]]:
+        """A flip with relative phases, and the helpers that it holds on to. No gates if it lacks a clean qubit."""
+        controls, name = len(qubits) - 1, "and" if fresh else "rccx"
+        widest = 2 if self.fault_tolerant else 3
+        if controls > widest and len(helpers) >= controls - 2:
+            held = helpers[: controls - 2]
+            return conjunctions.phased_flip(qubits, held, name, tidy=False), held
+        if controls > widest and not clean:
+            return [], []
+        return conjunctions.phased_flip(qubits, clean, "rc3x" if min(controls, widest) == 3 else name), []
+
+    def _exact(self, gate: StandardGate, clean: list[int]) -> list[StandardGate]:
+        """A sign flip or a flip, with no phases."""
+        qubits, turn = gate.qubits, [StandardGate("h", gate.qubits[-1:])]
+        if gate.name != SIGN:
+            return [*turn, *self._exact(gate._replace(name=SIGN), clean), *turn]
+        if clean or len(qubits) <= 3:
+            return conjunctions.sign_flip(
+                qubits, clean, 2 if self.fault_tolerant and len(clean) >= len(qubits) - 2 else 3
+            )
+        self.lacked_a_helper = True
+        idle = next((qubit for qubit in range(self.helpers.start) if qubit not in qubits), None)
+        if idle is None:
+            return [*turn, StandardGate("mcx", qubits), *turn]
+        return conjunctions.sign_flip_borrowing(qubits, idle, 2 if self.fault_tolerant else 3)
