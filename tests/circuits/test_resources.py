@@ -17,30 +17,29 @@ PROBLEMS = {name: case[0] for name, case in CASES.items()} | {"wide": Problem.fr
 every_problem = pytest.mark.parametrize("problem", PROBLEMS.values(), ids=PROBLEMS)
 
 
-def by_pennylane(operators):
-    """CNOTs, gates and depth. A conditioned gate counts as if it ran."""
-    plain = [op.base if isinstance(op, qp.ops.Conditional) else op for op in operators]
-    tape = qp.tape.QuantumScript([op for op in plain if not isinstance(op, qp.ops.MidMeasure)])
-
-    def small(op):
-        return op.name in ("CNOT", "GlobalPhase") or (len(op.wires) == 1 and "pl_weakloop" not in op.__module__)
-
-    (tape,), _ = qp.transforms.decompose(tape, gate_set={"CNOT", "GlobalPhase"}, stopping_condition=small)
-    gates = [op for op in tape.operations if op.name != "GlobalPhase"]
-    return sum(op.name == "CNOT" for op in gates), len(gates), qp.tape.QuantumScript(gates).graph.get_depth()
+def by_qiskit(circuit):
+    """CNOTs, gates and depth, with no optimisation. A conditioned gate counts as if it ran."""
+    qiskit, flat = extra("qiskit"), circuit.copy_empty_like()
+    for gate in circuit.data:
+        if gate.name != "measure":
+            flat.compose(
+                gate.operation.blocks[0] if gate.name == "if_else" else gate.operation, gate.qubits, inplace=True
+            )
+    flat = qiskit.transpile(flat, basis_gates=["cx", "u"], optimization_level=0)
+    return flat.count_ops()["cx"], len(flat), flat.depth()
 
 
 @every_problem
-def test_counts_agree_with_pennylanes(problem):
-    costs, real = gate_costs(problem), problem.reversible()
-    assert costs.silent_round[:3] == by_pennylane([wl.GroverRotation(real)])
-    assert costs.preparation[:3] == by_pennylane([Preparation(real)])
+def test_counts_agree_with_qiskits_of_the_export(problem):
+    costs, circuit = gate_costs(problem), to_qiskit(problem, schedules.from_strengths([0.3, 0, 0.6]), 3)
     parts = costs.preparation, costs.measured_round, costs.silent_round, costs.measured_round, costs.last_round
-    whole = by_pennylane(wl.WeakLoop(real, [0.3, 0, 0.6]).decomposition())
-    assert whole[:2] == (sum(part.two_qubit_gates for part in parts), sum(part.gates for part in parts))
-    assert 0.8 <= whole[2] / sum(part.depth for part in parts) <= 1  # rounds overlap a little if nothing waits
+    cnots, gates, depth = by_qiskit(circuit)
+    assert cnots == sum(part.two_qubit_gates for part in parts)
+    # Qiskit spells a few gates with other one-qubit gates, and rounds overlap a little if nothing waits.
+    assert gates == pytest.approx(sum(part.gates for part in parts), rel=0.15)
+    assert depth == pytest.approx(sum(part.depth for part in parts), rel=0.2)
     assert (costs.silent_round.measurements, costs.measured_round.measurements) == (0, 1)
-    assert costs.qubits == problem.resources.qubits and len(problem.resources) == 5
+    assert costs.qubits == circuit.num_qubits and len(problem.resources) == 5
 
 
 @pytest.fixture(scope="module")
@@ -153,5 +152,5 @@ def test_any_gate_is_counted_and_estimated(op):
 
 def test_costs_print_as_a_table():
     title, _, *rows = str(gate_costs(Problem.from_marked("101"))).splitlines()
-    assert title == "4 qubits, in CNOT and one-qubit gates"
-    assert [row.split()[-4] for row in rows] == ["0", "12", "30", "24"]
+    assert title == "5 qubits, in CNOT and one-qubit gates"
+    assert [row.split()[-4] for row in rows] == ["0", "12", "18", "12"]

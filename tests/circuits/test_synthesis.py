@@ -32,7 +32,9 @@ def assert_same_pieces(problem, rng, clean_work=True, **options):
     """Every piece acts as PennyLane's gates do, up to one global phase, and leaves its helpers in |0⟩."""
     program = Program(problem.reversible(), schedules.constant(0), 0)
     form, wires = synthesise(program, **options), program.wires
-    assert form.probe == len(wires) - 1 and form.width - len(wires) <= options.get("max_helpers", np.inf)
+    assert form.probe == len(wires) - 1 and form.width - len(wires) <= (
+        2 if options.get("max_helpers") is None else options["max_helpers"]
+    )
     zero = set(program.problem.zero_wires) & set(program.problem.work_wires) if clean_work else set()
     for piece, gates in form.standard().items():
         free = [wire not in zero for wire in wires[:-1]] + [piece is Piece.CONTACT]
@@ -97,10 +99,8 @@ def test_formulas_keep_their_unitary(seed):
 def test_marked_strings_keep_their_unitary(bits):
     rng = np.random.default_rng(bits)
     problem = Problem.from_marked({int(one) for one in rng.integers(2**bits, size=2)}, bits)
-    for options in ({}, {"max_helpers": 2}, {"max_helpers": 2, "fault_tolerant": True}, {"max_helpers": 0})[
-        : 4 - (bits > 8)
-    ]:
-        assert_same_pieces(problem, rng, **options)
+    for limit, fault_tolerant in [(None, False), (2, False), (2, True)] + [(0, False)] * (bits < 9):
+        assert_same_pieces(problem, rng, max_helpers=limit, fault_tolerant=fault_tolerant)
 
 
 KINDS = {name: case[0] for name, case in CASES.items()} | {

@@ -49,11 +49,15 @@ _INVERSES = {"s": "sdg", "t": "tdg", "and": "unand", "rc3x": "rc3xdg"}
 _INVERSES |= {inverse: name for name, inverse in _INVERSES.items()}
 _INVERSES |= {name: name for name in ("h", "x", "y", "z", "swap", "cx", "cy", "cz", "ch", "ccx", "mcx", "rccx")}
 
-# Maslov's relative-phase Toffolis (arXiv:1508.03273), on the target. A number is a CNOT from that control.
-_RCCX = ("h", "t", 1, "tdg", 0, "t", 1, "tdg", "h")
-_RC3X = ("h", "t", 2, "tdg", "h", 0, "t", 1, "tdg", 0, "t", 1, "tdg", "h", "t", 2, "tdg", "h")
-_PHASED = {"and": _RCCX, "unand": _RCCX, "rccx": _RCCX, "rc3x": _RC3X}
-_PHASED["rc3xdg"] = tuple(_INVERSES.get(step, step) for step in reversed(_RC3X))  # type: ignore[arg-type]
+# Gates as steps on their last qubit. A number is a CNOT from that control. The wide ones are from arXiv:1508.03273.
+_STEPS: dict[str, tuple[str | int, ...]] = {
+    "cz": ("h", 0, "h"),
+    "cy": ("sdg", 0, "s"),
+    "ch": ("s", "h", "t", 0, "tdg", "h", "sdg"),
+    **dict.fromkeys(("and", "unand", "rccx"), ("h", "t", 1, "tdg", 0, "t", 1, "tdg", "h")),
+    "rc3x": ("h", "t", 2, "tdg", "h", 0, "t", 1, "tdg", 0, "t", 1, "tdg", "h", "t", 2, "tdg", "h"),
+    "rc3xdg": ("h", "t", 2, "tdg", "h", "t", 1, "tdg", 0, "t", 1, "tdg", 0, "h", "t", 2, "tdg", "h"),
+}
 
 _DIAGONAL_QUBITS = 8  # up to here, a sign flip with no spare qubit is smallest as a diagonal of 2^n − 2 CNOTs
 
@@ -149,8 +153,8 @@ def spelled(gates: Iterable[StandardGate], keep: Container[str] = STANDARD_NAMES
 def _definition(name: str, size: int, angles: tuple[float, ...]) -> list[StandardGate]:
     """A gate on the qubits 0 … `size` − 1 as smaller ones."""
     wires, target = range(size), size - 1
-    if name in _PHASED:
-        steps = _PHASED[name]
+    if name in _STEPS:
+        steps = _STEPS[name]
         return [StandardGate(s, (target,)) if isinstance(s, str) else StandardGate("cx", (s, target)) for s in steps]
     if name != "mcx":
         parts = simpler(getattr(qp, next(key for key in _NAMES if _NAMES[key] == name))(*angles, wires=wires))

@@ -2,7 +2,7 @@
 
 import dataclasses
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pennylane as qp
 from pennylane.operation import Operator
@@ -169,17 +169,15 @@ class Problem(Constructors, Summarised):
         """Two-qubit gates and depth of the real circuit, for each kind of round. See `circuits.gate_costs`."""
         return gate_costs(self, backend, max_helpers=max_helpers)
 
-    def prices(
-        self, backend: "BackendV2 | str | None" = None, *, max_helpers: int | None = None, **options: object
-    ) -> Prices:
+    def prices(self, backend: "BackendV2 | str | None" = None, **options: Any) -> Prices:
         """What a call, a query and a measurement cost, so that each kind of round comes out as in `gate_costs`.
 
         Args:
             backend: a Qiskit backend that states its durations, or a name such as "fake_torino", for prices in
                 microseconds. By default they are in two-qubit gates.
-            max_helpers: the most clean qubits to add, as for `gate_costs`.
             **options: `readout`, the price of reading the probe and branching on it (default: 20 gates, or the
                 backend's time for a measurement). No backend states the time of a branch, so add it if you know it.
+                `max_helpers` is as for `gate_costs`.
 
         Raises:
             WeakLoopError: for an unknown option or a negative price, or if the backend states no durations.
@@ -187,10 +185,10 @@ class Problem(Constructors, Summarised):
         >>> Problem.from_marked("101").prices()
         Prices(call=3.0, query=6.0, measurement=26.0)
         """
-        readout = options.pop("readout", None)
+        readout, max_helpers = options.pop("readout", None), options.pop("max_helpers", None)
         if options:
             raise WeakLoopError(
-                f"the options of prices are readout and max_helpers, got {checks.shown(sorted(options))}."
+                f"the only options of prices are readout and max_helpers, got {checks.shown(sorted(options))}."
             )
         return gate_prices(self.gate_costs(backend, max_helpers=max_helpers), readout)
 

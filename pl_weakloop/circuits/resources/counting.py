@@ -244,7 +244,7 @@ def gate_costs(
         >>> costs.silent_round.two_qubit_gates, costs.measured_round.two_qubit_gates
         (12, 18)
         >>> round(costs.search(schedules.known(1 / 8), p=1 / 8).two_qubit_gates)
-        46
+        30
     """
     program = Program(real_problem(problem), schedules.constant(0), 0)
     form = _Decomposed(program, max_helpers) if backend is None else _Native(program, as_backend(backend), max_helpers)
