@@ -53,6 +53,20 @@ def at_each_price(target):
     return fits
 
 
+def exact_probe(target):
+    rows = []
+    for strengths, price in [([0.5], 0), ([0.75], 0), ([0.5], 1), ([0.5, 0.75, 1], 1), ([0.5, 0.75, 1], 15)]:
+        schedule, cost, seconds = fitted(LOW, HIGH, price, learn.Pulses(strengths=strengths))
+        calls, most = cost.constant.mean(), cost.measurements.max()
+        verdicts = [target("no other", {*schedule.block_strengths, schedule.tail.strength} <= {0, *strengths})]
+        if (strengths, price) == ([0.5], 0):
+            verdicts += [target(1.778, calls <= 1.778), target("45 measurements", most <= 45)]
+        figures = f"{calls:.4f}", f"{cost.measurements.mean():.1f}", f"{most:.1f}", f"{cost.priced_constant.mean():.4f}"
+        rows.append((strengths, price, *figures, f"{seconds:.1f} s", ", ".join(verdicts)))
+    headings = "strengths", "price", "mean √p·Q", "measurements", "at most", "priced mean", "time", "targets"
+    show("Only the strengths that Clifford+T gates give exactly", headings, *rows)
+
+
 def restart_lengths(target):
     rows = []
     for price, goal in RESTART_TARGETS.items():
@@ -125,6 +139,7 @@ if __name__ == "__main__":
     with Targets() as target:
         learn.fit(learn.KnownP(0.5), learn.Pulses(), steps=4)  # compile or load the kernels first
         draw(at_each_price(target))
+        exact_probe(target)
         restart_lengths(target)
         elsewhere(target)
         ready_made(target)

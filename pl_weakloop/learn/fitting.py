@@ -24,6 +24,7 @@ from .descent import OptimizerFactory
 from .families import Custom, Family
 from .jobs import AnyJob, ExecutorLike, JobPool, Progress, as_executor
 from .objectives import FunctionObjective, Objective
+from .pulses import Pulses
 from .restart_lengths import LengthsJob, RestartLengths
 from .result import FitResult
 from .strengths import Layout
@@ -238,6 +239,8 @@ def _result(group: list[AnyJob], pool: JobPool, start: Schedule | Strategy | Non
             "or keep the loss away from 0/0, log 0 and √0."
         )
     first = group[0]
+    if isinstance(family, Pulses) and family.strengths:  # a start that was given may use others
+        start = None
     start = objective.completed(start or (first.begin().freeze() if isinstance(first, Job) else first.beginning()))
     learned, start_figure = loads(run.schedule), float(objective.score(start))
     options = [(learned, float(objective.score(learned))), (start, start_figure)]
@@ -249,7 +252,7 @@ def _result(group: list[AnyJob], pool: JobPool, start: Schedule | Strategy | Non
     schedule, figure = min(options, key=lambda option: math.inf if math.isnan(option[1]) else option[1])
     if caveat := objective.caveat(schedule):
         warn(caveat)
-    provenance = {
+    provenance: dict[str, object] = {
         "name": "learned",
         "objective": str(objective),
         "family": type(family).__name__,
@@ -257,6 +260,7 @@ def _result(group: list[AnyJob], pool: JobPool, start: Schedule | Strategy | Non
         "package_version": __version__,
     }
     if isinstance(schedule, Schedule) and is_learned_with_fallback(schedule):
-        provenance["tail"] = "fallback"
+        kept = ("tail", "strengths", "fallback_after")
+        provenance |= {key: schedule.provenance[key] for key in kept if key in schedule.provenance}
     schedule = dataclasses.replace(schedule, provenance=provenance)
     return FitResult(objective, schedule, figure, start_figure, *closed, tuple(run.history), family, pool.interrupted)

@@ -10,11 +10,11 @@ import torch
 from torch import nn
 
 from .. import checks, limits, schedules
-from ..conventions import Booleans, Floats, NumberLike, damping_of, strength_of
+from ..conventions import Booleans, Floats, NumberLike, NumbersLike, damping_of, strength_of
 from ..errors import LimitError, WeakLoopError
 from ..schedules import Schedule
-from ..schedules.fallback import with_fallback, without_fallback
-from ..schedules.pulsed import from_pulses, gathered, measured_rounds, pulse_times
+from ..schedules.fallback import SCALE_FREE, WEAKEST_PULSE, with_fallback, without_fallback
+from ..schedules.pulsed import from_pulses, gathered, measured_rounds, pulse_times, regathered
 from .families import Bounds, Family
 from .strengths import Layout, PulseTrain
 
@@ -34,10 +34,13 @@ class _Guess(NamedTuple):
     """When the first pulse comes, in units of `Layout.first`."""
     least_gap: float = 0.0
     """In the same unit. No p that the objective allows is worth measuring for more often."""
+    stretch: float = 1.0
+    """Where only some strengths are allowed: the gaps, as a multiple of those that damp as much as the start does."""
 
 
 _EARLY, _DENSE = _Guess(0.42), _Guess(0)
-_GUESSES = _Guess(0.42, 2.5, 3), _Guess(0.27, 2.5, 3), _Guess(0.6, 2.5, 3), _Guess(0.27, 1.8, 1.5), _EARLY
+_GUESSES = _Guess(0.42, 2.5, 3), _Guess(0.27, 2.5, 3, 0.8), _Guess(0.6, 2.5, 3, 1.3), _Guess(0.27, 1.8, 1.5), _EARLY
+_STRETCHED = tuple(_Guess(0.42, stretch=stretch) for stretch in (1, 0.6, 0.8, 1.3, 2))
 
 
 def _whole(gaps: Floats) -> Floats:
@@ -53,6 +56,19 @@ def _own_pulses(schedule: Schedule, layout: Layout) -> list[int]:
     return measured_rounds(schedule) if count <= min(schedule.head_rounds / 2, _MOST_PULSES) else []
 
 
+def _checked_strengths(strengths: NumbersLike) -> tuple[float, ...]:
+    values = np.unique(checks.strengths(strengths, "strengths"))
+    if not values.size or not values[-1]:
+        raise WeakLoopError(f"strengths must hold one above 0, such as [0.5], got {checks.shown(strengths)}.")
+    values = values[values > 0]
+    if values[0] < WEAKEST_PULSE:
+        raise LimitError(
+            f"strengths must be at least {WEAKEST_PULSE}, got {values[0]:g}: that would take too many pulses. "
+            "For weak measurements in every round, train FreeForm() or Constant()."
+        )
+    return tuple(values.tolist())
+
+
 class Pulses(Family):
     """Single measured rounds with silence between: it learns when to measure, as well as how strongly.
 
@@ -65,19 +81,30 @@ class Pulses(Family):
 
     Args:
         spacing: the least gap, as a fraction of the rounds so far. The default is 0.11 if measurements are free,
-            and else the price alone decides.
+            and else the price alone decides. With `strengths`, the default is none.
+        strengths: the only strengths to use, each from 0.01 to 1. Only the times are learned then, and which
+            strength each pulse has. Clifford+T gates give 1/2, 3/4 and 1 exactly. The fallback keeps to these too;
+            only the projective measurement that closes a deadline or a budget does not.
+
+    >>> from pl_weakloop import learn
+    >>> schedule = learn.fit(learn.Mean(1e-3, 1e-2), Pulses(strengths=[0.5]), steps=100).schedule
+    >>> sorted({kappa for _, kappa in schedule.blocks}), str(schedule.tail)
+    ([0.0, 0.5], 'κ = 0.5')
     """
 
-    def __init__(self, spacing: NumberLike | None = None) -> None:
+    def __init__(self, spacing: NumberLike | None = None, *, strengths: NumbersLike | None = None) -> None:
         super().__init__()
         self.spacing = None if spacing is None else checks.fraction(spacing, "spacing")
+        self.strengths = None if strengths is None else _checked_strengths(strengths)
 
     def extra_repr(self) -> str:
-        return "" if self.spacing is None else f"spacing={self.spacing}"
+        options = {"spacing": self.spacing, "strengths": self.strengths}
+        return ", ".join(f"{name}={value}" for name, value in options.items() if value is not None)
 
     def prepare(self, layout: Layout, start: Schedule, generator: torch.Generator) -> None:
         self._layout, self._start = layout, start
-        self._spacing = self.spacing or (0 if layout.measurement_price else _FREE_SPACING)
+        self._spacing = self.spacing or (0 if layout.measurement_price or self.strengths else _FREE_SPACING)
+        self._relaxed = False  # whether a pulse may lie between the allowed strengths
         # Gaps grow with t until only the smallest p is left. The horizon is 8/√p for that p, or 2/√p if finite.
         self._level = max(layout.horizon / (2 if layout.finite else 8), layout.first)
         least_p = min(max(self._level**-2, limits.MIN_P), 0.4)
@@ -111,7 +138,24 @@ class Pulses(Family):
         if later:
             kappa += [*gathered(lambda t: np.maximum(self._start.kappa(t), self._tail.strength), later, done)]
         gaps = np.diff(np.array([0, *own, *later], dtype=object)).astype(np.float64)
-        self._set(gaps, damping_of(np.array(kappa)), fixed=gaps.size)
+        strengths = np.array(kappa)
+        if self.strengths and not (own and set(kappa[: len(own)]) <= set(self.strengths)):
+            if guess.stretch < 1:  # a silent stretch of the start could never gain a pulse, so fill it as κ_b would
+                ends = gaps.cumsum()
+                strengths = np.maximum(strengths, gathered(SCALE_FREE.kappa, ends.tolist()) * (ends >= first))
+            times, strengths = regathered(
+                gaps.cumsum(), strengths, np.array(self.strengths), guess.stretch, lambda t: 0.3 + 0.6 * (t > 3 * level)
+            )
+            gaps = np.diff(times, prepend=0)
+        self._set(gaps, self._allowed(damping_of(strengths)), fixed=gaps.size)
+
+    def _nearest(self, damping: Floats) -> Floats:
+        """The allowed strength that is nearest to each damping."""
+        allowed = np.array(self.strengths)
+        return allowed[np.abs(damping[:, None] - damping_of(allowed)).argmin(axis=1)]
+
+    def _allowed(self, damping: Floats) -> Floats:
+        return damping_of(self._nearest(damping)) if self.strengths else damping
 
     def _set(self, gaps: Floats, damping: Floats, fixed: int) -> None:
         """Make these the pulses, with the first `fixed` of them moved to the nearest whole round and held there."""
@@ -136,7 +180,10 @@ class Pulses(Family):
         low = np.minimum(np.log(np.maximum(self._spacing * np.minimum(before, self._level), 1)), now)
         high = np.maximum(math.log(2 * self._layout.horizon), now)
         low[: self._fixed] = high[: self._fixed] = now[: self._fixed]
-        return {"log_gaps": (low, high), "damping": (0, 1)}
+        if not self.strengths:
+            return {"log_gaps": (low, high), "damping": (0, 1)}
+        ends, held = damping_of(np.array(self.strengths)), self._pulses()[1]
+        return {"log_gaps": (low, high), "damping": (ends[0], ends[-1]) if self._relaxed else (held, held)}
 
     def forward(self) -> PulseTrain:
         if not hasattr(self, "log_gaps"):
@@ -149,10 +196,13 @@ class Pulses(Family):
         with torch.no_grad():
             train = self()
         times = list(accumulate(map(int, _whole(train.gaps.numpy()))))
-        schedule, after = (
-            from_pulses(times, strength_of(train.pulse_damping).tolist(), self._tail),
-            self._layout.fallback_after,
-        )
+        after, damping = self._layout.fallback_after, train.pulse_damping.detach().numpy()
+        if self.strengths:
+            tail = schedules.Constant(0 if self._layout.finite else self.strengths[0])
+            schedule = from_pulses(times, self._nearest(damping).tolist(), tail)
+            schedule = schedule.with_provenance(strengths=list(self.strengths))
+        else:
+            schedule = from_pulses(times, strength_of(damping).tolist(), self._tail)
         last = self._layout.horizon if self._layout.finite else times[-1]
         return schedule if after is None else with_fallback(schedule, min(after, last), pulsed=True)
 
@@ -168,6 +218,8 @@ class Pulses(Family):
 
     def optimise(self, descend: Callable[[int], float], steps: int) -> None:
         part, fresh, self._fresh = steps // 16, self._fresh, False
+        if self.strengths:
+            return self._optimise_times(descend, steps, fresh)
         last, results = 2 * part if steps >= 100 else steps // 4, []
         left, start = steps - last - part, self._pulses()
         if self._layout.finite and part >= 8:
@@ -183,20 +235,46 @@ class Pulses(Family):
             self._set(*start, fixed=0)
         self._fixed = 0
         if fresh and not self._layout.finite and part >= 16:
-            self._choose(descend, part)
+            self._choose(descend, part, _GUESSES)
             left -= part * len(_GUESSES)
         descend(left - 3 * part - bool(results))
-        # Rounding matters most where gaps are short, so those go first, while later pulses can still move.
-        for short in (_SHORT_GAP, 4 * _SHORT_GAP):
-            if self._fix(short):
-                self._nudge_gaps(descend, part // 2)
-                descend(part)
-        self._fix(math.inf)
+        self._round_times(descend, part)
         if results:
             gaps, damping = min([(descend(1), self._pulses()), *results], key=lambda result: result[0])[1]
             self._set(gaps, damping, fixed=gaps.size)
         self._thin_out(descend, part)
         descend(last)
+
+    def _optimise_times(self, descend: Callable[[int], float], steps: int, fresh: bool) -> None:
+        """`optimise`, among the allowed strengths. With several, a pulse may at first have any in between."""
+        part, several = steps // 16, len(self.strengths or ()) > 1
+        before, left = (descend(1), self._pulses()), steps - 6 * part - 2
+        self._fixed = 0
+        if fresh and part >= 8:
+            self._choose(descend, part, _STRETCHED if self._layout.finite else _GUESSES)
+            left -= part * len(_GUESSES)
+        if several:
+            self._relaxed = True
+            try:
+                descend(left // 2)
+            finally:
+                gaps, damping = self._pulses()
+                self._relaxed, left = False, left - left // 2
+                self._set(gaps, self._allowed(damping), self._fixed)
+        descend(left)
+        self._round_times(descend, part)
+        gaps, damping = min([(descend(1), self._pulses()), before], key=lambda result: result[0])[1]
+        self._set(gaps, damping, fixed=gaps.size)
+        self._thin_out(descend, part // 2)
+        self._shift_and_swap(descend, 3 * part - part // 2)
+
+    def _round_times(self, descend: Callable[[int], float], steps: int) -> None:
+        """Rounding matters most where gaps are short, so those go first, while later pulses can still move."""
+        for short in (_SHORT_GAP, 4 * _SHORT_GAP):
+            if self._fix(short):
+                self._nudge_gaps(descend, steps // 2)
+                descend(steps)
+        self._fix(math.inf)
 
     def _fix(self, short: float) -> bool:
         """Round and hold the times up to the last gap that is this short, and say whether that holds any more."""
@@ -208,11 +286,11 @@ class Pulses(Family):
         self._keep(damping > 0)
         return True
 
-    def _choose(self, descend: Callable[[int], float], steps: int) -> None:
+    def _choose(self, descend: Callable[[int], float], steps: int, guesses: tuple[_Guess, ...]) -> None:
         """Descend a little from each guess, and keep the best."""
         results = [(math.inf, self._pulses(), 0)]
         try:
-            for guess in _GUESSES:
+            for guess in guesses:
                 self._lay_out(guess)
                 self._fixed = 0
                 descend(steps // 2)
@@ -257,6 +335,25 @@ class Pulses(Family):
                 damping = self._pulses()[1]
                 if rank < damping.size - 1:
                     self._keep(np.arange(damping.size) != np.argsort(damping[:-1], kind="stable")[rank])
+                    yield
+
+        self._improve(descend, steps, moves)
+
+    def _shift_and_swap(self, descend: Callable[[int], float], steps: int) -> None:
+        """Try each pulse in turn at each other allowed strength, and a round earlier and later."""
+
+        def moves() -> Iterator[None]:
+            for index in range(len(self.damping)):
+                for other in damping_of(np.array(self.strengths)):
+                    gaps, damping = self._pulses()
+                    if other != damping[index]:
+                        damping[index] = other
+                        self._set(gaps, damping, gaps.size)
+                        yield
+                for change in (1, -1):
+                    gaps, damping = self._pulses()
+                    gaps[index : index + 2] += [change, -change][: gaps.size - index]
+                    self._set(gaps, damping, gaps.size)
                     yield
 
         self._improve(descend, steps, moves)

@@ -49,6 +49,33 @@ def gathered(kappa: Callable[[Floats], Floats], times: Sequence[int], start: flo
         return -np.expm1(widths * np.log1p(-kappa(samples)).mean(axis=1))
 
 
+def _exponent(kappa: Floats) -> Floats:
+    """−ln(1 − κ), which adds up over pulses. A projective one counts as κ = 0.9, as it cannot stop every run."""
+    return -np.log1p(-np.minimum(kappa, 0.9))
+
+
+def regathered(
+    times: Floats, kappa: Floats, allowed: Floats, stretch: float, jitter: Callable[[float], float]
+) -> tuple[Floats, Floats]:
+    """The times and strengths of pulses that use only the `allowed` strengths, and damp as the given pulses do.
+
+    Each has the strength nearest to that of the pulses that it replaces. `stretch` widens every gap, and `jitter`
+    is as for `pulse_times`, at each time.
+    """
+    amounts, sizes = _exponent(kappa), _exponent(allowed)
+    totals, inner = np.append(0, np.cumsum(amounts)), (times[:-1] + times[1:]) / 2
+    edges = np.concatenate([[max(2 * times[0] - inner[0], 0) if inner.size else times[0]], inner, times[-1:]])
+    pulses: dict[float, float] = {}
+    done, index = 0.0, 0
+    while done < totals[-1] or not pulses:
+        here = min(int(np.searchsorted(totals, done, side="right")), times.size) - 1
+        which, index = np.argmin(np.abs(sizes - amounts[here])), index + 1
+        size = stretch * sizes[which]
+        time = np.interp(done + size * (0.5 + jitter(times[here]) * scatter(index)), totals, edges)
+        pulses[max(np.round(time), 1.0)], done = allowed[which], done + size
+    return np.array([*pulses]), np.array([*pulses.values()])
+
+
 def measured_rounds(schedule: Schedule) -> list[int]:
     """Every round with κ > 0 in a schedule's blocks."""
     blocks = zip(schedule.blocks, schedule.block_ends.tolist(), strict=True)

@@ -13,6 +13,7 @@ from pl_weakloop import learn, schedules
 from pl_weakloop.analysis import Prices
 from pl_weakloop.analysis.many_p import totals_on_grid
 from pl_weakloop.learn.totals import TotalCost
+from pl_weakloop.planning.plans import plan
 from tests.helpers.reference import log_floats, plain_loop
 
 pulses = st.lists(st.tuples(st.integers(1, 6), st.floats(0.01, 1)), min_size=1, max_size=6)
@@ -211,3 +212,77 @@ def test_pulses_are_drawn_as_stems_and_silence_as_a_gap():
     stems = [(segment[1, 0], segment[1, 1]) for segment in axes.collections[0].get_segments()]
     t, kappa = axes.get_lines()[0].get_data()
     assert stems == [(9, 0.9), (30, 0.5)] and np.isnan(kappa[t < 35.5]).all() and (kappa[t > 35.5] == 0.1).all()
+
+
+def strengths_used(schedule):
+    return {*schedule.block_strengths.tolist(), schedule.tail.strength} - {0}
+
+
+@pytest.fixture(scope="module")
+def halves():
+    return learn.fit(learn.Mean(1e-3, 1e-2), learn.Pulses(strengths=[0.5]), steps=200)
+
+
+def test_one_strength_alone_comes_close_to_free_strengths(halves):
+    free = learn.fit(learn.Mean(1e-3, 1e-2), learn.Pulses(), steps=200)
+    ours, theirs = (wl.expected_cost(fit.schedule, unseen(1e-3, 1e-2, 300)).constant.mean() for fit in (halves, free))
+    assert strengths_used(halves.schedule) == {0.5}
+    assert ours == pytest.approx(halves.figure, rel=1e-3) and ours < 1.005 * theirs
+    assert halves.family.freeze() == halves.schedule
+
+
+def test_the_fallback_of_one_strength_is_scale_free(halves):
+    assert wl.expected_cost(halves.schedule, np.geomspace(1e-18, 1e-3, 60), rtol=1e-3).constant.max() < 4
+
+
+@pytest.mark.parametrize("bits", [3, 10, 16])
+def test_a_search_keeps_to_the_strength_of_a_loaded_schedule(halves, bits, tmp_path):
+    wl.save(halves.schedule, tmp_path / "halves.json")
+    chosen = plan(wl.Problem.from_marked("1" * bits), wl.load(tmp_path / "halves.json"))
+    kappa = chosen.strengths()
+    assert set(kappa.tolist()) == {0, 0.5} and np.count_nonzero(kappa) < 130
+    assert plain_loop(kappa, 2.0**-bits)[1] <= 1e-6 and chosen.rounds < max(200, 11 * 2 ** (bits / 2))
+
+
+@pytest.mark.parametrize("strengths", [0.5, [1, 0.3, 0, 0.75]])
+@pytest.mark.parametrize(
+    ("objective", "closes"),
+    [
+        (learn.KnownP(0.01, prices=PRICES), False),
+        (learn.Worst(0.01, 0.05), False),
+        (learn.Budget(0.01, 16), False),
+        (learn.Deadline([0.01, 0.02], 15), True),
+        (learn.CallsPerSuccess([0.01, 0.03], max_rounds=12), False),
+    ],
+    ids=lambda value: type(value).__name__,
+)
+def test_every_kind_of_objective_keeps_to_the_strengths(objective, closes, strengths):
+    result = learn.fit(objective, learn.Pulses(strengths=strengths), steps=32)
+    assert strengths_used(result.schedule) <= {*np.ravel(strengths), *[1] * closes}
+    assert result.figure == pytest.approx(objective.score(result.schedule)) and result.figure < result.start_figure
+
+
+def test_a_better_start_with_other_strengths_is_not_handed_back():
+    objective, start = learn.KnownP(0.3), schedules.known(0.3)
+    result = learn.fit(objective, learn.Pulses(strengths=[0.5]), start=start, steps=16)
+    assert strengths_used(result.schedule) == {0.5} and result.figure > objective.score(start)
+
+
+def test_a_start_with_the_allowed_strengths_is_taken_as_it_is(halves):
+    again = learn.fit(halves.objective, learn.Pulses(strengths=[0.5]), start=halves.schedule, steps=1)
+    assert again.figure == pytest.approx(halves.figure, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("strengths", "message"),
+    [
+        ([], "one above 0"),
+        ([0], "one above 0"),
+        ([0.5, 2], r"\[0, 1\]"),
+        ([0.001], "at least 0.01"),
+        ("x", "strengths"),
+    ],
+)
+def test_strengths_that_no_pulse_can_have_are_refused(strengths, message):
+    with pytest.raises(wl.WeakLoopError, match=message):
+        learn.Pulses(strengths=strengths)
