@@ -11,7 +11,7 @@ import click
 from .._version import __version__
 from ..errors import WeakLoopError
 from ..summary import printable
-from . import optimising, scoring, searching, training, walking
+from . import exporting, optimising, scoring, searching, training, walking
 from .repeats import check_repeats
 from .shared import BAD_INPUT, INTERRUPTED
 
@@ -53,7 +53,7 @@ class _Commands(click.Group):
         scoring.compare,
         searching.search,
         optimising.minimize,
-        searching.export,
+        exporting.export,
         walking.walk,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
@@ -69,5 +69,6 @@ def main() -> None:
     A PROBLEM is a DIMACS file (- for standard input), --expr TEXT or --marked 101,110.
     Probabilities may be typed as 1e-6, 1/1024 or 2^-20.
 
-    Exit status: 0 done or found, 1 nothing found, 2 bad input, 130 interrupted.
+    Exit status: 0 done or found, 1 nothing found, 2 bad input, 3 stopped by a cap or a failed job,
+    130 interrupted.
     """

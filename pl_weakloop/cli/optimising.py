@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from .searching import finish_run, prepare_run, reported, run_options
+from .runs import finish_run, prepare_run, reported, run_options
 from .shared import emit, exactly_one, refuse_unused, table_options
 
 _KEYS = "bits value assignment oracle_calls calls_to_best variables miss_bound certified maximizes interrupted"

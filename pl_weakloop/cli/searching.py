@@ -1,90 +1,24 @@
-"""`weakloop search` and `weakloop export`."""
+"""`weakloop search`."""
 
 import os
-import sys
 from collections import Counter
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from ..errors import WeakLoopError
-from .shared import (
-    INTERRUPTED,
-    NOT_FOUND,
-    Command,
-    emit,
-    encoding_option,
-    json_option,
-    problem_options,
-    read_problem,
-    takes_noise,
-)
+from .runs import finish_run, prepare_run, problem_argument, read_schedule, reported, run_options, schedule_option
+from .shared import emit, encoding_option, problem_options, read_problem
 
 if TYPE_CHECKING:
-    from ..algorithms import Conditions, FindAllResult, SearchResult
+    from ..algorithms import FindAllResult, SearchResult
     from ..inference import Belief, Estimate
-    from ..schedules import Schedule, Strategy
-
-_problem_argument = click.argument("path", metavar="[PROBLEM]", required=False)
-_schedule_option = click.option("--schedule", metavar="SCHEDULE", help="Default: a learned one for the problem's size.")
 
 _SEARCH_KEYS = (
     "counts not_found mean_oracle_calls max_rounds standard_error mean_oracle_queries mean_attempts "
     "shots variables miss_bound p0 interrupted"
 )
 _ALL_KEYS = "solutions oracle_calls calls_to_last variables miss_bound p0 certified interrupted"
-
-
-def run_options(command: Command) -> Command:
-    """The options of every command that runs loops."""
-    devices = "A PennyLane device, or for Qiskit aer or a fake IBM backend such as fake_torino."
-    methods = click.Choice(["auto", "stepwise", "one-shot", "trajectories"])
-    miss = "The allowed chance of a missed solution."
-    options: list[Callable[[Command], Command]] = [
-        click.option("--device", default="weakloop.qubit", show_default=True, metavar="NAME", help=devices),
-        click.option("--method", type=methods, default="auto", help="How to run it."),
-        click.option("--miss-probability", default="1e-6", show_default=True, metavar="P", help=miss),
-        takes_noise,
-        click.option("--seed", metavar="N", help="Makes a simulation repeat."),
-        click.option(
-            "--progress/--no-progress", default=None, help="A bar on standard error (default: in a terminal)."
-        ),
-        click.option("--plot", metavar="FILE", help="Draw the run's course, as PNG, PDF or SVG."),
-        json_option,
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
-
-
-def prepare_run(options: dict[str, Any], plot: str | None) -> None:
-    """Turn `run_options` into the library's arguments, in place. A plot that cannot be written is refused now."""
-    from ..display import plot_format
-
-    if plot is not None:
-        plot_format(plot)
-    options["progress"] = sys.stderr.isatty() if options["progress"] is None else options["progress"]
-
-
-def reported(result: object, keys: str, conditions: "Conditions") -> dict[str, Any]:
-    """A result's JSON: these attributes, and the conditions of the run."""
-    stated = ("device", "method", "verified", "assumptions", "tabulated")
-    return {key: getattr(result, key) for key in keys.split()} | {key: getattr(conditions, key) for key in stated}
-
-
-def finish_run(interrupted: bool, has_found: bool) -> None:
-    """Exit with the status that the outcome calls for."""
-    if interrupted:
-        click.echo("Interrupted: that is what had been found.", err=True)
-    if interrupted or not has_found:
-        raise click.exceptions.Exit(INTERRUPTED if interrupted else NOT_FOUND)
-
-
-def _read_schedule(text: str | None) -> "Schedule | Strategy | None":
-    from ..schedules import parse
-
-    return None if text is None else parse(text)
 
 
 def _read_belief(text: str | None) -> "Belief | None":
@@ -135,10 +69,10 @@ def _emit_all(result: "FindAllResult", as_json: bool) -> None:
 
 
 @click.command()
-@_problem_argument
+@problem_argument
 @problem_options
 @encoding_option
-@_schedule_option
+@schedule_option
 @click.option("--shots", default="1", show_default=True, metavar="N", help="How many searches.")
 @click.option("--adaptive", is_flag=True, help="Learn p from the shots so far, and choose each schedule to suit it.")
 @click.option("--all", "every", is_flag=True, help="Find every solution.")
@@ -173,7 +107,7 @@ def search(
     files.check_distinct([belief], [plot])
     if save_belief is not None:
         files.check_writable(save_belief)
-    options |= {"schedule": _read_schedule(options["schedule"]), "belief": _read_belief(belief)}
+    options |= {"schedule": read_schedule(options["schedule"]), "belief": _read_belief(belief)}
     problem = read_problem(path, expr, marked, encoding)
     prepare_run(options, plot)
     from .. import algorithms
@@ -200,29 +134,3 @@ def search(
     if plot is not None:
         result.plot(plot)
     finish_run(result.interrupted, has_found)
-
-
-@click.command()
-@_problem_argument
-@problem_options
-@encoding_option
-@_schedule_option
-@click.option("--max-rounds", metavar="M", help="The budget of the flat form.")
-@click.option("--form", type=click.Choice(["flat", "while"]), default="flat", help="'while' needs a constant tail.")
-@json_option
-def export(
-    path: str | None,
-    expr: str | None,
-    marked: str | None,
-    encoding: str | None,
-    schedule: str | None,
-    as_json: bool,
-    **options: Any,
-) -> None:
-    """Write the loop for a PROBLEM as OpenQASM 3."""
-    chosen, problem = _read_schedule(schedule), read_problem(path, expr, marked, encoding)
-    from ..circuits import to_qasm3
-    from ..schedules import as_schedule
-
-    program = to_qasm3(problem, None if chosen is None else as_schedule(chosen), **options)
-    emit(as_json, program.rstrip("\n"), {"qasm": program})

@@ -105,8 +105,7 @@ def test_very_many_passes_at_a_tiny_p_lose_no_accuracy():
 
 def test_what_takes_one_attempt_refuses_a_strategy():
     strategy, problem = Strategy([(SILENT, 1), (SILENT, 2)]), wl.Problem.from_marked("101")
-    for verb in (wl.to_qasm3, wl.to_qiskit):
-        with pytest.raises(wl.WeakLoopError, match="got a Strategy"):
-            verb(problem, strategy)
+    with pytest.raises(wl.WeakLoopError, match="got a Strategy"):
+        wl.WeakLoop(problem, strategy)
     with pytest.raises(wl.WeakLoopError, match="finite sum"):
         wl.analysis.proven_interval(strategy, 0.1)

@@ -67,7 +67,8 @@ def test_any_oracle_is_exported_as_the_same_unitary(op):
     program = wl.to_qasm3(Problem.from_phase_oracle([qp.H(wire) for wire in wires], op), SCHEDULE, 0, inline=False)
     (contact,) = (step.operation for step in qasm3.loads(program).data if step.operation.name == "contact")
     expected = np.kron(np.eye(2 ** len(wires)), np.diag([1, 0])) + np.kron(qp.matrix(op, wires), np.diag([0, 1]))
-    assert info.Operator(contact).reverse_qargs().equiv(expected)
+    clean = 2 ** (contact.num_qubits - len(wires) - 1)  # the helpers come last, and are in |0⟩ before and after
+    assert info.Operator(info.Operator(contact).reverse_qargs().data[::clean, ::clean]).equiv(expected)
 
 
 @every_case

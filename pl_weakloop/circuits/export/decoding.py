@@ -1,9 +1,9 @@
-"""Read what a Qiskit Sampler returns for an exported loop."""
+"""Read what Qiskit, Braket, Cirq or pytket returns for an exported loop."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +12,9 @@ from ...conventions import Booleans, Integers
 from ...errors import WeakLoopError
 from ...summary import Summarised, Summary
 from ..oracles import ProblemBase, as_problem
+from .dialects import braket_bits
 from .dynamic import FOUND, RESULT
 from .providers import is_a
-
-if TYPE_CHECKING:
-    from qiskit.primitives import DataBin, PrimitiveResult, SamplerPubResult
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,26 +66,54 @@ class Readout(Summarised):
         return str(self)
 
 
-def _registers(result: object) -> dict[str, Booleans]:
-    """Each classical register's bits, with a row for each shot and bit i in column i."""
+def _sampler_bits(result: Any) -> dict[tuple[str, int], Booleans]:
     if is_a(result, "qiskit.primitives", "PrimitiveResult"):
-        pubs = list(result)  # type: ignore[call-overload]
-        if len(pubs) != 1:
-            raise WeakLoopError(f"result holds {len(pubs)} circuits. Decode one at a time: decode(result[0]).")
-        result = pubs[0]
-    data: DataBin = getattr(result, "data", result)
+        if len(result) != 1:
+            raise WeakLoopError(f"result holds {len(result)} circuits. Decode one at a time: decode(result[0]).")
+        result = result[0]
+    data = getattr(result, "data", result)
     if not is_a(data, "qiskit.primitives", "DataBin"):
         raise WeakLoopError(
-            f"result must be what a Qiskit Sampler's job.result() returns, got a {type(result).__name__}. "
-            "For a plain backend, run BackendSamplerV2(backend=backend).run([circuit]).result()."
+            "result must be what a Qiskit Sampler's job.result() returns, or a result of Braket, Cirq or pytket, "
+            f"got a {type(result).__name__}. For a plain Qiskit backend, run "
+            "BackendSamplerV2(backend=backend).run([circuit]).result()."
         )
-    if RESULT not in data:
+    arrays = {name: bits for name, bits in data.items() if is_a(bits, "qiskit.primitives", "BitArray")}
+    return {
+        (name, index): column
+        for name, bits in arrays.items()
+        for index, column in enumerate(bits.to_bool_array(order="little").reshape(-1, bits.num_bits).T)
+    }
+
+
+def _bits(result: Any) -> dict[tuple[str, int], Booleans]:
+    """For each classical bit, by its register and index, its value in each shot."""
+    if is_a(result, "cirq", "Result"):  # its importer names bit i of a register `register_i`
+        keys = ((re.fullmatch(r"(.*)_([0-9]+)", key), bits) for key, bits in result.measurements.items())
+        return {(key[1], int(key[2])): bits[:, 0] for key, bits in keys if key}
+    if is_a(result, "pytket.backends.backendresult", "BackendResult"):
+        bits = result.get_bitlist()
+        return dict(zip(((bit.reg_name, bit.index[0]) for bit in bits), result.get_shots(bits).T, strict=True))
+    if is_a(result, "braket.tasks", "GateModelQuantumTaskResult"):
+        names = braket_bits(getattr(result.additional_metadata.action, "source", ""))
+        return (
+            dict(zip(names, result.measurements.T, strict=True)) if len(names) == result.measurements.shape[1] else {}
+        )
+    return _sampler_bits(result)
+
+
+def _registers(result: object) -> dict[str, Booleans]:
+    """The bits of each of our registers, with a row for each shot and bit i in column i."""
+    bits, columns = _bits(result), defaultdict(list)
+    for name, index in sorted(bits):
+        columns[name].append(bits[name, index])
+    if RESULT not in columns:
         raise WeakLoopError(
             f"result must come from a circuit that to_qiskit or to_qasm3 wrote, but its registers are "
-            f"{checks.shown(list(data))}."
+            f"{checks.shown(list(columns))}."
         )
-    ours = {name: bits for name, bits in data.items() if re.fullmatch(rf"c[0-9]+|{FOUND}|{RESULT}", name)}
-    return {name: bits.to_bool_array(order="little").reshape(-1, bits.num_bits) for name, bits in ours.items()}
+    ours = (name for name in columns if re.fullmatch(rf"c[0-9]+|{FOUND}|{RESULT}", name))
+    return {name: np.column_stack(columns[name]).astype(bool) for name in ours}
 
 
 def _measured_rounds(registers: dict[str, Booleans]) -> list[int]:
@@ -101,19 +127,21 @@ def _measured_rounds(registers: dict[str, Booleans]) -> list[int]:
     return rounds
 
 
-def decode(result: "PrimitiveResult | SamplerPubResult | DataBin", problem: ProblemBase | None = None) -> Readout:
-    """Read a Qiskit Sampler's result for a circuit from `to_qiskit` or `to_qasm3`.
+def decode(result: object, problem: ProblemBase | None = None) -> Readout:
+    """Read the result of a circuit from `to_qiskit` or `to_qasm3`, in the problem's order of bits.
 
     Args:
-        result: the result of a job with one circuit, or one entry of a job's result.
+        result: from a Qiskit Sampler, the result of a job with one circuit, or one entry of a job's result. Or
+            Braket's `GateModelQuantumTaskResult`, a `cirq.Result`, or pytket's `BackendResult`.
         problem: what was exported. If it has a classical check, that decides which strings are solutions, and a
-            misread probe neither adds nor loses one. Otherwise the closing measurement decides.
+            misread probe neither adds nor loses one. Otherwise the closing measurement decides. A plain circuit
+            has none, so it needs the problem.
 
     Returns:
         Each shot's string and stopping round, and their tallies.
 
     Raises:
-        WeakLoopError: if the result is not a Sampler's, or is not of an exported loop for this problem.
+        WeakLoopError: if the result is none of those, or is not of an exported loop for this problem.
 
     Example:
         >>> from qiskit_aer.primitives import SamplerV2
@@ -136,9 +164,14 @@ def decode(result: "PrimitiveResult | SamplerPubResult | DataBin", problem: Prob
         stopped = stopped & registers[f"c{t}"][:, 0]
         stop_round[stopped] = t
     found = stop_round > 0 if closing is None else closing[:, 0]
+    problem = None if problem is None else as_problem(problem)
+    if closing is None and not rounds and (problem is None or not problem.target.defined_by_check):
+        raise WeakLoopError(
+            "this circuit reads no probe, so only a classical check can tell a solution. Pass the problem that was "
+            "exported: decode(result, problem)."
+        )
     if problem is None:
         return Readout(strings, found, stop_round, verified=False)
-    problem = as_problem(problem)
     if len(problem.wires) != bits.shape[1]:
         raise WeakLoopError(
             f"problem must be the one that was exported, but it has {len(problem.wires)} wires and the result has "

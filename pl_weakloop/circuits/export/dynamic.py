@@ -1,12 +1,17 @@
-"""The shape of a dynamic circuit, whatever it is written in: stretches of gates between readings of the probe."""
+"""What an export holds, whatever it is written in: programs, each cut into stretches between readings of the probe."""
 
+import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias, TypeGuard
+
+import numpy as np
 
 from ... import limits
-from ...errors import warn
+from ...errors import LimitError, warn
+from ...planning.attempts import Attempt
 from ...planning.plans import Plan, plan
-from ...schedules import ScheduleLike
+from ...schedules import ScheduleLike, Strategy
+from ...schedules.strategy import pass_length
 from ..oracles import ProblemBase, as_problem, check_oracle
 from ..templates import Instruction, Piece, Program, Read, Turn
 
@@ -14,6 +19,8 @@ _CHECKED_QUBITS = 16
 
 FOUND, RESULT = "found", "result"
 """The registers of the closing measurement and of the problem's wires. That of round t is `c<t>`."""
+
+StrategyLike: TypeAlias = Strategy | Literal["restarts"]
 
 
 class Stretch(NamedTuple):
@@ -58,14 +65,51 @@ def real_problem(problem: ProblemBase) -> ProblemBase:
     return as_problem(problem).detached().reversible()
 
 
-def checked_plan(problem: ProblemBase, schedule: ScheduleLike | None, max_rounds: int | None) -> Plan:
-    """The defaults for a circuit that spells out every round. A small oracle is checked by simulation first."""
+def checked_plan(problem: ProblemBase, schedule: ScheduleLike | StrategyLike | None, max_rounds: int | None) -> Plan:
+    """The defaults for circuits that spell out every round. A small oracle is checked by simulation first."""
     report = check_oracle(problem, _CHECKED_QUBITS)
     unchanged = (report.p0, report.strings) == (problem.p0, problem.strings)  # then a subclass may choose its own plan
-    return plan(problem if unchanged else report, schedule, max_rounds, spelled_out=True)
+    known = problem if unchanged else report
+    return plan(known, schedule, max_rounds, spelled_out=True, single=not is_strategy(schedule))
 
 
 def flat_program(problem: ProblemBase, schedule: ScheduleLike | None, max_rounds: int | None) -> Program:
     """One attempt on a real problem."""
     chosen = checked_plan(problem, schedule, max_rounds)
-    return Program(problem, chosen.schedule, len(chosen.strengths()))
+    return Program(problem, chosen.schedule, len(chosen.strengths()), exact=True)
+
+
+def is_strategy(schedule: object) -> TypeGuard[StrategyLike]:
+    """Whether a `schedule` argument stands for a list of attempts."""
+    return isinstance(schedule, Strategy) or (isinstance(schedule, str) and schedule == "restarts")
+
+
+def attempt_programs(
+    problem: ProblemBase, strategy: StrategyLike, max_rounds: int | None
+) -> tuple[list[Program], list[int]]:
+    """A program for each distinct attempt on a real problem, and the index of each attempt's program, in order.
+
+    Without a budget, a `Strategy` gives one pass through its list. An attempt with no weak measurement leaves the
+    probe unread, unless only the oracle can tell a solution.
+    """
+    if max_rounds is None and isinstance(strategy, Strategy) and math.isfinite(length := pass_length(strategy)):
+        max_rounds = int(length) - 1
+    chosen = checked_plan(problem, strategy, max_rounds)
+    counted = chosen.counted()
+    distinct = dict.fromkeys(attempt for attempt, _ in counted)
+    rounds, attempts = sum(attempt.rounds for attempt in distinct), sum(times for _, times in counted)
+    if max(rounds, attempts) > limits.MAX_CIRCUIT_ROUNDS:
+        raise LimitError(
+            f"an export holds at most {limits.MAX_CIRCUIT_ROUNDS:,} attempts, and as many rounds in all its circuits. "
+            f"This one has {attempts:,} attempts and {rounds:,} rounds. Lower max_rounds."
+        )
+    programs: list[Program] = []
+    by_strengths: dict[bytes, int] = {}  # schedules that differ only past an attempt's end make one circuit
+    index: dict[Attempt, int] = {}
+    for attempt in distinct:
+        kappa = attempt.schedule.kappa(np.arange(1, attempt.rounds + 1))
+        index[attempt] = by_strengths.setdefault(kappa.tobytes(), len(programs))
+        if index[attempt] == len(programs):
+            closes = bool(kappa.any()) or not problem.target.defined_by_check
+            programs.append(Program(problem, *attempt, closes=closes, exact=True))
+    return programs, [index[attempt] for attempt in chosen.in_order()]

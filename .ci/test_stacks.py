@@ -1,0 +1,154 @@
+"""Each export, read and sampled by its own stack's local simulator, against an exact calculation: `make stacks`."""
+
+import json
+from unittest import mock
+
+import cirq
+import numpy as np
+import pennylane as qp
+import pytest
+from braket.devices import LocalSimulator
+from braket.ir.openqasm import Program
+from cirq.contrib.qasm_import import circuit_from_qasm
+from click.testing import CliRunner
+from pytket.extensions.qiskit import AerBackend
+from pytket.qasm import circuit_from_qasm_str
+from qiskit import qasm3, transpile
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.quantum_info import Operator
+from qiskit_aer import AerSimulator
+from qiskit_aer.primitives import SamplerV2
+
+import pl_weakloop as wl
+from pl_weakloop.circuits.export import standard
+from pl_weakloop.circuits.export.dialects import DIALECTS
+from pl_weakloop.cli import main
+from tests.helpers.exports import KINDS, LOOP, SILENT, STRENGTHS, assert_distributed_as, exact, exact_for_ever
+from tests.helpers.reference import assert_sampled_from
+
+
+def on_qiskit(text, shots):
+    return SamplerV2(seed=0).run([transpile(qasm3.loads(text), AerSimulator())], shots=shots).result()
+
+
+def on_braket(text, shots):
+    with mock.patch("numpy.random.default_rng", return_value=np.random.default_rng(0)):  # it takes no seed
+        return LocalSimulator().run(Program(source=text), shots=shots).result()
+
+
+def on_cirq(text, shots):
+    return cirq.Simulator(seed=0).run(circuit_from_qasm(text), repetitions=shots)
+
+
+def on_pytket(text, shots):
+    backend = AerBackend()
+    return backend.run_circuit(backend.get_compiled_circuit(circuit_from_qasm_str(text), 1), n_shots=shots, seed=0)
+
+
+# Cirq simulates a circuit with conditions shot by shot.
+STACKS = {"qiskit": (on_qiskit, 4000), "braket": (on_braket, 4000), "cirq": (on_cirq, 300), "pytket": (on_pytket, 4000)}
+
+pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning:qiskit_aer")
+every_stack, every_kind = pytest.mark.parametrize("stack", STACKS), pytest.mark.parametrize("name", KINDS)
+
+
+def sampled(stack, text, problem=None):
+    run, shots = STACKS[stack]
+    readout = wl.decode(run(text, shots), problem)
+    assert readout.shots == shots
+    return readout
+
+
+@every_stack
+@every_kind
+@pytest.mark.parametrize("inline", [True, False])
+def test_the_flat_form(stack, name, inline):
+    kind = KINDS[name]()
+    text = wl.to_qasm3(kind.problem, LOOP, len(STRENGTHS), inline=inline, dialect=stack)
+    assert_distributed_as(sampled(stack, text), exact(kind, STRENGTHS))
+
+
+@every_stack
+def test_without_helpers(stack):
+    kind = KINDS["marked"]()
+    text = wl.to_qasm3(kind.problem, LOOP, len(STRENGTHS), dialect=stack, max_helpers=0)
+    assert_distributed_as(sampled(stack, text), exact(kind, STRENGTHS))
+
+
+@pytest.mark.parametrize("stack", ["qiskit", "braket"])
+@every_kind
+def test_the_while_form(stack, name):
+    kind = KINDS[name]()
+    text = wl.to_qasm3(kind.problem, LOOP, form="while", dialect=stack)
+    assert_distributed_as(sampled(stack, text), exact_for_ever(kind))
+
+
+@every_stack
+@every_kind
+def test_a_strategy(stack, name):
+    kind, strengths = KINDS[name](), [[0], [], [0, 0], STRENGTHS[:1]]
+    strategy = wl.Strategy([(SILENT, 1), (SILENT, 0), (SILENT, 1), (SILENT, 2), (LOOP, 1)])
+    programs, order = wl.to_qasm3(kind.problem, strategy, dialect=stack)
+    assert order == [0, 1, 0, 2, 3]
+    for text, kappa in zip(programs, strengths, strict=True):
+        assert_distributed_as(sampled(stack, text, kind.problem), exact(kind, kappa))
+
+
+@every_stack
+def test_a_walk(stack):
+    walk = wl.walks.hypercube(3, [5])
+    readout = sampled(stack, wl.to_qasm3(walk, LOOP, 3, dialect=stack))
+    stops = -np.diff([1, *walk.survival(LOOP, 3)])
+    assert_sampled_from(np.bincount(readout.stop_round, minlength=4), [1 - stops.sum(), *stops])
+    assert {bits[:3] for bits in readout.counts} == {"101"}
+
+
+@every_stack
+def test_the_command_with_its_defaults(stack):
+    line = f"export --marked 110 --for {stack} --json"
+    printed = json.loads(CliRunner().invoke(main, line).stdout)
+    assert sampled(stack, printed["qasm"]).counts == {"110": STACKS[stack][1]}
+    printed = json.loads(CliRunner().invoke(main, f"{line} --schedule restarts").stdout)
+    problem = wl.Problem.from_marked("110")
+    found = [sampled(stack, text, problem).found.mean() for text in printed["programs"]]
+    assert np.prod([1 - found[index] for index in printed["order"]]) < 1e-6
+
+
+@every_stack
+def test_more_than_ten_wires_and_rounds_keep_their_order(stack):
+    """Stacks sort their bits by name, which puts c10 before c2."""
+    turn, schedule = [qp.RY(0.1, 0)], wl.schedules.from_strengths([0, 0.2] * 6)
+    problem = wl.Problem.from_flag(turn, 0, range(12), reflection_wires=[0]).with_input([qp.X(2), qp.X(11)])
+    readout = wl.decode(STACKS[stack][0](wl.to_qasm3(problem, schedule, 12, dialect=stack), 40))
+    assert set(readout.counts) == {"101000000001"} and set(readout.stop_rounds) <= {2, 4, 6, 8, 10, 12}
+    assert {10, 12} <= set(readout.stop_rounds)
+
+
+def test_a_large_program_loads():
+    problem = wl.Problem.from_expression(" & ".join(f"(x{i} | ~x{i + 1})" for i in range(39)))
+    text = wl.to_qasm3(problem, wl.schedules.constant(1e-12), 60, dialect="cirq")
+    assert "gate contact" in text and len(circuit_from_qasm(text).all_measurement_key_names()) == 60 + 1 + 40
+    assert circuit_from_qasm_str(text, maxwidth=40).n_bits == 60 + 1 + 40
+
+
+def braket_unitary(text, size):
+    def column(index):
+        flips = "".join(f"x q[{k}];" for k in range(size) if index >> size - 1 - k & 1)
+        source = f"qubit[{size}] q; i q; {flips} {text}\n#pragma braket result state_vector"
+        return LocalSimulator().run(Program(source=source), shots=0).result().values[0]
+
+    return np.column_stack([column(index) for index in range(2**size)])
+
+
+@pytest.mark.parametrize("stack", ["braket", "cirq", "pytket"])
+@pytest.mark.parametrize("name", sorted(set(standard._NAMES.values())))
+def test_each_gate_means_the_same(stack, name):
+    model = get_standard_gate_name_mapping()[name]
+    size, angles, dialect = model.num_qubits, (0.7,) * len(model.params), DIALECTS[stack]
+    text = dialect.gate(standard.StandardGate(name, tuple(range(size)), angles), {k: f"q[{k}]" for k in range(size)})
+    if stack == "braket":
+        matrix = braket_unitary(text, size)
+    else:
+        text = "\n".join([*dialect.opening, f"qreg q[{size}];", text, ""])
+        matrix = circuit_from_qasm(text).unitary() if stack == "cirq" else circuit_from_qasm_str(text).get_unitary()
+    assert Operator(model.base_class(*angles)).reverse_qargs().equiv(matrix)
