@@ -67,7 +67,13 @@ MAX_QISKIT_GATES = 20_000_000
 """Gates in one Qiskit circuit, all rounds together."""
 
 MAX_IBM_CONDITIONS = 2400
-"""About how many `if` statements on a measured bit IBM's machines accept in a job. More draws a warning."""
+"""About how many `if` statements on a measured bit IBM's machines accept in a job, all circuits together.
+
+A circuit with more is refused for a real machine, and draws a warning elsewhere.
+"""
+
+MAX_IBM_EXECUTIONS = 10_000_000
+"""Shots that IBM's machines accept in a job, all circuits together. More are split over several jobs."""
 
 MAX_DENSITY_QUBITS = MAX_MIXED_QUBITS + 1
 """Wires in a compiled density matrix. Work wires and the probe count only under a `NoiseModel`."""

@@ -1,9 +1,12 @@
 """What jobs cost, and how full to make them. Searches follow this rule, and quotes foretell it."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from ... import limits
+from ...conventions import calls_for
 from ...planning.attempts import Attempt
 
 JOB_SECONDS, SHOT_SECONDS = 2.0, 0.35e-3
@@ -12,18 +15,23 @@ JOB_SECONDS, SHOT_SECONDS = 2.0, 0.35e-3
 FILL = 256
 """The spare shots that any job has room for. They add a twentieth to its price."""
 
-MOST_CIRCUITS = 16
-"""The distinct attempts in one job."""
+MOST_CIRCUITS, MOST_SHOTS = 16, limits.MAX_IBM_EXECUTIONS
+"""The circuits up to which a job takes spare ones, and the most shots that it can have."""
 
 _SPARE_SHARE = 5  # spare shots under noise, for each that is expected to be needed
 _SHORT = 4  # rounds up to which a shot counts once. A longer one takes more room, as it takes longer to run or simulate
 
 
 class Job(NamedTuple):
-    """Distinct attempts, each of which is one circuit, and the `shots` of each."""
+    """Attempts, each of which is one circuit, and the `shots` of each."""
 
     attempts: list[Attempt]
     shots: int
+
+    @property
+    def most_calls(self) -> int:
+        """Its oracle calls, if no loop stops early."""
+        return self.shots * sum(calls_for(attempt.rounds) for attempt in self.attempts)
 
 
 def billed_seconds(jobs: float, shots: float) -> float:
@@ -41,14 +49,23 @@ def weight(attempt: Attempt) -> float:
     return max(attempt.rounds / _SHORT, 1)
 
 
+def job_room(weight: float, searches: float, runs: float = 0, successes: float = 0, noisy: bool = True) -> float:
+    """The room in the next job, if the next attempt has this `weight`. The other arguments are those of `next_job`.
+
+    It is what the searches are expected to need, by the rate of success so far, and some to spare. Under noise that is
+    five times as much, up to the price of one more job.
+    """
+    expected = weight * searches * (runs + 1) / (successes + 1)
+    spare = min(_SPARE_SHARE * expected, JOB_SECONDS / SHOT_SECONDS) if noisy else expected * (runs > 0)
+    return expected + max(spare, FILL)
+
+
 def next_job(
     coming: Iterable[Attempt], searches: int, runs: float = 0, successes: float = 0, noisy: bool = True
 ) -> Job:
     """The job to send when the shots in hand do not serve the next attempt of all `searches` that are still open.
 
-    It serves that attempt, and as many later ones as there is room for, as though every search failed them all. The
-    room is what the searches are expected to need, by the rate of success so far, and some to spare. Under noise that
-    is five times as much, up to the price of one more job.
+    It serves that attempt, and as many later ones as there is room for, as though every search failed them all.
 
     Args:
         coming: the attempts that each open search has yet to make, in order, the next one first.
@@ -59,9 +76,7 @@ def next_job(
     """
     later = iter(coming)
     first = next(later)
-    expected = weight(first) * searches * (runs + 1) / (successes + 1)
-    spare = min(_SPARE_SHARE * expected, JOB_SECONDS / SHOT_SECONDS) if noisy else expected * (runs > 0)
-    room = expected + max(spare, FILL)
+    room = job_room(weight(first), searches, runs, successes, noisy)
     chosen, times, most, load = {identity(first): first}, Counter([identity(first)]), 1, weight(first)
     for attempt in later:
         key = identity(attempt)
@@ -71,3 +86,18 @@ def next_job(
             break
         chosen[key], most = attempt, max(most, times[key])
     return Job(list(chosen.values()), most * searches)
+
+
+def whole_job(attempts: Iterable[Attempt]) -> Job:
+    """The job with the fewest oracle calls that makes all these attempts, some of them more often than listed.
+
+    All circuits of a job have the same number of shots, so an attempt that is wanted far more often is in it twice.
+    """
+    listed = list(attempts)
+    distinct, times = {identity(one): one for one in listed}, Counter(map(identity, listed))
+    jobs = [
+        Job([distinct[key] for key, wanted in times.items() for _ in range(math.ceil(wanted / shots))], shots)
+        for shots in range(max(times.values()), 0, -1)
+    ]
+    fitting = (job for job in jobs if len(job.attempts) <= max(MOST_CIRCUITS, len(distinct)))
+    return min(fitting, key=lambda job: job.most_calls)
