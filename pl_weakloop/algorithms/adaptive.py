@@ -5,24 +5,21 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from .. import limits
-from ..errors import LimitError
+from ..errors import LimitError, warn
 from ..inference import Attempt, Belief
+from ..inference.menu import MENU
 from ..inference.steering import Steering, starting_belief, steered_rounds
 from ..planning.attempts import SAMPLE
-from ..planning.certificate import (
-    attempts_under_noise,
-    cheapest_closing,
-    closing_attempts,
-    ruled_out_within,
-    total_rounds,
-)
+from ..planning.certificate import ruled_out_within, total_rounds
 from ..planning.knowledge import Knowledge
 from ..planning.plans import ATTEMPTS, BLIND_CIRCUIT_ROUNDS, BLIND_ROUNDS, Guarantee, Plan
 from ..progress import Report
 from .driver import Batch, Driver
+from .repertoire import Repertoire, repertoire_for
 from .results import SearchResult, search_result
 
 _STEERS = 2  # rounds, in units of 1/√p0. With fewer, a first shot costs more at the least p; more gain under 2%
+_FIRST_BATCH, _GROWTH = 16, 8  # where jobs are filled: the shots of the first, and of the next for each one so far
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,11 +43,19 @@ class AdaptivePlan(Plan):
         return (Guarantee(self.miss, self.p0, 1.0),)
 
 
-def check_reach(known: Knowledge, miss: float, advice: str) -> None:
+def check_reach(known: Knowledge, miss: float, repertoire: Repertoire, advice: str) -> None:
     """Refuse a p0 that cannot be ruled out within the limit on rounds."""
-    if known.p0 < 1e-14 and total_rounds(cheapest_closing(known, miss)) > limits.MAX_SEARCH_ROUNDS:
+    if known.p0 < 1e-14 and total_rounds(repertoire.closing(known, miss)) > limits.MAX_SEARCH_ROUNDS:
         limit = f"the limit of {limits.MAX_SEARCH_ROUNDS:,} rounds"
         raise LimitError(f"ruling out p ≥ {known.p0:.3g} takes more than {limit}. {advice}.")
+
+
+def warn_if_belief_is_idle(belief: Belief | None, driver: Driver) -> None:
+    """Say so if the caller gave a belief where none chooses the attempts."""
+    if belief is not None and driver.fills_jobs and driver.backend.noisy:
+        warn(
+            f"belief has no effect on {driver.backend.name}, whose noise decides the attempts. Leave it out."
+        )
 
 
 def within_reach(p0: float | None, rounds: int) -> float:
@@ -58,23 +63,24 @@ def within_reach(p0: float | None, rounds: int) -> float:
     return max(p0 or 0, 0.01 / max(rounds, 1) ** 2)
 
 
-def _shared_out(
-    p0: float | None, strings: int | None, miss: float, budget: int | None
-) -> tuple[Knowledge, int, Knowledge]:
-    """What the belief ranges over, the rounds that it may steer, and what the closing attempts rule out.
+def _shared_out(known: Knowledge, repertoire: Repertoire, miss: float, budget: int | None) -> tuple[int, Knowledge]:
+    """The rounds that the belief may steer, and what the closing attempts rule out.
 
     These come first. If a budget is too short for them, they get half of it, and answer for a larger p0.
     """
     if budget is None:
-        assert p0 is not None
-        known = Knowledge(p0, strings)
-        check_reach(known, miss, "Give max_rounds, or a larger p0 or miss_probability")
-        return known, steered_rounds(known, _STEERS), known
-    known = Knowledge(within_reach(p0, budget), strings)
-    fits = total_rounds(cheapest_closing(known, miss)) <= budget
-    covered = known if fits else ruled_out_within(known, miss, budget // 2)
-    spare = budget - total_rounds(cheapest_closing(covered, miss))
-    return known, min(steered_rounds(known, _STEERS), spare), covered
+        check_reach(known, miss, repertoire, "Give max_rounds, or a larger p0 or miss_probability")
+        return steered_rounds(known, _STEERS), known
+    fits = total_rounds(repertoire.closing(known, miss)) <= budget
+    covered = known if fits else ruled_out_within(known, miss, budget // 2, repertoire.closing)
+    return min(steered_rounds(known, _STEERS), budget - total_rounds(repertoire.closing(covered, miss))), covered
+
+
+def _batch_size(driver: Driver, done: int) -> int:
+    """A batch of an eighth of the shots so far costs next to no more calls than one shot at a time. Jobs cost more."""
+    if driver.fills_jobs:
+        return limits.MAX_SHOTS if driver.backend.noisy else max(_GROWTH * done, _FIRST_BATCH)
+    return max(2 * done, 2) if driver.backend.takes_jobs else max(done // 8, 1)
 
 
 def adaptive_search(
@@ -90,13 +96,21 @@ def adaptive_search(
     backend, p0, budget = driver.backend, p0 or driver.oracle.p0, max_rounds
     if p0 is None and budget is None:
         budget = BLIND_CIRCUIT_ROUNDS if backend.spells_out_rounds else BLIND_ROUNDS
-    known, rounds, covered = _shared_out(p0, driver.oracle.strings, miss, budget)
-    closing = list(cheapest_closing(covered, miss))
+    low = p0 if budget is None else within_reach(p0, budget)
+    assert low is not None
+    known = Knowledge(low, driver.oracle.strings)
+    repertoire = repertoire_for(driver.problem, backend, known)
+    rounds, covered = _shared_out(known, repertoire, miss, budget)
+    if repertoire.menu is None or (driver.fills_jobs and backend.noisy):
+        rounds = 0
+    closing = list(repertoire.closing(covered, miss))
     persists = backend.noisy and max_rounds is None
     if persists:  # any attempt may fail by accident, so a shot gets as many as one of a plain search
-        closing = attempts_under_noise(covered.p0)
-        closing *= ATTEMPTS // len(closing)
-    steering = Steering(known, belief, shots)
+        closing = repertoire.under_noise * (ATTEMPTS // len(repertoire.under_noise))
+    warn_if_belief_is_idle(belief, driver)
+    driver.tally.follow(repertoire.kind)
+    driver.check_sizes(closing or [SAMPLE])
+    steering = Steering(known, belief, shots, repertoire.menu or MENU)
     prior, schedule = starting_belief(known, belief), SAMPLE.schedule.with_provenance(name="adaptive")
 
     def attempts() -> Iterator[tuple[Attempt, int]]:
@@ -107,16 +121,14 @@ def adaptive_search(
             schedule = attempt.schedule
             yield attempt, 1
             failed.append(attempt)
-        credited = closing if persists else list(closing_attempts(covered, miss, failed))
-        for attempt in min(closing, credited, key=total_rounds):
+        for attempt in closing if persists else repertoire.closing(covered, miss, failed):
             yield attempt, 1
 
     batches: list[Batch] = []
     done = 0
     try:
-        while done < shots:
-            # A batch of an eighth of the shots so far costs next to nothing more than one shot at a time.
-            size = min(max(2 * done, 2) if backend.takes_jobs else max(done // 8, 1), shots - done)
+        while done < shots and not driver.interrupted:
+            size = min(_batch_size(driver, done), shots - done)
             batches.append(driver.run(attempts(), size, steering.learn))
             done += size
             report(done / shots, f"{done:,} shots")

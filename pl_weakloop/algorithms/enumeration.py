@@ -24,6 +24,7 @@ from ..planning.knowledge import Knowledge
 from ..planning.plans import BLIND_CIRCUIT_P0
 from ..progress import progress_bar
 from ..summary import Summary
+from .adaptive import warn_if_belief_is_idle
 from .conditions import checked_for_backend, require_grover_loop, runnable, unverified_row
 from .driver import Driver
 from .results import listed
@@ -49,11 +50,12 @@ class FindAllResult(ShrinkingResult):
     Attributes:
         history: each solution with the calls so far, in the order found.
         variables: what each bit stands for.
-        oracle_calls: all calls to A and A†, with those of the last search, which found nothing.
+        oracle_calls: all calls to A and A†, with those of the last search, which found nothing, and of every shot
+            that a job returned.
         miss_bound: the largest chance that the algorithm leaves solutions whose weight in A|0⟩ is `p0` or more. None
             under noise, for an unsound oracle, or if it was stopped early.
         p0: 2^−n for a uniform start, so that the bound covers every solution.
-        interrupted: whether Ctrl-C stopped it.
+        interrupted: whether Ctrl-C, a cap or a failed job stopped it.
         conditions: what ran, and what was assumed.
     """
 
@@ -114,7 +116,7 @@ def find_all(
     Args:
         problem: what to search for. An oblivious problem's input becomes part of A here, so each call applies it.
         miss_probability: the allowed chance that any solution is left.
-        device: as for `search`. On a backend that takes jobs, several searches share one where k is large.
+        device: as for `search`. On a Qiskit backend each job has many shots, and all that they find is used.
         seed: makes a simulation repeat.
         p0: the least weight in A|0⟩ that is worth looking for. The default is 2^−n for a uniform start, which covers
             every solution. For any other it is 1e-6, or 1e-4 for a dynamic circuit, or the problem's p0 if smaller.
@@ -147,6 +149,7 @@ def find_all(
         check_width(driver.backend, len(runnable(problem.excluding([0]), driver.backend).all_wires) + 1)
     least = _least_weight(driver.oracle, driver.backend) if p0 is None else checks.probability(p0, "p0")
     searches = Searches(driver, Knowledge(least, driver.oracle.strings), miss, belief)
+    warn_if_belief_is_idle(belief, driver)
     history: list[Find] = []
     interrupted, was_sound = False, driver.oracle.bound_holds
     try:
@@ -166,7 +169,7 @@ def find_all(
         oracle_calls=driver.oracle_calls,
         miss_bound=searches.miss_bound,
         p0=searches.steering.known.p0,
-        interrupted=interrupted,
+        interrupted=interrupted or driver.interrupted,
         conditions=driver.conditions,
     )
 

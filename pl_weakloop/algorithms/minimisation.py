@@ -44,10 +44,11 @@ class OptimumResult(ShrinkingResult):
         history: each string that was the best so far.
         maximizes: whether greater values are better.
         variables: what each bit stands for.
-        oracle_calls: all calls to A and A†, with those of the last search, which found nothing.
+        oracle_calls: all calls to A and A†, with those of the last search, which found nothing, and of every shot
+            that a job returned.
         miss_bound: the largest chance that the algorithm ends although a better string exists. None under noise, or
             if it was stopped early.
-        interrupted: whether Ctrl-C stopped it.
+        interrupted: whether Ctrl-C, a cap or a failed job stopped it.
         conditions: what ran.
 
     >>> result = minimize("3*a - 2*b + 4*a*b", seed=0)
@@ -145,7 +146,7 @@ def minimize(
             or a `Problem`; or a list of these, which must all hold. In an expression, bits that have only numbers
             are x0, x1, …
         miss_probability: the allowed chance that a better string exists.
-        device: as for `search`.
+        device: as for `search`. On a Qiskit backend each job has many shots, and the best that they find is held.
         seed: makes a simulation repeat.
         variables: the names of the bits, in order.
         vectorized: whether the functions take an (m, n) array with a string in each row.
@@ -235,7 +236,7 @@ def _descend(
         return value
 
     threshold = math.inf if initial is None else hold(thresholds.feasible(initial), 0)
-    driver = Driver(*thresholds.first(threshold), rng, max_calls)
+    driver = Driver(*thresholds.first(threshold), rng, max_calls, thresholds.fingerprint)
     is_free = initial is None and task.constraint is None and task.cost.constraint is None
     known = Knowledge(checks.probability(2.0**-width, "2^−n"), 2**width)
     # The belief about the last few ranks is vague, so a long attempt of its choice gains little on the closing one.
@@ -243,8 +244,11 @@ def _descend(
     try:
         with progress_bar("Maximising" if maximizes else "Minimising", progress, transient=True) as report:
             while better := searches.find():
-                threshold = hold(better[0], calls := driver.oracle_calls)
-                searches.steering.descend()
+                calls = driver.oracle_calls
+                for string in better:  # each that beats those before it is a random one of the strings that do
+                    if thresholds.value(string) < threshold:
+                        threshold = hold(string, calls)
+                        searches.steering.descend()
                 report(calls / (calls + 7 * math.sqrt(2**width)), f"best {history[-1].value}")
                 driver.turn_to(*thresholds.below(threshold), driver.oracle)
     except KeyboardInterrupt:
@@ -255,6 +259,6 @@ def _descend(
         variables=task.variables,
         oracle_calls=driver.oracle_calls,
         miss_bound=searches.miss_bound,
-        interrupted=interrupted,
+        interrupted=interrupted or driver.interrupted,
         conditions=driver.conditions,
     )

@@ -14,7 +14,9 @@ from ..conventions import Integers, bit_string
 from ..display import Plottable, legend
 from ..errors import WeakLoopError
 from ..inference import Belief, Estimate, Record
+from ..inference.record import Endings
 from ..inference.steering import starting_belief
+from ..planning.attempts import SAMPLE
 from ..planning.knowledge import Knowledge
 from ..planning.plans import Plan
 from ..summary import Summarised, Summary
@@ -38,9 +40,9 @@ class SearchResult(Summarised, Plottable):
         device: the device's name.
         method: how the loop ran, and whether that is a simulation.
         noisy: whether runs could err.
-        shots: how many searches ran to their end.
+        shots: how many searches ran. If it was `interrupted`, they may be fewer than were asked for.
         counts: bit string → shots that found it, most frequent first. `variables` names the bits.
-        not_found: shots that used up their budget.
+        not_found: shots that used up their budget, or were still open when the jobs came to an end.
         stop_rounds: round → shots that a weak measurement stopped there with a solution. Those that the closing
             measurement decided are not in it; `record.stop_round` and the command's JSON have them too. With
             restarts, the round is that of the last attempt.
@@ -51,7 +53,8 @@ class SearchResult(Summarised, Plottable):
         max_rounds: the budget of one shot, all attempts together; None if there was none.
         mean_steps: preparations and iterations together, for each shot.
         conditions: what ran, in how many jobs and shots, how it compares with guessing, and what was assumed.
-        interrupted: whether Ctrl-C ended an adaptive search before all of its shots had run.
+        interrupted: whether the search ended early: by Ctrl-C if it was adaptive or on a Qiskit backend, or by a cap
+            or a failed job, which `conditions.stopped` names.
     """
 
     problem: Problem
@@ -142,7 +145,7 @@ class SearchResult(Summarised, Plottable):
         `plot` calls this.
         """
         calls = self.record.oracle_calls
-        shot, shown = np.arange(1, calls.size + 1), slice(None, None, -(-calls.size // 2000))
+        shot, shown = np.arange(1, calls.size + 1), slice(None, None, max(-(-calls.size // 2000), 1))
         course.plot(shot[shown], calls[shown], ".", alpha=0.4, label="each shot")
         course.plot(shot[shown], (np.cumsum(calls) / shot)[shown], label="mean so far")
         course.set(xlabel="shot", ylabel=self._unit, ylim=0)
@@ -219,12 +222,15 @@ def search_result(
 ) -> SearchResult:
     """What these batches of shots add up to."""
     problem, backend, width = driver.problem, driver.backend, len(driver.problem.wires)
+    nothing = np.empty(0, np.int64)
+    batches = [batch for batch in batches if batch.endings] or [Batch([Endings(SAMPLE, 0, *[nothing] * 3)], 0)]
     parts = [part for batch in batches for part in batch.endings]
     calls, strings = (np.concatenate([getattr(part, name) for part in parts]) for name in ("oracle_calls", "string"))
     stops = [part.stop_round[(part.stop_round <= part.attempt.rounds) & (part.string != NOTHING)] for part in parts]
     ranked = sorted(_counted(strings[strings != NOTHING]), key=lambda item: -item[1])
-    shots, mean_calls = calls.size, float(calls.mean())
-    attempts = sum(part.attempts * part.string.size for part in parts) / shots
+    shots, mean_calls = calls.size, float(calls.sum(dtype=float)) / max(calls.size, 1)
+    attempts = sum(part.attempts * part.string.size for part in parts) / max(shots, 1)
+    queries = sum(batch.queries for batch in batches) / max(shots, 1)
     return SearchResult(
         problem=problem,
         plan=plan,
@@ -237,12 +243,12 @@ def search_result(
         stop_rounds=dict(_counted(np.concatenate(stops))),
         mean_oracle_calls=mean_calls,
         standard_error=float(calls.std(ddof=1) / shots**0.5) if shots > 1 else None,
-        mean_oracle_queries=sum(batch.queries for batch in batches) / shots if problem.queries_oracle else None,
+        mean_oracle_queries=queries if problem.queries_oracle else None,
         mean_attempts=attempts,
         max_rounds=max_rounds,
         mean_steps=(mean_calls - attempts) / driver.calls_an_iteration + attempts,
         conditions=driver.conditions,
-        interrupted=interrupted,
+        interrupted=interrupted or driver.interrupted,
         _record=Record([batch.endings for batch in batches], driver.evidence, width, int(driver.rng.integers(2**63))),
         _prior=prior,
     )

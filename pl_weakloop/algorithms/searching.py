@@ -18,6 +18,7 @@ from .adaptive import adaptive_search
 from .conditions import is_grover_loop, require_grover_loop, warn_if_miss_is_idle
 from .driver import Driver
 from .results import SearchResult, search_result
+from .tally import kind_of
 
 
 def search(
@@ -66,7 +67,8 @@ def search(
         method: "one-shot" sends the whole dynamic circuit to the device, as hardware needs. "stepwise" has a
             simulator run the gates round by round. "trajectories" samples the noise one attempt at a time, as "auto"
             does past 10 qubits. "auto" takes the fastest that the device allows.
-        adaptive: learn p from the shots so far. On a backend that takes jobs, they run in batches that triple.
+        adaptive: learn p from the shots so far. On a backend that takes jobs, they run in growing batches. A noisy
+            Qiskit backend gets them all at once, with the attempts that suit its noise.
         belief: what an adaptive search starts from, such as an earlier result's `belief`. It implies `adaptive`.
         input: gates that prepare the problem's input wires, once for each attempt: see `Problem.with_input`.
         progress: show a progress bar on standard error.
@@ -136,6 +138,9 @@ def search(
         def observe(outcomes: Outcomes) -> None:
             report(1 - int((~outcomes.found).sum()) / shots)
 
+        distinct = [attempt for attempt, _ in chosen.counted()]
+        driver.check_sizes(distinct)
+        driver.tally.follow(kind_of(distinct))
         attempts = chosen.counted() if backend.has_no_target else ((attempt, 1) for attempt in chosen.in_order())
         return search_result(driver, [driver.run(attempts, shots, observe)], chosen, chosen.max_rounds)
 

@@ -3,23 +3,30 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
+from ..circuits.backends.billing import FILL, weight
 from ..display import Plottable
 from ..inference import Attempt, Belief
 from ..inference.steering import Steering, steered_rounds
-from ..planning.certificate import attempts_under_noise, cheapest_closing
+from ..planning.attempts import SAMPLE
 from ..planning.knowledge import Knowledge
 from ..planning.plans import at_most
 from ..summary import Summarised
 from .adaptive import check_reach, within_reach
-from .conditions import Conditions, assuming, warn_if_miss_is_idle
+from .conditions import Conditions, assuming, ran_rows, warn_if_miss_is_idle
 from .driver import Driver
+from .repertoire import Repertoire, repertoire_for
 
 _LEAST_SHARE, _MOST_SHARE = 0.02, 0.8
 
 # Under noise any attempt may fail by accident. So the last attempts repeat, in proportion to the most attempts that a
 # find has taken; and as often as they may until there has been one.
 _MOST_REPEATS, _REPEATS_AN_ATTEMPT = 100, 5
+
+# Where jobs are filled: the shots, in units of 1/p0, that leave next to no solution undrawn; and how many jobs in a row
+# a belief may choose.
+_AMPLE_SHOTS, _STEERED_JOBS = 8, 2
 
 
 class Searches:
@@ -29,6 +36,9 @@ class Searches:
     still unspent, and makes attempts that all fail with no more than that, at every possible p. So the shares never add
     up to more than `miss`. Each is the belief that no target is left, so the last search tends to get a large one.
     The belief steers for at most `steers`/√p0 rounds of a search.
+
+    Where the driver fills jobs, each attempt of the belief's choice is a job with many shots, and the closing attempts
+    are one job together. Under noise a search is one job there. Further shots only lower the chance of a miss.
     """
 
     def __init__(
@@ -36,7 +46,8 @@ class Searches:
     ) -> None:
         warn_if_miss_is_idle(miss, driver.conditions)
         if driver.max_calls is None:
-            check_reach(known, miss, "Give max_calls, to stop without a guarantee")
+            repertoire = repertoire_for(driver.problem, driver.backend, known)
+            check_reach(known, miss, repertoire, "Give max_calls, to stop without a guarantee")
         else:  # if that is too few for p0, they run out before any search gives up
             known = known._replace(low=within_reach(known.p0, driver.max_calls))
         self.driver, self.steering, self._miss, self._unspent = driver, Steering(known, belief), miss, miss
@@ -49,12 +60,43 @@ class Searches:
         return self._miss if self._has_given_up and self.driver.conditions.flaw is None else None
 
     def find(self, shots: int = 1) -> list[int]:
-        """The distinct strings that the first successful attempt finds, or none. The first attempt gets `shots`."""
-        attempts = ((attempt, 1) for attempt in self._attempts())
-        for found in self.driver.run(attempts, shots, self.steering.learn, until_any=True).endings:
-            self._most_attempts = max(self._most_attempts, found.attempts)
-            return list(dict.fromkeys(found.string.tolist()))
+        """The distinct strings that the first success brings, or none. The first attempt gets at least `shots`."""
+        driver = self.driver
+        if driver.interrupted:
+            return []
+        repertoire = repertoire_for(driver.problem, driver.backend, self.steering.known)
+        driver.tally.follow(repertoire.kind)
+        self.steering.menu = repertoire.menu or self.steering.menu
+        if driver.fills_jobs:
+            found, is_whole = (self._noisy_job if driver.backend.noisy else self._exact_jobs)(repertoire)
+            self._has_given_up = is_whole and not found
+            return list(dict.fromkeys(found))
+        attempts = ((attempt, 1) for attempt in self._attempts(repertoire))
+        for ending in driver.run(attempts, shots, self.steering.learn, until_any=True).endings:
+            self._most_attempts = max(self._most_attempts, ending.attempts)
+            return list(dict.fromkeys(ending.string.tolist()))
         return []
+
+    def _exact_jobs(self, repertoire: Repertoire) -> tuple[list[int], bool]:
+        driver, known = self.driver, self.steering.known
+        for attempt in islice(self.steering.attempts(self._steered, hands_over=True), _STEERED_JOBS):
+            shots = min(driver.fill(attempt), math.ceil(_AMPLE_SHOTS / known.p0))
+            found, is_whole = driver.run_together([attempt] * shots, self.steering.learn)
+            if found or not is_whole:
+                return found, is_whole
+        return driver.run_together(repertoire.closing(known, self._take_share()), self.steering.learn)
+
+    def _noisy_job(self, repertoire: Repertoire) -> tuple[list[int], bool]:
+        """The attempts under noise, with plain samples, which find the most where solutions are common."""
+        one_pass = [*repertoire.under_noise, *[SAMPLE] * all(rounds for _, rounds in repertoire.under_noise)]
+        room = min(max(_AMPLE_SHOTS / self.steering.known.p0, FILL), 4 * FILL)
+        attempts = one_pass * max(self._repeats(), int(room / sum(map(weight, one_pass))))
+        found, is_whole = self.driver.run_together(attempts)
+        self._most_attempts = max(self._most_attempts, math.ceil(len(attempts) / len(found)) if found else 0)
+        return found, is_whole
+
+    def _repeats(self) -> int:
+        return min(_REPEATS_AN_ATTEMPT * self._most_attempts or _MOST_REPEATS, _MOST_REPEATS)
 
     def _take_share(self) -> float:
         """This search's share of `miss`, rounded down to one of a few values so that its attempts can be cached."""
@@ -64,14 +106,14 @@ class Searches:
         self._unspent -= share
         return share
 
-    def _attempts(self) -> Iterator[Attempt]:
+    def _attempts(self, repertoire: Repertoire) -> Iterator[Attempt]:
         known, is_noisy = self.steering.known, self.driver.backend.noisy
-        yield from self.steering.attempts(self._steered, hands_over=not is_noisy)
+        if repertoire.menu is not None:
+            yield from self.steering.attempts(self._steered, hands_over=not is_noisy)
         if is_noisy:
-            repeats = min(_REPEATS_AN_ATTEMPT * self._most_attempts or _MOST_REPEATS, _MOST_REPEATS)
-            yield from attempts_under_noise(known.p0) * repeats
+            yield from repertoire.under_noise * self._repeats()
         else:
-            yield from cheapest_closing(known, self._take_share())
+            yield from repertoire.closing(known, self._take_share())
         self._has_given_up = True
 
 
@@ -106,6 +148,7 @@ class ShrinkingResult(Summarised, Plottable):
         conditions = self.conditions
         oracle = "the oracle read off its truth table" if conditions.tabulated else "the oracle as a real circuit"
         return {
+            **ran_rows(conditions),
             "circuit": f"up to {conditions.qubits:,} qubits, with {oracle}" if conditions.ran_gates else None,
             "device": f"{conditions.device} ({conditions.method})",
         }

@@ -14,6 +14,7 @@ from ..formulas import Marked, PolynomialCost, Predicate
 from ..formulas.logic import bounds_of
 from .cost_kinds import ConstrainedCost
 
+_SPREAD = np.uint64(0x9E3779B97F4A7C15)  # odd, so that its multiples are distinct strings, which vary in every bit
 _FIX_BITS = "fix some of its bits, and optimise over the rest for each of their values"
 
 
@@ -95,6 +96,12 @@ class Thresholds:
     def value(self, string: int) -> float:
         """The cost that is minimised."""
         return self.cost.values(np.array([string])).tolist()[0]
+
+    def fingerprint(self) -> list[list[float]]:
+        """The costs of up to 4,096 fixed strings, and which are feasible, as the first problem shows neither."""
+        strings = np.arange(min(2**self.cost.width, 4096), dtype=np.uint64) * _SPREAD % np.uint64(2**self.cost.width)
+        feasible = self.cost.below(math.inf, self.task.constraint).holds(strings := strings.astype(np.int64))
+        return [self.cost.values(strings).tolist(), feasible.tolist()]
 
     def feasible(self, bits: str) -> int:
         """The caller's initial string as an integer."""

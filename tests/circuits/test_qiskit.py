@@ -62,7 +62,7 @@ def test_an_idle_wire_is_not_taken_for_a_clean_one():
     """O acts on four wires of five, and the fifth is in superposition."""
     info, basic = extra("qiskit.quantum_info"), aer.AerSimulator(basis_gates=["u", "cx", "if_else"])
     problem = Problem.from_phase_oracle([qp.H(w) for w in range(5)], qp.FlipSign(9, wires=range(4)))
-    circuits = [to_qiskit(problem, schedules.constant(0), 1, backend=backend) for backend in (None, basic)]
+    circuits = [to_qiskit(problem, schedules.constant(0), 1, backend=one, max_helpers=0) for one in ("aer", basic)]
     assert "mcx" in circuits[0].count_ops() and "mcx" not in circuits[1].count_ops()
     plain, transpiled = (info.Statevector(one.remove_final_measurements(inplace=False)) for one in circuits)
     assert plain.equiv(transpiled)
@@ -111,7 +111,7 @@ def test_a_thousand_attempts_are_a_few_jobs_and_one_transpilation(mocker):
     device, transpile = QiskitBackend("aer"), mocker.spy(qiskit, "transpile")
     empty = Problem.from_expression("a & ~a")
     result = wl.search(empty, device=device, restart_after=1, seed=0)
-    assert (result.mean_attempts, device.jobs, transpile.call_count) == (1000, 6, 1)
+    assert (result.mean_attempts, device.jobs, transpile.call_count) == (1000, 4, 1)
     assert 1000 <= device.shots_run <= 2000
     wl.search(empty, SCHEDULE, device, max_rounds=4, seed=0)
     assert transpile.call_count == 1
@@ -256,7 +256,7 @@ def test_decoding_more_bits_than_an_integer_holds():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: wl.search(TWO_BITS, device="fake_lima"), "cannot branch"),
+        (lambda: wl.search(TWO_BITS, SCHEDULE, "fake_lima"), "cannot branch"),
         (lambda: wl.search(TWO_BITS, device="fake_nothing"), "no fake IBM backend"),
         (lambda: wl.search(Problem.from_marked("10101"), device="fake_manila"), "needs 6 qubits"),
         (lambda: wl.search(Problem.from_marked("10" * 14), device="aer", max_rounds=1), "limit"),

@@ -1,6 +1,5 @@
 """Run the loop on a Qiskit backend, through a Sampler. Qiskit is imported only once one of its objects turns up."""
 
-import dataclasses
 import weakref
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Self
@@ -8,43 +7,36 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from ... import checks, limits
-from ...conventions import Integers
+from ...conventions import NumberLike
 from ...errors import LimitError, WeakLoopError, warn
-from ..export import decode, providers
+from ...files import PathLike, check_writable
+from ..export import providers
 from ..export.circuit import joined
 from ..export.standard import Pieces, standard_pieces
 from ..export.transpiling import Transpiled
 from ..gates import unqueued
 from ..problems import Problem
 from ..templates import Program
-from .base import NOTHING, Attempts, Backend, Request
-from .fakes import narrowed
+from .base import Attempts, Backend, Request
+from .jobs import Sender
+from .journal import Journal, digest, problem_digest
+from .supply import Supply
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
     from qiskit.primitives import BaseSamplerV2
     from qiskit.providers import BackendV2
 
-_LEAST_FOLLOW_UP = 64  # shots in a job that follows the first
-
-
-@dataclasses.dataclass
-class _ShotPool:
-    """A program's circuit, how many shots of it have been run, and those not yet handed out: rows of (stop, string)."""
-
-    circuit: "QuantumCircuit"
-    ordered: int = 0
-    spare: Integers = dataclasses.field(default_factory=lambda: np.empty((0, 2), np.int64))
-
 
 class QiskitBackend(Backend):
-    """Runs the real circuit on Aer, a fake IBM backend or hardware, as one dynamic circuit for each attempt.
+    """Runs the real circuit on Aer, a fake IBM backend or hardware, as one circuit for each distinct attempt.
 
-    `search(problem, device=backend)` makes one of these. Make your own to choose the Sampler or the qubits.
+    `search(problem, device=backend)` makes one of these. Make your own to cap what is spent, to keep a journal, or to
+    choose the Sampler or the qubits.
 
-    The pieces of a round are transpiled once for each problem. The first job has one shot for each search. If
-    searches restart, each further job doubles the shots so far, and its spare ones serve later attempts: a thousand
-    attempts take six jobs. A result counts the attempts that were used; `shots_run` counts all.
+    A job costs far more than a shot, so each holds the circuits of several attempts, with shots to spare. One that
+    fails is sent again, up to three times in all. After that, at a cap, or on Ctrl-C, the open job is cancelled, and
+    `search`, `find_all` and `minimize` return what they have, marked as `interrupted` and with no miss bound.
 
     Args:
         backend: a Qiskit backend, "aer", or a name such as "fake_torino".
@@ -53,18 +45,26 @@ class QiskitBackend(Backend):
             otherwise `BackendSamplerV2`, seeded by the search.
         layout: the backend's qubit for each wire, each work wire, and last the probe (default: Qiskit's choice).
         optimization_level: as for `qiskit.transpile`.
+        journal: a file that records each job and its answer. The same call with the same file takes the answers from
+            there and goes on, so nothing is paid for twice. The first call's seed then stands for the caller's.
+        max_shots: the most shots that this object sends, in all calls together. Failed jobs count, and answers from a
+            journal do not.
+        max_jobs: the same for jobs.
+        max_seconds: the same for billed time, which leaves out the queue. No job is sent that would pass it at 2 s a
+            job and 0.35 ms a shot, and one that takes longer than that is ended at the cap.
 
     Attributes:
         noisy: False only for Aer with no noise and no approximation. Only then does a miss bound hold.
-        jobs: the jobs submitted so far.
+        jobs: the jobs that this object has sent.
         shots_run: the shots in them.
 
     Raises:
-        WeakLoopError: if `backend` is not a Qiskit backend, or `sampler` is not a Sampler.
+        WeakLoopError: if `backend` is not a Qiskit backend, `sampler` is not a Sampler, a cap is negative, or the
+            journal cannot be written. A run refuses the journal of another problem or backend.
 
     Example:
         >>> from pl_weakloop import search
-        >>> device = QiskitBackend("aer")
+        >>> device = QiskitBackend("aer", max_jobs=5)
         >>> search(Problem.from_marked("101"), device=device, shots=20, seed=0).counts, device.jobs
         ({'101': 20}, 1)
     """
@@ -78,15 +78,21 @@ class QiskitBackend(Backend):
         sampler: "BaseSamplerV2 | None" = None,
         layout: Sequence[int] | None = None,
         optimization_level: int = 2,
+        journal: PathLike | None = None,
+        max_shots: int | None = None,
+        max_jobs: int | None = None,
+        max_seconds: NumberLike | None = None,
     ) -> None:
         self.backend, self.sampler = providers.as_backend(backend), sampler
         if sampler is not None and not callable(getattr(sampler, "run", None)):
             raise WeakLoopError(f"sampler must be a Qiskit Sampler, got {checks.shown(sampler)}.")
         self.layout, self.optimization_level = layout, checks.count(optimization_level, "optimization_level", 0, 3)
         self.name, self.jobs, self.shots_run = self.backend.name, 0, 0
+        self._journal = None if journal is None else check_writable(journal)
+        self._sender = Sender(max_shots, max_jobs, max_seconds)
         self._transpiled: tuple[Pieces, int, Transpiled] | None = None
-        self._runner, self._noisy_qubits = self.backend, set[int]()
-        self._pools: weakref.WeakKeyDictionary[Program, _ShotPool] = weakref.WeakKeyDictionary()
+        self._circuits: weakref.WeakKeyDictionary[Program, QuantumCircuit] = weakref.WeakKeyDictionary()
+        self._supply: Supply | None = None
 
     @property
     def noisy(self) -> bool:  # type: ignore[override]
@@ -94,7 +100,7 @@ class QiskitBackend(Backend):
         return self.sampler is not None or not providers.is_exact(self.backend)
 
     @property
-    def has_feedback(self) -> bool:
+    def has_feedback(self) -> bool:  # type: ignore[override]
         """Whether the backend can branch on a mid-circuit measurement."""
         return "if_else" in self.backend.target
 
@@ -130,19 +136,15 @@ class QiskitBackend(Backend):
         """Make independent passes through a program, from spare shots if there are enough, or else in a new job.
 
         Raises:
-            WeakLoopError: if the backend cannot branch on a measurement.
+            WeakLoopError: if the backend cannot branch on a measurement, a cap is reached, or a job keeps failing.
             LimitError: if the circuit is too wide or too long for the backend.
         """
-        if program not in self._pools:
-            self._pools[program] = _ShotPool(self._circuit(program))
-        pool = self._pools[program]
-        if (lacking := shots - len(pool.spare)) > 0:
-            order = max(lacking, pool.ordered, _LEAST_FOLLOW_UP) if pool.ordered else lacking
-            most = getattr(self.backend, "max_shots", None) or order
-            jobs = [self._job(program, pool.circuit, min(most, order - done), rng) for done in range(0, order, most)]
-            pool.spare, pool.ordered = np.concatenate([pool.spare, *jobs]), pool.ordered + order
-        taken, pool.spare = pool.spare[:shots], pool.spare[shots:]
-        return Attempts(taken[:, 0], taken[:, 1])
+        supply, sender = self._supply or begin_run(self, program, rng), self._sender
+        jobs, shots_run = sender.jobs, sender.shots
+        try:
+            return supply.take(program, shots)
+        finally:
+            self.jobs, self.shots_run = self.jobs + sender.jobs - jobs, self.shots_run + sender.shots - shots_run
 
     def transpiled(self, program: Program) -> Transpiled:
         """The pieces of a program in the backend's own gates, as they would be sent. Nothing is sent."""
@@ -151,34 +153,36 @@ class QiskitBackend(Backend):
             self._transpiled = *key, Transpiled(*key, self.backend, self.layout, self.optimization_level)
         return self._transpiled[2]
 
+    @unqueued
     def _circuit(self, program: Program) -> "QuantumCircuit":
+        """The circuit that is sent for a program. One that is too large for the backend is refused."""
+        if program in self._circuits:
+            return self._circuits[program]
         checks.count(program.rounds, "max_rounds, for a circuit,", 0, limits.MAX_CIRCUIT_ROUNDS)
         program.problem.check_size(62, "read back", work=False)
         check_width(self, len(program.wires))
         blocks = self.transpiled(program)
         check_width(self, len(blocks.active))
-        if not self._noisy_qubits.issuperset(blocks.active):
-            self._noisy_qubits.update(blocks.active)
-            self._runner = narrowed(self.backend, self._noisy_qubits)
-        return joined(program, blocks, self.backend)
+        circuit = joined(program, blocks, self.backend)
+        if self._sender.is_ibm and (branches := circuit.count_ops().get("if_else", 0)) > limits.MAX_IBM_CONDITIONS:
+            raise LimitError(f"{self.name} would refuse {branches:,} branches in a job. Lower max_rounds.")
+        self._sender.qubits.update(blocks.active)
+        self._circuits[program] = circuit
+        return circuit
 
-    def _sampler(self, rng: np.random.Generator) -> "BaseSamplerV2":
-        if self.sampler is not None:
-            return self.sampler
-        if providers.is_a(self.backend, "qiskit_ibm_runtime", "IBMBackend"):
-            return providers.import_extra("qiskit_ibm_runtime").SamplerV2(mode=self.backend)
-        options = {"seed_simulator": int(rng.integers(2**31))}
-        return providers.import_extra("qiskit.primitives").BackendSamplerV2(backend=self._runner, options=options)
 
-    def _job(self, program: Program, circuit: "QuantumCircuit", shots: int, rng: np.random.Generator) -> Integers:
-        """Rows of (stop, string), shuffled, as nothing promises that a Sampler keeps its shots in the order run."""
-        readout = decode(self._sampler(rng).run([circuit], shots=shots).result(), program.problem)
-        self.jobs, self.shots_run = self.jobs + 1, self.shots_run + shots
-        if readout.shots < shots:
-            raise WeakLoopError(f"the Sampler returned {readout.shots:,} of {shots:,} shots. Check its options.")
-        stop = np.where(readout.stop_round > 0, readout.stop_round, program.rounds + 1)
-        string = np.where(readout.found, [int(bits, 2) for bits in readout.strings], NOTHING)
-        return rng.permutation(np.column_stack([stop, string]))
+@unqueued
+def begin_run(backend: QiskitBackend, program: Program, rng: np.random.Generator, task: object = None) -> Supply:
+    """Start a run on a program's problem, with no shots in hand. `task` is what else tells it from other runs.
+
+    Raises:
+        WeakLoopError: if the backend's journal is that of another run.
+    """
+    problem, seed = digest([problem_digest(program), task]), int(rng.integers(2**53))
+    journal = Journal(backend._journal, backend.name, backend.noisy, problem, seed)
+    backend._sender.begin(backend.backend, backend.sampler)
+    backend._supply = Supply(backend._sender, journal, backend._circuit)
+    return backend._supply
 
 
 def check_width(backend: Backend, qubits: int, advice: str = providers.FEWER_WORK_WIRES) -> None:

@@ -1,0 +1,192 @@
+"""Send jobs to a Qiskit Sampler within the caller's caps, wait for them, and cancel them."""
+
+import contextlib
+import math
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from ... import checks
+from ...conventions import NumberLike
+from ...errors import WeakLoopError
+from ..export import providers
+from .billing import JOB_SECONDS, SHOT_SECONDS, billed_seconds
+from .fakes import narrowed
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+    from qiskit.primitives import BaseSamplerV2, PrimitiveResult
+    from qiskit.providers import BackendV2
+
+Handle: TypeAlias = Any
+"""A Sampler's job. Only `result` is required of it."""
+
+TRIES = 3
+"""How often a job is sent before the run gives up, and how often its answer is asked for."""
+
+_POLL_SECONDS = 0.5
+
+
+class StoppedError(WeakLoopError):
+    """No more jobs will be sent. An algorithm catches this, and returns what it has."""
+
+
+class JobFailedError(StoppedError):
+    """A job gave no answer and never will, so that it may be sent again."""
+
+
+class Sender:
+    """Sends jobs, and counts them against the caps. Failed ones count too, and a cap of None is no cap.
+
+    Attributes:
+        qubits: those that the circuits use, which a fake backend needs noise for.
+    """
+
+    backend: "BackendV2"
+
+    def __init__(self, max_shots: int | None, max_jobs: int | None, max_seconds: NumberLike | None) -> None:
+        self.max_shots = None if max_shots is None else checks.count(max_shots, "max_shots")
+        self.max_jobs = None if max_jobs is None else checks.count(max_jobs, "max_jobs")
+        self.max_seconds = None if max_seconds is None else checks.above(max_seconds, "max_seconds", 0)
+        self.jobs, self.shots, self.seconds = 0, 0, 0.0
+        self.qubits: set[int] = set()
+
+    def begin(self, backend: "BackendV2", sampler: "BaseSamplerV2 | None") -> None:
+        """Send the jobs of a new run to this backend, with its options as they are."""
+        self.backend, self._own_sampler, self._narrowed = backend, sampler, (set[int](), backend)
+
+    @property
+    def is_ibm(self) -> bool:
+        """Whether the backend is a real IBM machine."""
+        return providers.is_a(self.backend, "qiskit_ibm_runtime", "IBMBackend")
+
+    @property
+    def seconds_left(self) -> float:
+        """What may still be billed."""
+        return math.inf if self.max_seconds is None else self.max_seconds - self.seconds
+
+    def room(self) -> tuple[float, str]:
+        """The most shots that the next job may have, and what to say if that is too few."""
+        rooms = [(math.inf, "")]
+        if self.max_jobs is not None and self.jobs >= self.max_jobs:
+            rooms.append((0, f"max_jobs={self.max_jobs:,}"))
+        if self.max_shots is not None:
+            rooms.append((self.max_shots - self.shots, f"max_shots={self.max_shots:,}"))
+        if self.seconds_left < math.inf:
+            affordable = (self.seconds_left - JOB_SECONDS) // SHOT_SECONDS
+            rooms.append((max(affordable, 0), f"max_seconds={self.max_seconds:g}"))
+        shots, cap = min(rooms)
+        return shots, f"the cap {cap} was reached"
+
+    def send(
+        self, circuits: list["QuantumCircuit"], shots: int, seed: int, record: Callable[[str], None]
+    ) -> "PrimitiveResult":
+        """Send a job, give its id to `record`, and wait for the answer. `seed` is for a simulator."""
+        sampler, left, estimate = self._sampler(seed), self.seconds_left, billed_seconds(1, shots * len(circuits))
+        # Counted first, as a submission that raises may still have arrived.
+        self.jobs, self.shots, self.seconds = self.jobs + 1, self.shots + shots * len(circuits), self.seconds + estimate
+        try:
+            job = sampler.run(circuits, shots=shots)
+        except Exception as error:
+            record("")
+            raise JobFailedError(_described(error)) from error
+        # IBM ends a job at the cap when our own Sampler tells it to, and the time of a simulation is no bill.
+        is_timed = self._own_sampler is not None or not (self.is_ibm or providers.is_simulator(self.backend))
+        try:
+            return _answer(job, left if is_timed else math.inf, lambda: record(str(_asked(job, "job_id") or "")))
+        finally:
+            if left < math.inf and isinstance(usage := _asked(job, "usage"), int | float):
+                self.seconds += max(usage - estimate, 0)
+
+    def fetch(self, job_id: str) -> "PrimitiveResult | None":
+        """The answer to an earlier call's job. None if it has none to give, or the backend has no service to ask."""
+        if not job_id or (service := getattr(self.backend, "service", None)) is None:
+            return None
+        try:
+            job = service.job(job_id)
+        except Exception as error:
+            if providers.is_a(error, "qiskit_ibm_runtime.exceptions", "RuntimeJobNotFound"):
+                return None
+            raise StoppedError(f"job {job_id} could not be fetched, with {_described(error)}") from error
+        with contextlib.suppress(JobFailedError):
+            return None if _status(job) == "CANCELLED" else _answer(job)
+        return None
+
+    def _sampler(self, seed: int) -> "BaseSamplerV2":
+        if self._own_sampler is not None:
+            return self._own_sampler
+        if self.is_ibm:
+            sampler = providers.import_extra("qiskit_ibm_runtime").SamplerV2(mode=self.backend)
+            if self.seconds_left < math.inf:
+                sampler.options.max_execution_time = int(self.seconds_left)
+            return sampler
+        if self._narrowed[0] != self.qubits:
+            self._narrowed = set(self.qubits), narrowed(self.backend, self.qubits)
+        kind = providers.import_extra("qiskit.primitives").BackendSamplerV2
+        return kind(backend=self._narrowed[1], options={"seed_simulator": seed})
+
+
+def _answer(job: Handle, seconds: float = math.inf, first: Callable[[], None] = lambda: None) -> "PrimitiveResult":
+    """Call `first`, and wait for a job's result. Ctrl-C cancels the job, and so does running for over `seconds`.
+
+    Raises:
+        JobFailedError: if the job failed.
+        StoppedError: if it was cancelled, or may be sound although its answer does not come.
+    """
+    try:
+        first()
+        for _ in range(TRIES):
+            try:
+                return job.result() if seconds == math.inf else _within(job, seconds)
+            except StoppedError:
+                raise
+            except Exception as error:
+                cause, status = error, _status(job)
+            if status == "CANCELLED":
+                raise StoppedError("a job was cancelled") from cause
+            if status == "ERROR" or not hasattr(job, "status"):
+                raise JobFailedError(_described(cause)) from cause
+    except (KeyboardInterrupt, WeakLoopError):
+        _asked(job, "cancel")
+        raise
+    # It is not cancelled, so that a journal can fetch it later.
+    raise StoppedError(f"a job's answer could not be fetched, with {_described(cause)}") from cause
+
+
+def _within(job: Handle, seconds: float) -> "PrimitiveResult":
+    """Samplers' jobs have no timeout in common, so a thread waits for the result."""
+    future: Future[PrimitiveResult] = Future()
+
+    def fetch() -> None:
+        try:
+            future.set_result(job.result())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=fetch, daemon=True).start()
+    deadline = time.monotonic() + seconds
+    while not wait([future], _POLL_SECONDS).done:
+        if _status(job) == "QUEUED":
+            deadline = time.monotonic() + seconds
+        elif time.monotonic() > deadline:
+            raise StoppedError("a job ran past max_seconds, and was cancelled")
+    return future.result()
+
+
+def _asked(job: Handle, method: str) -> object:
+    """What a method that a job may lack returns; None if it fails, which must not hide what went wrong before."""
+    with contextlib.suppress(Exception):
+        return getattr(job, method)()
+    return None
+
+
+def _status(job: Handle) -> object:
+    """Qiskit gives an enum, and Runtime its name."""
+    status = _asked(job, "status")
+    return getattr(status, "name", status)
+
+
+def _described(error: Exception) -> str:
+    return f"{type(error).__name__}: {str(error).rstrip('.')}"
