@@ -53,9 +53,7 @@ def check_reach(known: Knowledge, miss: float, repertoire: Repertoire, advice: s
 def warn_if_belief_is_idle(belief: Belief | None, driver: Driver) -> None:
     """Say so if the caller gave a belief where none chooses the attempts."""
     if belief is not None and driver.fills_jobs and driver.backend.noisy:
-        warn(
-            f"belief has no effect on {driver.backend.name}, whose noise decides the attempts. Leave it out."
-        )
+        warn(f"belief has no effect on {driver.backend.name}, whose noise decides the attempts. Leave it out.")
 
 
 def within_reach(p0: float | None, rounds: int) -> float:

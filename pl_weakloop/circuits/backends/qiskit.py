@@ -13,7 +13,8 @@ from ...files import PathLike, check_writable
 from ..export import providers
 from ..export.circuit import joined
 from ..export.standard import Pieces, standard_pieces
-from ..export.transpiling import Transpiled
+from ..export.synthesis import helper_limit
+from ..export.transpiling import Transpiled, transpiled
 from ..gates import unqueued
 from ..problems import Problem
 from ..templates import Program
@@ -45,6 +46,7 @@ class QiskitBackend(Backend):
             otherwise `BackendSamplerV2`, seeded by the search.
         layout: the backend's qubit for each wire, each work wire, and last the probe (default: Qiskit's choice).
         optimization_level: as for `qiskit.transpile`.
+        max_helpers: the most clean qubits to add, which save gates. See `gate_costs`.
         journal: a file that records each job and its answer. The same call with the same file takes the answers from
             there and goes on, so nothing is paid for twice. The first call's seed then stands for the caller's.
         max_shots: the most shots that this object sends, in all calls together. Failed jobs count, and answers from a
@@ -78,6 +80,7 @@ class QiskitBackend(Backend):
         sampler: "BaseSamplerV2 | None" = None,
         layout: Sequence[int] | None = None,
         optimization_level: int = 2,
+        max_helpers: int | None = None,
         journal: PathLike | None = None,
         max_shots: int | None = None,
         max_jobs: int | None = None,
@@ -88,6 +91,7 @@ class QiskitBackend(Backend):
             raise WeakLoopError(f"sampler must be a Qiskit Sampler, got {checks.shown(sampler)}.")
         self.layout, self.optimization_level = layout, checks.count(optimization_level, "optimization_level", 0, 3)
         self.name, self.jobs, self.shots_run = self.backend.name, 0, 0
+        self.max_helpers = helper_limit(max_helpers)
         self._journal = None if journal is None else check_writable(journal)
         self._sender = Sender(max_shots, max_jobs, max_seconds)
         self._transpiled: tuple[Pieces, int, Transpiled] | None = None
@@ -150,7 +154,8 @@ class QiskitBackend(Backend):
         """The pieces of a program in the backend's own gates, as they would be sent. Nothing is sent."""
         key = standard_pieces(program), len(program.wires)
         if self._transpiled is None or self._transpiled[:2] != key:
-            self._transpiled = *key, Transpiled(*key, self.backend, self.layout, self.optimization_level)
+            blocks = transpiled(program, self.backend, self.layout, self.optimization_level, self.max_helpers)
+            self._transpiled = *key, blocks
         return self._transpiled[2]
 
     @unqueued
