@@ -66,7 +66,7 @@ class Conditions:
         shots: the shots in them. Each is one attempt, and some may have been left over.
         success_rate: the share of the attempts that found a solution; in `minimize`, a better string.
         guessing_rate: the share that would have, were each a noiseless sample of A|0⟩. For a uniform start that is a
-            random string. None where it would take more than 16 qubits to compute, except in the Grover plane.
+            random string. None for a step of the loop's own, and past 16 qubits unless in the Grover plane.
         stopped: why a cap or a failed job ended the run early; otherwise None.
     """
 
@@ -156,7 +156,7 @@ def ran_rows(conditions: Conditions) -> dict[str, object]:
     if strategy == "loop" and not jobs and conditions.flaw != "under noise":
         return {"stopped": conditions.stopped}
     sent = f", in {_counted(jobs, 'job')} with {_counted(conditions.shots, 'shot')}" if jobs else ""
-    beside = "too large to compare with guessing" if guess is None else f"guessing would get {100 * guess:.3g}%"
+    beside = "the rate of guessing is not known" if guess is None else f"guessing would get {100 * guess:.3g}%"
     return {
         "ran": _STRATEGIES.get(strategy, strategy) + sent,
         "success rate": None if rate is None else f"{100 * rate:.3g}% of attempts; {beside}",

@@ -11,7 +11,7 @@ from ..circuits.oracles.vectors import Vectors
 from ..circuits.problems import Problem
 from ..planning.attempts import Attempt
 from ..planning.restarts import RESTARTS
-from .conditions import Conditions
+from .conditions import Conditions, is_grover_loop
 
 _COUNTED_BITS = 16  # up to which the chance of a guess is computed
 
@@ -25,9 +25,11 @@ def kind_of(attempts: Iterable[Attempt]) -> str:
 
 
 def _chance_of_a_guess(problem: Problem, backend: Backend) -> float:
-    """p, the chance that a noiseless sample of A|0⟩ is a solution; or NaN if the problem is too large."""
+    """p, the chance that a noiseless sample of A|0⟩ is a solution; or NaN for a large problem, or a walk."""
     if isinstance(backend, PlaneBackend):
         return backend.plane.p
+    if not is_grover_loop(problem):
+        return np.nan
     check = problem.predicate if problem.target.defined_by_check else None
     if len(problem.all_wires if check is None or not problem.uniform else problem.wires) > _COUNTED_BITS:
         return np.nan

@@ -49,6 +49,8 @@ def test_any_list_of_plain_attempts_gets_a_true_and_tight_bound(seed):
     assert worst <= bound <= 1.2 * worst + 1e-24
 
 
-def test_past_the_limit_of_a_search_it_is_refused():
+def test_one_circuit_and_a_search_past_its_limit_are_refused():
+    with pytest.raises(wl.WeakLoopError, match="many circuits"):
+        plan(wl.Problem.from_marked("101"), "restarts", single=True)
     with pytest.raises(wl.LimitError, match="by restarts"):
         plan(wl.Problem.from_marked("1" * 56), "restarts", single=False)
