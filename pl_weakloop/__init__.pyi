@@ -16,6 +16,7 @@ from ._version import __version__ as __version__
 from .algorithms import find_all as find_all
 from .algorithms import maximize as maximize
 from .algorithms import minimize as minimize
+from .algorithms import quote as quote
 from .algorithms import search as search
 from .analysis import Prices as Prices
 from .analysis import expected_cost as expected_cost

@@ -3,6 +3,8 @@
 from .conditions import Conditions
 from .enumeration import Find, FindAllResult, find_all
 from .minimisation import Improvement, OptimumResult, maximize, minimize
+from .quotes import Offer, Quote
+from .quoting import quote
 from .results import SearchResult
 from .searching import search
 
@@ -11,10 +13,13 @@ __all__ = [
     "Find",
     "FindAllResult",
     "Improvement",
+    "Offer",
     "OptimumResult",
+    "Quote",
     "SearchResult",
     "find_all",
     "maximize",
     "minimize",
+    "quote",
     "search",
 ]

@@ -220,11 +220,20 @@ def _figure_of_lengths(objective: Any) -> Callable[[Sequence[int]], float]:
     return of_loops
 
 
-def _by_search(
-    objective: Any, start: Floats | None, rng: np.random.Generator | None, steps: int, observe: Observer
-) -> Strategy:
-    """Take the best single length and geometric sequences, and move one length at a time, by ever smaller factors."""
-    longest, figure = longest_attempt(objective), _figure_of_lengths(objective)
+def searched_lengths(
+    figure: Callable[[Sequence[int]], float],
+    longest: int,
+    guesses: Floats,
+    start: Floats | None = None,
+    rng: np.random.Generator | None = None,
+    steps: int = 120,
+    observe: Observer = lambda figure: None,
+) -> tuple[int, ...]:
+    """Lengths up to `longest` with a low figure. The last four arguments are those of `learned_lengths`.
+
+    It takes the best single length, among `guesses` and others, and geometric sequences around it. Then it moves one
+    length at a time, by ever smaller factors.
+    """
 
     @cache
     def scored(lengths: tuple[int, ...]) -> tuple[float, int]:
@@ -252,15 +261,14 @@ def _by_search(
         return best
 
     if start is not None:
-        return plain_attempts(refined(whole(start)))
-    singles = np.append(first_lengths(objective), np.geomspace(1, longest + 1, 24) - 1)
+        return refined(whole(start))
+    singles = np.append(guesses, np.geomspace(1, longest + 1, 24) - 1)
     single = min(map(whole, singles[:, None]), key=scored)
     shapes = list(itertools.product((1, 0.4, 0.15, 0.03), (1.2, 2, 5)))
     sequences = [
         min((sequence(a * single[0], b * single[0], n) for a, b in shapes), key=scored) for n in (2, 3, 5, 8, 16)
     ]
-    best = min(map(refined, [single, *sorted(sequences, key=scored)[:2]]), key=scored)
-    return plain_attempts(best)
+    return min(map(refined, [single, *sorted(sequences, key=scored)[:2]]), key=scored)
 
 
 def _has_gradient(objective: Any) -> bool:
@@ -305,7 +313,9 @@ def learned_lengths(
     """
     if _has_gradient(objective):
         return _by_gradient(objective, start, rng, steps or 100, observe)
-    return _by_search(objective, start, rng, steps or 120, observe)
+    longest, figure = longest_attempt(objective), _figure_of_lengths(objective)
+    guesses = first_lengths(objective)
+    return plain_attempts(searched_lengths(figure, longest, guesses, start, rng, steps or 120, observe))
 
 
 def restart_rival(objective: Any) -> Strategy | None:

@@ -1,0 +1,143 @@
+"""Make the offers of a quote: each side's best strategy, with its budget and its bill."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.special import betainc
+
+from ..analysis import failure_probability
+from ..analysis.grids import Purpose
+from ..circuits.backends import QiskitBackend, billing
+from ..circuits.noise.stated import stated_machine
+from ..circuits.problems import Problem
+from ..conventions import Floats
+from ..models import tuning
+from ..models.aims import Aim
+from ..models.forecasts import Machine, attempts_until_sure, visits, with_lengths
+from ..models.restart_lengths import plain_attempts
+from ..planning.attempts import SAMPLE, Attempt, Course
+from ..schedules import Schedule, Strategy, constant
+from .conditions import program_for
+from .quotes import Offer
+
+_GUESSING = plain_attempts([0]).with_provenance(name="guessing")
+_MEASURING = Attempt(constant(0.3), 1)  # stands for any loop
+
+
+class Forecast(NamedTuple):
+    """What one search with a strategy takes.
+
+    Attributes:
+        course: the strategy, with the budget that meets the miss probability.
+        p: the values of p that the expected figures are for: a distribution's, or else the dearest one.
+        weights: their weights.
+        shots: the expected attempts.
+        price: their expected price.
+    """
+
+    name: str
+    machine: Machine
+    course: Course
+    p: Floats
+    weights: Floats
+    shots: float
+    price: float
+
+
+Figures: TypeAlias = dict[str, tuple[float, float]]
+"""(expected, at most), by name. The last is the bill."""
+
+
+def _rounds_until_sure(schedule: Schedule, p: Floats, miss: float) -> int:
+    """About the least budget with which a noiseless loop misses none of these p more often than `miss`."""
+    low, high = 0, math.ceil(4 / math.sqrt(p[0]))
+    while np.max(failure_probability(schedule, p, high)) > miss:
+        low, high = high, 2 * high
+    while high - low > 1 + high // 200:
+        middle = (low + high) // 2
+        low, high = (middle, high) if np.max(failure_probability(schedule, p, middle)) > miss else (low, middle)
+    return high
+
+
+@lru_cache(256)
+def forecast(name: str, machine: Machine, aim: Aim, miss: float) -> Forecast:
+    """The forecast for the best strategy of this name."""
+    points, strategy = aim.points(Purpose.VALIDATION), _GUESSING
+    if name != "guessing":
+        strategy = (tuning.best_loop if name == "loop" else tuning.best_restarts)(machine, aim)
+    if strategy.attempts[0][1] is None:
+        points, (schedule, _) = points.thinned(1000), strategy.attempts[0]
+        strategy = Strategy([(schedule, _rounds_until_sure(schedule, points.p, miss))], schedule.provenance)
+    price, chance = machine.attempts(strategy, points.p)
+    passes, rest = divmod(attempts_until_sure(chance, miss), len(chance))
+    lengths = [rounds + 1 for _, rounds in with_lengths(strategy)]
+    course, made = Course(strategy, passes * sum(lengths) + sum(lengths[:rest]) - 1), visits(chance)
+    shots, prices = made.sum(axis=0), (made * price).sum(axis=0)
+    weights = 1.0 * (np.arange(prices.size) == prices.argmax()) if points.weights is None else points.weights
+    kept = weights > 0
+    return Forecast(
+        name, machine, course, points.p[kept], weights[kept], float(weights @ shots), float(weights @ prices)
+    )
+
+
+def _jobs(one: Forecast, searches: int, chance: float) -> tuple[float, float]:
+    """The expected jobs, and the shots in them, by the rule that fills them, if each shot has this chance."""
+    listed = [Attempt(*attempt) for attempt in with_lengths(one.course.strategy)][: one.course.attempts]
+    times = Counter(listed[: billing.MOST_CIRCUITS])
+    usable = times.total() / (len(times) * max(times.values()))  # each circuit of a job has as many shots
+    weight, noisy = float(np.mean(list(map(billing.weight, times)))), one.machine.fidelities is not None
+    jobs, shots, runs, needed, most = 0.0, 0.0, 0.0, 1.0, float(searches * one.course.attempts)
+    while needed > 1e-12 and runs < most * (1 - 1e-9):
+        found = min(runs * chance, searches - 1)
+        waiting = math.ceil(searches - found)
+        room = billing.job_room(billing.weight(listed[0]), waiting, runs, found, noisy) / weight
+        size = max(min(room, (most - runs) / usable), waiting)
+        jobs, shots = jobs + needed * math.ceil(size / billing.MOST_SHOTS), shots + needed * size
+        runs += max(size * usable, waiting)
+        needed = 1 - float(betainc(searches, max(runs - searches, 0) + 1, chance))
+    return jobs, shots
+
+
+def billed(one: Forecast, searches: int) -> Figures:
+    """The shots, the jobs and the billed seconds of so many searches on a Qiskit backend."""
+
+    def figures(shots: float, price: float, chance: float) -> tuple[float, float, float]:
+        jobs, sent = _jobs(one, searches, chance)
+        # A job has room for FILL spare shots, unless the budget ends sooner. They are counted in either case.
+        further = max(sent - searches * shots - billing.FILL * jobs, 0)
+        seconds = billing.billed_seconds(jobs, billing.FILL * jobs) + (searches + further / shots) * price
+        return searches * shots, jobs, seconds
+
+    dearest = sum(times * one.machine.dearest(*attempt) for attempt, times in one.course.counted)
+    expected, most = figures(one.shots, one.price, min(1 / one.shots, 1)), figures(one.course.attempts, dearest, 0)
+    pairs = zip(("shots", "jobs", "seconds"), expected, most, strict=True)
+    return {key: (usual, max(usual, worst)) for key, usual, worst in pairs}
+
+
+def offer(one: Forecast, searches: int, counted: Callable[[Forecast, int], Figures]) -> Offer:
+    """The offer for so many searches, with the figures that `counted` gives."""
+    *_, bill = (figures := counted(one, searches)).values()
+    course, each = one.course, one.price if counted is billed else bill[0] / searches
+    return Offer(
+        one.name, course.strategy, course.rounds, *bill, 1 / one.shots, figures, _machine=one.machine, _each=each
+    )
+
+
+def machine_of(problem: Problem, backend: QiskitBackend, attempt: Attempt) -> Machine:
+    """What the backend states about the pieces that it would be sent for such an attempt."""
+    program = program_for(problem, backend, attempt)
+    return stated_machine(program, backend.transpiled(program), backend.backend, billing.SHOT_SECONDS)
+
+
+def backend_offers(
+    problem: Problem, backend: QiskitBackend, aim: Aim, miss: float, searches: int = 1
+) -> Iterator[Offer]:
+    """The offers of a Qiskit backend. Nothing is sent."""
+    if backend.has_feedback:
+        yield offer(forecast("loop", machine_of(problem, backend, _MEASURING), aim, miss), searches, billed)
+    static = machine_of(problem, backend, Attempt(SAMPLE.schedule, 1))
+    yield from (offer(forecast(name, static, aim, miss), searches, billed) for name in ("restarts", "guessing"))

@@ -1,0 +1,139 @@
+"""`quote`: what a search will cost on a machine, before anything is sent."""
+
+from collections.abc import Iterator
+
+from .. import checks, limits
+from ..analysis.prices import CALLS_ONLY
+from ..circuits.backends import QiskitBackend, billing
+from ..circuits.export import providers
+from ..circuits.gates import unqueued
+from ..circuits.problems import Problem, as_problem
+from ..conventions import NumberLike
+from ..errors import WeakLoopError, warn
+from ..models import tuning
+from ..models.aims import Aim
+from ..planning.bounds import checked_miss
+from .conditions import checked_for_backend, require_grover_loop
+from .offers import backend_offers
+from .quotes import Offer, Quote, cheapest
+
+_CLOSE = 1.1  # offers that differ by less than this factor are closer than the model can tell
+
+
+@unqueued
+def quote(
+    problem: Problem,
+    machine: object,
+    p: object = None,
+    *,
+    p0: NumberLike | None = None,
+    shots: int = 1,
+    miss_probability: NumberLike = 1e-6,
+) -> Quote:
+    """What a search will cost on a machine: by the loop, by restarts of plain Grover, and by guessing.
+
+    Each is tuned for the machine, and nothing is sent. On a Qiskit backend the figures are estimates from the errors
+    and durations that it states for the transpiled circuit, and from IBM's way of billing.
+
+    Args:
+        problem: what to search for. Its true p is never looked at.
+        machine: a Qiskit backend, a name such as "fake_torino", a `QiskitBackend`, or "fault-tolerant".
+        p: the target probability, or an objective of `learn` that says what is known of it. The quote is for the mean
+            over a distribution, and for the worst case over a range (default: over every p ≥ p0).
+        p0: in place of `p`, a lower bound (default: the problem's, or else 2^−n for n wires).
+        shots: how many searches, as in `search`.
+        miss_probability: the chance of finding nothing although there is a solution. It sets "at most".
+
+    Returns:
+        The offers `["loop"]`, `["restarts"]` and `["guessing"]`, and the `.best` of them. It prints as a table.
+
+    Raises:
+        WeakLoopError: if an argument is not of the kind described, or the loop has a step of its own.
+        LimitError: if the backend has too few qubits.
+
+    >>> from pl_weakloop import search
+    >>> problem = Problem.from_marked("101")
+    >>> best = quote(problem, "fake_manila").best
+    >>> round(best.expected, 1), best.shots(1 / 8) < 4
+    (2.1, True)
+    >>> search(problem, best.strategy, "fake_manila", max_rounds=best.max_rounds, seed=0).counts
+    {'101': 1}
+    """
+    problem, searches = as_problem(problem), checks.count(shots, "shots", 1, limits.MAX_SHOTS)
+    require_grover_loop(problem, "a quote")
+    miss, backend = checked_miss(miss_probability), _opened(machine)
+    oracle = checked_for_backend(problem, backend)
+    aim, notes = _aim(problem, p, p0, oracle.p0, oracle.strings)
+    offers = tuple(backend_offers(problem, backend, aim, miss, searches))
+    notes += _on_the_backend(problem, backend, offers)
+    notes.append(f'"At most" is a search that finds nothing. By then, a solution is missed with an estimated {miss:g}.')
+    if (best := cheapest(offers)).max_rounds > limits.MAX_SEARCH_ROUNDS:
+        notes.append(f"That is more than the {limits.MAX_SEARCH_ROUNDS:,} rounds that search allows.")
+    many = f"{searches:,} searches" if searches > 1 else "one search"
+    title = f"Quote for {many} on {backend.name}: {problem.description}; {aim}"
+    return Quote(title, offers, "seconds", (_verdict(best, offers), *notes))
+
+
+def _opened(machine: object) -> QiskitBackend:
+    if isinstance(machine, QiskitBackend):
+        return machine
+    opened = providers.by_name(machine) if isinstance(machine, str) else machine
+    if not providers.is_backend(opened):
+        raise WeakLoopError(
+            'machine must be a Qiskit backend, a QiskitBackend, a name such as "fake_torino", or "fault-tolerant", '
+            f"got {checks.shown(machine)}. For the oracle calls on a simulator, use compare."
+        )
+    return QiskitBackend(opened)
+
+
+def _aim(
+    problem: Problem, p: object, p0: NumberLike | None, bound: float | None, strings: int | None
+) -> tuple[Aim, list[str]]:
+    """What is known of p, and a note if that is a guess."""
+    if p is not None:
+        if p0 is not None:
+            raise WeakLoopError("p and p0 both say what is known of the target probability. Give only one.")
+        if getattr(p, "prices", CALLS_ONLY) != CALLS_ONLY:
+            warn("the objective's prices are ignored, as the machine has its own. Leave them out.")
+        return Aim.of(p, strings), []
+    if p0 is not None or bound is not None:
+        return Aim(checks.probability(bound if p0 is None else p0, "p0"), 1.0, strings), []
+    guess = checks.probability(2.0 ** -len(problem.wires), "p0")
+    return Aim(guess), [
+        f"Nothing bounds p, so the quote takes it to be at least 2^−{len(problem.wires)}. Pass p0 or p."
+    ]
+
+
+def _verdict(best: Offer, offers: tuple[Offer, ...]) -> str:
+    others = sorted((offer for offer in offers if offer is not best), key=lambda offer: offer._each)
+    names = {"loop": "the loop", "restarts": "restarts", "guessing": "guessing"}
+    ratios = ", and ".join(f"{offer._each / best._each:.3g} times as much by {names[offer.name]}" for offer in others)
+    winner = {"loop": "The loop wins", "restarts": "Restarts win", "guessing": "Guessing wins"}[best.name]
+    narrowly = ", narrowly" * (others[0]._each < _CLOSE * best._each)
+    return f"{winner}{narrowly}. The shots that find a solution cost {ratios}."
+
+
+def _on_the_backend(problem: Problem, backend: QiskitBackend, offers: tuple[Offer, ...]) -> Iterator[str]:
+    if not backend.has_feedback:
+        yield f"There is no loop, as {backend.name} cannot branch on a mid-circuit measurement."
+    if (fidelities := offers[-1]._machine.fidelities) is None:
+        unseen = ", although its runs can err. They may take many more shots" * backend.noisy
+        yield f"{backend.name} states no errors, so the chances are those without noise{unseen}."
+    else:
+        yield (
+            "The chances are estimates. The errors that the backend states leave a round intact with the chance "
+            f"{fidelities.silent:.3g}, and any error is taken to give a random string."
+        )
+        if any(rounds == tuning.LONGEST for offer in offers for _, rounds in offer.strategy.attempts):
+            yield f"No shot of more than {tuning.LONGEST} rounds was tried."
+    if backend.noisy and problem.predicate is None:
+        yield (
+            "With no classical check, nothing can verify a string under noise. The shots are those for each true "
+            "solution, but a search stops sooner, at the first string that the probe accepts, which may be wrong."
+        )
+    elif backend.noisy and not problem.queries_oracle:
+        yield "Noise can set the flag too. A search then stops sooner than quoted, with a string that may be wrong."
+    yield (
+        f"The bill is an estimate: {billing.JOB_SECONDS:g} s a job, and {1e3 * billing.SHOT_SECONDS:g} ms a shot plus "
+        "its circuit's time, with the spare shots that fill each job."
+    )

@@ -1,0 +1,81 @@
+"""What a Qiskit backend's stated errors and durations mean for each part of a shot."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple
+
+from ...analysis import Prices
+from ...models.forecasts import Machine
+from ...models.machine import Fidelities
+from ..export import providers
+from ..export.transpiling import Transpiled
+from ..templates import Instruction, Piece, Program, Read
+
+if TYPE_CHECKING:
+    from qiskit.providers import BackendV2
+
+_ANGLE = 0.7  # stands for any turn of the probe
+_LEAST_TIME = 1e-9  # of a round, so that a shorter attempt wins a tie where no durations are stated
+
+
+class _Part(NamedTuple):
+    """Some gates or readings: the chance that none errs, and the seconds of their longest path."""
+
+    fidelity: float
+    seconds: float
+
+
+def _part(backend: "BackendV2", operations: Iterable[tuple[str, tuple[int, ...]]]) -> _Part:
+    fidelity, clock = 1.0, defaultdict[int, float](float)
+    for name, qubits in operations:
+        stated = backend.target[name].get(qubits) if name in backend.target else None
+        fidelity *= 1 - (getattr(stated, "error", None) or 0)
+        end = (getattr(stated, "duration", None) or 0) + max(map(clock.__getitem__, qubits), default=0)
+        clock.update(dict.fromkeys(qubits, end))
+    return _Part(fidelity, max(clock.values(), default=0.0))
+
+
+def _waiting(backend: "BackendV2", qubits: Iterable[int], seconds: float) -> float:
+    """The fidelity of qubits that wait so long. A simulator lets them wait unharmed."""
+    known = None if providers.is_simulator(backend) else backend.target.qubit_properties
+    times = (
+        [(getattr(known[qubit], "t1", None), getattr(known[qubit], "t2", None)) for qubit in qubits] if known else []
+    )
+    return math.prod((1 + math.exp(-seconds / t1) + 2 * math.exp(-seconds / t2)) / 4 for t1, t2 in times if t1 and t2)
+
+
+def stated_machine(program: Program, blocks: Transpiled, backend: "BackendV2", shot_seconds: float) -> Machine:
+    """The fidelities of a program's transpiled pieces, and their prices in seconds, with `shot_seconds` for each shot.
+
+    It has no fidelities if the backend states no errors for them.
+    """
+
+    def gates(instructions: list[Instruction]) -> _Part:
+        circuits = [blocks.block(step) for step in instructions if not isinstance(step, Read)]
+        places = [dict(zip(circuit.qubits, blocks.active, strict=True)) for circuit in circuits]
+        placed = ((gate, place) for circuit, place in zip(circuits, places, strict=True) for gate in circuit.data)
+        return _part(backend, ((gate.name, tuple(map(place.__getitem__, gate.qubits))) for gate, place in placed))
+
+    one, data = program.round, blocks.layout[: len(program.problem.wires)]
+    prepare, silent, advance = gates([Piece.PREPARE]), gates(one.silent()), gates([Piece.ADVANCE])
+    coupling = gates([*one.coupling(_ANGLE, _ANGLE)])
+    reading = _part(backend, [(blocks.reading, (blocks.layout[-1],))])
+    result = _part(backend, [("measure", (qubit,)) for qubit in data])
+    fidelities = Fidelities(
+        ends=prepare.fidelity * result.fidelity,
+        silent=silent.fidelity,
+        coupling=coupling.fidelity,
+        reading=reading.fidelity * _waiting(backend, data, reading.seconds),
+        advance=advance.fidelity,
+        closing=coupling.fidelity * reading.fidelity if program.closes else 1.0,
+    )
+    prices = Prices(
+        max(silent.seconds, _LEAST_TIME) / 2,
+        measurement=max(coupling.seconds + reading.seconds + advance.seconds - silent.seconds, _LEAST_TIME),
+        restart=shot_seconds + prepare.seconds + result.seconds + program.closes * coupling.seconds,
+    )
+    if fidelities == Fidelities():
+        return Machine(prices)
+    # Unless the start is uniform, p does not tell how many strings are solutions. There is at least one.
+    return Machine(prices, fidelities._replace(luck=1.0 if program.problem.uniform else 0.5 ** len(data)))
