@@ -1,27 +1,33 @@
 """The loop as a differentiable function of its strengths, computed exactly or estimated from shots."""
 
 from collections.abc import Container
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 
 import numpy as np
 import pennylane as qp
-from pennylane.devices import Device
 from pennylane.typing import TensorLike
 
 from .. import checks, limits
+from ..analysis import Prices
 from ..conventions import Floats, NumbersLike, Seed, calls_for
 from ..errors import LimitError, WeakLoopError
 from ..models import channels
 from ..models.attempt import Simulator, Timeline, measured_rounds
+from ..models.forecasts import Machine
+from ..models.machine import MachineLoop
 from ..models.staleness import cached_while_unchanged
+from ..schedules import constant
 from ..summary import Summarised, Summary
 from .abilities import abilities_of, open_device
+from .backends import QiskitBackend, billing
 from .backends.plane import GroverPlane, changeable_values
 from .backends.stepwise import LoopCircuit, StepwiseBackend, device_for
+from .export import providers
 from .gates import Gates, lowered, unqueued
 from .noise import Noise, NoiseLike, as_noise, split_noise
 from .noise.arrays import NoisyArrays
+from .noise.stated import stated_machine
 from .problems import Problem, as_problem
 from .templates import Oracle, Piece, Program, Read
 from .templates.rounds import EDGE, held_within, probe_angle, round_for
@@ -111,10 +117,14 @@ class DeviceLoop:
     Args:
         problem: what to search for.
         device: default.qubit or default.mixed, by name or as an instance, to have PennyLane compute it. Its own
-            transforms, as from `qp.add_noise`, count as noise.
+            transforms, as from `qp.add_noise`, count as noise. A Qiskit backend, its name or a `QiskitBackend`
+            gives the noise model of `quote`, and `prices`. Nothing is sent to it.
         noise: a `Noise`, a `qp.NoiseModel`, or a function of the wires that runs after each rotation.
             A function is called once, now, so later changes to what it reads do not reach this loop.
         diff_method: "backprop".
+
+    Attributes:
+        prices: with a Qiskit backend, its billed microseconds, in which `learn` and `compare` then reckon; else None.
 
     Raises:
         WeakLoopError: for a device or a gradient method that would be wrong, and for noise that is trainable, does
@@ -129,10 +139,13 @@ class DeviceLoop:
     <DeviceLoop: 1 marked of 2^3 strings, as a compiled density matrix>
     """
 
+    prices: Prices | None = None
+    _backend: QiskitBackend | None = None
+
     def __init__(
         self,
         problem: Problem,
-        device: Device | str | None = None,
+        device: object = None,
         noise: NoiseLike | None = None,
         diff_method: str = "backprop",
     ) -> None:
@@ -148,6 +161,10 @@ class DeviceLoop:
                 f'diff_method {checks.shown(diff_method)} {cause}. Use "backprop", or shot_gradient for the '
                 "parameter-shift rule on the physical circuit."
             )
+        machine = providers.by_name(device) if isinstance(device, str) else device
+        if isinstance(machine, QiskitBackend) or providers.is_backend(machine):
+            self._put_on(machine if isinstance(machine, QiskitBackend) else QiskitBackend(machine))
+            return
         opened = open_device(device or ("default.mixed" if self.noise else "default.qubit"))
         opened, self.noise = split_noise(opened, self.noise)
         self._device, self._noise = device_for(opened, self.noise), self.noise
@@ -164,7 +181,17 @@ class DeviceLoop:
         self._may_compile = device is None or abilities_of(opened).follows_plane
         self._description()  # refuses a loop that is too large, or noise that is wrong
 
+    def _put_on(self, backend: QiskitBackend) -> None:
+        if self.noise is not None:
+            raise WeakLoopError("a Qiskit backend has its own noise. Leave out the noise, or the backend.")
+        self._backend = backend
+        if self._machine.fidelities is None:
+            raise WeakLoopError(f'{backend.name} states no errors. Use a backend that does, such as "fake_torino".')
+        self.prices = Prices(**{name: 1e6 * price for name, price in asdict(self._machine.prices).items()})
+
     def _description(self) -> str:
+        if self._backend is not None:
+            return f"by the errors that {self._backend.name} states"
         if self.simulator is None:
             return f"on {self._circuit.device.name}"
         return "in five numbers" if isinstance(self.simulator, channels.GlobalNoise) else "as a compiled density matrix"
@@ -176,18 +203,35 @@ class DeviceLoop:
         return changeable_values(self.problem)
 
     @cached_while_unchanged
+    @unqueued
+    def _machine(self) -> Machine:
+        backend, real = self._backend, self.problem.detached().reversible()
+        assert backend is not None
+        program = Program(real, constant(0.3), 1, closes=not real.target.defined_by_check)
+        return stated_machine(program, backend.transpiled(program), backend.backend, billing.SHOT_SECONDS)
+
+    @cached_while_unchanged
     def simulator(self) -> Simulator | None:
         """The compiled simulation, or None if a QNode computes the loop."""
+        if self._backend is not None and self._machine.fidelities is not None:
+            return MachineLoop(self._machine.fidelities, DeviceLoop(self.problem).p)
         return _compiled(self.problem, self._noise) if self._may_compile else None
 
     @cached_while_unchanged
     def _circuit(self) -> LoopCircuit:
+        self._refuse_backend("a gradient through a QNode")
         return LoopCircuit(self.problem, self._device, self._noise)
+
+    def _refuse_backend(self, what: str) -> None:
+        if self._backend is not None:
+            raise WeakLoopError(f"{what} runs on PennyLane's simulators. With a Qiskit backend, use learn.device_cost.")
 
     @cached_while_unchanged
     def p(self) -> float:
         """The target probability without noise."""
-        plane = self.simulator if isinstance(self.simulator, channels.GlobalNoise) else GroverPlane.of(self.problem)
+        if isinstance(self.simulator, channels.GlobalNoise | MachineLoop):
+            return self.simulator.p
+        plane = GroverPlane.of(self.problem)
         if plane is None:
             raise WeakLoopError("O must be a reflection that leaves its work wires clean, or there is no target.")
         return plane.p
@@ -195,7 +239,9 @@ class DeviceLoop:
     @property
     def probe_is_noisy(self) -> bool:
         """Whether a measurement can do harm however weak it is, so that a silent round is better off without one."""
-        return self.noise is not None and (self.noise.model is not None or any(self.noise.readout))
+        if self.noise is None:
+            return self._backend is not None
+        return self.noise.model is not None or any(self.noise.readout)
 
     @cached_while_unchanged
     @unqueued
@@ -294,6 +340,7 @@ class DeviceLoop:
             WeakLoopError: unless exactly one of `kappa` and `angles` is given, or if no attempt succeeds.
             LimitError: if the circuit is too large for PennyLane's simulator, which runs it.
         """
+        self._refuse_backend("shot_gradient")
         if (kappa is None) == (angles is None):
             raise WeakLoopError("give either kappa or angles, with one value a round.")
         phi = np.ravel(probe_angle(checks.strengths(kappa)) if angles is None else checks.floats(angles, "angles"))

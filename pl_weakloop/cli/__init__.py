@@ -11,7 +11,7 @@ import click
 from .._version import __version__
 from ..errors import WeakLoopError
 from ..summary import printable
-from . import exporting, optimising, scoring, searching, training, walking
+from . import exporting, optimising, quoting, scoring, searching, training, walking
 from .repeats import check_repeats
 from .shared import BAD_INPUT, INTERRUPTED
 
@@ -51,6 +51,7 @@ class _Commands(click.Group):
         scoring.cost,
         training.learn,
         scoring.compare,
+        quoting.quote,
         searching.search,
         optimising.minimize,
         exporting.export,
@@ -60,7 +61,7 @@ class _Commands(click.Group):
 )
 @click.version_option(__version__, prog_name="weakloop")
 def main() -> None:
-    """Amplitude amplification that stops by itself: score, learn, compare, run and export weakly measured loops.
+    """Amplitude amplification that stops by itself: score, learn, compare, quote, run and export the loops.
 
     \b
     A SCHEDULE is a file, or one of

@@ -38,6 +38,9 @@ _OPTIONS = (
     click.option("--least-possible", is_flag=True, help="Show the distance to the figure that no algorithm can beat."),
     table_options,
     problem_options,
+    click.option(
+        "--device", "--backend", metavar="NAME", help="Take a problem's noise and prices from fake_torino, say."
+    ),
     takes_noise,
     takes_prices,
 )
@@ -61,6 +64,7 @@ class Known:
     path: str | None
     expr: str | None
     marked: str | None
+    device: str | None
     noise: "Noise | None"
     prices: "Prices | None"
 
@@ -75,6 +79,9 @@ class Known:
         exactly_one(sources | {path_option: self.path, "--expr": self.expr, "--marked": self.marked})
         if not self.is_problem:
             refuse_noise(self.noise)
+        refuse_unused("--device", self.device, "a problem, whose circuit it prices", self.is_problem or None)
+        if self.device is not None and (self.noise, self.prices) != (None, None):
+            raise WeakLoopError("--device gives the noise and the prices. Leave out their options, or --device.")
         refuse_unused("--header", self.header, "the file of --prior", self.prior)
         refuse_unused("--encoding", self.encoding, "a file", self.prior or self.path)
         refuse_unused("--miss-probability", self.miss_probability, "a --budget", self.budget)
@@ -96,7 +103,7 @@ class Known:
         """The problem's loop, with its noise."""
         from ..circuits import DeviceLoop
 
-        return DeviceLoop(read_problem(self.path, self.expr, self.marked, self.encoding), noise=self.noise)
+        return DeviceLoop(read_problem(self.path, self.expr, self.marked, self.encoding), self.device, self.noise)
 
     def objective(self) -> "Objective":
         """The objective that the options state."""

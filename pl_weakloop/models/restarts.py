@@ -5,7 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from functools import cache, singledispatch
-from typing import NamedTuple, TypeAlias, TypeVar, cast
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ..errors import LimitError, WeakLoopError
 from ..schedules import Schedule, Strategy, as_schedule
 from . import rivals
 from .attempt import Timeline, Totals
+from .machine import MachineLoop
 from .model import Counts, Loop, Model, as_loops, as_model
 from .staleness import fingerprint
 from .stand_in import stand_in
@@ -39,6 +40,18 @@ def normalised_weights(weights: NumbersLike | None, size: int) -> Floats:
         raise WeakLoopError("weights must not all be zero: give at least one point a positive weight.")
     values = np.ldexp(values, -np.frexp(values.max())[1])  # exact, and the sum can no longer overflow
     return values / values.sum()
+
+
+def _on_a_machine(loop: Loop) -> bool:
+    return isinstance(getattr(loop, "simulator", None), MachineLoop)
+
+
+def _own_prices(loops: list[Loop], weights: Floats) -> Prices | None:
+    """The mean prices of loops that are all on machines, which state their own."""
+    if not all(isinstance(getattr(loop, "prices", None), Prices) and _on_a_machine(loop) for loop in loops):
+        return None
+    call, query, measurement, restart = weights @ [dataclasses.astuple(cast(Any, loop).prices) for loop in loops]
+    return Prices(call, query, measurement, restart=restart)
 
 
 class _Patience(NamedTuple):
@@ -76,7 +89,8 @@ class Restarts:
         self.loops = as_loops(loops)
         if not self.loops:
             raise WeakLoopError("there must be a Process, a DeviceLoop or another loop to score, but none is listed.")
-        self.weights, self.prices = normalised_weights(weights, len(self.loops)), as_prices(prices)
+        self.weights = normalised_weights(weights, len(self.loops))
+        self.prices = as_prices(_own_prices(self.loops, self.weights) if prices is None else prices)
         self._cap, self._fingerprints, self._stand_ins = max_rounds, list[object](), False
         self._tuned: dict[str, tuple[Schedule, float]] = {}  # each closed form, with its figure in tuning
         self._scored: dict[str, tuple[Schedule, float]] = {}  # some of them, restarted and scored on the loops
@@ -142,6 +156,9 @@ class Restarts:
 
     def notes(self) -> list[str]:
         """What a report should say about the loops."""
+        if self.grover and any(map(_on_a_machine, self.loops)):
+            unit = " Prices are in billed microseconds." * (self.prices == _own_prices(self.loops, self.weights))
+            return [f"The noise is an estimate, from the errors that the backend states.{unit}"]
         if self.grover and self.closed_forms([]) and self._stand_ins:
             return ["The closed forms are scored on the loops, but tuned on global noise that is fitted to them."]
         if len(self.members) == 1:
@@ -290,7 +307,8 @@ class Restarts:
 
     def _tune(self, plain: Schedule, to_beat: float) -> dict[str, tuple[Schedule, float]]:
         """Tuning takes some 150 evaluations, so Grover loops give way to quick stand-ins, if each has one."""
-        rough, quick = self, [stand_in(model, self.horizon) if self.grover else None for _, model in self.members]
+        may_give_way = self.grover and not any(map(_on_a_machine, self.loops))
+        rough, quick = self, [stand_in(model, self.horizon) if may_give_way else None for _, model in self.members]
         self._stand_ins = None not in quick and quick != [model.simulator for _, model in self.members]
         if all(quick):
             rough = Restarts(filter(None, quick), self.weights[self.weights > 0], self._cap, self.prices)

@@ -1,0 +1,120 @@
+"""`quote`, against sampled runs and closed forms; and `learn` and `compare` on a backend."""
+
+import math
+
+import numpy as np
+import pennylane as qp
+import pytest
+
+import pl_weakloop as wl
+from pl_weakloop import Problem, learn
+from tests.helpers.reference import extra
+
+fakes, generic = extra("qiskit_ibm_runtime.fake_provider"), extra("qiskit.providers.fake_provider")
+THREE_BITS = Problem.from_marked("101")
+
+
+@pytest.fixture(scope="module")
+def manila():
+    return wl.QiskitBackend(fakes.FakeManilaV2())
+
+
+@pytest.mark.parametrize("name", ["loop", "restarts", "guessing"])
+def test_each_offer_runs_as_quoted(manila, name):
+    before = manila.jobs, manila.shots_run
+    offer = wl.quote(THREE_BITS, manila, shots=150)[name]
+    assert (manila.jobs, manila.shots_run) == before
+    result = wl.search(THREE_BITS, offer.strategy, manila, 150, offer.max_rounds, seed=0)
+    assert result.counts == {"101": 150} and result.conditions.strategy == name
+    assert result.mean_attempts == pytest.approx(offer.shots(1 / 8), rel=0.3)
+    jobs, shots = manila.jobs - before[0], manila.shots_run - before[1]
+    assert abs(jobs - offer.figures["jobs"][0]) < 1
+    assert 2 * jobs + 0.35e-3 * shots == pytest.approx(offer.expected, rel=0.3)
+
+
+def test_a_search_with_no_solution_stays_within_the_budget(manila):
+    problem, before = Problem.from_expression("a & b & ~a"), (manila.jobs, manila.shots_run)
+    offer = wl.quote(problem, manila)["restarts"]
+    result = wl.search(problem, offer.strategy, manila, max_rounds=offer.max_rounds, seed=0)
+    assert result.not_found == 1 and result.mean_attempts == offer.figures["shots"][1]
+    assert 2 * (manila.jobs - before[0]) + 0.35e-3 * (manila.shots_run - before[1]) <= offer.budget
+
+
+def test_guessing_has_its_closed_form_and_the_best_is_the_cheapest(manila):
+    quote = wl.quote(THREE_BITS, manila, miss_probability=1e-3)
+    guessing = quote["guessing"]
+    assert guessing.shots([1 / 8, 1 / 2]) == pytest.approx([8, 2])
+    assert guessing.figures["shots"] == pytest.approx((8, math.ceil(math.log(1e-3) / math.log(7 / 8))))
+    assert quote.best.expected == min(offer.expected for offer in quote.values()) < quote.best.budget
+    assert all(words in str(quote) for words in ("win", "estimate", "jobs, at most", "chance for each shot"))
+
+
+def test_guessing_wins_where_the_circuit_is_too_deep():
+    backend = generic.GenericBackendV2(5, seed=0, control_flow=True)
+    for properties in backend.target["cx"].values():
+        properties.error = 0.5
+    assert "Guessing wins" in str(wl.quote(THREE_BITS, backend))
+
+
+def test_the_layout_counts():
+    backend = generic.GenericBackendV2(8, seed=0, control_flow=True)
+    backend.target["measure"][(0,)].error = 0.4
+    on_it, off_it = (wl.QiskitBackend(backend, layout=layout) for layout in ([0, 1, 2, 3], [4, 5, 6, 7]))
+    bad, good = (wl.quote(THREE_BITS, machine, 1 / 8)["restarts"].chance for machine in (on_it, off_it))
+    assert bad < 0.75 * good
+
+
+def test_a_backend_with_no_feedback_has_no_loop():
+    quote = wl.quote(THREE_BITS, generic.GenericBackendV2(5, seed=0))
+    assert list(quote) == ["restarts", "guessing"] and "cannot branch" in str(quote)
+    with pytest.raises(KeyError, match="cannot branch"):
+        quote["loop"]
+
+
+def test_what_cannot_be_trusted_is_said(manila):
+    unchecked = Problem.from_phase_oracle(qp.H(0) @ qp.H(1), qp.CZ([0, 1]))
+    assert "nothing can verify" in str(wl.quote(unchecked, manila, 0.25))
+    flagged = str(wl.quote(Problem.from_flag([qp.RY(0.7, 0), qp.CNOT([0, 1])], 1), manila))
+    assert "Nothing bounds p" in flagged and "set the flag" in flagged
+
+
+def test_an_objective_says_what_is_known(manila):
+    def guesses(p):
+        return wl.quote(THREE_BITS, manila, p)["guessing"].figures["shots"][0]
+
+    assert guesses(0.25) == guesses(learn.KnownP(0.25)) == pytest.approx(4)
+    assert guesses(learn.Prior([0.125, 0.5], [1, 3])) == pytest.approx(8 / 4 + 2 * 3 / 4)
+    assert guesses(learn.Deadline([0.125, 0.5], calls=9)) == pytest.approx(5)
+    assert guesses(learn.LowerBound(0.2)) == pytest.approx(4)  # the least multiple of 1/8
+    assert guesses(learn.Mean(0.1, 0.5)) == pytest.approx((10 - 2) / math.log(5), rel=0.01)
+    with pytest.warns(wl.WeakLoopWarning, match="prices are ignored"):
+        guesses(learn.KnownP(0.25, prices=wl.Prices(2)))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"machine": "default.qubit"}, "machine must be"),
+        ({"p": 0}, "p must"),
+        ({"p": [0.1, 0.2]}, "learn.Prior"),
+        ({"p": 0.1, "p0": 0.1}, "only one"),
+        ({"shots": 0}, "shots"),
+        ({"problem": Problem.from_marked("1" * 6)}, "qubits"),
+    ],
+)
+def test_bad_arguments_are_refused(manila, arguments, words):
+    with pytest.raises(wl.WeakLoopError, match=words):
+        wl.quote(**{"problem": THREE_BITS, "machine": manila} | arguments)
+
+
+def test_learn_and_compare_take_a_backend_with_the_model_of_the_quote(manila):
+    loop, offer = wl.DeviceLoop(THREE_BITS, manila), wl.quote(THREE_BITS, manila, 1 / 8)["loop"]
+    table = wl.compare({"quoted": offer.strategy}, loop)
+    assert table["quoted"].figure == pytest.approx(1e6 * offer._each, rel=0.03)
+    assert 350 < table["quoted"].figure / offer.shots(1 / 8) < 450 and "microseconds" in table.footnote
+    result = learn.fit(learn.CallsPerSuccess(loop))
+    assert result.figure <= min(table["restart Grover"].figure, 1.02 * table["quoted"].figure)
+    with pytest.raises(wl.WeakLoopError, match="its own noise"):
+        wl.DeviceLoop(THREE_BITS, manila, wl.Noise.depolarizing(0.1))
+    with pytest.raises(wl.WeakLoopError, match="simulators"):
+        loop.shot_gradient(np.array([0.5]), shots=10)
