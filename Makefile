@@ -3,6 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 FLOORS ?= $(VENV)-floors
+STACKS ?= $(VENV)-stacks
 # Where Catalyst has no wheel, leave it out; its tests are then skipped: make test EXTRAS=dev,docs,qiskit,dask
 EXTRAS ?= dev,docs,catalyst,qiskit,dask
 
@@ -11,7 +12,7 @@ BENCHMARKS ?= kernel paper learning least default scale_free pulses algorithms w
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: run test lint docs bench floors universal default install-check releases fuzz clean
+.PHONY: run test lint docs bench floors universal default install-check releases fuzz stacks clean
 
 run: $(VENV)/.core
 	$(BIN)/python examples/tour.py out
@@ -57,6 +58,10 @@ floors:
 	$(FLOORS)/bin/python -m pip install --quiet --constraint $(FLOORS)/floors.txt --editable ".[dev,catalyst,qiskit,dask]"
 	CI=true $(FLOORS)/bin/python -m pytest -q -n 2 --dist worksteal
 
+# Each export on its own stack's local simulator, in an environment of its own.
+stacks: $(STACKS)/.installed
+	$(STACKS)/bin/python -m pytest -q -n 2 --dist worksteal .ci/test_stacks.py
+
 clean:
 	rm -rf build dist out *.egg-info
 
@@ -71,6 +76,14 @@ $(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.extras: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable ".[$(EXTRAS)]"
 	touch $@ $(VENV)/.core
+
+# Braket needs an older cloudpickle than Dask does, so .ci/stacks.txt pins that one.
+$(STACKS)/.installed: pyproject.toml constraints.txt .ci/stacks.txt
+	$(PYTHON) -m venv $(STACKS)
+	grep -v '^cloudpickle==' constraints.txt > $(STACKS)/constraints.txt
+	$(STACKS)/bin/python -m pip install --quiet --constraint $(STACKS)/constraints.txt --requirement .ci/stacks.txt \
+		--editable ".[qiskit]" flaky hypothesis pytest-xdist
+	touch $@
 
 $(VENV)/.bench: $(VENV)/.extras
 	$(INSTALL) --editable ".[bench]"

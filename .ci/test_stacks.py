@@ -1,6 +1,8 @@
 """Each export, read and sampled by its own stack's local simulator, against an exact calculation: `make stacks`."""
 
 import json
+import re
+import runpy
 from unittest import mock
 
 import cirq
@@ -24,7 +26,7 @@ from pl_weakloop.circuits.export import standard
 from pl_weakloop.circuits.export.dialects import DIALECTS
 from pl_weakloop.cli import main
 from tests.helpers.exports import KINDS, LOOP, SILENT, STRENGTHS, assert_distributed_as, exact, exact_for_ever
-from tests.helpers.reference import assert_sampled_from
+from tests.helpers.reference import ROOT, assert_sampled_from
 
 
 def on_qiskit(text, shots):
@@ -152,3 +154,10 @@ def test_each_gate_means_the_same(stack, name):
         text = "\n".join([*dialect.opening, f"qreg q[{size}];", text, ""])
         matrix = circuit_from_qasm(text).unitary() if stack == "cirq" else circuit_from_qasm_str(text).get_unitary()
     assert Operator(model.base_class(*angles)).reverse_qargs().equiv(matrix)
+
+
+def test_the_manuals_code(tmp_path):
+    """The main tests leave out the blocks marked `py`, which need the stacks."""
+    blocks = re.findall(r"^```(?:py|python)\n(.*?)^```", (ROOT / "docs/export.md").read_text("utf-8"), re.S | re.M)
+    (script := tmp_path / "page.py").write_text("\n".join(blocks), "utf-8")
+    assert {"LocalSimulator", "cirq", "AerBackend"} <= set(runpy.run_path(str(script)))

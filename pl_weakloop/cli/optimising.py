@@ -58,7 +58,7 @@ def minimize(
     """
     from .. import files
 
-    files.check_distinct([path, qubo, values], [plot])
+    files.check_distinct([path, qubo, values], [plot, options["journal"]])
     cost = _read_cost(path, expr, qubo, values, header, encoding)
     prepare_run(options, plot)
     from .. import algorithms
@@ -68,4 +68,4 @@ def minimize(
     emit(as_json, result, reported(result, _KEYS, result.conditions) | history)
     if plot is not None:
         result.plot(plot)
-    finish_run(result.interrupted, bool(result.history))
+    finish_run(result.interrupted, result.conditions, bool(result.history))

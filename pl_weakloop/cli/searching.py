@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..errors import WeakLoopError
-from .runs import finish_run, prepare_run, problem_argument, read_schedule, reported, run_options, schedule_option
+from .runs import (
+    finish_run,
+    prepare_run,
+    problem_argument,
+    read_schedule,
+    refuse,
+    reported,
+    run_options,
+    schedule_option,
+)
 from .shared import emit, encoding_option, problem_options, read_problem
 
 if TYPE_CHECKING:
@@ -30,11 +39,6 @@ def _read_belief(text: str | None) -> "Belief | None":
         return Belief.load(text)
     low, is_range, high = text.partition(":")
     return Belief.log_uniform(low, high) if is_range else Belief(text)
-
-
-def _refuse(given: dict[str, Any], reason: str) -> None:
-    if names := [f"--{name.replace('_', '-')}" for name, value in given.items() if value]:
-        raise WeakLoopError(f"{reason} Leave out {' and '.join(names)}.")
 
 
 def _estimate_fields(estimate: "Estimate | None") -> dict[str, Any] | None:
@@ -99,31 +103,32 @@ def search(
 ) -> None:
     """Run the loop on a PROBLEM until it finds a solution, many samples, or all solutions.
 
-    With --adaptive or --all, Ctrl-C prints what has been found so far.
+    With --adaptive or --all, or on a Qiskit backend, Ctrl-C prints what has been found so far.
     """
     from .. import files
 
-    files.check_distinct([path, options["schedule"]], [save_belief, plot])
-    files.check_distinct([belief], [plot])
+    files.check_distinct([path, options["schedule"]], [save_belief, plot, options["journal"]])
+    files.check_distinct([belief], [plot, options["journal"]])
     if save_belief is not None:
         files.check_writable(save_belief)
     options |= {"schedule": read_schedule(options["schedule"]), "belief": _read_belief(belief)}
     problem = read_problem(path, expr, marked, encoding)
-    prepare_run(options, plot)
     from .. import algorithms
 
     result: FindAllResult | SearchResult
     if every:
         others = {name: options.pop(name) for name in ("schedule", "max_rounds", "restart_after")}
         others |= {"shots": options.pop("shots") != "1", "save_belief": save_belief, "estimate": estimate}
-        _refuse(others, "--all plans its own searches, and counts the solutions exactly.")
+        refuse(others, "--all plans its own searches, and counts the solutions exactly.")
         del options["adaptive"]  # it always is
+        prepare_run(options, plot)
         result = algorithms.find_all(problem, **options)
         _emit_all(result, as_json)
         has_found = bool(result.history)
     else:
-        _refuse({"max_calls": options.pop("max_calls")}, "without --all, the budget of a shot is --max-rounds.")
-        _refuse({"save_belief": save_belief and options["noise"]}, "under noise, the shots update no belief.")
+        refuse({"max_calls": options.pop("max_calls")}, "without --all, the budget of a shot is --max-rounds.")
+        refuse({"save_belief": save_belief and options["noise"]}, "under noise, the shots update no belief.")
+        prepare_run(options, plot)
         result = algorithms.search(problem, **options)
         _emit_search(result, as_json, estimate or options["adaptive"] or belief is not None)
         has_found = bool(result.counts)
@@ -133,4 +138,4 @@ def search(
             result.belief.save(save_belief)
     if plot is not None:
         result.plot(plot)
-    finish_run(result.interrupted, has_found)
+    finish_run(result.interrupted, result.conditions, has_found)

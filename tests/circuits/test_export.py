@@ -74,7 +74,7 @@ def test_any_oracle_is_exported_as_the_same_unitary(op):
 @every_case
 def test_pennylane_reads_the_flat_form_back(problem, p, solutions):
     extra("openqasm3")
-    program = wl.to_qasm3(problem, SCHEDULE, 3).replace('include "stdgates.inc";', "")
+    program = wl.to_qasm3(problem, SCHEDULE, 3, inline=len(solutions) == 1).replace('include "stdgates.inc";', "")
 
     @qp.qnode(qp.device("default.qubit"), mcm_method="tree-traversal")
     def circuit():

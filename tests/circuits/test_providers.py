@@ -1,6 +1,7 @@
 """Real IBM backends by name. The service is always a stand-in: tests/conftest.py keeps the real one from loading."""
 
 import json
+from types import SimpleNamespace
 
 import pytest
 from click.testing import CliRunner
@@ -80,6 +81,17 @@ def test_an_account_that_does_not_open(runtime, monkeypatch, module, error, mess
         wl.search(PROBLEM, device="ibm_torino")
 
 
-def test_the_command_takes_the_name(account):
-    result = CliRunner().invoke(main, "search --marked 10 --device ibm_torino --json")
-    assert result.exit_code == 0 and json.loads(result.stdout)["device"] == "ibm_torino"
+@pytest.mark.parametrize("cap", ["", "--max-seconds 60"])
+def test_the_command_says_that_a_run_is_billed(account, cap):
+    result = CliRunner().invoke(main, f"search --marked 10 --device ibm_torino --json {cap}")
+    assert result.exit_code == 0 and json.loads(result.stdout)["device"] == "ibm_torino" and account == ["ibm_torino"]
+    assert "weakloop quote PROBLEM --device ibm_torino" in result.stderr and ("no cap" in result.stderr) == (not cap)
+
+
+@pytest.mark.parametrize(("cap", "answer", "status"), [("", "y", 0), ("", "", 130), ("--max-jobs 9", "n", 0)])
+def test_in_a_terminal_a_run_with_no_cap_waits_for_a_yes(account, monkeypatch, cap, answer, status):
+    terminal = SimpleNamespace(isatty=lambda: True)
+    monkeypatch.setattr("pl_weakloop.cli.runs.sys", SimpleNamespace(stdin=terminal, stderr=terminal))
+    line = f"search --marked 10 --device ibm_torino --no-progress {cap}"
+    result = CliRunner().invoke(main, line, input=f"{answer}\n")
+    assert result.exit_code == status and ("Found" in result.stdout) == (status == 0)

@@ -9,6 +9,7 @@ from click.testing import CliRunner
 import pl_weakloop as wl
 from pl_weakloop.circuits.backends.plane import PlaneBackend
 from pl_weakloop.cli import main
+from tests.helpers.reference import extra
 
 
 @pytest.fixture(autouse=True)
@@ -43,6 +44,36 @@ def test_all_solutions_are_printed():
     assert as_json("search --all --expr a&~a", status=1)["certified"]
 
 
+def test_restarts_by_name():
+    ran = as_json("search --marked 0110 --schedule restarts --shots 20 --seed 0")["ran"]
+    assert ran["strategy"] == "restarts" and ran["jobs"] == 0 and ran["success_rate"] > ran["guessing_rate"] == 1 / 16
+
+
+@pytest.mark.filterwarnings("ignore::pl_weakloop.WeakLoopWarning")
+@pytest.mark.parametrize("cap", ["--max-shots 2", "--max-jobs 0", "--max-seconds 1"])
+@pytest.mark.parametrize("line", ["search --marked 011 --shots 9", "search --all --expr a^b", "minimize --expr a-2*b"])
+def test_a_cap_stops_a_run(line, cap):
+    extra("qiskit_aer")
+    printed = as_json(f"{line} --device aer --seed 0 {cap}", status=3)
+    assert printed["interrupted"] and cap[2:].split()[0].replace("-", "_") in printed["stopped"]
+    assert printed["ran"]["shots"] <= 2
+
+
+def test_a_journal_gives_the_same_answer_with_no_job():
+    extra("qiskit_aer")
+    line = "search --expr a^b --shots 30 --device aer --journal run.jsonl"
+    assert as_json(line)["counts"] == as_json(f"{line} --max-jobs 0")["counts"]
+
+
+def test_the_limit_on_helpers_reaches_the_backend(monkeypatch):
+    extra("qiskit_aer")
+    search, devices = wl.search, []
+    monkeypatch.setattr(wl.algorithms, "search", lambda *a, **k: devices.append(k["device"]) or search(*a, **k))
+    weakloop("search --marked 01 --device aer --max-helpers 0")
+    assert devices[0].max_helpers == 0
+    assert "own noise" in weakloop("search --marked 01 --device aer --max-jobs 1 --depolarizing 0.1", status=2).stderr
+
+
 def test_minimize_reads_each_form():
     Path("q.txt").write_text("# a QUBO\n1, -3\n0, 1.5\n")
     Path("v.txt").write_text("3\n1\n4\ninf\n")
@@ -62,6 +93,10 @@ def test_minimize_reads_each_form():
         ("search --marked 01 --belief nowhere.json", "cannot read"),
         ("search --marked 01 --save-belief b.json --depolarizing 0.1", "under noise"),
         ("search --marked 01 --plot course.txt", "must end in"),
+        ("search --marked 01 --max-jobs 2 --journal j", "Leave out --max-jobs and --journal"),
+        ("search --marked 01 --all --schedule restarts", "Leave out --schedule"),
+        ("search bad.txt --device aer --journal bad.txt", "bad.txt"),
+        ("minimize --expr a --max-helpers 0", "Leave out --max-helpers"),
         ("minimize", "exactly one"),
         ("minimize --qubo bad.txt", "line 2: 'x' is no number"),
         ("minimize --qubo ragged.txt", "square"),

@@ -241,7 +241,7 @@ def to_qasm3(
         max_helpers: the most qubits to add, to save gates (default: as many as save any).
 
     Returns:
-        The program's text. A flat, inline one for Qiskit loads in `qp.from_qasm3` once its `include` line is dropped.
+        The program's text. A flat one for Qiskit loads in `qp.from_qasm3` once its `include` line is dropped.
         For a strategy, a pair `(programs, order)`: run `programs[i]` for each i in `order`, until one finds a solution.
 
     Raises:
