@@ -67,7 +67,8 @@ class Prices:
 
         Args:
             problem: a `pl_weakloop.Problem`.
-            backend: a Qiskit backend that states its durations, or None to count gates.
+            backend: a Qiskit backend that states its durations, None to count two-qubit gates, or "fault-tolerant"
+                to count T gates.
             **options: as for `Problem.prices`, which does the work.
         """
         if not callable(getattr(problem, "prices", None)):

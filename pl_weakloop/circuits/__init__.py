@@ -10,7 +10,7 @@ from .device_loop import DeviceLoop, ShotGradient
 from .export import Readout, decode, to_qasm3, to_qiskit
 from .noise import Noise
 from .problems import OracleReport, Problem, Resources, Target, check_oracle
-from .resources import GateCosts, GateCount, gate_costs
+from .resources import FaultTolerantCosts, FaultTolerantCount, GateCosts, GateCount, gate_costs
 from .stopping import self_stopping
 from .templates import (
     Diffusion,
@@ -36,6 +36,8 @@ __all__ = [
     "CompiledLoop",
     "DeviceLoop",
     "Diffusion",
+    "FaultTolerantCosts",
+    "FaultTolerantCount",
     "GateCosts",
     "GateCount",
     "GroverRotation",

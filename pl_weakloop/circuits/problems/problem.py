@@ -2,13 +2,14 @@
 
 import dataclasses
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 import pennylane as qp
 from pennylane.operation import Operator
 
 from ... import checks
 from ...analysis import Prices
+from ...conventions import NumberLike
 from ...errors import WeakLoopError
 from ...formulas import Marked, Predicate
 from ...formulas.marking import Markable
@@ -19,8 +20,8 @@ from ..oracles import Target
 from ..oracles.base import uniform_bound
 from ..oracles.classical import Postselected, Satisfying
 from ..oracles.phase import PhaseOracle
-from ..resources import GateCosts, Resources, gate_costs
-from ..resources.gate_prices import gate_prices
+from ..resources import FaultTolerantCosts, GateCosts, Resources, gate_costs
+from ..resources.gate_prices import prices_of
 from .constructors import Constructors
 
 if TYPE_CHECKING:
@@ -165,19 +166,28 @@ class Problem(Constructors, Summarised):
         size = coupling + sign_flip + 2 * prepare + reflect
         return Resources(len(real.all_wires) + 1, prepare, size, 2, int(self.queries_oracle))
 
-    def gate_costs(self, backend: "BackendV2 | str | None" = None, *, max_helpers: int | None = None) -> GateCosts:
-        """Two-qubit gates and depth of the real circuit, for each kind of round. See `circuits.gate_costs`."""
-        return gate_costs(self, backend, max_helpers=max_helpers)
+    @overload
+    def gate_costs(  # type: ignore[overload-overlap]
+        self, backend: Literal["fault-tolerant"], *, max_helpers: int | None = ..., precision: NumberLike | None = ...
+    ) -> FaultTolerantCosts: ...
+    @overload
+    def gate_costs(self, backend: "BackendV2 | str | None" = ..., *, max_helpers: int | None = ...) -> GateCosts: ...
+    def gate_costs(
+        self, backend: Any = None, *, max_helpers: int | None = None, precision: NumberLike | None = None
+    ) -> GateCosts | FaultTolerantCosts:
+        """Two-qubit gates, or Toffoli and T gates, for each kind of round. See `circuits.gate_costs`."""
+        return gate_costs(self, backend, max_helpers=max_helpers, precision=precision)
 
     def prices(self, backend: "BackendV2 | str | None" = None, **options: Any) -> Prices:
         """What a call, a query and a measurement cost, so that each kind of round comes out as in `gate_costs`.
 
         Args:
             backend: a Qiskit backend that states its durations, or a name such as "fake_torino", for prices in
-                microseconds. By default they are in two-qubit gates.
+                microseconds. With "fault-tolerant" they are in T gates, and by default in two-qubit gates.
             **options: `readout`, the price of reading the probe and branching on it (default: 20 gates, or the
                 backend's time for a measurement). No backend states the time of a branch, so add it if you know it.
-                `max_helpers` is as for `gate_costs`.
+                `max_helpers` and `precision` are as for `gate_costs`. With "fault-tolerant", a reading is free by
+                default, and `kappa` is the strength whose measurement is priced (default: a synthesised 0.4).
 
         Raises:
             WeakLoopError: for an unknown option or a negative price, or if the backend states no durations.
@@ -185,12 +195,7 @@ class Problem(Constructors, Summarised):
         >>> Problem.from_marked("101").prices()
         Prices(call=3.0, query=6.0, measurement=26.0)
         """
-        readout, max_helpers = options.pop("readout", None), options.pop("max_helpers", None)
-        if options:
-            raise WeakLoopError(
-                f"the only options of prices are readout and max_helpers, got {checks.shown(sorted(options))}."
-            )
-        return gate_prices(self.gate_costs(backend, max_helpers=max_helpers), readout)
+        return prices_of(self, backend, options)
 
     def __repr__(self) -> str:
         return f"<Problem: {self.description}, on {len(self.wires)} wires>"

@@ -2,5 +2,6 @@
 
 from . import estimating  # noqa: F401 (registers the templates with qp.estimator)
 from .counting import GateCosts, GateCount, Resources, gate_costs
+from .fault_tolerant import FaultTolerantCosts, FaultTolerantCount
 
-__all__ = ["GateCosts", "GateCount", "Resources", "gate_costs"]
+__all__ = ["FaultTolerantCosts", "FaultTolerantCount", "GateCosts", "GateCount", "Resources", "gate_costs"]

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, overload
 
 from ... import checks, schedules
 from ...analysis import expected_cost
@@ -21,6 +21,7 @@ from ..export.transpiling import transpiled
 from ..gates import unqueued
 from ..oracles import ProblemBase
 from ..templates import Instruction, Piece, Program, Turn
+from .fault_tolerant import FAULT_TOLERANT, FaultTolerantCosts
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
@@ -215,10 +216,26 @@ def _stretch(gates: Iterable[_Event], reading: _Event | None, timed: bool) -> Ga
     return GateCount(pairs, len(events) - readings, max(layer.values(), default=0), readings, longest)
 
 
+@overload
+def gate_costs(  # type: ignore[overload-overlap]
+    problem: ProblemBase,
+    backend: Literal["fault-tolerant"],
+    *,
+    max_helpers: int | None = ...,
+    precision: NumberLike | None = ...,
+) -> FaultTolerantCosts: ...
+@overload
+def gate_costs(
+    problem: ProblemBase, backend: "BackendV2 | str | None" = ..., *, max_helpers: int | None = ...
+) -> GateCosts: ...
 @unqueued
 def gate_costs(
-    problem: ProblemBase, backend: "BackendV2 | str | None" = None, *, max_helpers: int | None = None
-) -> GateCosts:
+    problem: ProblemBase,
+    backend: "BackendV2 | str | None" = None,
+    *,
+    max_helpers: int | None = None,
+    precision: NumberLike | None = None,
+) -> GateCosts | FaultTolerantCosts:
     """Two-qubit gates and depth of the real circuit after decomposition, for each kind of round.
 
     `problem.resources` counts a multi-controlled X as one gate. This counts what a machine would run.
@@ -227,9 +244,13 @@ def gate_costs(
         problem: what to search for. A formula's oracle is its real reversible circuit.
         backend: a Qiskit backend that states its durations, or a name such as "fake_torino". The gates are then those
             that `search` and `to_qiskit` send to it, routing included. By default they are those of the
-            exports, as CNOTs and one-qubit gates, with any pair of qubits coupled.
+            exports, as CNOTs and one-qubit gates, with any pair of qubits coupled. With "fault-tolerant", the
+            counts are of Toffoli and T gates.
         max_helpers: the most helpers: clean qubits that are added to make gates with many controls cheaper. By
             default there is one, or at most two, where that saves gates. More can make the circuit shallower.
+            "fault-tolerant" takes as many as save Toffolis.
+        precision: for "fault-tolerant", the error allowed to each rotation in A and O. The default is 1e-9, or
+            1e-4·√p₀ over the rotations of a round if that is less.
 
     Returns:
         The count of each part. Its `search` method gives those of a whole search.
@@ -245,7 +266,13 @@ def gate_costs(
         (12, 18)
         >>> round(costs.search(schedules.known(1 / 8), p=1 / 8).two_qubit_gates)
         30
+        >>> gate_costs(Problem.from_marked("1" * 128), "fault-tolerant").round(0.5)
+        FaultTolerantCount(toffoli_gates=253, t_gates=2, rotations=0, measurements=1)
     """
+    if backend == FAULT_TOLERANT:
+        return FaultTolerantCosts(problem, max_helpers, precision)
+    if precision is not None:
+        raise WeakLoopError('precision is for counts of T gates. Pass the backend "fault-tolerant", or leave it out.')
     program = Program(real_problem(problem), schedules.constant(0), 0)
     form = _Decomposed(program, max_helpers) if backend is None else _Native(program, as_backend(backend), max_helpers)
 
