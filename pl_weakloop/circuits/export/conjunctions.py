@@ -42,13 +42,13 @@ def _folded(controls: Sequence[int], keep: int, spare: list[_Bit]) -> tuple[list
             reserved.append(spare.pop())
             keep = 2
             continue
-        size = min(len(spare), len(rest) - keep)
-        group, rest, places, spare = deque(rest[: size + 1]), rest[size + 1 :], spare[:size], []
+        size = len(rest) if len(spare) >= len(rest) - keep else len(spare) + 1  # all, if there is room for them
+        group, places, rest, spare = deque(rest[:size]), spare[: len(rest) - keep], rest[size:], []
         for place in places:
             spare += group.popleft(), group.popleft()
-            group.append(product(*spare[-2:], place))  # type: ignore[call-arg]
-        products.append(group[0])
-        keep -= 1
+            group.append(product(spare[-2], spare[-1], place))
+        products += group
+        keep -= len(group)
     bits = products + rest
     for place in reversed(reserved):
         bits[-2:] = [product(bits[-2], bits[-1], place)]
@@ -86,3 +86,13 @@ def phased_flip(qubits: Sequence[int], clean: Sequence[int], name: str, tidy: bo
     ladder, bits = _folded(qubits[:-1], 3 if name == "rc3x" else 2, [_Bit(qubit, False) for qubit in clean])
     core = _around(bits, [StandardGate(name, (*(qubit for qubit, _ in bits), qubits[-1]))])
     return [*ladder, *core, *(undone(ladder) if tidy else [])]
+
+
+def along_a_line(middle: int, end: int, target: int) -> list[StandardGate]:
+    """An exact Toffoli in which only the control `middle` meets the other two qubits."""
+    steps: list[tuple[str, *tuple[int, ...]]]
+    steps = [("h", target), ("t", end), ("t", middle), ("t", target), ("cx", end, middle), ("tdg", middle)]
+    for phase in ("t", "tdg", "tdg"):
+        steps += [("cx", middle, target), (phase, target), ("cx", end, middle)]
+    steps += [("cx", middle, target), ("h", target)]
+    return [StandardGate(step[0], step[1:]) for step in steps]

@@ -42,7 +42,7 @@ def helper_limit(max_helpers: object) -> int | None:
     return None if max_helpers is None else checks.count(max_helpers, "max_helpers")
 
 
-def synthesise(program: Program, max_helpers: int | None = None, *, fault_tolerant: bool = False) -> Synthesis:
+def synthesise(program: Program, max_helpers: int | None = None, *, fault_tolerant: bool = False, routed: bool = False) -> Synthesis:
     """The pieces with few two-qubit gates or, if `fault_tolerant`, with few Toffolis.
 
     Args:
@@ -50,6 +50,8 @@ def synthesise(program: Program, max_helpers: int | None = None, *, fault_tolera
         max_helpers: the most qubits to add. By default, two-qubit gates get a helper only where no other qubit is
             clean, and Toffolis get as many as they can use.
         fault_tolerant: use ANDs onto clean qubits wherever there are any, as those cost nothing to uncompute.
+        routed: suit a chip with few links. The probe then helps even beside other clean qubits, and an exact Toffoli
+            takes 8 CNOTs along a line in place of 6 in a triangle.
     """
     limit, probe = helper_limit(max_helpers), len(program.wires) - 1
     plain = standard_pieces(program, with_helper=limit != 0)
@@ -61,7 +63,7 @@ def synthesise(program: Program, max_helpers: int | None = None, *, fault_tolera
     if limit is None and fault_tolerant:
         limit = sys.maxsize // 2
     for helpers in range(taken, _DEFAULT_HELPERS + 1) if limit is None else [limit]:
-        writer = _Writer(probe, range(probe + 1 + taken, probe + 1 + helpers), fault_tolerant)
+        writer = _Writer(probe, range(probe + 1 + taken, probe + 1 + helpers), fault_tolerant, routed)
         pieces = {piece: writer.piece(signed[piece], traces[piece], piece is not Piece.CONTACT) for piece in Piece}
         if not writer.lacked_a_helper:
             break
@@ -128,8 +130,8 @@ def _without_last_ands(gates: list[StandardGate], clean: set[int]) -> list[Stand
 class _Writer:
     """Writes wide gates as small ones, with whatever qubits are spare where each stands."""
 
-    def __init__(self, probe: int, helpers: range, fault_tolerant: bool) -> None:
-        self.probe, self.helpers, self.fault_tolerant = probe, helpers, fault_tolerant
+    def __init__(self, probe: int, helpers: range, fault_tolerant: bool, routed: bool) -> None:
+        self.probe, self.helpers, self.fault_tolerant, self.routed = probe, helpers, fault_tolerant, routed
         self.held: set[int] = set()  # helpers that keep a partial product until it is uncomputed
         self.lacked_a_helper = False
 
@@ -138,6 +140,10 @@ class _Writer:
         later = {first: last for last, first in trace.undoes.items()}
         inverses: dict[int, tuple[list[StandardGate], list[int]]] = {}
         result: list[StandardGate] = []
+
+        def with_probe(clean: list[int]) -> list[int]:
+            return clean + [self.probe] * (probe_is_clean and (self.routed or not clean))
+
         for place, gate in enumerate(gates):
             name, qubits = gate.name, gate.qubits
             if place in inverses:
@@ -146,18 +152,21 @@ class _Writer:
                 self.held.difference_update(held)
             elif name == SIGN or name == "mcx" or place in later:
                 helpers = list(itertools.islice((one for one in self.helpers if one not in self.held), len(qubits)))
-                clean, last_resort = trace.clean.get(place, []), [self.probe] * probe_is_clean
+                clean = trace.clean.get(place, [])
                 flip: list[StandardGate] = []
                 if place in later:  # the first helper is never held, so it is still clean for the inverse
                     both = [qubit for qubit in clean if qubit in trace.clean[later[place]]] + helpers[:1]
-                    flip, held = self._phased(qubits, both or last_resort, helpers[1:], place in trace.fresh)
+                    flip, held = self._phased(qubits, with_probe(both), helpers[1:], place in trace.fresh)
                 if flip:
                     inverses[later[place]] = undone(flip), held
                     self.held.update(held)
-                result += flip or self._exact(gate, clean + helpers or last_resort)
+                result += flip or self._exact(gate, with_probe(clean + helpers))
             else:
                 result.append(gate)
-        return cancelled(result)
+        result = cancelled(result)
+        if self.routed:
+            return [new for g in result for new in (conjunctions.along_a_line(*g.qubits) if g.name == "ccx" else [g])]
+        return result
 
     def _phased(
         self, qubits: tuple[int, ...], clean: list[int], helpers: list[int], fresh: bool

@@ -24,7 +24,11 @@ if TYPE_CHECKING:
 
 _Placed: TypeAlias = list[tuple["Operation", tuple[int, ...]]]  # gates, each with the numbers of its qubits
 
+_Size: TypeAlias = tuple[float, int, int]
+
 _WHOLE = STANDARD_NAMES | {"mcx"}
+_WEIGHTS = [*(3 if piece is Piece.SILENT_ROUND else 1 for piece in Piece), 1]  # most rounds are silent
+_PLACEMENT_STEPS = 200_000
 _LAYOUT_TRIALS, _SMALL_ROUND = 4, 3000  # pieces of up to this many native gates are worth several tries
 
 
@@ -60,11 +64,7 @@ class Transpiled:
         if backend is not None:
             level = checks.count(optimization_level, "optimization_level", 0, 3)
             target = _branching_target(backend, wires)
-            layouts = _layouts(blocks, target, level) if layout is None else [list(layout)]
-            trials = [(_routed(blocks, target, level, one, probe), one) for one in layouts]
-            self.size, placed, routed = min(
-                ((_size(gates, one[: probe + 1], target), one, gates) for gates, one in trials), key=lambda t: t[0]
-            )
+            self.size, placed, routed = _best_placed(blocks, target, level, layout, probe)
             self.active = sorted({*placed, *(qubit for block in routed for qubit in _used(block))})
             self.width = self.active[-1] + 1 if target.build_coupling_map() is None else target.num_qubits
             self.reading = _reading(target, placed[probe])
@@ -113,15 +113,15 @@ def transpiled(
 def _forms(program: Program, target: "Target", limit: int | None, room: float) -> list[Synthesis]:
     """The forms worth transpiling, with `room` for so many helpers. Qiskit has its own way with any "mcx" left."""
     wires = len(program.wires)
-    plain = Synthesis(standard_pieces(program), wires - 1, wires)
     if "mcx" in target:  # a simulator, which applies it in one step
-        return [plain]
+        return [Synthesis(standard_pieces(program), wires - 1, wires)]
     forms = [synthesise(program, limit if limit is None else int(min(limit, room)))]
     if forms[0].width > wires + room:
         forms = [synthesise(program, int(room))]
     links = target.build_coupling_map()
     if links is not None and len({frozenset(link) for link in links}) < math.comb(target.num_qubits, 2):
-        forms += [synthesise(program, 0), plain]  # routing can cost more than a helper saves
+        # Routing can cost more than a helper saves.
+        forms += [synthesise(program, helpers, routed=True) for helpers in (0, forms[0].width - wires)]
     return [
         form._replace(pieces={piece: spelled(gates, _WHOLE) for piece, gates in form.pieces.items()})
         for place, form in enumerate(forms)
@@ -181,11 +181,40 @@ def _transpile(
         raise WeakLoopError(f"Qiskit cannot transpile the loop for this backend: {error}") from error
 
 
+def _best_placed(
+    blocks: list["QuantumCircuit"], target: "Target", level: int, layout: Sequence[int] | None, probe: int
+) -> tuple[_Size, list[int], list[_Placed]]:
+    """The size, the layout and the routed blocks of the best placement that a few tries find."""
+    is_free = layout is None and target.build_coupling_map() is not None
+    layouts = _layouts(blocks, target, level) if is_free else [list(layout or range(blocks[0].num_qubits))]
+    trials = [(one, _routed(blocks, target, level, one, probe)) for one in layouts]
+    if is_free:
+        shortest = min(trials, key=lambda trial: _size(trial[1], trial[0][: probe + 1], target)[1:])
+        trials += _moved(*shortest, target, probe)
+    return min(((_size(gates, one[: probe + 1], target), one, gates) for one, gates in trials), key=lambda t: t[0])
+
+
+def _moved(layout: list[int], blocks: list[_Placed], target: "Target", probe: int) -> list[tuple[list[int], list[_Placed]]]:
+    """The same routed blocks on the part of the chip that errs least, if Qiskit finds one that has their gates."""
+    gates = [gate for block, weight in zip(blocks, _WEIGHTS, strict=True) for gate in block * weight]
+    active = sorted({*layout, *_used(gates)})
+    sample = _on(active, [gate for gate in gates if len(gate[1]) > 1])
+    search = import_extra("qiskit.transpiler.passes").VF2Layout(
+        target=target, strict_direction=True, seed=-1, call_limit=_PLACEMENT_STEPS, max_trials=-1
+    )
+    sample.measure_all()
+    search(sample)
+    if (found := search.property_set["layout"]) is None:
+        return []
+    new = {old: found[qubit] for old, qubit in zip(active, sample.qubits, strict=True)}
+    moved = [[(gate, tuple(new[qubit] for qubit in qubits)) for gate, qubits in block] for block in blocks]
+    fits = all(target.instruction_supported(gate.name, qubits) for block in moved for gate, qubits in block)
+    return [([new[qubit] for qubit in layout], moved)] * fits
+
+
 def _layouts(blocks: list["QuantumCircuit"], target: "Target", level: int) -> list[list[int]]:
     """Placements worth trying. Qiskit's layout passes do not look into an `if`, so they get the blocks end to end."""
     sample = blocks[0].copy_empty_like()
-    if target.build_coupling_map() is None:
-        return [list(range(sample.num_qubits))]
     for block in blocks:
         sample.compose(block, inplace=True)
     sample.measure_all()
@@ -193,6 +222,7 @@ def _layouts(blocks: list["QuantumCircuit"], target: "Target", level: int) -> li
     if len(first) > _SMALL_ROUND:
         return [first.layout.initial_index_layout(filter_ancillas=True)]
     chosen = [first.layout, *(_transpile(sample, target, level, seed).layout for seed in range(1, _LAYOUT_TRIALS))]
+    chosen.append(_transpile(blocks[list(Piece).index(Piece.SILENT_ROUND)], target, level, 0).layout)
     ends = (end for one in chosen for end in (one.initial_index_layout(filter_ancillas=True), one.final_index_layout()))
     return [list(layout) for layout in dict.fromkeys(map(tuple, ends))]
 
@@ -237,9 +267,9 @@ def _on(qubits: Sequence[int], gates: _Placed) -> "QuantumCircuit":
     return circuit
 
 
-def _size(blocks: list[_Placed], layout: list[int], target: "Target") -> tuple[float, int, int]:
+def _size(blocks: list[_Placed], layout: list[int], target: "Target") -> _Size:
     """The stated errors of all gates and of reading each wire, added up; then the two-qubit gates; then all gates."""
-    used = [(gate.name, qubits) for block in blocks for gate, qubits in block]
+    used = [(gate.name, qubits) for block, weight in zip(blocks, _WEIGHTS, strict=True) for gate, qubits in block * weight]
     used += [*(("measure", (qubit,)) for qubit in layout[:-1]), (_reading(target, layout[-1]), (layout[-1],))]
     error = sum(getattr(target[name].get(qubits), "error", None) or 0 for name, qubits in used)
     return error, sum(len(qubits) > 1 for _, qubits in used), len(used)
