@@ -51,7 +51,7 @@ def test_counts_and_durations_agree_with_qiskits(torino):
     problem = PROBLEMS["marked"]
     costs, circuit = (
         gate_costs(problem, torino),
-        to_qiskit(problem, schedules.from_strengths([0.3, 0]), 2, backend=torino),
+        to_qiskit(problem, schedules.from_strengths([0.3, 0]), 2, backend=torino, closes=True),
     )
     (branch,) = (gate for gate in circuit.data if gate.name == "if_else")
     counted = Counter(circuit.count_ops()) + Counter(branch.operation.blocks[0].count_ops())
@@ -59,7 +59,7 @@ def test_counts_and_durations_agree_with_qiskits(torino):
     assert counted["cz"] == sum(part.two_qubit_gates for part in parts)
     assert counted.total() - counted["measure"] - 1 == sum(part.gates for part in parts)
 
-    alone = to_qiskit(problem, schedules.constant(0), 0, backend=torino)
+    alone = to_qiskit(problem, schedules.constant(0), 0, backend=torino, closes=True)
     del alone.data[-len(problem.wires) :]  # the reading of the result
     both = costs.preparation, costs.last_round
     assert costs.last_round.depth <= alone.depth() <= sum(part.depth for part in both)

@@ -1,14 +1,18 @@
 """Synthesised pieces against their plain forms, on random states; and their sizes against closed forms."""
 
+from collections import Counter
+
 import numpy as np
 import pennylane as qp
 import pytest
 
-from pl_weakloop import Problem, schedules
+import pl_weakloop as wl
+from pl_weakloop import Problem, gate_costs, schedules, to_qiskit
 from pl_weakloop.circuits import Program
 from pl_weakloop.circuits.export.synthesis import synthesise
 from pl_weakloop.circuits.templates import Piece
 from tests.helpers.circuits import CASES
+from tests.helpers.reference import extra
 
 FORMULA = "(a|b)&(~a|c)&(b^d)&(~c|~d|b)"
 ONE_QUBIT = {"h": qp.H, "x": qp.X, "y": qp.Y, "z": qp.Z, "s": qp.S, "t": qp.T, "sx": qp.SX}
@@ -75,7 +79,7 @@ def random_formula(rng, depth=2):
 
 def random_options(rng):
     limit = [{}, {"max_helpers": 0}, {"max_helpers": 1}, {"max_helpers": 4}][rng.integers(4)]
-    return limit | {"fault_tolerant": bool(limit and rng.integers(2))}
+    return limit | {"fault_tolerant": bool(limit and rng.integers(2)), "routed": bool(rng.integers(2))}
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -117,3 +121,122 @@ KINDS = {name: case[0] for name, case in CASES.items()} | {
 @pytest.mark.parametrize("problem", KINDS.values(), ids=KINDS)
 def test_every_kind_of_problem_keeps_its_unitary(problem, options):
     assert_same_pieces(problem, np.random.default_rng(0), **options)
+
+
+def rounds(costs):
+    return costs.silent_round.two_qubit_gates, costs.measured_round.two_qubit_gates
+
+
+def pairs(circuit):
+    """The two-qubit gates of a Qiskit circuit that has no wider ones, those under a condition included."""
+    inner = [gate.operation.blocks[0] for gate in circuit.data if gate.name == "if_else"]
+    sizes = [len(gate.qubits) for gate in circuit.data if gate.name != "if_else"]
+    assert max(sizes, default=0) <= 2
+    return sizes.count(2) + sum(map(pairs, inner))
+
+
+def written_rounds(write):
+    """The two-qubit gates that one more silent round and one more measured round add to a circuit."""
+    none, silent, measured = (pairs(write(schedules.from_strengths(k), len(k))) for k in ([0.3], [0.3, 0], [0.3, 0.3]))
+    return silent - none, measured - none
+
+
+def linked(qubits, **options):
+    return extra("qiskit.providers.fake_provider").GenericBackendV2(qubits, control_flow=True, seed=0, **options)
+
+
+def marked(bits):
+    return Problem.from_marked("".join(np.random.default_rng(bits).choice(["0", "1"], bits)))
+
+
+@pytest.mark.parametrize("bits", [*range(4, 14), 20, 65, 128])
+def test_one_marked_string_takes_twelve_cnots_a_bit(bits):
+    costs = gate_costs(marked(bits))
+    assert (*rounds(costs), costs.qubits) == (12 * bits - 24, 12 * bits - 18, bits + 2)
+    if bits < 8:  # with no helper, the probe serves a silent round
+        assert rounds(gate_costs(marked(bits), max_helpers=0))[0] == 12 * bits - 24
+
+
+@pytest.mark.parametrize("problem", [marked(4), marked(7), Problem.from_expression(FORMULA)], ids=["4", "7", "formula"])
+def test_the_count_the_exports_and_a_linked_backend_agree(problem):
+    qiskit, loads, backend = extra("qiskit"), extra("qiskit.qasm3").loads, linked(12)
+    counted = rounds(gate_costs(problem))
+
+    def unrolled(circuit):
+        return qiskit.transpile(circuit, basis_gates=["cx", "u", "if_else"], optimization_level=0)
+
+    assert written_rounds(lambda *loop: unrolled(loads(wl.to_qasm3(problem, *loop)))) == counted
+    assert written_rounds(lambda *loop: unrolled(to_qiskit(problem, *loop))) == counted
+    assert written_rounds(lambda *loop: to_qiskit(problem, *loop, backend=backend)) == counted
+    assert rounds(gate_costs(problem, backend)) == counted
+
+
+def test_a_formula_needs_no_last_and_nor_a_helper():
+    """Two clauses of 3 CNOTs, one of 6 and a sum of 2, there and back; then sign flips on 4 or 5 qubits, and on 4."""
+    problem = Problem.from_expression(FORMULA)
+    assert rounds(gate_costs(problem)) == (2 * 14 + 12 + 12, 2 * 14 + 18 + 12)
+    assert gate_costs(problem).qubits == problem.resources.qubits
+
+
+def test_a_users_mirrored_toffolis_take_three_cnots():
+    compute = [qp.Toffoli([0, 1, "u"]), qp.Toffoli([2, 3, "v"])]
+    start, costs = [qp.H(wire) for wire in range(4)], []
+    for middle in (qp.CZ(["u", "v"]), qp.CY(["u", "v"])):  # the second changes v, so its Toffolis must be exact
+        costs.append(gate_costs(Problem.from_phase_oracle(start, [*compute, middle, *compute[::-1]], oracle_sign=1)))
+    assert [one.silent_round.two_qubit_gates - 12 for one in costs] == [4 * 3 + 1, 2 * 3 + 2 * 6 + 1]
+
+
+def test_more_helpers_make_it_shallower_and_a_limit_is_kept():
+    none, one, many = (gate_costs(marked(8), max_helpers=limit) for limit in (0, 1, 20))
+    assert (none.qubits, one.qubits, many.qubits) == (9, 10, 15)
+    assert rounds(none)[1] > rounds(one)[1] == rounds(many)[1] and many.silent_round.depth < one.silent_round.depth
+    assert wl.Prices.of(marked(8), max_helpers=0).measurement > wl.Prices.of(marked(8)).measurement
+    with pytest.raises(wl.WeakLoopError, match="max_helpers"):
+        gate_costs(marked(8), max_helpers=-1)
+
+
+def used(circuit):
+    return {circuit.find_bit(qubit).index for gate in circuit.data for qubit in gate.qubits}
+
+
+def test_a_layout_a_full_backend_and_a_full_simulator_get_no_helper(monkeypatch):
+    def qubits(backend, **options):
+        return used(to_qiskit(marked(4), schedules.constant(0.3), 1, backend=backend, **options))
+
+    assert qubits(linked(8), layout=[7, 1, 2, 3, 4]) == {7, 1, 2, 3, 4}
+    assert qubits(linked(8), layout=[7, 1, 2, 3, 4, 0, 5]) == {7, 1, 2, 3, 4, 0}
+    assert [len(qubits(backend)) for backend in (linked(8), linked(5), "aer")] == [6, 5, 5]
+    monkeypatch.setattr("pl_weakloop.limits.MAX_QUBITS", 4)
+    assert len(qubits(linked(8))) == 5
+
+
+class Sent(BaseException):
+    pass
+
+
+class Recorder:
+    def run(self, circuits, shots):
+        raise Sent(*circuits)
+
+
+def test_search_sends_the_circuit_that_to_qiskit_writes():
+    backend, loop = linked(8, coupling_map=[[k, k + 1] for k in range(7)]), (schedules.from_strengths([0, 0.4]), 2)
+    with pytest.raises(Sent) as sent:
+        wl.search(marked(4), loop[0], wl.QiskitBackend(backend, sampler=Recorder()), max_rounds=2, restart_after=2)
+    written, closed = (to_qiskit(marked(4), *loop, backend=backend, closes=closes) for closes in (None, True))
+    assert [register.name for register in written.cregs] == ["c2", "found", "result"]
+    assert written.count_ops() == Counter(sent.value.args[0].count_ops()) + Counter(["measure"])
+    assert pairs(written) == pairs(sent.value.args[0])
+    assert pairs(closed) == pairs(written) + gate_costs(marked(4), backend).last_round.two_qubit_gates
+    with pytest.raises(wl.WeakLoopError, match="classical check"):
+        to_qiskit(CASES["phase"][0], closes=False)
+
+
+def test_a_reading_that_gates_wait_for_is_measure_2_and_still_runs_on_a_simulator():
+    qiskit, backend = extra("qiskit"), linked(4, noise_info=False)
+    quick = {(qubit,): qiskit.transpiler.InstructionProperties(duration=1e-7, error=0) for qubit in range(4)}
+    backend.target.add_instruction(qiskit.circuit.Instruction("measure_2", 1, 1, []), quick)
+    circuit = to_qiskit(Problem.from_marked("10"), schedules.from_strengths([0, 1]), 2, backend=backend, closes=True)
+    assert (circuit.count_ops()["measure_2"], circuit.count_ops()["measure"]) == (1, 3)
+    readout = wl.decode(extra("qiskit_aer.primitives").SamplerV2(seed=0).run([circuit], shots=20).result())
+    assert (readout.counts, readout.stop_rounds) == ({"10": 20}, {2: 20})

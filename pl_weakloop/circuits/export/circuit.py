@@ -9,23 +9,30 @@ from ...errors import LimitError, WeakLoopError, warn
 from ...schedules import ScheduleLike
 from ..gates import unqueued
 from ..oracles import ProblemBase
-from ..templates import Piece, Program
+from ..templates import Piece, Program, Read
 from .dynamic import RESULT, flat_program, real_problem, stretches, warn_past_ibm_limit
-from .providers import as_backend, check_width, import_extra, is_aer
+from .providers import as_backend, check_width, import_extra, is_aer, is_exact, is_simulator
 from .transpiling import Transpiled, transpiled
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
+    from qiskit.circuit import Instruction
     from qiskit.providers import BackendV2
 
 
-def joined(program: Program, blocks: Transpiled, backend: "BackendV2 | None") -> "QuantumCircuit":
-    """A program as one dynamic circuit, made of its transpiled pieces."""
-    qiskit, parts = import_extra("qiskit"), stretches(program.instructions(), program.rounds)
+def joined(
+    program: Program, blocks: Transpiled, backend: "BackendV2 | None", with_found: bool = False
+) -> "QuantumCircuit":
+    """A program as one dynamic circuit, made of its transpiled pieces.
+
+    If `with_found`, a program with no closing measurement still ends with a reading of the probe.
+    """
+    last = [Read(program.rounds + 1)] * (with_found and not program.closes)
+    qiskit, parts = import_extra("qiskit"), stretches([*program.instructions(), *last], program.rounds)
     if backend is not None and "if_else" not in backend.target and any(part.unless for part in parts):
         raise WeakLoopError(
-            f"{backend.name} cannot branch on a mid-circuit measurement. Use a backend with dynamic circuits, "
-            "or schedules.constant(0), which measures only at the end."
+            f"{backend.name} cannot branch on a mid-circuit measurement. Use a backend with dynamic circuits; "
+            'or in search leave out the schedule, or pass "restarts", which measure only at their end.'
         )
     size = sum(len(blocks.block(step)) for part in parts for step in part.steps if isinstance(step, Piece))
     if size > limits.MAX_QISKIT_GATES:
@@ -38,6 +45,7 @@ def joined(program: Program, blocks: Transpiled, backend: "BackendV2 | None") ->
     registers = {part.read: qiskit.ClassicalRegister(1, part.read) for part in parts if part.read}
     result = qiskit.ClassicalRegister(len(program.problem.wires), RESULT)
     circuit = qiskit.QuantumCircuit(qiskit.QuantumRegister(blocks.width, "q"), *registers.values(), result)
+    awaited, quick = {part.unless for part in parts}, _quick_reading(blocks.reading, backend)
     for unless, steps, read in parts:
         body = qiskit.QuantumCircuit(len(blocks.active))
         for step in steps:
@@ -46,10 +54,29 @@ def joined(program: Program, blocks: Transpiled, backend: "BackendV2 | None") ->
             circuit.if_test((registers[unless][0], 0), body, blocks.active, [])
         else:
             circuit.compose(body, blocks.active, inplace=True, copy=False)
-        if read:
+        if read and read in awaited and quick is not None:
+            circuit.append(quick, blocks.layout[-1:], registers[read])
+        elif read:
             circuit.measure(blocks.layout[-1], registers[read][0])
     circuit.measure(blocks.layout[: len(result)], result)
     return circuit
+
+
+def _quick_reading(name: str, backend: "BackendV2 | None") -> "Instruction | None":
+    """The backend's own instruction for a reading that gates wait for; or None if that is a plain measurement.
+
+    Aer, which runs the fake backends, does not know it. In a circuit that branches, Aer replaces whatever is labelled
+    "mark" by its definition, so for a simulator it gets that label, and a plain measurement as its definition.
+    """
+    if backend is None or name == "measure":
+        return None
+    qiskit = import_extra("qiskit")
+    if not is_simulator(backend):
+        return backend.target.operation_from_name(name)
+    reading = qiskit.circuit.Instruction(name, 1, 1, [], label="mark")
+    reading.definition = qiskit.QuantumCircuit(1, 1)
+    reading.definition.measure(0, 0)
+    return reading
 
 
 @unqueued
@@ -62,6 +89,7 @@ def to_qiskit(
     layout: Sequence[int] | None = None,
     optimization_level: int = 2,
     max_helpers: int | None = None,
+    closes: bool | None = None,
 ) -> "QuantumCircuit":
     """One attempt of the loop as a dynamic Qiskit circuit, for those who submit jobs themselves.
 
@@ -78,6 +106,9 @@ def to_qiskit(
             (default: Qiskit's choice).
         optimization_level: as for `qiskit.transpile`.
         max_helpers: the most clean qubits to add, which save gates. See `gate_costs`.
+        closes: whether the attempt ends with a projective measurement of the target, through the oracle. By default it
+            does, except on a noisy backend where a classical check decides: `search` leaves it out there too. `found`
+            then tells only whether the loop stopped, so give `decode` the problem.
 
     Returns:
         A `qiskit.QuantumCircuit`. With no backend, its qubits are the wires, the work wires, the probe, and then
@@ -103,6 +134,12 @@ def to_qiskit(
         check_width(opened, len(problem.all_wires) + 1)
     elif optimization_level != 2:
         warn("optimization_level has no effect without a backend, as nothing is transpiled. Pass backend too.")
-    program = dataclasses.replace(flat_program(problem, schedule, max_rounds), exact=opened is None)
+    if closes is None:
+        closes = opened is None or is_exact(opened) or not problem.target.defined_by_check
+    elif not closes and not problem.target.defined_by_check:
+        raise WeakLoopError("closes=False needs a problem with a classical check, or nothing could tell a solution.")
+    program = dataclasses.replace(flat_program(problem, schedule, max_rounds), exact=opened is None, closes=closes)
     blocks = transpiled(program, opened, layout, optimization_level, max_helpers)
-    return joined(program, blocks, opened)
+    circuit = joined(program, blocks, opened, with_found=True)
+    circuit.metadata = {} if closes else {"closes": False}
+    return circuit

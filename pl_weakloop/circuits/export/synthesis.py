@@ -42,7 +42,9 @@ def helper_limit(max_helpers: object) -> int | None:
     return None if max_helpers is None else checks.count(max_helpers, "max_helpers")
 
 
-def synthesise(program: Program, max_helpers: int | None = None, *, fault_tolerant: bool = False, routed: bool = False) -> Synthesis:
+def synthesise(
+    program: Program, max_helpers: int | None = None, *, fault_tolerant: bool = False, routed: bool = False
+) -> Synthesis:
     """The pieces with few two-qubit gates or, if `fault_tolerant`, with few Toffolis.
 
     Args:

@@ -28,7 +28,8 @@ _Size: TypeAlias = tuple[float, int, int]
 
 _WHOLE = STANDARD_NAMES | {"mcx"}
 _WEIGHTS = [*(3 if piece is Piece.SILENT_ROUND else 1 for piece in Piece), 1]  # most rounds are silent
-_PLACEMENT_STEPS = 200_000
+_FEW_WIRES = 6  # up to here, routing can cost more than a helper saves
+_PLACEMENT_STEPS = 200_000  # bounds the search for the best part of a chip
 _LAYOUT_TRIALS, _SMALL_ROUND = 4, 3000  # pieces of up to this many native gates are worth several tries
 
 
@@ -99,34 +100,36 @@ def transpiled(
     check_width(backend, wires)
     qubits = None if layout is None else _checked(layout, wires, backend.target)
     most = (backend.target.num_qubits or math.inf) if qubits is None else len(qubits)
-    if is_simulator(backend):
-        most = min(most, max(limits.MAX_QUBITS + 1, wires))
-    trials = [
-        Transpiled(
-            form.pieces, form.width, backend, qubits and qubits[: form.width], optimization_level, form.width - wires
-        )
-        for form in _forms(program, backend.target, limit, most - wires)
-    ]
-    return min(trials, key=lambda one: (is_simulator(backend) and len(one.active) > limits.MAX_QUBITS + 1, one.size))
+    # What a simulator can hold without helpers, it must still hold.
+    held = limits.MAX_QUBITS + 1 if is_simulator(backend) and wires <= limits.MAX_QUBITS + 1 else math.inf
+
+    def fitted(form: Synthesis) -> Transpiled:
+        pieces = {piece: spelled(gates, _WHOLE) for piece, gates in form.pieces.items()}
+        places = qubits and qubits[: form.width]
+        return Transpiled(pieces, form.width, backend, places, optimization_level, form.width - wires)
+
+    def plain() -> Transpiled:
+        return Transpiled(standard_pieces(program), wires, backend, qubits and qubits[:wires], optimization_level)
+
+    if "mcx" in backend.target:  # Aer applies it in one step
+        return plain()
+    trials = [fitted(form) for form in _forms(program, backend.target, limit, min(most, held) - wires)]
+    if all(len(one.active) > held for one in trials):
+        trials.append(plain())
+    return min(trials, key=lambda one: (len(one.active) > held, one.size))
 
 
 def _forms(program: Program, target: "Target", limit: int | None, room: float) -> list[Synthesis]:
     """The forms worth transpiling, with `room` for so many helpers. Qiskit has its own way with any "mcx" left."""
     wires = len(program.wires)
-    if "mcx" in target:  # a simulator, which applies it in one step
-        return [Synthesis(standard_pieces(program), wires - 1, wires)]
     forms = [synthesise(program, limit if limit is None else int(min(limit, room)))]
     if forms[0].width > wires + room:
         forms = [synthesise(program, int(room))]
     links = target.build_coupling_map()
     if links is not None and len({frozenset(link) for link in links}) < math.comb(target.num_qubits, 2):
-        # Routing can cost more than a helper saves.
-        forms += [synthesise(program, helpers, routed=True) for helpers in (0, forms[0].width - wires)]
-    return [
-        form._replace(pieces={piece: spelled(gates, _WHOLE) for piece, gates in form.pieces.items()})
-        for place, form in enumerate(forms)
-        if form not in forms[:place]
-    ]
+        counts = {forms[0].width - wires, *[0] * (wires <= _FEW_WIRES)}
+        forms += [synthesise(program, helpers, routed=True) for helpers in sorted(counts)]
+    return [form for place, form in enumerate(forms) if form not in forms[:place]]
 
 
 def _reading(target: "Target", qubit: int) -> str:
@@ -194,7 +197,9 @@ def _best_placed(
     return min(((_size(gates, one[: probe + 1], target), one, gates) for one, gates in trials), key=lambda t: t[0])
 
 
-def _moved(layout: list[int], blocks: list[_Placed], target: "Target", probe: int) -> list[tuple[list[int], list[_Placed]]]:
+def _moved(
+    layout: list[int], blocks: list[_Placed], target: "Target", probe: int
+) -> list[tuple[list[int], list[_Placed]]]:
     """The same routed blocks on the part of the chip that errs least, if Qiskit finds one that has their gates."""
     gates = [gate for block, weight in zip(blocks, _WEIGHTS, strict=True) for gate in block * weight]
     active = sorted({*layout, *_used(gates)})
@@ -269,7 +274,9 @@ def _on(qubits: Sequence[int], gates: _Placed) -> "QuantumCircuit":
 
 def _size(blocks: list[_Placed], layout: list[int], target: "Target") -> _Size:
     """The stated errors of all gates and of reading each wire, added up; then the two-qubit gates; then all gates."""
-    used = [(gate.name, qubits) for block, weight in zip(blocks, _WEIGHTS, strict=True) for gate, qubits in block * weight]
+    used = [
+        (gate.name, qubits) for block, weight in zip(blocks, _WEIGHTS, strict=True) for gate, qubits in block * weight
+    ]
     used += [*(("measure", (qubit,)) for qubit in layout[:-1]), (_reading(target, layout[-1]), (layout[-1],))]
     error = sum(getattr(target[name].get(qubits), "error", None) or 0 for name, qubits in used)
     return error, sum(len(qubits) > 1 for _, qubits in used), len(used)
