@@ -159,7 +159,7 @@ def test_one_marked_string_takes_twelve_cnots_a_bit(bits):
 
 @pytest.mark.parametrize("problem", [marked(4), marked(7), Problem.from_expression(FORMULA)], ids=["4", "7", "formula"])
 def test_the_count_the_exports_and_a_linked_backend_agree(problem):
-    qiskit, loads, backend = extra("qiskit"), extra("qiskit.qasm3").loads, linked(12)
+    qiskit, loads, backend = extra("qiskit"), extra("qiskit.qasm3").loads, linked(10)
     counted = rounds(gate_costs(problem))
 
     def unrolled(circuit):
@@ -167,8 +167,9 @@ def test_the_count_the_exports_and_a_linked_backend_agree(problem):
 
     assert written_rounds(lambda *loop: unrolled(loads(wl.to_qasm3(problem, *loop)))) == counted
     assert written_rounds(lambda *loop: unrolled(to_qiskit(problem, *loop))) == counted
-    assert written_rounds(lambda *loop: to_qiskit(problem, *loop, backend=backend)) == counted
-    assert rounds(gate_costs(problem, backend)) == counted
+    sent = written_rounds(lambda *loop: to_qiskit(problem, *loop, backend=backend))
+    assert sent == rounds(gate_costs(problem, backend))
+    assert sent in (counted, (counted[0] - 1, counted[1]))  # Qiskit may merge two gates of oracle and diffusion
 
 
 def test_a_formula_needs_no_last_and_nor_a_helper():

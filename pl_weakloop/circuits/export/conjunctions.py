@@ -36,7 +36,9 @@ def _folded(controls: Sequence[int], keep: int, spare: list[_Bit]) -> tuple[list
         gates.extend(_around([first, second], [StandardGate(name, (first.qubit, second.qubit, place.qubit))]))
         return _Bit(place.qubit, not place.value)
 
-    rest, products, reserved = [_Bit(qubit) for qubit in controls], [], []
+    rest = [_Bit(qubit) for qubit in controls]
+    products: list[_Bit] = []
+    reserved: list[_Bit] = []
     while len(rest) > keep:
         if keep == 1:  # what is left becomes two bits, and at the end their product
             reserved.append(spare.pop())
