@@ -162,10 +162,11 @@ class Driver:
         return Batch(endings, queries)
 
     def fill(self, attempt: Attempt) -> int:
-        """The shots of an attempt that fill a job, and leave most of `max_calls` and of the caps for later ones."""
+        """The shots of an attempt that fill a job, and leave most of `max_calls` and of `max_shots` for later ones."""
         assert self._supply is not None
         calls = np.inf if self.max_calls is None else (self.max_calls - self.oracle_calls) / calls_for(attempt.rounds)
-        return int(max(min(FILL / weight(attempt), calls / 8, self._supply.sender.room()[0] / 4), 1))
+        # The whole cap, and not what is left of it, so that a resumed run asks for the same jobs.
+        return int(max(min(FILL / weight(attempt), calls / 8, (self._supply.sender.max_shots or np.inf) / 8), 1))
 
     def run_together(
         self, attempts: Sequence[Attempt], observe: Callable[[Outcomes], None] = lambda outcomes: None

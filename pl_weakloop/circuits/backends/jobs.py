@@ -3,9 +3,9 @@
 import contextlib
 import math
 import threading
-import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from time import monotonic
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ... import checks
@@ -34,7 +34,7 @@ class StoppedError(WeakLoopError):
 
 
 class JobFailedError(StoppedError):
-    """A job gave no answer and never will, so that it may be sent again."""
+    """A job gave no answer, so that it may be sent again."""
 
 
 class Sender:
@@ -110,9 +110,12 @@ class Sender:
             if providers.is_a(error, "qiskit_ibm_runtime.exceptions", "RuntimeJobNotFound"):
                 return None
             raise StoppedError(f"job {job_id} could not be fetched, with {_described(error)}") from error
-        with contextlib.suppress(JobFailedError):
-            return None if _status(job) == "CANCELLED" else _answer(job)
-        return None
+        try:
+            return None if _status(job) in ("CANCELLED", "ERROR") else _answer(job)
+        except JobFailedError as error:
+            if _status(job) == "DONE":
+                raise StoppedError(f"job {job_id} could not be fetched, with {error}") from error
+            return None
 
     def _sampler(self, seed: int) -> "BaseSamplerV2":
         if self._own_sampler is not None:
@@ -132,12 +135,12 @@ def _answer(job: Handle, seconds: float = math.inf, first: Callable[[], None] = 
     """Call `first`, and wait for a job's result. Ctrl-C cancels the job, and so does running for over `seconds`.
 
     Raises:
-        JobFailedError: if the job failed.
-        StoppedError: if it was cancelled, or may be sound although its answer does not come.
+        JobFailedError: if the job failed, or its answer does not come.
+        StoppedError: if it was cancelled.
     """
     try:
         first()
-        for _ in range(TRIES):
+        for _ in range(TRIES):  # a lost connection is no reason to pay again
             try:
                 return job.result() if seconds == math.inf else _within(job, seconds)
             except StoppedError:
@@ -146,13 +149,12 @@ def _answer(job: Handle, seconds: float = math.inf, first: Callable[[], None] = 
                 cause, status = error, _status(job)
             if status == "CANCELLED":
                 raise StoppedError("a job was cancelled") from cause
-            if status == "ERROR" or not hasattr(job, "status"):
-                raise JobFailedError(_described(cause)) from cause
+            if status == "ERROR":
+                break
+        raise JobFailedError(_described(cause)) from cause
     except (KeyboardInterrupt, WeakLoopError):
         _asked(job, "cancel")
         raise
-    # It is not cancelled, so that a journal can fetch it later.
-    raise StoppedError(f"a job's answer could not be fetched, with {_described(cause)}") from cause
 
 
 def _within(job: Handle, seconds: float) -> "PrimitiveResult":
@@ -166,11 +168,11 @@ def _within(job: Handle, seconds: float) -> "PrimitiveResult":
             future.set_exception(error)
 
     threading.Thread(target=fetch, daemon=True).start()
-    deadline = time.monotonic() + seconds
+    deadline = monotonic() + seconds
     while not wait([future], _POLL_SECONDS).done:
         if _status(job) == "QUEUED":
-            deadline = time.monotonic() + seconds
-        elif time.monotonic() > deadline:
+            deadline = monotonic() + seconds
+        elif monotonic() > deadline:
             raise StoppedError("a job ran past max_seconds, and was cancelled")
     return future.result()
 

@@ -112,7 +112,7 @@ class QiskitBackend(Backend):
     def method(self) -> str:  # type: ignore[override]
         """How the loop runs, and whether that is a simulation."""
         if not providers.is_simulator(self.backend):
-            return "a dynamic circuit, through Qiskit's Sampler"
+            return "real circuits, through Qiskit's Sampler"
         return f"{'noisy ' * self.noisy}gate-level simulation, through Qiskit's Sampler"
 
     @classmethod

@@ -1,0 +1,45 @@
+"""How full a job is made."""
+
+from collections import Counter
+from itertools import cycle, islice
+
+import numpy as np
+import pytest
+
+from pl_weakloop import schedules
+from pl_weakloop.circuits.backends.billing import billed_seconds, next_job, whole_job
+from pl_weakloop.planning.attempts import Attempt
+
+PLAIN = [Attempt(schedules.constant(0), rounds) for rounds in range(40)]
+
+
+def test_one_search_gets_all_its_circuits_for_a_twentieth_more_than_one_shot():
+    job = next_job(cycle(PLAIN[1:4]), 1)
+    assert job == (PLAIN[1:4], 85) and billed_seconds(1, 3 * 85) < 1.05 * billed_seconds(1, 1)
+
+
+def test_no_shot_is_sent_that_could_never_be_used():
+    assert next_job([PLAIN[1], PLAIN[2], PLAIN[1]], 7) == (PLAIN[1:3], 14)
+
+
+@pytest.mark.parametrize("searches", [1, 30, 1000, 10**6])
+def test_spare_shots_cost_at_most_one_more_job(searches):
+    attempts, shots = next_job(cycle(PLAIN[:4]), searches)
+    assert shots >= searches and billed_seconds(1, len(attempts) * shots) <= billed_seconds(2, searches)
+
+
+def test_long_attempts_get_fewer_spare_shots():
+    assert next_job(islice(cycle([Attempt(PLAIN[0].schedule, 400)]), 999), 1, noisy=False).shots == 3
+
+
+def test_a_whole_job_makes_every_attempt_as_often_as_it_is_listed():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        listed = [PLAIN[i] for i in rng.zipf(1.5, rng.integers(1, 80)) % 40]
+        attempts, shots = whole_job(listed)
+        wanted, made = Counter(one.rounds for one in listed), Counter(one.rounds for one in attempts * shots)
+        assert made >= wanted and set(made) == set(wanted) and len(attempts) <= max(16, len(wanted))
+
+
+def test_a_long_attempt_is_not_repeated_for_the_sake_of_short_ones():
+    assert whole_job([PLAIN[39], *[PLAIN[0]] * 3]) == ([PLAIN[39], *[PLAIN[0]] * 3], 1)
