@@ -11,7 +11,7 @@ from pl_weakloop.algorithms.driver import Driver
 from pl_weakloop.algorithms.shrinking import Searches
 from pl_weakloop.planning.knowledge import Knowledge
 from tests.helpers.reference import extra, plain_loop
-from tests.helpers.samplers import Service
+from tests.helpers.samplers import Service, transpiling_once  # noqa: F401
 
 fakes, runtime = extra("qiskit_ibm_runtime.fake_provider"), extra("qiskit_ibm_runtime")
 pytestmark = pytest.mark.filterwarnings("ignore:the run stopped early")

@@ -9,7 +9,7 @@ import pytest
 
 import pl_weakloop as wl
 from pl_weakloop import Problem, QiskitBackend, schedules
-from tests.helpers.samplers import Killed, Service
+from tests.helpers.samplers import Killed, Service, transpiling_once  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("ignore:the run stopped early")
 

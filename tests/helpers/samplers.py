@@ -2,7 +2,26 @@
 
 import threading
 
+import pytest
+
 from tests.helpers.reference import extra
+
+_TRANSPILED = {}
+
+
+@pytest.fixture(autouse=True)
+def transpiling_once(monkeypatch):
+    """Each new device would transpile the same few problems again, and Aer lists its gates anew at every look."""
+    from pl_weakloop.circuits.backends import qiskit
+
+    def transpiled(program, backend, *options, real=qiskit.transpiled):
+        if (key := repr((qiskit.standard_pieces(program), backend.name, options))) not in _TRANSPILED:
+            _TRANSPILED[key] = real(program, backend, *options)
+        return _TRANSPILED[key]
+
+    monkeypatch.setattr(qiskit, "transpiled", transpiled)
+    simulator = extra("qiskit_aer").AerSimulator
+    monkeypatch.setattr(simulator, "target", simulator().target)
 
 
 class Killed(BaseException):

@@ -6,8 +6,8 @@ which change with every calibration.
 
 import hashlib
 import os
-from collections.abc import Iterable
-from typing import Annotated, Literal
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any, Literal, TypeAlias
 
 import msgspec
 import numpy as np
@@ -15,6 +15,8 @@ import numpy as np
 from ... import limits
 from ...errors import WeakLoopError
 from ...files import PathLike, check_writable, read_text, write_atomically
+from ...schedules import Strategy
+from ...schedules.storage import dumps, loads
 from ..export.standard import standard_pieces
 from ..templates import Program
 
@@ -64,6 +66,25 @@ class Answered(msgspec.Struct, tag_field="event", tag="answered", forbid_unknown
             raise ValueError("there are more shots than a job can have")
 
 
+class Chosen(msgspec.Struct, tag_field="event", tag="chosen", forbid_unknown_fields=True):
+    """The default strategy for a problem, as in a file of its own."""
+
+    problem: str
+    strategy: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        self.loaded()
+
+    def loaded(self) -> Strategy:
+        """The strategy itself."""
+        if not isinstance(strategy := loads(msgspec.json.encode(self.strategy).decode(), "its strategy"), Strategy):
+            raise ValueError("it must hold a strategy")
+        return strategy
+
+
+Event: TypeAlias = Chosen | Sent | Answered
+
+
 def digest(parts: Iterable[object]) -> str:
     """A short name for plain values, the same in every process."""
     return hashlib.sha256(msgspec.json.encode(list(parts))).hexdigest()[:32]
@@ -100,7 +121,7 @@ class Journal:
     def __init__(self, path: PathLike | None, backend: str, noisy: bool, problem: str, seed: int) -> None:
         self._path = None if path is None else check_writable(path)
         self._header = Header("weakloop-journal", VERSION, backend, noisy, problem, seed)
-        self._events: list[Sent | Answered] = []
+        self._events: list[Event] = []
         self._is_open = False
         if self._path is not None and self._path.exists() and self._path.stat().st_size:
             mine = self._header
@@ -109,7 +130,7 @@ class Journal:
         self.seed = self._header.seed
         self._unused = list(enumerate(event for event in self._events if isinstance(event, Answered)))
         self.answers, self._waiting = len(self._unused), list[Sent]()
-        for event in self._events:
+        for event in (event for event in self._events if not isinstance(event, Chosen)):
             self._waiting = [sent for sent in self._waiting if sent.job != event.job]
             self._waiting += [event] if isinstance(event, Sent) else []
 
@@ -118,6 +139,16 @@ class Journal:
         """The jobs that were sent and the shots in them, those of earlier processes included."""
         sent = [event for event in self._events if isinstance(event, Sent)]
         return len(sent), sum(event.shots * len(event.circuits) for event in sent)
+
+    def chosen(self, problem: str, choose: Callable[[], Strategy | None]) -> Strategy | None:
+        """The strategy that the file holds for a problem; or else that of `choose`, which is then kept."""
+        for event in self._events:
+            if isinstance(event, Chosen) and event.problem == problem:
+                return event.loaded()
+        if (strategy := choose()) is not None:
+            event = Chosen(problem, msgspec.json.decode(dumps(strategy)))
+            (self.add if self._is_open else self._events.append)(event)
+        return strategy
 
     def replay(self, circuit: str) -> tuple[int, Answered] | None:
         """The first answer from the file that holds this circuit, with its number. Each is given once."""
@@ -139,7 +170,7 @@ class Journal:
             write_atomically(self._path, msgspec.json.Encoder().encode_lines([self._header, *self._events]))
             self._is_open = True
 
-    def add(self, event: Sent | Answered) -> None:
+    def add(self, event: Event) -> None:
         """Record an event. It is on the disk when this returns."""
         self.open()
         self._events.append(event)
@@ -155,7 +186,7 @@ class Journal:
             raise WeakLoopError(f"cannot write {self._path}: {error.strerror}. Make room, and call again.") from error
 
 
-def _read(text: str, path: PathLike | None) -> tuple[Header, list[Sent | Answered]]:
+def _read(text: str, path: PathLike | None) -> tuple[Header, list[Event]]:
     (_, first), *rest = [(i, line) for i, line in enumerate(text.split("\n"), 1) if line.strip()] or [(1, "")]
     try:
         version = msgspec.json.decode(first, type=_Format).version
@@ -164,7 +195,7 @@ def _read(text: str, path: PathLike | None) -> tuple[Header, list[Sent | Answere
         raise WeakLoopError(f"{path} is not a journal: {str(error).rstrip('.')}. Name a new file.") from error
     if header is None:
         raise WeakLoopError(f"{path} is a journal of version {version}, and this release reads {VERSION}. Upgrade it.")
-    events, decoder = [], msgspec.json.Decoder(Sent | Answered)
+    events, decoder = [], msgspec.json.Decoder(Event)
     for number, line in rest:
         try:
             events.append(decoder.decode(line))

@@ -1,7 +1,7 @@
 """Run the loop on a Qiskit backend, through a Sampler. Qiskit is imported only once one of its objects turns up."""
 
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -10,6 +10,8 @@ from ... import checks, limits
 from ...conventions import NumberLike
 from ...errors import LimitError, WeakLoopError, warn
 from ...files import PathLike, check_writable
+from ...planning.knowledge import Knowledge
+from ...schedules import Strategy
 from ..export import providers
 from ..export.circuit import joined
 from ..export.standard import Pieces, standard_pieces
@@ -188,6 +190,20 @@ def begin_run(backend: QiskitBackend, program: Program, rng: np.random.Generator
     backend._sender.begin(backend.backend, backend.sampler)
     backend._supply = Supply(backend._sender, journal, backend._circuit)
     return backend._supply
+
+
+@unqueued
+def remembered(
+    backend: Backend, problem: Problem, known: Knowledge, choose: Callable[[], Strategy | None]
+) -> Strategy | None:
+    """The default strategy that `choose` gives, unless the journal of the current run holds one for this problem.
+
+    A machine's stated errors change from hour to hour, and a resumed run must send the circuits that it has paid for.
+    """
+    if not isinstance(backend, QiskitBackend) or backend._supply is None or backend._journal is None:
+        return choose()
+    name = digest([problem_digest(Program(problem.detached().reversible(), {}, 0)), known.p0])
+    return backend._supply.journal.chosen(name, choose)
 
 
 def check_width(backend: Backend, qubits: int, advice: str = providers.FEWER_WORK_WIRES) -> None:
