@@ -9,7 +9,7 @@ import numpy as np
 
 from ... import checks
 from ...conventions import Booleans, Integers
-from ...errors import WeakLoopError
+from ...errors import WeakLoopError, warn
 from ...summary import Summarised, Summary
 from ..oracles import ProblemBase, as_problem
 from .dialects import braket_bits
@@ -116,6 +116,13 @@ def _registers(result: object) -> dict[str, Booleans]:
     return {name: np.column_stack(columns[name]).astype(bool) for name in ours}
 
 
+def _lacks_closing(result: Any) -> bool:
+    """Whether `to_qiskit` has marked the circuit as one whose `FOUND` only tells whether the loop stopped."""
+    entry = result[0] if is_a(result, "qiskit.primitives", "PrimitiveResult") else result
+    is_samplers = is_a(entry, "qiskit.primitives", "PubResult")
+    return is_samplers and (entry.metadata.get("circuit_metadata") or {}).get("closes") is False
+
+
 def _measured_rounds(registers: dict[str, Booleans]) -> list[int]:
     """The rounds that read the probe. Their share of 1s only grows, but a silent round's bit is 0 unless misread."""
     rounds, most = [], 0
@@ -142,6 +149,9 @@ def decode(result: object, problem: ProblemBase | None = None) -> Readout:
 
     Raises:
         WeakLoopError: if the result is none of those, or is not of an exported loop for this problem.
+
+    Warns:
+        WeakLoopWarning: if `to_qiskit` left out the closing measurement, and `problem` is not given.
 
     Example:
         >>> from qiskit_aer.primitives import SamplerV2
@@ -171,6 +181,11 @@ def decode(result: object, problem: ProblemBase | None = None) -> Readout:
             "exported: decode(result, problem)."
         )
     if problem is None:
+        if _lacks_closing(result):
+            warn(
+                "this circuit has no closing measurement, so only the shots that the probe stopped count as found. "
+                "A classical check finds more: decode(result, problem)."
+            )
         return Readout(strings, found, stop_round, verified=False)
     if len(problem.wires) != bits.shape[1]:
         raise WeakLoopError(
