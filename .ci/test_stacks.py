@@ -47,15 +47,16 @@ def on_pytket(text, shots):
     return backend.run_circuit(backend.get_compiled_circuit(circuit_from_qasm_str(text), 1), n_shots=shots, seed=0)
 
 
-# Cirq simulates a circuit with conditions shot by shot.
-STACKS = {"qiskit": (on_qiskit, 4000), "braket": (on_braket, 4000), "cirq": (on_cirq, 300), "pytket": (on_pytket, 4000)}
+STACKS = {"qiskit": on_qiskit, "braket": on_braket, "cirq": on_cirq, "pytket": on_pytket}
 
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning:qiskit_aer")
 every_stack, every_kind = pytest.mark.parametrize("stack", STACKS), pytest.mark.parametrize("name", KINDS)
 
 
 def sampled(stack, text, problem=None):
-    run, shots = STACKS[stack]
+    run, shots = STACKS[stack], 2000
+    if stack == "cirq" and "if (" in text:  # it then simulates shot by shot, and tests each condition with SymPy
+        shots = 300 if "\ngate " in text else 30
     readout = wl.decode(run(text, shots), problem)
     assert readout.shots == shots
     return readout
@@ -109,7 +110,7 @@ def test_a_walk(stack):
 def test_the_command_with_its_defaults(stack):
     line = f"export --marked 110 --for {stack} --json"
     printed = json.loads(CliRunner().invoke(main, line).stdout)
-    assert sampled(stack, printed["qasm"]).counts == {"110": STACKS[stack][1]}
+    assert set(sampled(stack, printed["qasm"]).strings) == {"110"}
     printed = json.loads(CliRunner().invoke(main, f"{line} --schedule restarts").stdout)
     problem = wl.Problem.from_marked("110")
     found = [sampled(stack, text, problem).found.mean() for text in printed["programs"]]
@@ -121,7 +122,7 @@ def test_more_than_ten_wires_and_rounds_keep_their_order(stack):
     """Stacks sort their bits by name, which puts c10 before c2."""
     turn, schedule = [qp.RY(0.1, 0)], wl.schedules.from_strengths([0, 0.2] * 6)
     problem = wl.Problem.from_flag(turn, 0, range(12), reflection_wires=[0]).with_input([qp.X(2), qp.X(11)])
-    readout = wl.decode(STACKS[stack][0](wl.to_qasm3(problem, schedule, 12, dialect=stack), 40))
+    readout = wl.decode(STACKS[stack](wl.to_qasm3(problem, schedule, 12, dialect=stack), 40))
     assert set(readout.counts) == {"101000000001"} and set(readout.stop_rounds) <= {2, 4, 6, 8, 10, 12}
     assert {10, 12} <= set(readout.stop_rounds)
 

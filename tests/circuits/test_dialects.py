@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import pl_weakloop as wl
 from pl_weakloop import Problem, Strategy, decode, schedules
 from tests.helpers.exports import KINDS, LOOP, SILENT, STRENGTHS, assert_distributed_as, exact, exact_for_ever
-from tests.helpers.reference import extra
+from tests.helpers.reference import assert_sampled_from, extra
 
 BRAKET_GATES = """include "stdgates.inc";
 gate cnot a, b { cx a, b; } gate ccnot a, b, c { ccx a, b, c; } gate si a { sdg a; } gate ti a { tdg a; }
@@ -105,7 +105,7 @@ def test_a_small_angle_is_valid_in_version_2(run):
 def test_a_strategy_gives_plain_circuits(run, name, dialect):
     kind, strategy = KINDS[name](), Strategy([(SILENT, 1), (SILENT, 2), (SILENT, 1), (LOOP, 1)])
     programs, order = wl.to_qasm3(kind.problem, strategy, dialect=dialect)
-    assert order == [0, 1, 0, 2] and "up to 4 attempts" in programs[0] and "for attempts 1, 3." in programs[0]
+    assert order == [0, 1, 0, 2] and "Circuit 0, for attempts 1, 3 of 4." in programs[0]
     assert ["if (" in text for text in programs] == [False, False, True]
     assert programs[0].count("measure ") == np.log2(len(kind.start)) + (name == "phase")  # it has no classical check
     for text, strengths in zip(programs, [[0], [0, 0], STRENGTHS[:1]], strict=True):
@@ -142,6 +142,44 @@ def test_restarts_find_a_solution_whatever_the_count(bits):
     turns = np.array([2 * programs[index].count("\nrotate ") + 1 for index in order])
     theta = np.arcsin(np.sqrt(np.arange(1, 2**bits + 1) / 2**bits))
     assert np.prod(np.cos(np.outer(theta, turns)) ** 2, axis=1).max() <= 1e-6
+
+
+def test_restarts_with_no_bound_on_p_say_so():
+    with pytest.warns(wl.WeakLoopWarning, match="nothing bounds p.*max_rounds"):
+        wl.to_qasm3(KINDS["flag"]().problem, "restarts")
+
+
+def sampled(circuit, shots=400):
+    return extra("qiskit_aer.primitives").SamplerV2(seed=0).run([circuit], shots=shots).result()
+
+
+@pytest.mark.parametrize(("name", "closes"), [("start", None), ("start", True), ("start", False), ("phase", None)])
+def test_a_strategy_as_qiskit_circuits(name, closes):
+    extra("qiskit")
+    kind, strategy = KINDS[name](), Strategy([(SILENT, 1), (LOOP, 1), (SILENT, 1)])
+    (plain, loop), order = wl.to_qiskit(kind.problem, strategy, backend="aer", closes=closes)
+    assert order == [0, 1, 0] and "if_else" not in plain.count_ops() and "if_else" in loop.count_ops()
+    assert [register.name for register in plain.cregs] == ["found"] * (closes or name == "phase") + ["result"]
+    assert_distributed_as(decode(sampled(plain), kind.problem), exact(kind, [0]))
+    assert_distributed_as(decode(sampled(loop), kind.problem), exact(kind, STRENGTHS[:1]))
+
+
+def test_restarts_suit_a_backend_with_no_feedback():
+    backend = extra("qiskit_ibm_runtime.fake_provider").FakeLimaV2()
+    circuits, _ = wl.to_qiskit(Problem.from_marked("10"), "restarts", backend=backend)
+    assert all(set(circuit.count_ops()) <= set(backend.operation_names) for circuit in circuits)
+    assert decode(sampled(circuits[1], 5), Problem.from_marked("10")).counts == {"10": 5}
+
+
+def test_a_loop_with_no_closing_measurement_is_decoded_with_a_warning():
+    extra("qiskit")
+    problem = Problem.from_marked("10")
+    result = sampled(wl.to_qiskit(problem, schedules.from_strengths([0, 0.5]), 2, closes=False))
+    for part in (result, result[0]):
+        with pytest.warns(wl.WeakLoopWarning, match="finds more"):
+            stopped = decode(part).found
+    assert_sampled_from([stopped.sum(), (~stopped).sum()], [0.5, 0.5])
+    assert decode(result, problem).found.sum() > stopped.sum()
 
 
 def test_a_foreign_result_is_refused(run):

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast, overload
 
 from ... import limits
 from ...errors import LimitError, WeakLoopError, warn
@@ -10,7 +10,16 @@ from ...schedules import ScheduleLike
 from ..gates import unqueued
 from ..oracles import ProblemBase
 from ..templates import Piece, Program, Read
-from .dynamic import RESULT, flat_program, real_problem, stretches, warn_past_ibm_limit
+from .dynamic import (
+    RESULT,
+    StrategyLike,
+    attempt_programs,
+    flat_program,
+    is_strategy,
+    real_problem,
+    stretches,
+    warn_past_ibm_limit,
+)
 from .providers import as_backend, check_width, import_extra, is_aer, is_exact, is_simulator
 from .transpiling import Transpiled, transpiled
 
@@ -32,7 +41,7 @@ def joined(
     if backend is not None and "if_else" not in backend.target and any(part.unless for part in parts):
         raise WeakLoopError(
             f"{backend.name} cannot branch on a mid-circuit measurement. Use a backend with dynamic circuits; "
-            'or in search leave out the schedule, or pass "restarts", which measure only at their end.'
+            'or the schedule "restarts", whose circuits measure only at their end; or in search leave the schedule out.'
         )
     size = sum(len(blocks.block(step)) for part in parts for step in part.steps if isinstance(step, Piece))
     if size > limits.MAX_QISKIT_GATES:
@@ -79,7 +88,7 @@ def _quick_reading(name: str, backend: "BackendV2 | None") -> "Instruction | Non
     return reading
 
 
-@unqueued
+@overload
 def to_qiskit(
     problem: ProblemBase,
     schedule: ScheduleLike | None = None,
@@ -90,8 +99,32 @@ def to_qiskit(
     optimization_level: int = 2,
     max_helpers: int | None = None,
     closes: bool | None = None,
-) -> "QuantumCircuit":
-    """One attempt of the loop as a dynamic Qiskit circuit, for those who submit jobs themselves.
+) -> "QuantumCircuit": ...
+@overload
+def to_qiskit(
+    problem: ProblemBase,
+    schedule: StrategyLike,
+    max_rounds: int | None = None,
+    *,
+    backend: "BackendV2 | str | None" = None,
+    layout: Sequence[int] | None = None,
+    optimization_level: int = 2,
+    max_helpers: int | None = None,
+    closes: bool | None = None,
+) -> "tuple[list[QuantumCircuit], list[int]]": ...
+@unqueued
+def to_qiskit(
+    problem: ProblemBase,
+    schedule: ScheduleLike | StrategyLike | None = None,
+    max_rounds: int | None = None,
+    *,
+    backend: "BackendV2 | str | None" = None,
+    layout: Sequence[int] | None = None,
+    optimization_level: int = 2,
+    max_helpers: int | None = None,
+    closes: bool | None = None,
+) -> "QuantumCircuit | tuple[list[QuantumCircuit], list[int]]":
+    """One attempt as a dynamic Qiskit circuit, or a strategy as several, for those who submit jobs themselves.
 
     It is the flat form of `to_qasm3`, with the same registers, except that a silent round has no `c<t>`. Run it with
     any Sampler, and give the result to `decode`.
@@ -99,7 +132,9 @@ def to_qiskit(
     Args:
         problem: what to search for. A formula's oracle is its real reversible circuit.
         schedule: the strengths (default: as `WeakLoop` chooses). Of one that restarts, one attempt is written.
-        max_rounds: the budget (default: as `WeakLoop` chooses).
+            A `Strategy`, or "restarts", gives a circuit for each distinct attempt, as in `to_qasm3`. A plain one never
+            reads the probe, whose qubit is then idle or a helper.
+        max_rounds: the budget (default: as `WeakLoop` chooses; for a `Strategy`, its list once).
         backend: a Qiskit backend, "aer", or a name such as "fake_torino". The circuit then comes ready to run on it.
             Each piece of a round is transpiled once, which is far quicker than transpiling a long circuit whole.
         layout: the backend's qubit for each wire, each work wire, the probe, and then any that helpers may take
@@ -112,7 +147,8 @@ def to_qiskit(
 
     Returns:
         A `qiskit.QuantumCircuit`. With no backend, its qubits are the wires, the work wires, the probe, and then
-        any helpers.
+        any helpers. For a strategy, a pair `(circuits, order)`: run `circuits[i]` for each i in `order`, until one
+        finds a solution.
 
     Raises:
         MissingExtraError: without the extra `qiskit`.
@@ -134,12 +170,21 @@ def to_qiskit(
         check_width(opened, len(problem.all_wires) + 1)
     elif optimization_level != 2:
         warn("optimization_level has no effect without a backend, as nothing is transpiled. Pass backend too.")
-    if closes is None:
-        closes = opened is None or is_exact(opened) or not problem.target.defined_by_check
-    elif not closes and not problem.target.defined_by_check:
+    if closes is not None and not closes and not problem.target.defined_by_check:
         raise WeakLoopError("closes=False needs a problem with a classical check, or nothing could tell a solution.")
-    program = dataclasses.replace(flat_program(problem, schedule, max_rounds), exact=opened is None, closes=closes)
-    blocks = transpiled(program, opened, layout, optimization_level, max_helpers)
-    circuit = joined(program, blocks, opened, with_found=True)
-    circuit.metadata = {} if closes else {"closes": False}
-    return circuit
+    if is_strategy(schedule):
+        programs, order = attempt_programs(problem, schedule, max_rounds)
+    else:
+        programs, order = [flat_program(problem, cast("ScheduleLike | None", schedule), max_rounds)], None
+    blocks = transpiled(programs[0], opened, layout, optimization_level, max_helpers)
+    is_checked = opened is not None and not is_exact(opened) and problem.target.defined_by_check
+
+    def circuit(program: Program) -> "QuantumCircuit":
+        has_closing = program.closes and not is_checked if closes is None else bool(closes)
+        as_sent = dataclasses.replace(program, exact=opened is None, closes=has_closing)
+        whole = joined(as_sent, blocks, opened, with_found=program.closes)
+        whole.metadata = {} if has_closing else {"closes": False}
+        return whole
+
+    circuits = list(map(circuit, programs))
+    return circuits[0] if order is None else (circuits, order)

@@ -33,7 +33,8 @@ class Dialect:
     """The stack's names for the gates of stdgates.inc, where they differ."""
     starts_at_zero: ClassVar[bool] = False
     """Whether new qubits are in |0⟩. OpenQASM 3 leaves that to the stack."""
-    has_while: ClassVar[bool] = True
+    has_blocks: ClassVar[bool] = True
+    """Whether a condition can guard several statements, as an `if` or as a `while`."""
     runs_on_ibm: ClassVar[bool] = True
     widest_gate: ClassVar[float] = math.inf
     """The most qubits that a defined gate may have."""
@@ -105,7 +106,7 @@ class Version2(Dialect):
     """OpenQASM 2, for Cirq and pytket. An `if` guards one gate, and there is no loop."""
 
     opening = ("OPENQASM 2.0;", 'include "qelib1.inc";')
-    qubit, starts_at_zero, has_while, runs_on_ibm = "q[{}]", True, False, False
+    qubit, starts_at_zero, has_blocks, runs_on_ibm = "q[{}]", True, False, False
     renamed: ClassVar[Mapping[str, str]] = {"p": "u1", "cp": "cu1"}
     widest_gate = 32  # Cirq's importer hands a gate's operands to numpy.broadcast, which takes no more in NumPy 1
 

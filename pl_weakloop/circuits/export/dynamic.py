@@ -103,6 +103,8 @@ def attempt_programs(
             f"an export holds at most {limits.MAX_CIRCUIT_ROUNDS:,} attempts, and as many rounds in all its circuits. "
             f"This one has {attempts:,} attempts and {rounds:,} rounds. Lower max_rounds."
         )
+    if max_rounds is None and chosen.p0 is None:
+        warn(f"nothing bounds p from below, so the attempts get {chosen.max_rounds:,} rounds in all. Pass max_rounds.")
     programs: list[Program] = []
     by_strengths: dict[bytes, int] = {}  # schedules that differ only past an attempt's end make one circuit
     index: dict[Attempt, int] = {}

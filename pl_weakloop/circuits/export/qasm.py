@@ -47,7 +47,9 @@ class _Writer:
         size = rounds * (len(self.pieces[Piece.ADVANCE]) + len(self.pieces[Piece.CONTACT]))
         if inline and size > _MAX_INLINE_GATES:
             raise LimitError(f"written inline, the program would hold about {size:,} gates. Pass inline=False.")
-        self.inline = size <= _INLINE_GATES if inline is None else inline
+        # With no blocks, each gate in place has a condition of its own, which slows a simulator severalfold.
+        is_quick = dialect.has_blocks or not any(any(one.measured_rounds()) for one in programs)
+        self.inline = size <= _INLINE_GATES and is_quick if inline is None else inline
 
     def text(self, program: Program, once: list[Stretch], repeated: list[Stretch], notes: list[str]) -> str:
         """A whole program: the stretches `once`, and then those `repeated` until `FOUND` is 1."""
@@ -121,7 +123,10 @@ def _legend(program: Program, readings: list[str]) -> list[str]:
     """What a program measures, for its comments. JSON keeps a user's names on one line, and in ASCII."""
     holds = f"result holds {json.dumps(program.problem.variables)}."
     if not readings:
-        return [f"Grover's algorithm with {program.rounds} rotations.", f"{holds} Check whether it is a solution."]
+        return [
+            f"Rounds: {program.rounds}, with no probe.",
+            f"{holds} Check whether it is a solution.",
+        ]
     name = json.dumps(cast(Schedule, program.schedule).name)
     return [
         f"A weakly measured loop (Fang and Heunen) with the schedule {name}.",
@@ -175,8 +180,7 @@ def _places(order: list[int]) -> list[str]:
     for place, index in enumerate(order, 1):
         places.setdefault(index, []).append(str(place))
     return [
-        f"Circuit {index}. Make up to {len(order)} attempts, until one finds a solution, and use this one for "
-        f"attempt{'s' * (len(own) > 1)} {', '.join(own)}."
+        f"Circuit {index}, for attempt{'s' * (len(own) > 1)} {', '.join(own)} of {len(order)}. Stop at a solution."
         for index, own in sorted(places.items())
     ]
 
@@ -235,7 +239,7 @@ def to_qasm3(
             constant tail that way, and then loops until success. A learned schedule keeps its last constant strength
             there, in place of its fallback to 5.2/t.
         inline: write every gate in place, which more tools can read, instead of defining each piece of a round
-            once (default: up to about 20,000 gates).
+            once (default: up to about 20,000 gates; in OpenQASM 2, only if no round is measured).
         dialect: the stack that will read it. "qiskit" and "braket" get OpenQASM 3, and "cirq" and "pytket" get
             OpenQASM 2, which has no "while" form.
         max_helpers: the most qubits to add, to save gates (default: as many as save any).
@@ -268,7 +272,7 @@ def to_qasm3(
         raise WeakLoopError(f'form must be "flat" or "while", got {checks.shown(form)}.')
     if not isinstance(dialect, str) or dialect not in DIALECTS:
         raise WeakLoopError(f"dialect must be one of {', '.join(DIALECTS)}, got {checks.shown(dialect)}.")
-    if form == "while" and not DIALECTS[dialect].has_while:
+    if form == "while" and not DIALECTS[dialect].has_blocks:
         raise WeakLoopError(f"{dialect} gets OpenQASM 2, which has no while loop. Use the flat form.")
     problem, max_helpers = real_problem(problem), helper_limit(max_helpers)
     if is_strategy(schedule):
