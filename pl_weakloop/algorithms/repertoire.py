@@ -3,13 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..circuits.backends import Backend
+from ..circuits.backends import Backend, QiskitBackend
 from ..circuits.problems import Problem
 from ..inference.menu import MENU, PLAIN_MENU, Menu
-from ..planning.attempts import Attempt
+from ..models.aims import Aim
+from ..models.forecasts import with_lengths
+from ..planning.attempts import SAMPLE, Attempt
 from ..planning.certificate import attempts_under_noise, cheapest_closing, closing_attempts, total_rounds
 from ..planning.knowledge import Knowledge
 from ..planning.restarts import RESTARTS, certain_restarts
+from .conditions import is_grover_loop
+from .offers import backend_offers, machine_of
+from .quotes import Offer, cheapest
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,19 @@ class Repertoire:
         return min([cheapest_closing(known, miss), *credited], key=total_rounds)
 
 
+def best_offer(problem: Problem, backend: Backend, known: Knowledge, miss: float = 1e-6) -> Offer | None:
+    """The best of `quote`, on a Qiskit backend that errs and states how often; otherwise None."""
+    if not (isinstance(backend, QiskitBackend) and backend.noisy and is_grover_loop(problem)):
+        return None
+    problem.check_size(62, "read back", work=False)
+    if machine_of(problem, backend, SAMPLE._replace(rounds=1)).fidelities is None:
+        return None
+    return cheapest(tuple(backend_offers(problem, backend, Aim(known.p0, 1.0, known.strings), miss)))
+
+
 def repertoire_for(problem: Problem, backend: Backend, known: Knowledge) -> Repertoire:
-    """The loop, or plain Grover attempts on a backend with no feedback."""
+    """The `best_offer` if there is one; or else the loop, or plain Grover attempts on a backend with no feedback."""
+    if (offer := best_offer(problem, backend, known)) is not None:
+        return Repertoire(offer.name, None, [Attempt(*attempt) for attempt in with_lengths(offer.strategy)])
     kind, menu = ("loop", MENU) if backend.has_feedback else (RESTARTS, PLAIN_MENU)
     return Repertoire(kind, menu, attempts_under_noise(known.p0))
