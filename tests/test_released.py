@@ -28,6 +28,12 @@ def unhoused(default):
     return re.sub(r"(?<=<class ')[\w.]*\.|(?<=<function ).*", "", default)
 
 
+def same_default(old, new):
+    """Whether two defaults are equal, but for fields that a dataclass has gained at its end."""
+    old, new = unhoused(old), unhoused(new)
+    return old == new or bool(re.match(r"[A-Z]\w*\(", old) and new.startswith(f"{old[:-1]}, "))
+
+
 def breaks(old, new):
     """The ways in which a call written for the parameters `old` could fail with `new`."""
     if old is None:
@@ -39,7 +45,7 @@ def breaks(old, new):
             found.append(f"{name} is gone")
         elif kind != "KEYWORD_ONLY" and kind != "VAR_KEYWORD" and now[:2] != (place, kind):
             found.append(f"{name} moved")
-        elif default is not None and unhoused(default) != unhoused(str(now[2])):
+        elif default is not None and not same_default(default, str(now[2])):
             found.append(f"the default of {name} changed")
     return found + [f"{name} is required" for name, (_, kind, d) in by_name.items() if d is None and "VAR" not in kind]
 

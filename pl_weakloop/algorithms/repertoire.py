@@ -1,9 +1,10 @@
 """Which attempts an algorithm makes on a backend when the caller names none."""
 
+import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from ..circuits.backends import Backend, QiskitBackend
+from ..circuits.backends.qiskit import remembered
 from ..circuits.problems import Problem
 from ..inference.menu import MENU, PLAIN_MENU, Menu
 from ..models.aims import Aim
@@ -12,12 +13,14 @@ from ..planning.attempts import SAMPLE, Attempt
 from ..planning.certificate import attempts_under_noise, cheapest_closing, closing_attempts, total_rounds
 from ..planning.knowledge import Knowledge
 from ..planning.restarts import RESTARTS, certain_restarts
+from ..schedules import Strategy
 from .conditions import is_grover_loop
 from .offers import backend_offers, machine_of
 from .quotes import Offer, cheapest
+from .tally import kind_of
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Repertoire:
     """What `find_all`, `minimize` and an adaptive search draw their attempts from.
 
@@ -40,18 +43,28 @@ class Repertoire:
 
 
 def best_offer(problem: Problem, backend: Backend, known: Knowledge, miss: float = 1e-6) -> Offer | None:
-    """The best of `quote`, on a Qiskit backend that errs and states how often; otherwise None."""
+    """The best of `quote`, on a Qiskit backend that errs and states how often; otherwise None.
+
+    A run that resumes from a journal keeps the strategy that it began with.
+    """
     if not (isinstance(backend, QiskitBackend) and backend.noisy and is_grover_loop(problem)):
         return None
     problem.check_size(62, "read back", work=False)
     if machine_of(problem, backend, SAMPLE._replace(rounds=1)).fidelities is None:
         return None
-    return cheapest(tuple(backend_offers(problem, backend, Aim(known.p0, 1.0, known.strings), miss)))
+    offer = cheapest(tuple(backend_offers(problem, backend, Aim(known.p0, 1.0, known.strings), miss)))
+    if (earlier := remembered(backend, problem, known, lambda: offer.strategy) or offer.strategy) == offer.strategy:
+        return offer
+    return dataclasses.replace(offer, name=kind_of(_listed(earlier)), strategy=earlier)
+
+
+def _listed(strategy: Strategy) -> list[Attempt]:
+    return [Attempt(*attempt) for attempt in with_lengths(strategy)]
 
 
 def repertoire_for(problem: Problem, backend: Backend, known: Knowledge) -> Repertoire:
     """The `best_offer` if there is one; or else the loop, or plain Grover attempts on a backend with no feedback."""
     if (offer := best_offer(problem, backend, known)) is not None:
-        return Repertoire(offer.name, None, [Attempt(*attempt) for attempt in with_lengths(offer.strategy)])
+        return Repertoire(offer.name, None, _listed(offer.strategy))
     kind, menu = ("loop", MENU) if backend.has_feedback else (RESTARTS, PLAIN_MENU)
     return Repertoire(kind, menu, attempts_under_noise(known.p0))

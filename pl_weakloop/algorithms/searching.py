@@ -10,15 +10,20 @@ from ..errors import WeakLoopError, warn
 from ..inference import Belief, Outcomes
 from ..inference.belief import as_belief
 from ..planning.bounds import checked_miss
-from ..planning.plans import Chosen, Plan, Plannable, patient_rounds, plan
+from ..planning.knowledge import Knowledge
+from ..planning.plans import BLIND_ROUNDS, Chosen, Plan, Plannable, patient_rounds, plan
 from ..planning.restarts import RESTARTS
 from ..progress import progress_bar
 from ..schedules import ScheduleLike, Strategy, sparse
-from .adaptive import adaptive_search
+from .adaptive import adaptive_search, warn_if_belief_is_idle
 from .conditions import is_grover_loop, require_grover_loop, warn_if_miss_is_idle
 from .driver import Driver
+from .quotes import Offer
+from .repertoire import best_offer
 from .results import SearchResult, search_result
 from .tally import kind_of
+
+_SURE = 14  # guesses, in units of 1/p0, that all fail with at most 1e-6
 
 
 def search(
@@ -52,12 +57,14 @@ def search(
         problem: what to search for: a `Problem`, a `Process` made of circuits, or a walk on any graph.
         schedule: the strengths; a `Strategy`, whose attempts are made in turn; or "restarts", for plain Grover attempts
             as static circuits. The default is a learned schedule for p0; `universal()` if nothing bounds p;
-            `sparse(p0)` where the probe is misread more often than √p0; and "restarts" on a device with no feedback.
+            `sparse(p0)` where the probe is misread more often than √p0; "restarts" on a device with no feedback;
+            and the best of `quote` on a Qiskit backend that states its errors, unless `restart_after` is given.
         device: a PennyLane device, a Qiskit backend, the name of either, or a `Backend`.
         shots: how many searches.
         max_rounds: the budget of a shot. The default is the least that meets `miss_probability`; with no lower
             bound on p, 100,000 rounds, or 600 for a dynamic circuit; with `restart_after`, 1,000 attempts. A
-            strategy under noise gets as many of 1,000 attempts as fit into max(100,000, 100/√p0) rounds.
+            strategy under noise gets as many of 1,000 attempts as fit into max(100,000, 100/√p0) rounds. The best
+            of a quote gets the quote's budget, up to 100,000 rounds.
         seed: makes a simulation repeat. With `method="one-shot"`, a device instance uses its own generator.
         p0: a lower bound on p (default: the problem's, which is 2^−n for a uniform start).
         miss_probability: the allowed chance that a shot finds nothing although there is a solution.
@@ -112,10 +119,14 @@ def search(
     warn_if_miss_is_idle(miss, driver.conditions)
     planned_for: Plannable = driver.oracle if is_grover_loop(problem) else problem
     with progress_bar("Searching", progress, transient=True) as report:
-        if adaptive:
-            return adaptive_search(driver, shots, belief, least, miss, budget, report)
         floor = least or planned_for.p0 or 2.0 ** -len(problem.wires)
-        if schedule is None and restart_after is None and not backend.has_feedback:
+        is_open = schedule is None and restart_after is None
+        if is_open and (offer := best_offer(problem, backend, Knowledge(floor, planned_for.strings), miss)):
+            warn_if_belief_is_idle(belief, driver)
+            schedule, budget = offer.strategy, _quoted_budget(offer) if budget is None else budget
+        elif adaptive:
+            return adaptive_search(driver, shots, belief, least, miss, budget, report)
+        elif is_open and not backend.has_feedback:
             schedule = RESTARTS
         if schedule is None and request.noise is not None and is_grover_loop(problem):
             # False clicks would end nearly every attempt of a schedule that measures in each of its 1/√p rounds.
@@ -145,6 +156,17 @@ def search(
         return search_result(driver, [driver.run(attempts, shots, observe)], chosen, chosen.max_rounds)
 
 
+def _quoted_budget(offer: Offer) -> int:
+    """The offer's budget, unless it is too large to spend unasked."""
+    if offer.max_rounds > BLIND_ROUNDS:
+        warn(
+            f"the quote's best ({offer.name}) needs up to {offer.max_rounds:,} rounds, or about {offer.budget:,.0f} "
+            f"billed seconds. Each search stops after {BLIND_ROUNDS:,} rounds, and so may miss a solution. See quote, "
+            "and pass max_rounds."
+        )
+    return min(offer.max_rounds, BLIND_ROUNDS)
+
+
 def _warn_if_miss_is_not_met(chosen: Plan) -> None:
     if chosen.guarantee[0] > chosen.miss:
         warn(
@@ -167,4 +189,5 @@ def _restarts_under_noise(
         return schedule, None, length(schedule)
     attempts = [(one, length(one) if rounds is None else rounds) for one, rounds in schedule.attempts]
     strategy = Strategy(attempts, schedule.provenance)
-    return strategy, patient_rounds(strategy, p0, backend.spells_out_rounds), None
+    guesses = 0 if any(rounds for _, rounds in attempts) else min(int(_SURE / p0), BLIND_ROUNDS)
+    return strategy, max(patient_rounds(strategy, p0, backend.spells_out_rounds), guesses), None
