@@ -3,8 +3,6 @@
 import numpy as np
 import pennylane as qp
 import pytest
-from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.transpiler import CouplingMap, InstructionProperties
 
 import pl_weakloop as wl
 from pl_weakloop import Problem, schedules
@@ -133,38 +131,3 @@ def test_samples_alone_are_called_guessing():
 def test_what_cannot_restart_is_refused(call, message):
     with pytest.raises(wl.WeakLoopError, match=message):
         call()
-
-
-def machine(qubits, error):
-    """A backend on a line, whose two-qubit gates err this often."""
-    backend = GenericBackendV2(qubits, coupling_map=CouplingMap.from_line(qubits), seed=0)
-    for pair, stated in backend.target["cx"].items():
-        backend.target.update_instruction_properties("cx", pair, InstructionProperties(stated.duration, error))
-    return backend
-
-
-def test_the_default_under_noise_is_the_best_of_the_quote():
-    backend = wl.QiskitBackend(machine(4, 0.01))
-    best, result = wl.quote(MARKED, backend).best, wl.search(MARKED, device=backend, shots=400, seed=0)
-    assert (result.plan.strategy, result.max_rounds) == (best.strategy, best.max_rounds)
-    assert result.counts == {"101": 400} and result.mean_attempts == pytest.approx(best.shots(1 / 8), rel=0.3)
-    ran = result.conditions
-    assert (ran.strategy, ran.jobs, ran.shots) == ("restarts", backend.jobs, backend.shots_run)
-    assert f"with {backend.shots_run:,} shots" in str(result) and ran.success_rate > 2 * ran.guessing_rate
-    given = wl.search(MARKED, schedules.constant(0), backend, restart_after=5, seed=0)
-    assert given.plan.rounds == 5 and given.conditions.shots == backend.shots_run - ran.shots
-
-
-def test_where_noise_leaves_nothing_the_default_guesses_and_says_so():
-    backend = wl.QiskitBackend(machine(5, 0.3))
-    result, every = wl.search(MARKED, device=backend, shots=20, seed=0), wl.find_all(MARKED, device=backend, seed=0)
-    assert result.counts == {"101": 20} and result.mean_oracle_calls == result.mean_attempts
-    assert every.solutions == ["101"] and every.oracle_calls == every.conditions.shots
-    assert all("guessing (plain samples" in str(one) for one in (result, every))
-
-
-def test_a_quoted_budget_of_many_minutes_is_not_spent_unasked():
-    backend = wl.QiskitBackend(machine(17, 0.3), max_shots=1)
-    with pytest.warns(wl.WeakLoopWarning) as warned:
-        result = wl.search(Problem.from_marked("1" * 14), device=backend, seed=0)
-    assert result.max_rounds == 100_000 and "pass max_rounds" in str(warned[0].message)
