@@ -86,10 +86,11 @@ def test_max_calls_holds_for_all_that_is_sent(budget, mocker):
         assert result.certified == (budget == 300 and not device.noisy)
 
 
-def test_static_circuits_come_before_dynamic_ones():
-    service, mixed = Service(), wl.Strategy([(schedules.constant(0.5), 2), (PLAIN, 1)])
-    wl.search(ONE, mixed, service.device(), seed=0)
-    assert ["if_else" in circuit.count_ops() for circuit in service.sent[0][0]] == [False, True]
+def test_a_plain_sample_that_shares_a_job_with_a_loop_is_still_random():
+    """Aer returns zeros for it if it comes second."""
+    mixed = wl.Strategy([(schedules.constant(0.01), 3), (PLAIN, 0)])
+    result = wl.search(Problem.from_marked("11"), mixed, "fake_nairobi", shots=60, max_rounds=4, seed=0)
+    assert result.conditions.jobs == 1 and result.record.found[result.record.attempts == 2].sum() > 4
 
 
 def test_a_job_keeps_within_the_limits_on_branches_and_shots(monkeypatch):

@@ -47,7 +47,7 @@ def test_routed_pieces_join_into_the_same_loop(level):
     A = [qp.RY(0.9, 0), qp.H(1), qp.X(2), qp.SWAP([0, 2]), qp.CNOT([2, 1])]
     problem, p = Problem.from_marked("101", start=A, p0=0.01), np.sin(0.45) ** 2 / 2
     layout = [4, 0, 2, 1] if level == 2 else None
-    circuit = to_qiskit(problem, SCHEDULE, 3, backend=line, layout=layout, optimization_level=level)
+    circuit = to_qiskit(problem, SCHEDULE, 3, backend=line, layout=layout, optimization_level=level, closes=True)
     for gate in circuit.data:
         body = gate.operation.blocks[0] if gate.name == "if_else" else None
         for inner in body.data if body else [gate]:

@@ -37,6 +37,11 @@ class JobFailedError(StoppedError):
     """A job gave no answer, so that it may be sent again."""
 
 
+def is_ibm(backend: "BackendV2") -> bool:
+    """Whether this is a real IBM machine."""
+    return providers.is_a(backend, "qiskit_ibm_runtime", "IBMBackend")
+
+
 class Sender:
     """Sends jobs, and counts them against the caps. Failed ones count too, and a cap of None is no cap.
 
@@ -56,11 +61,6 @@ class Sender:
     def begin(self, backend: "BackendV2", sampler: "BaseSamplerV2 | None") -> None:
         """Send the jobs of a new run to this backend, with its options as they are."""
         self.backend, self._own_sampler, self._narrowed = backend, sampler, (set[int](), backend)
-
-    @property
-    def is_ibm(self) -> bool:
-        """Whether the backend is a real IBM machine."""
-        return providers.is_a(self.backend, "qiskit_ibm_runtime", "IBMBackend")
 
     @property
     def seconds_left(self) -> float:
@@ -93,7 +93,7 @@ class Sender:
             record("")
             raise JobFailedError(_described(error)) from error
         # IBM ends a job at the cap when our own Sampler tells it to, and the time of a simulation is no bill.
-        is_timed = self._own_sampler is not None or not (self.is_ibm or providers.is_simulator(self.backend))
+        is_timed = self._own_sampler is not None or not (is_ibm(self.backend) or providers.is_simulator(self.backend))
         try:
             return _answer(job, left if is_timed else math.inf, lambda: record(str(_asked(job, "job_id") or "")))
         finally:
@@ -120,7 +120,7 @@ class Sender:
     def _sampler(self, seed: int) -> "BaseSamplerV2":
         if self._own_sampler is not None:
             return self._own_sampler
-        if self.is_ibm:
+        if is_ibm(self.backend):
             sampler = providers.import_extra("qiskit_ibm_runtime").SamplerV2(mode=self.backend)
             if self.seconds_left < math.inf:
                 sampler.options.max_execution_time = int(self.seconds_left)

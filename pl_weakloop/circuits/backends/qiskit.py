@@ -21,7 +21,7 @@ from ..gates import unqueued
 from ..problems import Problem
 from ..templates import Program
 from .base import Attempts, Backend, Request
-from .jobs import Sender
+from .jobs import Sender, is_ibm
 from .journal import Journal, digest, problem_digest
 from .supply import Supply
 
@@ -171,7 +171,7 @@ class QiskitBackend(Backend):
         blocks = self.transpiled(program)
         check_width(self, len(blocks.active))
         circuit = joined(program, blocks, self.backend)
-        if self._sender.is_ibm and (branches := circuit.count_ops().get("if_else", 0)) > limits.MAX_IBM_CONDITIONS:
+        if is_ibm(self.backend) and (branches := circuit.count_ops().get("if_else", 0)) > limits.MAX_IBM_CONDITIONS:
             raise LimitError(f"{self.name} would refuse {branches:,} branches in a job. Lower max_rounds.")
         self._sender.qubits.update(blocks.active)
         self._circuits[program] = circuit
