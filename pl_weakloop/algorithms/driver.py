@@ -11,13 +11,13 @@ import numpy as np
 from .. import checks
 from ..circuits.backends import NOTHING, Attempts, Backend, QiskitBackend
 from ..circuits.backends.billing import FILL, Job, identity, next_job, weight, whole_job
-from ..circuits.backends.jobs import StoppedError
-from ..circuits.backends.qiskit import begin_run, check_width
+from ..circuits.backends.jobs import StoppedError, described
+from ..circuits.backends.qiskit import begin_run
 from ..circuits.backends.supply import Supply
 from ..circuits.problems import OracleReport, Problem
 from ..circuits.templates import Program
 from ..conventions import Integers, calls_for
-from ..errors import WeakLoopError, warn
+from ..errors import warn
 from ..inference import Attempt, Evidence, Outcomes
 from ..inference.record import Endings
 from ..planning.attempts import SAMPLE
@@ -68,13 +68,12 @@ class Driver:
         self._earlier_methods: dict[str, None] = {}
         self._programs: dict[tuple[int, int], Program] = {}
         self._runs = self._successes = 0
-        self._sent = np.array([-backend.jobs, -backend.shots_run])  # in this run, once the backend's own are added
+        self._sent = -_sent_by(backend)  # in this run, once the backend's own are added
         self.interrupted = False
         self._stopped: str | None = None
         self._supply: Supply | None = None
         if isinstance(backend, QiskitBackend):
-            check_width(backend, self._conditions.qubits)
-            self._supply = begin_run(backend, self._program_for(SAMPLE), rng, task())
+            self._supply = begin_run(backend, self._program_for(SAMPLE), rng, task)
             self.rng = np.random.default_rng(self._supply.journal.seed)
 
     def turn_to(self, problem: Problem, backend: Backend, oracle: OracleReport) -> None:
@@ -82,7 +81,7 @@ class Driver:
         backend = self.backend if self.fills_jobs else backend
         self._earlier_methods[self.backend.method] = None
         self._conditions = widest(self._conditions, conditions_of(problem, backend, oracle))
-        self._sent += self.backend.jobs - backend.jobs, self.backend.shots_run - backend.shots_run
+        self._sent += _sent_by(self.backend) - _sent_by(backend)
         self.problem, self.backend, self.oracle, self._programs = problem, backend, oracle, {}
 
     @property
@@ -96,8 +95,7 @@ class Driver:
         flaw = self._conditions.flaw or ("because the device reported a wrong string" if self._has_rejected else None)
         flaw = flaw or ("because the run was interrupted" if self.interrupted else None)
         method = "; ".join(self._earlier_methods | {self.backend.method: None})
-        counted = np.add(self._sent, (self.backend.jobs, self.backend.shots_run)).tolist()
-        jobs, shots = counted if self._supply is None else self._supply.journal.paid
+        jobs, shots = self._supply.journal.paid if self._supply else (self._sent + _sent_by(self.backend)).tolist()
         ran = self.tally.onto(self._conditions)
         return dataclasses.replace(ran, flaw=flaw, method=method, jobs=jobs, shots=shots, stopped=self._stopped)
 
@@ -143,7 +141,7 @@ class Driver:
                 spent = spent[: left // calls_for(attempt.rounds)]
             if self.fills_jobs:
                 coming, later = tee(coming)
-                with self._stopping():
+                with self.stopping():
                     self._expect(attempt, (one for one, _ in later), spent.size, is_first=not made)
             ended, string = self._attempt(attempt, spent.size, times, observe)
             give_up(ended.size)
@@ -236,7 +234,7 @@ class Driver:
             self._runs, self._successes = self._runs + stop.size, self._successes + successes
             self.oracle_calls += times * int(self._calls(stop).sum())
             self.evidence.add(outcomes := Outcomes(attempt, stop, found), times)
-            with self._stopping():
+            with self.stopping():
                 self.tally.add(self.problem, self.backend, times * stop.size, times * successes)
                 observe(outcomes)
         return stop, string
@@ -244,21 +242,27 @@ class Driver:
     def _answers(self, program: Program, shots: int) -> Attempts:
         """What the backend returns. Once jobs have come to an end, only the shots that are in hand."""
         if not self.interrupted:
-            with self._stopping():
+            with self.stopping():
                 return self.backend.run(program, shots, self.rng)
         assert self._supply is not None
         return self._supply.take(program, min(shots, self._supply.held(program)))
 
     @contextlib.contextmanager
-    def _stopping(self) -> Iterator[None]:
+    def stopping(self) -> Iterator[None]:
         """Where jobs are paid for, turn what would lose their answers into the end of the run."""
         try:
             yield
-        except (KeyboardInterrupt, WeakLoopError) as error:
-            is_refusal = not isinstance(error, KeyboardInterrupt | StoppedError)
-            if self._supply is None or (is_refusal and not self._supply.journal.paid[0]):
+        except (KeyboardInterrupt, Exception) as error:
+            is_end = isinstance(error, KeyboardInterrupt | StoppedError)
+            if self._supply is None or not (is_end or self._supply.journal.paid[0]):
                 raise
             self.interrupted = True
-            if isinstance(error, WeakLoopError):
-                self._stopped = str(error).rstrip(".")
+            if isinstance(error, Exception):
+                self._stopped = described(error)
                 warn(f"the run stopped early, and its result is incomplete: {self._stopped}.")
+
+
+def _sent_by(backend: Backend) -> Integers:
+    """Its jobs and shots so far. A caller's subclass may use these names for something else."""
+    counts = backend.jobs, backend.shots_run
+    return np.array(counts if all(isinstance(count, int) for count in counts) else (0, 0))

@@ -153,7 +153,7 @@ def find_all(
     history: list[Find] = []
     interrupted, was_sound = False, driver.oracle.bound_holds
     try:
-        with progress_bar("Finding all", progress, transient=True) as report:
+        with progress_bar("Finding all", progress, transient=True) as report, driver.stopping():
             while new := searches.find(_batch(searches.steering, len(history), driver.backend)):
                 history += [Find(bit_string(string, len(problem.wires)), driver.oracle_calls) for string in new]
                 searches.steering.remove(len(new))

@@ -241,8 +241,9 @@ def _descend(
     known = Knowledge(checks.probability(2.0**-width, "2^−n"), 2**width)
     # The belief about the last few ranks is vague, so a long attempt of its choice gains little on the closing one.
     searches = Searches(driver, known, miss, Belief(1.0) if is_free else None, steers=0.6)
+    label = "Maximising" if maximizes else "Minimising"
     try:
-        with progress_bar("Maximising" if maximizes else "Minimising", progress, transient=True) as report:
+        with progress_bar(label, progress, transient=True) as report, driver.stopping():
             while better := searches.find():
                 calls = driver.oracle_calls
                 for string in better:  # each that beats those before it is a random one of the strings that do

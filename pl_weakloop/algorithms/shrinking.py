@@ -60,7 +60,7 @@ class Searches:
         return self._miss if self._has_given_up and self.driver.conditions.flaw is None else None
 
     def find(self, shots: int = 1) -> list[int]:
-        """The distinct strings that the first success brings, or none. The first attempt gets at least `shots`."""
+        """The distinct strings of the first success, or none. The first attempt gets `shots`, or a full job."""
         driver = self.driver
         if driver.interrupted:
             return []

@@ -32,6 +32,13 @@ def test_jobs_come_in_few_batches_and_every_call_is_counted():
     assert wl.minimize(range(512), device=backend, seed=0).oracle_calls == backend.calls
 
 
+def test_a_subclass_may_keep_something_else_under_the_name_jobs():
+    backend = Watched()
+    backend.jobs = ["its own list"]
+    result = wl.find_all(Problem.from_marked([1, 2], 3), device=backend, seed=0)
+    assert result.solutions == ["001", "010"] and result.conditions.jobs == 0
+
+
 def test_the_record_matches_the_totals_with_restarts():
     problem = Problem.from_marked(["0110101", "1110000"])
     result = wl.search(problem, schedules.constant(0.1), shots=400, restart_after=2, max_rounds=8, seed=0)

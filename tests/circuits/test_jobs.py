@@ -177,6 +177,13 @@ def test_ctrl_c_cancels_the_open_job_and_keeps_the_answers(verb):
     assert result.counts if hasattr(result, "counts") else result.history
 
 
+@pytest.mark.parametrize("verb", ["find_all", "minimize"])
+def test_an_error_between_jobs_keeps_the_answers(verb, mocker):
+    mocker.patch.object(Driver, "turn_to", side_effect=MemoryError("no room"))
+    result = VERBS[verb](Service().device())
+    assert result.history and result.interrupted and result.conditions.stopped == "MemoryError: no room"
+
+
 def test_max_seconds_ends_a_job_that_hangs_but_not_one_in_the_queue(monkeypatch):
     clock = itertools.count(0, 3)
     monkeypatch.setattr("pl_weakloop.circuits.backends.jobs.monotonic", lambda: next(clock))

@@ -91,7 +91,7 @@ class Sender:
             job = sampler.run(circuits, shots=shots)
         except Exception as error:
             record("")
-            raise JobFailedError(_described(error)) from error
+            raise JobFailedError(described(error)) from error
         # IBM ends a job at the cap when our own Sampler tells it to, and the time of a simulation is no bill.
         is_timed = self._own_sampler is not None or not (is_ibm(self.backend) or providers.is_simulator(self.backend))
         try:
@@ -109,7 +109,7 @@ class Sender:
         except Exception as error:
             if providers.is_a(error, "qiskit_ibm_runtime.exceptions", "RuntimeJobNotFound"):
                 return None
-            raise StoppedError(f"job {job_id} could not be fetched, with {_described(error)}") from error
+            raise StoppedError(f"job {job_id} could not be fetched, with {described(error)}") from error
         try:
             return None if _status(job) in ("CANCELLED", "ERROR") else _answer(job)
         except JobFailedError as error:
@@ -151,7 +151,7 @@ def _answer(job: Handle, seconds: float = math.inf, first: Callable[[], None] = 
                 raise StoppedError("a job was cancelled") from cause
             if status == "ERROR":
                 break
-        raise JobFailedError(_described(cause)) from cause
+        raise JobFailedError(described(cause)) from cause
     except (KeyboardInterrupt, WeakLoopError):
         _asked(job, "cancel")
         raise
@@ -190,5 +190,6 @@ def _status(job: Handle) -> object:
     return getattr(status, "name", status)
 
 
-def _described(error: Exception) -> str:
-    return f"{type(error).__name__}: {str(error).rstrip('.')}"
+def described(error: Exception) -> str:
+    """An error as a clause. One of another library's is named too."""
+    return ("" if isinstance(error, WeakLoopError) else f"{type(error).__name__}: ") + str(error).rstrip(".")

@@ -166,8 +166,7 @@ class QiskitBackend(Backend):
         if program in self._circuits:
             return self._circuits[program]
         checks.count(program.rounds, "max_rounds, for a circuit,", 0, limits.MAX_CIRCUIT_ROUNDS)
-        program.problem.check_size(62, "read back", work=False)
-        check_width(self, len(program.wires))
+        _check_qubits(self, program)
         blocks = self.transpiled(program)
         check_width(self, len(blocks.active))
         circuit = joined(program, blocks, self.backend)
@@ -179,13 +178,16 @@ class QiskitBackend(Backend):
 
 
 @unqueued
-def begin_run(backend: QiskitBackend, program: Program, rng: np.random.Generator, task: object = None) -> Supply:
-    """Start a run on a program's problem, with no shots in hand. `task` is what else tells it from other runs.
+def begin_run(
+    backend: QiskitBackend, program: Program, rng: np.random.Generator, task: Callable[[], object] = lambda: None
+) -> Supply:
+    """Start a run on a program's problem, with no shots in hand. `task` gives what else tells it from other runs.
 
     Raises:
         WeakLoopError: if the backend's journal is that of another run.
     """
-    problem, seed = digest([problem_digest(program), task]), int(rng.integers(2**53))
+    _check_qubits(backend, program)
+    problem, seed = digest([problem_digest(program), task()]), int(rng.integers(2**53))
     journal = Journal(backend._journal, backend.name, backend.noisy, problem, seed)
     backend._sender.begin(backend.backend, backend.sampler)
     backend._supply = Supply(backend._sender, journal, backend._circuit)
@@ -204,6 +206,11 @@ def remembered(
         return choose()
     name = digest([problem_digest(Program(problem.detached().reversible(), {}, 0)), known.p0])
     return backend._supply.journal.chosen(name, choose)
+
+
+def _check_qubits(backend: QiskitBackend, program: Program) -> None:
+    program.problem.check_size(62, "read back", work=False)
+    check_width(backend, len(program.wires))
 
 
 def check_width(backend: Backend, qubits: int, advice: str = providers.FEWER_WORK_WIRES) -> None:
