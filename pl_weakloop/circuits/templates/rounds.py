@@ -110,6 +110,8 @@ class Round(ABC):
 
     rotates_plane: ClassVar[bool] = True
     """Whether a round's unitary part is the Grover rotation."""
+    contacts: ClassVar[int] = 1
+    """How often `coupling` lets the probe meet the target."""
     exact = False
     """Whether the strengths that Clifford+T gates give exactly are measured with those."""
 
@@ -161,7 +163,11 @@ class Round(ABC):
     @unqueued
     def operator(self, instruction: Piece | Turn) -> Operator:
         """The instruction as one operator."""
-        return qp.RY(instruction.angle, [self.probe]) if isinstance(instruction, Turn) else self.pieces[instruction]
+        if not isinstance(instruction, Turn):
+            return self.pieces[instruction]
+        turn = qp.RY(instruction.angle, [self.probe])
+        turn.probe_contacts = self.contacts  # by which an estimate of T gates knows it from other rotations
+        return turn
 
     def gates(self, instruction: Piece | Turn) -> Gates:
         """The instruction as small gates and `MultiControlledX`."""
@@ -176,6 +182,8 @@ class Round(ABC):
 
 class MarkerRound(Round):
     """The target flips the probe, as a flag qubit does through a CNOT. The whole rotation follows the reading."""
+
+    contacts = 2
 
     def _pieces(self) -> dict[Piece, Operator]:
         rotation, marker = GroverRotation(self.problem), self.problem.target.marker(self.probe)
