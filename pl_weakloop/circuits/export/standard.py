@@ -12,6 +12,7 @@ from pennylane.ops import Adjoint, Controlled
 
 from ...errors import WeakLoopError
 from ..gates import Gates, Wire, flip, inverted, lowered, unqueued
+from ..gates.lowering import decomposed, expanded, lowered_under
 from ..templates import Piece, Program
 
 _NAMES = {
@@ -85,7 +86,7 @@ def standard_pieces(program: Program, with_helper: bool = False) -> Pieces:
     If `with_helper`, a rotation under several controls gets their product from one more qubit, in |0⟩.
     """
     index = {wire: i for i, wire in enumerate((*program.wires, _HELPER))}
-    return {piece: [g for op in program.gates(piece) for g in _standard(op, index, with_helper)] for piece in Piece}
+    return {piece: expanded(program.gates(piece), lambda op: _standard(op, index, with_helper)) for piece in Piece}
 
 
 def _standard(op: Operator, index: Mapping[Wire, int], with_helper: bool = False) -> Iterator[StandardGate]:
@@ -107,8 +108,7 @@ def _standard(op: Operator, index: Mapping[Wire, int], with_helper: bool = False
         for part in (product, *lowered([qp.ctrl(op.base, [_HELPER])]), product):
             yield from _standard(part, index)
     else:
-        for part in simpler(op):
-            yield from _standard(part, index, with_helper)
+        yield from expanded(simpler(op), lambda part: _standard(part, index, with_helper))
 
 
 def undone(gates: Sequence[StandardGate]) -> list[StandardGate]:
@@ -171,9 +171,9 @@ def simpler(op: Operator) -> Gates:
     if isinstance(op, Adjoint) and op.base.has_decomposition:
         return inverted(simpler(op.base))
     if isinstance(op, Controlled) and len(op.base.wires) > 1 and op.base.has_decomposition:
-        return lowered(qp.ctrl(part, op.control_wires, op.control_values) for part in simpler(op.base))
+        return lowered_under(op, simpler(op.base))
     if op.has_decomposition:
-        return lowered(op.decomposition())
+        return decomposed(op)
     if op.has_matrix and not isinstance(op, qp.QubitUnitary):
         return [qp.QubitUnitary(op.matrix(), op.wires)]
     raise WeakLoopError(f"{op.name} has no decomposition into standard gates. Write it with gates that have one.")

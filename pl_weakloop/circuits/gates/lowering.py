@@ -22,11 +22,19 @@ from .. import compat
 Gates: TypeAlias = list[Operator]
 Wire: TypeAlias = Hashable
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Part = TypeVar("_Part")
 
 
 def unqueued(function: _Function) -> _Function:
     """Keep the operators that `function` creates out of the circuit that is being recorded or captured."""
     return compat.unrecorded()(function)
+
+
+def expanded(gates: Iterable[Operator], expand: Callable[[Operator], Iterable[_Part]]) -> list[_Part]:
+    """The parts of each gate in turn. A power repeats the very same gates, and those are expanded only once."""
+    gates = list(gates)
+    parts = {key: list(expand(gate)) for key, gate in {id(gate): gate for gate in gates}.items()}
+    return [part for gate in gates for part in parts[id(gate)]]
 
 
 def flip(controls: Mapping[Wire, int], target: Wire, borrowed: Sequence[Wire] = ()) -> Operator:
@@ -80,7 +88,7 @@ def netlist_oracle(netlist: Netlist, wires: Sequence[Wire], control: Wire | None
 @unqueued
 def inverted(gates: Gates) -> Gates:
     """The inverse of lowered gates."""
-    return [qp.adjoint(gate, lazy=False) for gate in reversed(gates)]
+    return expanded(reversed(gates), lambda gate: [qp.adjoint(gate, lazy=False)])
 
 
 @unqueued
@@ -99,7 +107,25 @@ def controlled(gates: Gates, control: Wire, borrowed: Sequence[Wire] = ()) -> Ga
 @unqueued
 def lowered(operators: Iterable[Operator]) -> Gates:
     """The same unitary, global phase included, with no wide gate that would be applied as a dense matrix."""
-    return [gate for op in operators for gate in _lowered(op)]
+    return expanded(operators, _lowered)
+
+
+@unqueued
+def decomposed(op: Operator) -> Gates:
+    """An operator's decomposition, lowered. A whole power takes no longer than its base does."""
+    if isinstance(op, qp.ControlledSequence):
+        return expanded(op.compute_decomposition(base=op.base, control_wires=op.control, lazy=True), decomposed)
+    if isinstance(op, Pow) and isinstance(op.z, int) and op.z > 1:
+        if isinstance(op.base, Adjoint):  # PennyLane would repeat it, even where the base has powers of its own
+            return inverted(decomposed(qp.pow(op.base.base, op.z)))
+        if len(qp.pow(op.base, 2).decomposition()) == 2:
+            return _lowered(op.base) * op.z
+    return lowered(op.operands[::-1] if isinstance(op, Prod) else op.decomposition())
+
+
+def lowered_under(control: Controlled, gates: Gates) -> Gates:
+    """Gates under the same controls as `control`, lowered."""
+    return expanded(gates, lambda gate: _lowered(qp.ctrl(gate, control.control_wires, control.control_values)))
 
 
 def is_variable(gate: Operator) -> bool:
@@ -140,7 +166,7 @@ def _lowered(op: Operator) -> Gates:
     if narrow and is_gate and op.has_matrix and not op.__module__.startswith("pennylane.templates"):
         return [op]
     if op.has_decomposition and not isinstance(op, qp.Projector):
-        return lowered(op.operands[::-1] if isinstance(op, Prod) else op.decomposition())
+        return decomposed(op)
     return [_as_matrix(op)]
 
 
@@ -149,7 +175,7 @@ def _lowered_control(op: Controlled) -> Gates | None:
     pattern = dict(zip(op.control_wires, op.control_values, strict=True))
     base = _lowered(op.base)
     if len(base) != 1 or base[0] is not op.base:
-        return lowered(qp.ctrl(gate, op.control_wires, op.control_values) for gate in base)
+        return lowered_under(op, base)
     if isinstance(op.base, qp.GlobalPhase):
         target, value = pattern.popitem()
         shift = qp.PhaseShift(-op.base.data[0], [target])

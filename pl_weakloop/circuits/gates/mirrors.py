@@ -12,7 +12,7 @@ import pennylane as qp
 from numpy.typing import NDArray
 from pennylane.operation import Operator
 
-from .lowering import Gates, Wire, controlled, is_variable, unqueued
+from .lowering import Gates, Wire, controlled, expanded, is_variable, unqueued
 
 _DIGITS = 12  # matrices that agree this far are the same gate
 _NESTING = 8  # how deep to look for mirrored stretches within others
@@ -122,9 +122,23 @@ def _marked(signatures: Sequence[_Signature], places: list[int], nesting: int = 
 
 
 @unqueued
+def is_own_inverse(gates: Gates) -> bool:
+    """Whether lowered gates are surely V†·F·V with F² = I: F must be one flip, or a few gates on a few wires."""
+    signatures = expanded(gates, lambda gate: [_signature(gate)])
+    middle = _peeled(signatures, range(len(gates)))[1]
+    wires = list({wire for place in middle for wire in gates[place].wires})
+    if len(middle) == 1:
+        return signatures[middle[0]].action == signatures[middle[0]].inverse
+    if not wires or max(len(wires), len(middle) / 8) > 8:
+        return False
+    square = qp.matrix(qp.tape.QuantumScript([gates[place] for place in middle] * 2), wire_order=wires)
+    return bool(np.allclose(square, np.eye(len(square)), rtol=0, atol=10.0**-_DIGITS))
+
+
+@unqueued
 def controlled_sparingly(gates: Gates, control: Wire, borrowed: Sequence[Wire] = ()) -> Gates:
     """Lowered gates under one more control, which those that cancel in pairs do not get."""
-    result: Gates = []
-    for place, needed in _marked([_signature(gate) for gate in gates], list(range(len(gates)))):
-        result += controlled([gates[place]], control, borrowed) if needed else [gates[place]]
-    return result
+    marked = list(_marked(expanded(gates, lambda gate: [_signature(gate)]), list(range(len(gates)))))
+    inner = [gates[place] for place, needed in marked if needed]
+    under_control = iter(expanded(inner, lambda gate: [controlled([gate], control, borrowed)]))
+    return [gate for place, needed in marked for gate in (next(under_control) if needed else [gates[place]])]
