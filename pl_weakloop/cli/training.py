@@ -31,6 +31,13 @@ _FAMILIES = {
     help="The schedule's shape (default: pulses if measurements have a price, else free-form). "
     "restarts learns plain Grover attempts, which need no probe.",
 )
+@click.option(
+    "--strength",
+    "strengths",
+    multiple=True,
+    metavar="KAPPA",
+    help="Learn pulses of this strength alone; repeat it to allow several. Clifford+T gives 0.5, 0.75 and 1 exactly.",
+)
 @click.option("--start", metavar="SCHEDULE", help="Start from this schedule.")
 @click.option("--starts", default="1", metavar="N", help="Keep the best of N runs.")
 @click.option("--checkpoint", metavar="FOLDER", help="Keep finished runs here, so that the same command resumes.")
@@ -40,6 +47,7 @@ _FAMILIES = {
 def learn(
     known: Known,
     family: str | None,
+    strengths: tuple[str, ...],
     start: str | None,
     starts: str,
     checkpoint: str | None,
@@ -51,6 +59,8 @@ def learn(
 
     Ctrl-C saves the best schedule so far.
     """
+    if strengths and family not in (None, "pulses"):
+        raise click.UsageError(f"--strength is for pulses, got --family {family}. Leave one of them out.")
     known.check("a DIMACS file")
     from .. import checks, files, schedules
 
@@ -59,10 +69,13 @@ def learn(
     first = None if start is None else schedules.parse(start)
     from .. import learn as learning
 
+    shape = None if family is None else getattr(learning, _FAMILIES[family])()
+    if strengths:
+        shape = learning.Pulses(strengths=[checks.strength(kappa, "strength") for kappa in strengths])
     objective = known.objective()
     result = learning.fit(
         objective,
-        None if family is None else getattr(learning, _FAMILIES[family])(),
+        shape,
         checks.count(seed, "seed"),
         start=first,
         starts=checks.count(starts, "starts", 1),

@@ -1,5 +1,7 @@
 """The probe in Clifford+T gates, against its RY form and against the weak measurement itself."""
 
+import re
+
 import numpy as np
 import pennylane as qp
 import pytest
@@ -7,7 +9,8 @@ import pytest
 import pl_weakloop as wl
 from pl_weakloop import schedules
 from pl_weakloop.circuits import Oracle, Program, Read, Turn
-from tests.helpers.circuits import PROBLEMS, matrix_of
+from tests.helpers.circuits import CASES, PROBLEMS, matrix_of
+from tests.helpers.reference import assert_sampled_from, outcome_probabilities
 
 
 def walk(target, flips_target=False):
@@ -68,3 +71,36 @@ def test_any_other_strength_keeps_its_rotation(kappa):
         exact, plain = (coupling(problem, kappa, exact)[1] for exact in (True, False))
         assert exact == plain
         assert exact[0].spelled == (("ry", (exact[0].angle,)),)
+
+
+@pytest.mark.parametrize("name", ["phase", "flag"])
+def test_the_qiskit_circuit_has_no_turn_to_synthesise_and_its_probe_stays_at_1(name):
+    aer = pytest.importorskip("qiskit_aer")
+    problem, p, _ = CASES[name]
+    kappa = [0.75, 0, 0.5, 0.75, 1, 0.5]
+    circuit = wl.to_qiskit(problem, schedules.from_strengths(kappa), len(kappa))
+
+    def probe_gates(block, qubits):
+        for gate in block.data:
+            on = [qubits[block.find_bit(qubit).index] for qubit in gate.qubits]
+            if gate.name == "if_else":
+                yield from probe_gates(gate.operation.blocks[0], on)
+            elif len(problem.reversible().all_wires) in on:
+                yield gate
+
+    assert not any(gate.params for gate in probe_gates(circuit, range(circuit.num_qubits)))
+    simulator = aer.AerSimulator(seed_simulator=0, max_parallel_threads=1)
+    runnable = pytest.importorskip("qiskit").transpile(circuit, simulator, optimization_level=0)
+    stops = np.zeros(7, int)
+    for key, shots in simulator.run(runnable, shots=2000).result().get_counts().items():
+        readings = key.split()[:0:-1]
+        assert readings == sorted(readings)
+        stops[readings.count("0")] += shots
+    assert_sampled_from(stops, np.delete(outcome_probabilities(kappa, p), 1))
+
+
+@pytest.mark.parametrize("form", ["flat", "while"])
+def test_a_schedule_learned_for_one_half_exports_with_no_rotation(form):
+    result = wl.learn.fit(wl.learn.Mean(0.01, 0.05), wl.learn.Pulses(strengths=[0.5]), steps=16)
+    text = wl.to_qasm3(CASES["marked"][0], result.schedule, form=form)
+    assert not re.search(r"\b(rx|ry|rz|p)\(", text) and "t q4;" in text

@@ -130,8 +130,8 @@ def test_the_estimator_counts_every_template(problem):
     prepare, rotate = estimated(lambda: Preparation(real)), estimated(lambda: wl.GroverRotation(real))
     diffuse, measure = estimated(lambda: Diffusion(real)), estimated(lambda: wl.WeakMeasurement(real, 0.3))
     assert rotate == estimated(lambda: Oracle(real)) + diffuse
-    advance = diffuse if real.queries_oracle else rotate
-    assert estimated(lambda: wl.WeakLoop(real, [0.3, 0])) == prepare + measure + advance + rotate + measure
+    advance, close = diffuse if real.queries_oracle else rotate, estimated(lambda: wl.WeakMeasurement(real, 1))
+    assert estimated(lambda: wl.WeakLoop(real, [0.3, 0])) == prepare + measure + advance + rotate + close
 
 
 def test_the_estimator_by_hand():

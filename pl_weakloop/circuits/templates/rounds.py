@@ -145,7 +145,7 @@ class Round(ABC):
     def _before_reading(self, out: TensorLike, back: TensorLike) -> list[Piece | Turn]:
         for phi, kappa in _EXACT.items() if self.exact and out == back else ():
             if abs(out - self.turn(phi)) < _SAME_ANGLE:
-                return self._exact_coupling(out, kappa)
+                return self._exact_coupling(float(out), kappa)
         return self.coupling(out, back)
 
     def measured(self, t: int, out: TensorLike, back: TensorLike) -> list[Instruction]:
