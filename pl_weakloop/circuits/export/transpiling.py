@@ -30,7 +30,7 @@ _WHOLE = STANDARD_NAMES | {"mcx"}
 _WEIGHTS = [*(3 if piece is Piece.SILENT_ROUND else 1 for piece in Piece), 1]  # most rounds are silent
 _FEW_WIRES = 6  # up to here, routing can cost more than a helper saves
 _PLACEMENT_STEPS = 200_000  # bounds the search for the best part of a chip
-_LAYOUT_TRIALS, _SMALL_ROUND = 4, 3000  # pieces of up to this many native gates are worth several tries
+_LAYOUT_TRIALS, _SMALL_ROUND = 2, 3000  # pieces of up to this many native gates are worth several tries
 
 
 class Transpiled:
