@@ -1,4 +1,4 @@
-"""Oracles as people have them: a Python predicate, circuits on few wires, and the cost of checking an oracle."""
+"""Oracles as people have them: a Python predicate, circuits on few wires, their gates, and the cost of checking one."""
 
 import itertools
 import runpy
@@ -6,10 +6,14 @@ import runpy
 import numpy as np
 import pennylane as qp
 from common import ROOT, Targets, in_a_new_process, show, timed
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit_ibm_runtime.fake_provider import FakeTorino
 
 import pl_weakloop as wl
+from pl_weakloop.circuits import Diffusion, Oracle
 
 K4 = " & ".join(f"({u}0 ^ {v}0 | {u}1 ^ {v}1)" for u, v in itertools.combinations("abcd", 2))
+FORMULA = "(a|b)&(~a|c)&(b^d)&(~c|~d|b)"
 
 PREDICATE = """
 import time, numpy as np, pl_weakloop as wl
@@ -49,6 +53,17 @@ def cnots(gates):
     return sum(gate.name == "CNOT" for gate in tape.operations)
 
 
+def plain_rounds(problem):
+    """The CNOTs of a silent and of a measured round by PennyLane's own decompositions, with no helper."""
+    real = problem.reversible()
+    return tuple(cnots([Oracle(real, control=control), Diffusion(real)]) for control in (None, "probe"))
+
+
+def rounds(problem, backend=None):
+    costs = problem.gate_costs(backend)
+    return costs.silent_round.two_qubit_gates, costs.measured_round.two_qubit_gates
+
+
 with Targets() as target:
     wl.search(wl.Problem.from_marked("101"), seed=0)  # compiles the kernels, if this is their first use
     seconds = float(in_a_new_process(PREDICATE)[0])
@@ -84,6 +99,21 @@ with Targets() as target:
         ("every gate controlled", cnots([qp.ctrl(gate, "probe") for gate in problem.oracle_gates()]), ""),
         ("only the flip controlled", ours, target("at most 330", ours <= 330)),
     )
+
+    strings = {n: wl.Problem.from_marked(("1011" * n)[:n]) for n in (4, 5, 8, 20)}
+    cases = [(f"one string of {n} bits", one, (12 * n - 24, 12 * n - 18)) for n, one in strings.items()]
+    cases += [(FORMULA, wl.Problem.from_expression(FORMULA), (70, 70)), ("the adder oracle", problem, None)]
+    cases += [("Australia", australia, None), ("Australia on 7 work wires", australia.reversible(7), None)]
+    rows, torino = (
+        [("problem", "helpers", "plain", "counted", "sent, all linked", "sent, FakeTorino", "")],
+        FakeTorino(),
+    )
+    for name, one, most in cases:
+        qubits = one.gate_costs().qubits
+        figures = [plain_rounds(one), rounds(one), rounds(one, GenericBackendV2(qubits, seed=0)), rounds(one, torino)]
+        verdict = target("at most {} / {}".format(*most), np.all(np.array(figures[1:3]) <= most)) if most else ""
+        rows.append((name, qubits - one.resources.qubits, *("{:,} / {:,}".format(*pair) for pair in figures), verdict))
+    show("Two-qubit gates in a silent / a measured round", *rows)
 
     for name in ("lcu.py", "qsvt_linear_system.py"):
         print(f"\nexamples/{name}")

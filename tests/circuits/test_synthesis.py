@@ -135,12 +135,6 @@ def pairs(circuit):
     return sizes.count(2) + sum(map(pairs, inner))
 
 
-def written_rounds(write):
-    """The two-qubit gates that one more silent round and one more measured round add to a circuit."""
-    none, silent, measured = (pairs(write(schedules.from_strengths(k), len(k))) for k in ([0.3], [0.3, 0], [0.3, 0.3]))
-    return silent - none, measured - none
-
-
 def linked(qubits, **options):
     return extra("qiskit.providers.fake_provider").GenericBackendV2(qubits, control_flow=True, seed=0, **options)
 
@@ -157,19 +151,33 @@ def test_one_marked_string_takes_twelve_cnots_a_bit(bits):
         assert rounds(gate_costs(marked(bits), max_helpers=0))[0] == 12 * bits - 24
 
 
-@pytest.mark.parametrize("problem", [marked(4), marked(7), Problem.from_expression(FORMULA)], ids=["4", "7", "formula"])
+@pytest.mark.parametrize("problem", [marked(5), Problem.from_expression(FORMULA)], ids=["marked", "formula"])
 def test_the_count_the_exports_and_a_linked_backend_agree(problem):
-    qiskit, loads, backend = extra("qiskit"), extra("qiskit.qasm3").loads, linked(10)
-    counted = rounds(gate_costs(problem))
+    qiskit, loop, backend = extra("qiskit"), (schedules.from_strengths([0.3, 0, 0]), 3), linked(10)
+    counted, sent = gate_costs(problem), gate_costs(problem, backend)
 
-    def unrolled(circuit):
-        return qiskit.transpile(circuit, basis_gates=["cx", "u", "if_else"], optimization_level=0)
+    def whole(costs):
+        return sum(part.two_qubit_gates for part in (costs.measured_round, *[costs.silent_round] * 2, costs.last_round))
 
-    assert written_rounds(lambda *loop: unrolled(loads(wl.to_qasm3(problem, *loop)))) == counted
-    assert written_rounds(lambda *loop: unrolled(to_qiskit(problem, *loop))) == counted
-    sent = written_rounds(lambda *loop: to_qiskit(problem, *loop, backend=backend))
-    assert sent == rounds(gate_costs(problem, backend))
-    assert sent in (counted, (counted[0] - 1, counted[1]))  # Qiskit may merge two gates of oracle and diffusion
+    for circuit in extra("qiskit.qasm3").loads(wl.to_qasm3(problem, *loop)), to_qiskit(problem, *loop):
+        unrolled = qiskit.transpile(circuit, basis_gates=["cx", "u", "if_else"], optimization_level=0)
+        assert pairs(unrolled) == whole(counted)
+    assert pairs(to_qiskit(problem, *loop, backend=backend, closes=True)) == whole(sent)
+    silent, measured = rounds(counted)
+    assert rounds(sent) in ((silent, measured), (silent - 1, measured))  # Qiskit may merge two gates in the middle
+
+
+@pytest.mark.parametrize("links", [None, [[0, 1], [1, 2], [2, 3], [2, 4], [4, 5], [5, 6]]], ids=["all", "few"])
+def test_a_transpiled_loop_ends_in_the_same_state(links):
+    """The qubits that the result is read from hold it, and all others but the probe are back in |0⟩."""
+    info, backend = extra("qiskit.quantum_info"), linked(7, coupling_map=links and links + [one[::-1] for one in links])
+    circuit = to_qiskit(Problem.from_marked("1011"), schedules.constant(0), 2, backend=backend, closes=True)
+    probe, *wires = (circuit.find_bit(gate.qubits[0]).index for gate in circuit.data if gate.name == "measure")
+    state = info.Statevector(circuit.remove_final_measurements(inplace=False))
+    solution, angle = sum(1 << wires[k] for k in (0, 2, 3)), 5 * np.arcsin(1 / 4)
+    others = {sum(1 << wire for k, wire in enumerate(wires) if x >> k & 1) for x in range(16)} - {solution}
+    assert abs(state.data[solution + (1 << probe)]) == pytest.approx(np.sin(angle))
+    assert abs(state.data[list(others)].sum()) == pytest.approx(np.sqrt(15) * np.cos(angle))  # equal, and in phase
 
 
 def test_a_formula_needs_no_last_and_nor_a_helper():
@@ -185,6 +193,14 @@ def test_a_users_mirrored_toffolis_take_three_cnots():
     for middle in (qp.CZ(["u", "v"]), qp.CY(["u", "v"])):  # the second changes v, so its Toffolis must be exact
         costs.append(gate_costs(Problem.from_phase_oracle(start, [*compute, middle, *compute[::-1]], oracle_sign=1)))
     assert [one.silent_round.two_qubit_gates - 12 for one in costs] == [4 * 3 + 1, 2 * 3 + 2 * 6 + 1]
+
+
+@pytest.mark.parametrize(("rotations", "cnots"), [(1, 4), (5, 3 + 5 * 2 + 3)])
+def test_rotations_share_the_product_of_their_controls_where_that_is_cheaper(rotations, cnots):
+    turns = [qp.ctrl(qp.RY(0.4, 2 + k), [0, 1]) for k in range(rotations)]
+    problem = Problem.from_flag([qp.H(0), qp.H(1), *turns], 2)
+    assert gate_costs(problem).preparation.two_qubit_gates == cnots
+    assert_same_pieces(problem, np.random.default_rng(0))
 
 
 def test_more_helpers_make_it_shallower_and_a_limit_is_kept():

@@ -57,6 +57,18 @@ def synthesise(
     """
     limit, probe = helper_limit(max_helpers), len(program.wires) - 1
     plain = standard_pieces(program, with_helper=limit != 0)
+    forms = [_synthesised(program, plain, limit, fault_tolerant, routed)]
+    if probe + 1 in _qubits(plain) and not fault_tolerant:  # a lone rotation is cheaper without its controls' product
+        forms.insert(0, _synthesised(program, standard_pieces(program), limit, False, routed))
+    return min(forms, key=_cnots) if len(forms) > 1 else forms[0]
+
+
+def _cnots(form: Synthesis) -> int:
+    return sum(gate.name == "cx" for gates in form.pieces.values() for gate in spelled(gates, keep=()))
+
+
+def _synthesised(program: Program, plain: Pieces, limit: int | None, fault_tolerant: bool, routed: bool) -> Synthesis:
+    probe = len(program.wires) - 1
     signed = {piece: cancelled(_with_signs(gates)) for piece, gates in plain.items()}
     taken = int(probe + 1 in _qubits(signed))
     clean = _clean_work_wires(program, signed) | set(range(probe + 1, probe + 1 + taken))
