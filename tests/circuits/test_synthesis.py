@@ -8,7 +8,7 @@ import pytest
 
 import pl_weakloop as wl
 from pl_weakloop import Problem, gate_costs, schedules, to_qiskit
-from pl_weakloop.circuits import Program
+from pl_weakloop.circuits import Oracle, Program
 from pl_weakloop.circuits.export.synthesis import synthesise
 from pl_weakloop.circuits.templates import Piece
 from tests.helpers.circuits import CASES
@@ -178,6 +178,13 @@ def test_a_transpiled_loop_ends_in_the_same_state(links):
     others = {sum(1 << wire for k, wire in enumerate(wires) if x >> k & 1) for x in range(16)} - {solution}
     assert abs(state.data[solution + (1 << probe)]) == pytest.approx(np.sin(angle))
     assert abs(state.data[list(others)].sum()) == pytest.approx(np.sqrt(15) * np.cos(angle))  # equal, and in phase
+
+
+def test_a_phase_shift_by_pi_is_a_sign_flip():
+    start, oracle = [qp.H(wire) for wire in range(5)], qp.ctrl(qp.PhaseShift(-np.pi, 4), range(4), [1, 0, 1, 1])
+    problem = Problem.from_phase_oracle(start, oracle)
+    assert rounds(gate_costs(problem)) == (36, 42)
+    assert np.allclose(qp.matrix(Oracle(problem), range(5)), qp.matrix(oracle, range(5)))
 
 
 def test_a_formula_needs_no_last_and_nor_a_helper():

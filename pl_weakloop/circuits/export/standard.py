@@ -60,7 +60,7 @@ _STEPS: dict[str, tuple[str | int, ...]] = {
     "rc3xdg": ("h", "t", 2, "tdg", "h", "t", 1, "tdg", 0, "t", 1, "tdg", 0, "h", "t", 2, "tdg", "h"),
 }
 
-_DIAGONAL_QUBITS = 8  # up to here, a sign flip with no spare qubit is smallest as a diagonal of 2^n − 2 CNOTs
+_DIAGONAL_QUBITS = 9  # up to here, a sign flip with no spare qubit is smallest as a diagonal of 2^n − 2 CNOTs
 
 
 class StandardGate(NamedTuple):

@@ -181,9 +181,16 @@ def _lowered_control(op: Controlled) -> Gates | None:
         shift = qp.PhaseShift(-op.base.data[0], [target])
         core = _lowered(qp.ctrl(shift, list(pattern), list(pattern.values())) if pattern else shift)
         return core if value else [qp.X(target), *core, qp.X(target)]
-    if isinstance(op.base, qp.Z) and len(op.wires) > 3:
+    if len(op.wires) > 3 and _is_z(op.base):
         return sign_flip({**pattern, op.base.wires[0]: 1})
     return None
+
+
+def _is_z(op: Operator) -> bool:
+    """Whether a gate is Z, or a fixed phase shift by π, as Qiskit's `mcp` is often used."""
+    if isinstance(op, qp.PhaseShift) and not is_variable(op) and op.batch_size is None:
+        return abs(math.remainder(float(op.data[0]) - math.pi, math.tau)) < 1e-14
+    return isinstance(op, qp.Z)
 
 
 def _as_matrix(op: Operator) -> Operator:
