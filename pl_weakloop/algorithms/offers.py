@@ -2,28 +2,32 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import betainc
 
-from ..analysis import failure_probability
+from ..analysis.deadlines import miss_by_calls
 from ..analysis.grids import Purpose
 from ..circuits.backends import QiskitBackend, billing
 from ..circuits.noise.stated import stated_machine
 from ..circuits.problems import Problem
-from ..conventions import Floats
+from ..circuits.resources import FaultTolerantCosts, FaultTolerantCount
+from ..circuits.resources.gate_prices import t_gate_prices
+from ..conventions import Floats, calls_for
 from ..models import tuning
 from ..models.aims import Aim
 from ..models.forecasts import Machine, attempts_until_sure, visits, with_lengths
 from ..models.restart_lengths import plain_attempts
+from ..models.weighted import WeightedP
 from ..planning.attempts import SAMPLE, Attempt, Course
 from ..schedules import Schedule, Strategy, constant
 from .conditions import program_for
 from .quotes import Offer
 
+_NAMES = "loop", "restarts", "guessing"
 _GUESSING = plain_attempts([0]).with_provenance(name="guessing")
 _MEASURING = Attempt(constant(0.3), 1)  # stands for any loop
 
@@ -54,12 +58,12 @@ Figures: TypeAlias = dict[str, tuple[float, float]]
 
 def _rounds_until_sure(schedule: Schedule, p: Floats, miss: float) -> int:
     """About the least budget with which a noiseless loop misses none of these p more often than `miss`."""
-    low, high = 0, math.ceil(4 / math.sqrt(p[0]))
-    while np.max(failure_probability(schedule, p, high)) > miss:
+    failure, low, high = miss_by_calls(schedule, p, 1e-4, closing=True), 0, math.ceil(4 / math.sqrt(p[0]))
+    while failure(calls_for(high)).max() > miss:
         low, high = high, 2 * high
     while high - low > 1 + high // 200:
         middle = (low + high) // 2
-        low, high = (middle, high) if np.max(failure_probability(schedule, p, middle)) > miss else (low, middle)
+        low, high = (middle, high) if failure(calls_for(middle)).max() > miss else (low, middle)
     return high
 
 
@@ -102,7 +106,7 @@ def _jobs(one: Forecast, searches: int, chance: float) -> tuple[float, float]:
     return jobs, shots
 
 
-def billed(one: Forecast, searches: int) -> Figures:
+def _billed(one: Forecast, searches: int) -> Figures:
     """The shots, the jobs and the billed seconds of so many searches on a Qiskit backend."""
 
     def figures(shots: float, price: float, chance: float) -> tuple[float, float, float]:
@@ -118,13 +122,21 @@ def billed(one: Forecast, searches: int) -> Figures:
     return {key: (usual, max(usual, worst)) for key, usual, worst in pairs}
 
 
-def offer(one: Forecast, searches: int, counted: Callable[[Forecast, int], Figures]) -> Offer:
-    """The offer for so many searches, with the figures that `counted` gives."""
-    *_, bill = (figures := counted(one, searches)).values()
-    course, each = one.course, one.price if counted is billed else bill[0] / searches
-    return Offer(
-        one.name, course.strategy, course.rounds, *bill, 1 / one.shots, figures, _machine=one.machine, _each=each
+def _counted(one: Forecast, searches: int, costs: FaultTolerantCosts) -> Figures:
+    """The shots and the gates of so many searches on a fault-tolerant machine."""
+    strategy, (p, _, weights) = one.course.strategy, WeightedP(one.p, one.p, one.weights).thinned(100)
+    expected = FaultTolerantCount(
+        *(np.asarray(weights) @ np.array([costs.search(strategy, each) for each in p], float))
     )
+    most = costs.budget(strategy, one.course.rounds)
+    gates = {key: (getattr(expected, key), getattr(most, key)) for key in ("toffoli_gates", "t_gates", "total_t_gates")}
+    figures = {"shots": (one.shots, one.course.attempts), **gates}
+    return {key: (searches * float(usual), searches * float(worst)) for key, (usual, worst) in figures.items()}
+
+
+def _offer(one: Forecast, figures: Figures, each: float) -> Offer:
+    (*_, bill), strategy, rounds = figures.values(), one.course.strategy, one.course.rounds
+    return Offer(one.name, strategy, rounds, *bill, 1 / one.shots, figures, _machine=one.machine, _each=each)
 
 
 def machine_of(problem: Problem, backend: QiskitBackend, attempt: Attempt) -> Machine:
@@ -137,7 +149,18 @@ def backend_offers(
     problem: Problem, backend: QiskitBackend, aim: Aim, miss: float, searches: int = 1
 ) -> Iterator[Offer]:
     """The offers of a Qiskit backend. Nothing is sent."""
-    if backend.has_feedback:
-        yield offer(forecast("loop", machine_of(problem, backend, _MEASURING), aim, miss), searches, billed)
     static = machine_of(problem, backend, Attempt(SAMPLE.schedule, 1))
-    yield from (offer(forecast(name, static, aim, miss), searches, billed) for name in ("restarts", "guessing"))
+    for name in _NAMES[not backend.has_feedback :]:
+        one = forecast(name, machine_of(problem, backend, _MEASURING) if name == "loop" else static, aim, miss)
+        yield _offer(one, _billed(one, searches), one.price)
+
+
+def fault_tolerant_offers(costs: FaultTolerantCosts, aim: Aim, miss: float, searches: int) -> Iterator[Offer]:
+    """The offers of an error-corrected machine, in T gates."""
+    exact = t_gate_prices(costs, kappa=0.5)  # a plain attempt measures projectively, which needs no synthesis either
+    for name in _NAMES:
+        one = forecast(
+            name, Machine(t_gate_prices(costs), None, exact) if name == "loop" else Machine(exact), aim, miss
+        )
+        figures = _counted(one, searches, costs)
+        yield _offer(one, figures, figures["total_t_gates"][0])

@@ -7,16 +7,19 @@ from ..analysis.prices import CALLS_ONLY
 from ..circuits.backends import QiskitBackend, billing
 from ..circuits.export import providers
 from ..circuits.gates import unqueued
-from ..circuits.problems import Problem, as_problem
+from ..circuits.problems import Problem, as_problem, check_oracle
+from ..circuits.resources.clifford_t import T_PER_TOFFOLI
+from ..circuits.resources.fault_tolerant import FAULT_TOLERANT, FaultTolerantCosts
 from ..conventions import NumberLike
 from ..errors import WeakLoopError, warn
 from ..models import tuning
 from ..models.aims import Aim
 from ..planning.bounds import checked_miss
-from .conditions import checked_for_backend, require_grover_loop
-from .offers import backend_offers
+from .conditions import require_grover_loop
+from .offers import backend_offers, fault_tolerant_offers
 from .quotes import Offer, Quote, cheapest
 
+_CHECKED_QUBITS = 16  # as a search checks an oracle before it pays for a job
 _CLOSE = 1.1  # offers that differ by less than this factor are closer than the model can tell
 
 
@@ -61,17 +64,30 @@ def quote(
     """
     problem, searches = as_problem(problem), checks.count(shots, "shots", 1, limits.MAX_SHOTS)
     require_grover_loop(problem, "a quote")
-    miss, backend = checked_miss(miss_probability), _opened(machine)
-    oracle = checked_for_backend(problem, backend)
+    miss, is_ideal = checked_miss(miss_probability), isinstance(machine, str) and machine == FAULT_TOLERANT
+    backend, oracle = None if is_ideal else _opened(machine), check_oracle(problem, _CHECKED_QUBITS)
     aim, notes = _aim(problem, p, p0, oracle.p0, oracle.strings)
-    offers = tuple(backend_offers(problem, backend, aim, miss, searches))
-    notes += _on_the_backend(problem, backend, offers)
-    notes.append(f'"At most" is a search that finds nothing. By then, a solution is missed with an estimated {miss:g}.')
-    if (best := cheapest(offers)).max_rounds > limits.MAX_SEARCH_ROUNDS:
+    if backend is None:
+        costs = problem.gate_costs("fault-tolerant")
+        offers, where = tuple(fault_tolerant_offers(costs, aim, miss, searches)), "a fault-tolerant machine"
+        notes += _without_errors(problem, costs)
+    else:
+        offers, where = tuple(backend_offers(problem, backend, aim, miss, searches)), backend.name
+        notes += _on_the_backend(problem, backend, offers)
+    notes.append(
+        f'"At most" is for a search that finds nothing. By then it has missed a solution with the chance {miss:g}, '
+        f"by the same estimates{', at the values of p that were tried' * (aim.low < aim.high)}."
+    )
+    best = cheapest(offers)
+    if not aim.weighted and (least := searches * best.shots(aim.low)) < 0.9 * best.figures["shots"][0]:
+        notes.append(f"The worst case lies at a larger p. At the least one, the winner expects {least:.3g} shots.")
+    if not oracle.bound_holds:
+        notes.append(f"None of the figures may hold, because {' and '.join(oracle.faults)}.")
+    if best.max_rounds > limits.MAX_SEARCH_ROUNDS and backend is not None:
         notes.append(f"That is more than the {limits.MAX_SEARCH_ROUNDS:,} rounds that search allows.")
     many = f"{searches:,} searches" if searches > 1 else "one search"
-    title = f"Quote for {many} on {backend.name}: {problem.description}; {aim}"
-    return Quote(title, offers, "seconds", (_verdict(best, offers), *notes))
+    title = f"Quote for {many} on {where}: {problem.description}; {aim}"
+    return Quote(title, offers, "T gates" if is_ideal else "seconds", (_verdict(best, offers), *notes))
 
 
 def _opened(machine: object) -> QiskitBackend:
@@ -106,11 +122,12 @@ def _aim(
 
 def _verdict(best: Offer, offers: tuple[Offer, ...]) -> str:
     others = sorted((offer for offer in offers if offer is not best), key=lambda offer: offer._each)
+    winner = {"loop": "The loop wins", "restarts": "Restarts win", "guessing": "Guessing wins"}[best.name]
+    if not best._each:
+        return f"{winner}, with no T gate at all."
     names = {"loop": "the loop", "restarts": "restarts", "guessing": "guessing"}
     ratios = ", and ".join(f"{offer._each / best._each:.3g} times as much by {names[offer.name]}" for offer in others)
-    winner = {"loop": "The loop wins", "restarts": "Restarts win", "guessing": "Guessing wins"}[best.name]
-    narrowly = ", narrowly" * (others[0]._each < _CLOSE * best._each)
-    return f"{winner}{narrowly}. The shots that find a solution cost {ratios}."
+    return f"{winner}{', narrowly' * (others[0]._each < _CLOSE * best._each)}. The shots that find a solution cost {ratios}."
 
 
 def _on_the_backend(problem: Problem, backend: QiskitBackend, offers: tuple[Offer, ...]) -> Iterator[str]:
@@ -137,3 +154,12 @@ def _on_the_backend(problem: Problem, backend: QiskitBackend, offers: tuple[Offe
         f"The bill is an estimate: {billing.JOB_SECONDS:g} s a job, and {1e3 * billing.SHOT_SECONDS:g} ms a shot plus "
         "its circuit's time, with the spare shots that fill each job."
     )
+
+
+def _without_errors(problem: Problem, costs: FaultTolerantCosts) -> Iterator[str]:
+    yield (
+        f"The gates are counted for {costs.qubits:,} logical qubits with no errors, and a Toffoli is {T_PER_TOFFOLI} "
+        "T gates. The T gates of a synthesised rotation are an estimate."
+    )
+    if problem.predicate is not None:
+        yield "Each shot pays for a last query that checks it. The classical check can take its place."

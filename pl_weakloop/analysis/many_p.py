@@ -17,8 +17,10 @@ DEEP = 1e-14
 _TRIED = np.array([0, 0.27, 0.62, 1])  # where in a stretch; unevenly, so that no ripple can hide
 
 
-def totals_on_grid(strategy: Schedule | Strategy, p: Floats, prices: Prices, rtol: float) -> Floats:
-    """`expected_cost(...).total` at each p, to about `rtol`.
+def totals_on_grid(
+    strategy: Schedule | Strategy, p: Floats, prices: Prices, rtol: float, rough: bool = False
+) -> Floats:
+    """`expected_cost(...).total` at each p, to about `rtol`. With `rough`, rounding is not checked below `DEEP`.
 
     Under a smooth law, the time for one p grows with ln²p. But where the blocks are over long before the state has
     turned, the cost is a power of p, except near the law's one scale. So a stretch of such p is tried at four
@@ -30,7 +32,7 @@ def totals_on_grid(strategy: Schedule | Strategy, p: Floats, prices: Prices, rto
     log_p, totals = np.log(p), np.full(p.size, np.nan)
     # Rounding acts like a change in the last digits of p, which a large sample of p does not care about. Ruling it
     # out in higher precision would take minutes here.
-    sampled = p.size >= 200 and p.min() < DEEP
+    sampled = (rough or p.size >= 200) and p.min() < DEEP
 
     def compute(indices: Integers) -> None:
         if not sampled:

@@ -6,7 +6,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..analysis.cost import expected_cost, failure_probability
+from ..analysis.deadlines import miss_by_calls
+from ..analysis.many_p import totals_on_grid
 from ..analysis.prices import Prices
 from ..conventions import Floats, calls_for, grover_angle
 from ..schedules import Schedule, Strategy
@@ -15,10 +16,17 @@ from .machine import Fidelities
 
 
 class Machine(NamedTuple):
-    """What the parts of a shot cost on a machine, and how they err. One with no `fidelities` makes no errors."""
+    """What the parts of a shot cost on a machine, and how they err.
+
+    Attributes:
+        prices: those of any loop.
+        fidelities: None for a machine that makes no errors.
+        exact_prices: those of a loop whose strengths are all 1/2 or 1, if its measurements are cheaper.
+    """
 
     prices: Prices
     fidelities: Fidelities | None = None
+    exact_prices: Prices | None = None
 
     def curves(self, schedule: Schedule, rounds: int, p: Floats) -> tuple[Floats, Floats]:
         """An attempt's price and its chance of success, with a row for each length up to `rounds`."""
@@ -38,8 +46,9 @@ class Machine(NamedTuple):
             return price[-1], chance[-1]
         if schedule.is_silent(rounds):
             return 0 * p + self.dearest(schedule, rounds), np.sin(float(calls_for(rounds)) * grover_angle(p)) ** 2
-        price = expected_cost(schedule, p, max_rounds=rounds, rtol=1e-4, prices=self.prices).total
-        return price, 1 - np.asarray(failure_probability(schedule, p, rounds))
+        # A noiseless loop has so ample a budget that it costs as much as one with none.
+        failure = miss_by_calls(schedule, p, 1e-4, closing=True)(calls_for(rounds))
+        return totals_on_grid(schedule, p, self.prices, 1e-3, rough=True), 1 - failure
 
     def dearest(self, schedule: Schedule, rounds: int) -> float:
         """The price of an attempt that runs all its rounds."""

@@ -3,6 +3,7 @@
 Both sides minimise the same figure. Under noise, attempts are short, and both get the same search over their lengths.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache, partial
@@ -17,7 +18,7 @@ from ..schedules import Schedule, Strategy, learned
 from ..schedules.pulsed import from_pulses, scatter
 from . import rivals
 from .aims import Aim
-from .forecasts import Machine, visits
+from .forecasts import Machine, visits, with_lengths
 from .restart_lengths import learned_lengths, plain_attempts, searched_lengths
 from .weighted import WeightedP, built_in
 
@@ -26,6 +27,7 @@ LONGEST = 256
 
 _EACH_ATTEMPT = 0.002  # the share by which a further attempt in the list must lower the figure
 _STRENGTHS = (0.0, 0.15, 0.3, 0.5, 0.7, 0.85, 1.0)
+_NEAR = 1024  # the span of p over which a worst case is trained without noise
 _MOVES = 240  # changes of one strength that are tried
 
 
@@ -127,23 +129,26 @@ def _loops(figure: Callable[[Schedule], float], aim: Aim, machine: Machine, roun
 class _Noiseless:
     """The expected price without noise, as an objective for `learned_lengths`.
 
-    A worst case is slow to train over many decades of p. It gives way to a mean over ln p, weighted by p^`power`.
+    With `mean`, a worst case gives way to the mean over ln p, which is quick to train over many decades.
     """
 
-    def __init__(self, machine: Machine, aim: Aim, power: float = 0) -> None:
-        self.prices, self._points, self._power = machine.prices, cache(aim.points), power
+    def __init__(self, machine: Machine, aim: Aim, mean: bool = False) -> None:
+        self.prices, self._exact_prices = machine.prices, machine.exact_prices or machine.prices
+        self._points, self._mean = cache(aim.points), mean
 
     def weighted_p(self, use: Purpose) -> WeightedP:
-        if (points := self._points(use)).weights is not None:
+        if (points := self._points(use)).weights is not None or not self._mean:
             return points
         cells = np.gradient(np.log(points.p)) + 1e-9
-        return WeightedP(points.p, (points.p / points.p[0]) ** self._power, cells / cells.sum())
+        return WeightedP(points.p, points.p**0.1, cells / cells.sum())
 
     @built_in
-    def score(self, schedule: Schedule | Strategy, most: int = 1000) -> float:
+    def score(self, schedule: Schedule, most: int = 1000) -> float:
         """The figure at so many values of p."""
         points = self._points(Purpose.VALIDATION).thinned(most)
-        return float(_figures(points, totals_on_grid(schedule, points.p, self.prices, 1e-3)))
+        is_exact = {0.5, 1.0} >= (set(schedule.block_strengths.tolist()) - {0.0} or {0.0})
+        prices = self._exact_prices if is_exact else self.prices
+        return float(_figures(points, totals_on_grid(schedule, points.p, prices, 1e-3, rough=True)))
 
 
 @lru_cache(64)
@@ -157,8 +162,19 @@ def best_restarts(machine: Machine, aim: Aim) -> Strategy:
         price, chance = machine.attempts(strategy, points.p)
         return float(_figures(points, (visits(chance) * price).sum(axis=0)))
 
-    powers = (0.1, -1.0) if points.weights is None else (0.0,)
-    return min((learned_lengths(_Noiseless(machine, aim, power)) for power in powers), key=figure)
+    def lengths(objective: _Noiseless) -> list[int]:
+        """Without the growing ones at the end, which serve a p below the range and would swell the budget."""
+        learned_rounds = [rounds for _, rounds in with_lengths(learned_lengths(objective))]
+        while len(learned_rounds) > 1 and learned_rounds[-1] > 1.5 / math.sqrt(aim.low) - 1:
+            learned_rounds.pop()
+        return learned_rounds
+
+    tried = [plain_attempts(lengths(_Noiseless(machine, aim, mean=True)))]
+    if points.weights is None:  # the worst case is trained near the least p, and cheap attempts serve all larger ones
+        near = dataclasses.replace(aim, high=min(aim.high, _NEAR * aim.low))
+        cheap = np.arange(0, math.log(0.5 / math.sqrt(near.high)), 0.45) if near != aim else np.empty(0)
+        tried.append(plain_attempts([*np.expm1(cheap), *lengths(_Noiseless(machine, near))]))
+    return min(tried, key=figure)
 
 
 @lru_cache(64)
