@@ -127,7 +127,8 @@ def _verdict(best: Offer, offers: tuple[Offer, ...]) -> str:
         return f"{winner}, with no T gate at all."
     names = {"loop": "the loop", "restarts": "restarts", "guessing": "guessing"}
     ratios = ", and ".join(f"{offer._each / best._each:.3g} times as much by {names[offer.name]}" for offer in others)
-    return f"{winner}{', narrowly' * (others[0]._each < _CLOSE * best._each)}. The shots that find a solution cost {ratios}."
+    narrowly = ", narrowly" * (others[0]._each < _CLOSE * best._each)
+    return f"{winner}{narrowly}. The shots that find a solution cost {ratios}."
 
 
 def _on_the_backend(problem: Problem, backend: QiskitBackend, offers: tuple[Offer, ...]) -> Iterator[str]:

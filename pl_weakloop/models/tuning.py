@@ -4,6 +4,7 @@ Both sides minimise the same figure. Under noise, attempts are short, and both g
 """
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache, partial
@@ -18,7 +19,7 @@ from ..schedules import Schedule, Strategy, learned
 from ..schedules.pulsed import from_pulses, scatter
 from . import rivals
 from .aims import Aim
-from .forecasts import Machine, visits, with_lengths
+from .forecasts import Machine, attempts_until_sure, visits, with_lengths
 from .restart_lengths import learned_lengths, plain_attempts, searched_lengths
 from .weighted import WeightedP, built_in
 
@@ -151,30 +152,40 @@ class _Noiseless:
         return float(_figures(points, totals_on_grid(schedule, points.p, prices, 1e-3, rough=True)))
 
 
+def _cut_short(machine: Machine, points: WeightedP, lengths: list[int]) -> tuple[float, list[int]]:
+    """The start of a learned list that is sure soonest at nearly the whole list's figure, after that figure.
+
+    Training leaves the late lengths loose, as they are seldom reached. A budget pays for them all.
+    """
+    price, chance = machine.attempts(plain_attempts(lengths), points.p)
+
+    def figure(kept: int) -> float:
+        return float(_figures(points, (visits(chance[:kept]) * price[:kept]).sum(axis=0)))
+
+    def budget(kept: int) -> int:
+        passes, rest = divmod(attempts_until_sure(chance[:kept], 1e-6), kept)
+        return passes * (sum(lengths[:kept]) + kept) + sum(lengths[:rest]) + rest
+
+    whole = figure(len(lengths))
+    near_whole = itertools.takewhile(lambda kept: figure(kept) <= 1.005 * whole, range(len(lengths), 0, -1))
+    return whole, lengths[: min(reversed(list(near_whole)), key=budget)]
+
+
 @lru_cache(64)
 def best_restarts(machine: Machine, aim: Aim) -> Strategy:
     """Plain Grover attempts for this machine."""
     if machine.fidelities is not None:
         return plain_attempts(_UnderNoise(machine, aim).lengths(schedules.constant(0))[1])
-    points = aim.points(Purpose.VALIDATION)
-
-    def figure(strategy: Strategy) -> float:
-        price, chance = machine.attempts(strategy, points.p)
-        return float(_figures(points, (visits(chance) * price).sum(axis=0)))
 
     def lengths(objective: _Noiseless) -> list[int]:
-        """Without the growing ones at the end, which serve a p below the range and would swell the budget."""
-        learned_rounds = [rounds for _, rounds in with_lengths(learned_lengths(objective))]
-        while len(learned_rounds) > 1 and learned_rounds[-1] > 1.5 / math.sqrt(aim.low) - 1:
-            learned_rounds.pop()
-        return learned_rounds
+        return [rounds for _, rounds in with_lengths(learned_lengths(objective))]
 
-    tried = [plain_attempts(lengths(_Noiseless(machine, aim, mean=True)))]
+    points, tried = aim.points(Purpose.VALIDATION), [lengths(_Noiseless(machine, aim, mean=True))]
     if points.weights is None:  # the worst case is trained near the least p, and cheap attempts serve all larger ones
         near = dataclasses.replace(aim, high=min(aim.high, _NEAR * aim.low))
         cheap = np.arange(0, math.log(0.5 / math.sqrt(near.high)), 0.45) if near != aim else np.empty(0)
-        tried.append(plain_attempts([*np.expm1(cheap), *lengths(_Noiseless(machine, near))]))
-    return min(tried, key=figure)
+        tried.append([*map(int, np.expm1(cheap)), *lengths(_Noiseless(machine, near))])
+    return plain_attempts(min(_cut_short(machine, points, each) for each in tried)[1])
 
 
 @lru_cache(64)

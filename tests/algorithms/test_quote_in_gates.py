@@ -24,6 +24,6 @@ def test_an_unknown_count_is_served_at_every_p(name):
     worst = max(costs.search(offer.strategy, each).total_t_gates for each in p)
     assert worst == pytest.approx(offer.expected, rel=0.02)
     assert wl.failure_probability(offer.strategy, p, offer.max_rounds).max() <= 1e-6
-    assert offer.expected < offer.budget < 25 * offer.expected
+    assert offer.expected < offer.budget < 20 * offer.expected
     result = wl.search(problem, offer.strategy, shots=400, max_rounds=offer.max_rounds, seed=0)
     assert result.mean_attempts == pytest.approx(offer.shots(1 / 32), rel=0.15)
