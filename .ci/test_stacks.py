@@ -1,5 +1,6 @@
 """Each export, read and sampled by its own stack's local simulator, against an exact calculation: `make stacks`."""
 
+import itertools
 import json
 import re
 import runpy
@@ -15,15 +16,15 @@ from cirq.contrib.qasm_import import circuit_from_qasm
 from click.testing import CliRunner
 from pytket.extensions.qiskit import AerBackend
 from pytket.qasm import circuit_from_qasm_str
-from qiskit import qasm3, transpile
+from qiskit import QuantumCircuit, qasm3, transpile
 from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.quantum_info import Operator
+from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2
 
 import pl_weakloop as wl
-from pl_weakloop.circuits.export import standard
 from pl_weakloop.circuits.export.dialects import DIALECTS
+from pl_weakloop.circuits.export.standard import STANDARD_NAMES, StandardGate, spelled
 from pl_weakloop.cli import main
 from tests.helpers.exports import KINDS, LOOP, SILENT, STRENGTHS, assert_distributed_as, exact, exact_for_ever
 from tests.helpers.reference import ROOT, assert_sampled_from
@@ -134,27 +135,30 @@ def test_a_large_program_loads():
     assert circuit_from_qasm_str(text, maxwidth=40).n_bits == 60 + 1 + 40
 
 
-def braket_unitary(text, size):
-    def column(index):
-        flips = "".join(f"x q[{k}];" for k in range(size) if index >> size - 1 - k & 1)
-        source = f"qubit[{size}] q; i q; {flips} {text}\n#pragma braket result state_vector"
-        return LocalSimulator().run(Program(source=source), shots=0).result().values[0]
-
-    return np.column_stack([column(index) for index in range(2**size)])
-
-
-@pytest.mark.parametrize("stack", ["braket", "cirq", "pytket"])
-@pytest.mark.parametrize("name", sorted(set(standard._NAMES.values())))
-def test_each_gate_means_the_same(stack, name):
-    model = get_standard_gate_name_mapping()[name]
-    size, angles, dialect = model.num_qubits, (0.7,) * len(model.params), DIALECTS[stack]
-    text = dialect.gate(standard.StandardGate(name, tuple(range(size)), angles), {k: f"q[{k}]" for k in range(size)})
+def final_state(stack, gates, width):
+    dialect, names = DIALECTS[stack], {index: f"q[{index}]" for index in range(width)}
+    lines = [dialect.gate(gate, names) for gate in spelled(gates, dialect.gates)]
     if stack == "braket":
-        matrix = braket_unitary(text, size)
-    else:
-        text = "\n".join([*dialect.opening, f"qreg q[{size}];", text, ""])
-        matrix = circuit_from_qasm(text).unitary() if stack == "cirq" else circuit_from_qasm_str(text).get_unitary()
-    assert Operator(model.base_class(*angles)).reverse_qargs().equiv(matrix)
+        text = "\n".join([f"qubit[{width}] q;", *lines, "#pragma braket result state_vector"])
+        return LocalSimulator().run(Program(source=text), shots=0).result().values[0]
+    text = "\n".join([*dialect.opening, f"qreg q[{width}];", *lines, ""])
+    if stack == "cirq":
+        return circuit_from_qasm(text).final_state_vector(dtype=complex)
+    return circuit_from_qasm_str(text).get_statevector()
+
+
+# Braket has other kernels above 10 qubits.
+@pytest.mark.parametrize(("stack", "width"), [("braket", 4), ("braket", 12), ("cirq", 4), ("pytket", 4)])
+@pytest.mark.parametrize("name", sorted(STANDARD_NAMES))
+def test_each_gate_means_the_same_on_any_qubits(stack, width, name):
+    model, gates = get_standard_gate_name_mapping()[name], []
+    for k, qubits in enumerate(itertools.permutations([0, 1, 2, width - 1], model.num_qubits)):
+        gates += [StandardGate("ry", (qubit,), (0.3 + k + qubit / 3,)) for qubit in range(width)]
+        gates.append(StandardGate(name, qubits, (0.7,) * len(model.params)))
+    circuit = QuantumCircuit(width)
+    for gate in gates:
+        getattr(circuit, gate.name)(*gate.angles, *gate.qubits)
+    assert Statevector(circuit).reverse_qargs().equiv(final_state(stack, gates, width))
 
 
 def test_the_manuals_code(tmp_path):

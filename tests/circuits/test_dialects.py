@@ -37,7 +37,7 @@ def run(monkeypatch):
 
     def sample(dialect, text, shots=400):
         if dialect == "braket":
-            assert "include" not in text and not re.search(r"^ *(cx|ccx|sdg|tdg|reset) ", text, re.MULTILINE)
+            assert "include" not in text and not re.search(r"^ *(cx|ccx|sdg|tdg|reset|ctrl|cry)\b", text, re.MULTILINE)
             readable = re.sub(r"\((b\[\d+\]) == 0\)", r"(!\1)", text.replace(";", f";{BRAKET_GATES}", 1))
             circuit = extra("qiskit.qasm3").loads(readable)
         elif dialect == "qiskit":

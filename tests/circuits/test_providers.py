@@ -95,3 +95,11 @@ def test_in_a_terminal_a_run_with_no_cap_waits_for_a_yes(account, monkeypatch, c
     line = f"search --marked 10 --device ibm_torino --no-progress {cap}"
     result = CliRunner().invoke(main, line, input=f"{answer}\n")
     assert result.exit_code == status and ("Found" in result.stdout) == (status == 0)
+
+
+def test_the_quote_that_the_command_points_to_takes_the_name(runtime, monkeypatch):
+    machine = extra("qiskit_ibm_runtime.fake_provider").FakeManilaV2()
+    monkeypatch.setattr(runtime, "QiskitRuntimeService", lambda: SimpleNamespace(backend={"ibm_manila": machine}.get))
+    monkeypatch.setattr(machine, "run", pytest.fail)
+    result = CliRunner().invoke(main, "quote --marked 10 --device ibm_manila")
+    assert result.exit_code == 0 and "restarts" in result.stdout

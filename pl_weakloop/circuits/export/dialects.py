@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import ClassVar
 
 from .dynamic import RESULT
-from .standard import StandardGate
+from .standard import STANDARD_NAMES, StandardGate
 
 _LAYOUT = "// The bits of b are, in order:"
 
@@ -29,8 +29,10 @@ class Dialect:
 
     opening: ClassVar[tuple[str, ...]] = ("OPENQASM 3.0;", 'include "stdgates.inc";')
     qubit: ClassVar[str] = "q{}"
+    gates: ClassVar[frozenset[str]] = STANDARD_NAMES
+    """The gates of stdgates.inc that the stack has."""
     renamed: ClassVar[Mapping[str, str]] = {}
-    """The stack's names for the gates of stdgates.inc, where they differ."""
+    """Its names for them, where they differ."""
     starts_at_zero: ClassVar[bool] = False
     """Whether new qubits are in |0⟩. OpenQASM 3 leaves that to the stack."""
     has_blocks: ClassVar[bool] = True
@@ -76,9 +78,11 @@ class Braket(Dialect):
 
     opening = ("OPENQASM 3.0;",)
     qubit, starts_at_zero, runs_on_ibm = "q[{}]", True, False
+    # It has these four only through `ctrl @`, which its simulator 1.41 gets wrong, in silence, on some pairs of qubits.
+    gates = STANDARD_NAMES - {"ch", "crx", "cry", "crz"}
     renamed: ClassVar[Mapping[str, str]] = {
-        **{"sdg": "si", "tdg": "ti", "sx": "v", "p": "phaseshift", "cp": "cphaseshift", "cx": "cnot", "ccx": "ccnot"},
-        **{f"c{name}": f"ctrl @ {name}" for name in ("h", "rx", "ry", "rz")},
+        **{"sdg": "si", "tdg": "ti", "sx": "v", "p": "phaseshift"},
+        **{"cp": "cphaseshift", "cx": "cnot", "ccx": "ccnot"},
     }
 
     def __init__(self, readings: Iterable[str], wires: int) -> None:

@@ -28,7 +28,7 @@ from .dynamic import (
     stretches,
     warn_past_ibm_limit,
 )
-from .standard import Pieces, StandardGate
+from .standard import Pieces, StandardGate, spelled
 from .synthesis import helper_limit, synthesise
 
 _INLINE_GATES = 20_000
@@ -42,7 +42,8 @@ class _Writer:
         self, programs: Sequence[Program], dialect: type[Dialect], inline: bool | None, max_helpers: int | None
     ) -> None:
         synthesis = synthesise(programs[0], max_helpers)
-        self.pieces, self.probe, self.dialect = synthesis.standard(), synthesis.probe, dialect
+        self.pieces = {piece: spelled(gates, dialect.gates) for piece, gates in synthesis.pieces.items()}
+        self.probe, self.dialect = synthesis.probe, dialect
         rounds = sum(program.rounds + 1 for program in programs)
         size = rounds * (len(self.pieces[Piece.ADVANCE]) + len(self.pieces[Piece.CONTACT]))
         if inline and size > _MAX_INLINE_GATES:
