@@ -1,157 +1,216 @@
-"""Device time for each verified success under a fake IBM backend's noise: the loop beside restart Grover.
+"""Billed time on fake IBM backends: the default beside the best loop and the best restarts, with p known and unknown.
 
-Needs the extra `qiskit`. Everything is simulated on this machine. A pilot and a runoff tune each side, and fresh
-shots score the winners, so the choice does not flatter the figures.
+Needs the extra `qiskit`. Every figure comes from calls of `search`, with the jobs and shots that they send. To save
+time, each distinct circuit is simulated once under the backend's noise, and jobs draw from those shots. A pilot tunes
+both rivals, and fresh shots score everyone.
 """
 
-import math
+import itertools
+import os
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 from common import Targets, show, timed
-from qiskit import QuantumCircuit, transpile
-from qiskit.primitives import BackendSamplerV2
-from qiskit_ibm_runtime.fake_provider import FakeTorino
+from qiskit.primitives import BackendSamplerV2, BitArray, DataBin, PrimitiveResult, SamplerPubResult
 
 import pl_weakloop as wl
-from pl_weakloop import learn, schedules
-from pl_weakloop.circuits import Program
-from pl_weakloop.circuits.export.circuit import joined
-from pl_weakloop.circuits.export.standard import standard_pieces
-from pl_weakloop.circuits.export.transpiling import Transpiled
+from pl_weakloop import schedules
+from pl_weakloop.circuits.backends.billing import billed_seconds
+from pl_weakloop.circuits.backends.fakes import narrowed
 
-BACKEND = FakeTorino()
-WAITS = (0.0, 1e6 * BACKEND.default_rep_delay)  # microseconds between shots
-PILOT_SHOTS, RUNOFF_SHOTS, FINAL_SHOTS = 500, 2500, 5000
-LONGEST = 7  # rounds in an attempt of the loop
-
-
-class Candidate(NamedTuple):
-    marked: str
-    side: str
-    tuning: str
-    circuit: QuantumCircuit
+BACKENDS, SIZES = ("fake_torino", "fake_boston"), (6, 5, 4, 3)
+SEARCHES = 100  # in one call
+GROUPS, CALLS = 4, 4  # the shots of a circuit are split into groups, and each serves so many calls
+PILOT, FINAL = (1000, 160), (4000, 600)  # the shots of a static circuit, and of a dynamic one, which is far slower
+RUNOFF = 3  # the lists of each rival that are run on the pilot's shots
 
 
-def stated_error(circuit):
-    """The backend's errors of a circuit's gates and measurements, added up."""
-    placed = ((gate.name, tuple(circuit.find_bit(qubit).index for qubit in gate.qubits)) for gate in circuit.data)
-    return sum(BACKEND.target[name][qubits].error or 0 for name, qubits in placed)
+class Recycling(wl.QiskitBackend):
+    """A fake backend for one problem. It is its own Sampler, and draws each job from shots that it has simulated."""
+
+    def __init__(self, name):
+        super().__init__(name, sampler=SimpleNamespace(run=self._job))
+        self._built, self._rng = {}, np.random.default_rng(0)
+
+    def restock(self, sizes, groups):
+        """Forget the shots so far."""
+        self._sizes, self._groups, self.group, self._stock = sizes, groups, 0, {}
+
+    def _circuit(self, program):
+        key = program.kappa(np.arange(1, program.rounds + 1)).tobytes()
+        if key not in self._built:
+            self._built[key] = super()._circuit(program)
+        return self._built[key]
+
+    def _drawn(self, circuit, shots):
+        if id(circuit) not in self._stock:
+            options = {"seed_simulator": int(self._rng.integers(2**31))}
+            sampler = BackendSamplerV2(backend=narrowed(self.backend, self._sender.qubits), options=options)
+            size = self._sizes["if_else" in circuit.count_ops()]
+            self._stock[id(circuit)] = sampler.run([circuit], shots=size).result()[0].data
+        data = self._stock[id(circuit)]
+        own = np.arange(self.group, data.result.num_shots, self._groups)
+        rows = np.resize(self._rng.permutation(own), shots)
+        return SamplerPubResult(
+            DataBin(**{name: BitArray(one.array[rows], one.num_bits) for name, one in data.items()})
+        )
+
+    def _job(self, circuits, shots):
+        result = PrimitiveResult([self._drawn(circuit, shots) for circuit in circuits])
+        return SimpleNamespace(result=lambda: result)
 
 
-def restart_grover(marked):
-    """Each number of rotations, with no probe, as the best of eight whole-circuit transpilations."""
-    problem = wl.Problem.from_marked(marked)
-    for rotations in range(math.floor(math.pi / 4 * 2 ** (len(marked) / 2)) + 1):
-        program = Program(problem, schedules.constant(0), rotations, closes=False)
-        plain = joined(program, Transpiled(standard_pieces(program), len(program.wires)), None)
-        tries = (transpile(plain, BACKEND, optimization_level=3, seed_transpiler=seed) for seed in range(8))
-        yield Candidate(marked, "restart Grover", f"{rotations} rotations", min(tries, key=stated_error))
+class Case(NamedTuple):
+    problem: wl.Problem
+    p: float
+    device: Recycling
+
+    def called(self, strategy, seed):
+        """One call: its billed seconds, and the shots sent and used for each success; and what ran."""
+        result = wl.search(self.problem, strategy, self.device, SEARCHES, seed=seed)
+        ran, found = result.conditions, SEARCHES - result.not_found
+        return (billed_seconds(ran.jobs, ran.shots), ran.shots / found, 1 / ran.success_rate), ran.strategy
+
+    def chance(self, attempt):
+        """The share of an attempt's simulated shots that succeed."""
+        strategy, rounds = wl.Strategy([attempt]), attempt[1]
+        return wl.search(self.problem, strategy, self.device, 1000, rounds, seed=0).conditions.success_rate
+
+    def scored(self, strategy):
+        """The mean figures of `called`, with a row for each group; and what ran."""
+        rows = []
+        for self.device.group in range(GROUPS):
+            figures, kinds = zip(*(self.called(strategy, seed) for seed in range(CALLS)), strict=True)
+            rows.append(np.mean(figures, axis=0))
+        return np.array(rows), kinds[0]
 
 
-def loops(marked):
-    """Each schedule at each restart length, from its first measurement on. The classical check closes an attempt."""
-    problem, p = wl.Problem.from_marked(marked), 2.0 ** -len(marked)
-    prices, costs = wl.Prices.of(problem, BACKEND), wl.gate_costs(problem, BACKEND)
-    print(f"\n{len(marked)} bits: {costs}\nPrices in µs: {prices}")
-    named = {
-        "sparse": schedules.sparse(p),
-        "pulses for p ≥ p₀": learn.fit(learn.Mean(p, 0.5, prices=prices), learn.Pulses()).schedule,
-        "pulses for this p": learn.fit(learn.KnownP(p, prices=prices), learn.Pulses()).schedule,
-    }
-    blocks = Transpiled(standard_pieces(Program(problem, named["sparse"], 0)), len(marked) + 1, BACKEND, None, 3)
-    for name, schedule in named.items():
-        kappa = schedule.kappa(np.arange(1, 100))
-        first = 1 + int(np.flatnonzero(kappa)[0])
-        for rounds in range(first, LONGEST + 1):
-            circuit = joined(Program(problem, schedule, rounds, closes=False), blocks, BACKEND)
-            yield Candidate(
-                marked, "weak loop", f"{name}, κ = {', '.join(f'{k:.2g}' for k in kappa[:rounds])}", circuit
-            )
-
-
-def microseconds(circuit, data):
-    """How long each shot ran. A branch takes its time only in the shots that entered it."""
-    total, segment = np.zeros(data.result.num_shots), circuit.copy_empty_like()
-    for gate in circuit.data:
-        if gate.name != "if_else":
-            segment.append(gate)
-            continue
-        body = circuit.copy_empty_like().compose(gate.operation.blocks[0], gate.qubits)
-        register = circuit.find_bit(gate.operation.condition[0]).registers[0][0]
-        entered = data[register.name].array[:, 0] == 0
-        total += segment.estimate_duration(BACKEND.target) + entered * body.estimate_duration(BACKEND.target)
-        segment = circuit.copy_empty_like()
-    return 1e6 * (total + segment.estimate_duration(BACKEND.target))
-
-
-def run(candidates, shots, seed):
-    """For each numbered candidate, every shot's time and whether the classical check accepted its string."""
-    sampler = BackendSamplerV2(backend=BACKEND, options={"seed_simulator": seed})
-    outcomes = {}
-    # A job for each side: under this noise, Aer 0.18 returns zeros for a static circuit that follows a dynamic one.
-    for side in ("weak loop", "restart Grover"):
-        job = {index: one for index, one in candidates.items() if one.side == side}
-        results = sampler.run([one.circuit for one in job.values()], shots=shots).result()
-        for (index, one), result in zip(job.items(), results, strict=True):
-            found = wl.decode(result, wl.Problem.from_marked(one.marked)).found
-            outcomes[index] = microseconds(one.circuit, result.data), found
-    return outcomes
-
-
-def per_success(times, found, wait):
-    """Total time over successes, and the standard error of that ratio."""
-    ratio = (times + wait).sum() / found.sum()
-    return ratio, np.std(times + wait - ratio * found, ddof=1) * math.sqrt(found.size) / found.sum()
-
-
-def leaders(candidates, outcomes, places):
-    """For each size, wait and side, the numbers of its best few candidates."""
-    ranked = {}
-    for wait in WAITS:
-        for index in sorted(outcomes, key=lambda index: per_success(*outcomes[index], wait)[0]):
-            ranked.setdefault((len(candidates[index].marked), wait, candidates[index].side), []).append(index)
-    return {contest: indices[:places] for contest, indices in ranked.items()}
-
-
-def entrants(candidates, chosen):
-    return {index: candidates[index] for indices in chosen.values() for index in indices}
-
-
-def main():
-    candidates = [one for marked in ("101", "1011") for side in (loops, restart_grover) for one in side(marked)]
-    pilot = run(dict(enumerate(candidates)), PILOT_SHOTS, seed=1)
-    show(
-        f"Pilot, {PILOT_SHOTS} shots each",
-        ["bits", "method", "tuning", "success", "µs a shot"],
-        *(
-            [len(one.marked), one.side, one.tuning, f"{found.mean():.3f}", f"{times.mean():.1f}"]
-            for one, (times, found) in ((candidates[index], pilot[index]) for index in sorted(pilot))
-        ),
+def cases_of(name, bits):
+    """One marked string, and a quarter of all strings."""
+    variables = "abcdef"[:bits]
+    quarter = wl.Problem.from_expression("a & ~b", variables=list(variables))
+    return Case(wl.Problem.from_marked("101101"[:bits]), 2.0**-bits, Recycling(name)), Case(
+        quarter, 0.25, Recycling(name)
     )
-    runoff = run(entrants(candidates, leaders(candidates, pilot, 4)), RUNOFF_SHOTS, seed=10**6)
-    best = leaders(candidates, runoff, 1)
-    final = run(entrants(candidates, best), FINAL_SHOTS, seed=2 * 10**6)
-    rows = []
-    for (bits, wait, side), (index,) in sorted(best.items()):
-        (times, found), tuning = final[index], candidates[index].tuning
-        figure, error = per_success(times, found, wait)
-        rows.append([bits, f"{wait:.0f} µs", side, tuning, f"{found.mean():.3f}", f"{figure:.2f} ± {error:.2f}"])
+
+
+def loop_attempts(cases, rotations):
+    """The quotes' loops; `sparse`; and a projective measurement after the best number of `rotations`, with a retry."""
+    one, quarter = cases
+    quotes = wl.quote(one.problem, one.device, one.p), *(wl.quote(case.problem, case.device) for case in cases)
+    sparse = schedules.sparse(one.p)
+    first = 1 + int(np.flatnonzero(sparse.kappa(np.arange(1, 100)))[0])
+    others = (sparse, max(first, rotations + 1)), (schedules.from_strengths([0] * rotations + [1]), 2 * rotations)
+    return list(dict.fromkeys([*(quote["loop"].strategy.attempts[0] for quote in quotes), *others]))
+
+
+def tuned(attempts, cases):
+    """The best list of up to three attempts: by the shots that the pilot foretells, and then by billed time."""
+    chances = np.array([[case.chance(attempt) for case in cases] for attempt in attempts]).clip(1e-3)
+
+    def shots(listed):
+        reached = np.cumprod([np.ones(len(cases)), *(1 - chances[list(listed)])], axis=0)
+        return (reached[:-1].sum(axis=0) / (1 - reached[-1])).mean()
+
+    def billed(strategy):
+        return np.mean([case.called(strategy, seed)[0][0] for case in cases for seed in range(CALLS)])
+
+    best = [min(itertools.product(range(len(attempts)), repeat=n), key=shots) for n in range(1, RUNOFF + 1)]
+    return min((wl.Strategy([attempts[i] for i in listed]) for listed in best), key=billed)
+
+
+def contest(name, bits):
+    """For p known and unknown, each side's figures by group; and the quote beside what was sampled."""
+    cases = one, _ = cases_of(name, bits)
+    for case in cases:
+        case.device.restock(PILOT, 1)
+    plain = [(schedules.constant(0), rounds) for rounds in range(1 + int(np.pi / 4 * 2 ** (bits / 2)))]
+    loops = loop_attempts(cases, max(plain[1:], key=one.chance)[1])
+    known = wl.quote(one.problem, one.device, one.p, shots=SEARCHES).best
+    sides = {
+        told: {"default": default, "loop": tuned(loops, among), "restarts": tuned(plain, among)}
+        for told, default, among in (("known", known.strategy, cases[:1]), ("unknown", None, cases))
+    }
+    for case in cases:
+        case.device.restock(FINAL, GROUPS)
+    scores = {
+        (told, side): [case.scored(strategy) for case in cases[: 1 + (told == "unknown")]]
+        for told, strategies in sides.items()
+        for side, strategy in strategies.items()
+    }
+    seconds, _, used = scores["known", "default"][0][0].mean(axis=0)
+    quoted = [(known.expected, seconds), (known.shots(one.p), used)]
+    for case, (figures, _) in zip(cases, scores["unknown", "default"], strict=True):
+        quoted.append((wl.quote(case.problem, case.device).best.shots(case.p), figures[:, 2].mean()))
+    means = {key: np.mean([figures for figures, _ in each], axis=0) for key, each in scores.items()}
+    return means, {told: scores[told, "default"][0][1] for told in sides}, quoted
+
+
+def headline():
+    """A search on FakeTorino with nothing recycled: the shots sent and used for each success, and the quote's."""
+    problem, searches = wl.Problem.from_marked("10110"), 400
+    result = wl.search(problem, device="fake_torino", shots=searches, seed=0)
+    attempts = result.record.attempts
+    quoted = wl.quote(problem, "fake_torino").best.shots(1 / 32)
+    return result.conditions.shots / (searches - result.not_found), attempts, quoted
+
+
+def with_error(values):
+    return f"{np.mean(values):.2f} ± {np.std(values, ddof=1) / len(values) ** 0.5:.2f}"
+
+
+def main(target):
+    os.environ |= {"OMP_NUM_THREADS": "1", "RAYON_NUM_THREADS": "1"}
+    machines = [(name, bits) for bits in SIZES for name in BACKENDS]
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        contests = {machine: pool.submit(contest, *machine) for machine in machines}
+        sent, attempts, quoted = pool.submit(headline).result()
+    sides, bills, shots, quotes = ("default", "loop", "restarts"), [], [], []
+    for name, bits in itertools.product(BACKENDS, sorted(SIZES)):
+        means, kinds, pairs = contests[name, bits].result()
+        for told, kind in kinds.items():
+            figures = [means[told, side] for side in sides]
+            seconds = [one[:, 0].mean() for one in figures]
+            ratio, label = seconds[0] / min(seconds), [name, bits, told]
+            cells = (with_error(one[:, 0]) for one in figures)
+            bills.append([*label, kind, *cells, target(f"{ratio:.2f} ≤ 1.15", ratio <= 1.15)])
+            shots.append([*label, *(f"{with_error(one[:, 2])} ({one[:, 1].mean():.1f})" for one in figures)])
+        worst = max(abs(foretold / sampled - 1) for foretold, sampled in pairs)
+        cells = (f"{foretold:.2f} / {sampled:.2f}" for foretold, sampled in pairs)
+        quotes.append([name, bits, *cells, target(f"{worst:.0%} ≤ 30%", worst <= 0.3)])
     show(
-        f"Device time on {BACKEND.name}, one marked string, {FINAL_SHOTS:,} fresh shots each, ± one standard error",
-        ["bits", "wait between shots", "method", "best tuning", "success", "µs for each verified success"],
-        *rows,
+        f"Billed seconds for {SEARCHES} solutions, ± one standard error. Unknown p: the mean over 1 and N/4 solutions",
+        ["backend", "bits", "p", "the default is", "default", "best loop", "best restarts", "default ÷ winner"],
+        *bills,
+    )
+    show(
+        "Shots used for each success (and sent)",
+        ["backend", "bits", "p", "default", "best loop", "best restarts"],
+        *shots,
+    )
+    show(
+        "The default, quoted / sampled",
+        ["backend", "bits", "seconds, p known", "shots, p known", "shots, 1 solution", "shots, N/4", "largest error"],
+        *quotes,
+    )
+    error = abs(quoted / attempts.mean() - 1)
+    show(
+        f"One marked string of 5 bits on fake_torino, count unknown, {attempts.size} searches with no shot recycled",
+        ["shots used for each success", with_error(attempts), target("≤ 5.0", attempts.mean() <= 5)],
+        ["shots sent for each success", f"{sent:.2f}", target("≤ 5.0", sent <= 5)],
+        ["the quote's shots", f"{quoted:.2f}", target(f"{error:.0%} ≤ 30%", error <= 0.3)],
     )
 
     problem, rows = wl.Problem.from_marked("1011"), []
     for rounds in (10, 2000):
-        _, seconds = timed(
-            lambda rounds=rounds: wl.to_qiskit(problem, schedules.constant(0.01), rounds, backend=BACKEND)
-        )
+        _, seconds = timed(lambda n=rounds: wl.to_qiskit(problem, schedules.constant(0.01), n, backend="fake_torino"))
         rows.append([f"{rounds:,}", f"{seconds:.1f} s"])
-    show(f"to_qiskit for {BACKEND.name}, 4 bits", ["measured rounds", "time"], *rows)
+    show("to_qiskit for fake_torino, 4 bits", ["measured rounds", "time"], *rows)
 
 
 if __name__ == "__main__":
-    with Targets():
-        main()
+    with Targets() as target:
+        main(target)
