@@ -8,6 +8,7 @@ both rivals, and fresh shots score everyone.
 import itertools
 import os
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
 from multiprocessing import get_context
 from types import SimpleNamespace
 from typing import NamedTuple
@@ -34,6 +35,7 @@ class Recycling(wl.QiskitBackend):
     def __init__(self, name):
         super().__init__(name, sampler=SimpleNamespace(run=self._job))
         self._built, self._rng = {}, np.random.default_rng(0)
+        self._narrowed = cache(partial(narrowed, self.backend))
 
     def restock(self, sizes, groups):
         """Forget the shots so far."""
@@ -48,12 +50,12 @@ class Recycling(wl.QiskitBackend):
     def _drawn(self, circuit, shots):
         if id(circuit) not in self._stock:
             options = {"seed_simulator": int(self._rng.integers(2**31))}
-            sampler = BackendSamplerV2(backend=narrowed(self.backend, self._sender.qubits), options=options)
+            sampler = BackendSamplerV2(backend=self._narrowed(frozenset(self._sender.qubits)), options=options)
             size = self._sizes["if_else" in circuit.count_ops()]
             self._stock[id(circuit)] = sampler.run([circuit], shots=size).result()[0].data
         data = self._stock[id(circuit)]
         own = np.arange(self.group, data.result.num_shots, self._groups)
-        rows = np.resize(self._rng.permutation(own), shots)
+        rows = self._rng.choice(own, shots)
         return SamplerPubResult(
             DataBin(**{name: BitArray(one.array[rows], one.num_bits) for name, one in data.items()})
         )
@@ -77,7 +79,7 @@ class Case(NamedTuple):
     def chance(self, attempt):
         """The share of an attempt's simulated shots that succeed."""
         strategy, rounds = wl.Strategy([attempt]), attempt[1]
-        return wl.search(self.problem, strategy, self.device, 1000, rounds, seed=0).conditions.success_rate
+        return wl.search(self.problem, strategy, self.device, 3000, rounds, seed=0).conditions.success_rate
 
     def scored(self, strategy):
         """The mean figures of `called`, with a row for each group; and what ran."""
@@ -99,7 +101,7 @@ def cases_of(name, bits):
 
 def loop_attempts(cases, rotations):
     """The quotes' loops; `sparse`; and a projective measurement after the best number of `rotations`, with a retry."""
-    one, quarter = cases
+    one = cases[0]
     quotes = wl.quote(one.problem, one.device, one.p), *(wl.quote(case.problem, case.device) for case in cases)
     sparse = schedules.sparse(one.p)
     first = 1 + int(np.flatnonzero(sparse.kappa(np.arange(1, 100)))[0])

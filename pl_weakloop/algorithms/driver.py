@@ -48,6 +48,7 @@ class Driver:
         oracle_calls: the calls so far, which never pass `max_calls`.
         evidence: how every attempt ended.
         interrupted: whether a cap, a failed job or Ctrl-C has ended the jobs.
+        first_job: what a forecast says that the first job should hold, if there is one.
     """
 
     def __init__(
@@ -70,6 +71,7 @@ class Driver:
         self._runs = self._successes = 0
         self._sent = -_sent_by(backend)  # in this run, once the backend's own are added
         self.interrupted = False
+        self.first_job: Job | None = None
         self._stopped: str | None = None
         self._supply: Supply | None = None
         if isinstance(backend, QiskitBackend):
@@ -201,7 +203,8 @@ class Driver:
             return
         if is_first and not self.backend.noisy and not attempt.schedule.is_silent(attempt.rounds):
             later = iter(())  # without noise a loop seldom fails
-        job = next_job(chain([attempt], later), searches, self._runs, self._successes, self.backend.noisy)
+        job, self.first_job = self.first_job, None
+        job = job or next_job(chain([attempt], later), searches, self._runs, self._successes, self.backend.noisy)
         self._supply.expect([self._program_for(one) for one in job.attempts], job.shots, are_spare=True)
 
     def _program_for(self, attempt: Attempt) -> Program:

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import starmap
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -41,6 +42,7 @@ class Forecast(NamedTuple):
         weights: their weights.
         shots: the expected attempts.
         price: their expected price.
+        least: the least p that it is for.
     """
 
     name: str
@@ -50,6 +52,7 @@ class Forecast(NamedTuple):
     weights: Floats
     shots: float
     price: float
+    least: float
 
 
 Figures: TypeAlias = dict[str, tuple[float, float]]
@@ -83,9 +86,16 @@ def forecast(name: str, machine: Machine, aim: Aim, miss: float) -> Forecast:
     shots, prices = made.sum(axis=0), (made * price).sum(axis=0)
     weights = 1.0 * (np.arange(prices.size) == prices.argmax()) if points.weights is None else points.weights
     kept = weights > 0
-    return Forecast(
-        name, machine, course, points.p[kept], weights[kept], float(weights @ shots), float(weights @ prices)
-    )
+    means = float(weights @ shots), float(weights @ prices)
+    return Forecast(name, machine, course, points.p[kept], weights[kept], *means, aim.low)
+
+
+def first_job(machine: Machine, strategy: Strategy, attempts: int, least: float, searches: int) -> billing.Job | None:
+    """The first job of searches of so many `attempts`, for p ≥ `least`; or None if the machine foretells nothing."""
+    if machine.fidelities is None or attempts <= len(listed := with_lengths(strategy)):
+        return None
+    made = visits(machine.attempts(strategy, np.array([least]))[1])[:, 0].clip(max=attempts).tolist()
+    return billing.foretold_job(zip(starmap(Attempt, listed), made, strict=True), searches, attempts // len(listed))
 
 
 def _jobs(one: Forecast, searches: int, chance: float) -> tuple[float, float]:
@@ -95,11 +105,13 @@ def _jobs(one: Forecast, searches: int, chance: float) -> tuple[float, float]:
     usable = times.total() / (len(times) * max(times.values()))  # each circuit of a job has as many shots
     weight, noisy = float(np.mean(list(map(billing.weight, times)))), one.machine.fidelities is not None
     jobs, shots, runs, needed, most = 0.0, 0.0, 0.0, 1.0, float(searches * one.course.attempts)
+    first = first_job(one.machine, one.course.strategy, one.course.attempts, one.least, searches)
     while needed > 1e-12 and runs < most * (1 - 1e-9):
         found = min(runs * chance, searches - 1)
         waiting = math.ceil(searches - found)
         room = billing.job_room(billing.weight(listed[0]), waiting, runs, found, noisy) / weight
         size = max(min(room, (most - runs) / usable), waiting)
+        size = len(first.attempts) * first.shots if first and not runs else size
         jobs, shots = jobs + needed * math.ceil(size / billing.MOST_SHOTS), shots + needed * size
         runs += max(size * usable, waiting)
         needed = 1 - float(betainc(searches, max(runs - searches, 0) + 1, chance))

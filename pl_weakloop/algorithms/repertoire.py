@@ -2,20 +2,24 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import TypeGuard
 
 from ..circuits.backends import Backend, QiskitBackend
+from ..circuits.backends.billing import MOST_CIRCUITS, Job
 from ..circuits.backends.qiskit import remembered
 from ..circuits.problems import Problem
 from ..inference.menu import MENU, PLAIN_MENU, Menu
 from ..models.aims import Aim
 from ..models.forecasts import with_lengths
+from ..models.tuning import LONGEST
 from ..planning.attempts import SAMPLE, Attempt
 from ..planning.certificate import attempts_under_noise, cheapest_closing, closing_attempts, total_rounds
 from ..planning.knowledge import Knowledge
+from ..planning.plans import Plan
 from ..planning.restarts import RESTARTS, certain_restarts
 from ..schedules import Strategy
 from .conditions import is_grover_loop
-from .offers import backend_offers, machine_of
+from .offers import backend_offers, first_job, machine_of
 from .quotes import Offer, cheapest
 from .tally import kind_of
 
@@ -42,20 +46,34 @@ class Repertoire:
         return min([cheapest_closing(known, miss), *credited], key=total_rounds)
 
 
+def _is_quoted(backend: Backend, problem: Problem) -> TypeGuard[QiskitBackend]:
+    return isinstance(backend, QiskitBackend) and backend.noisy and is_grover_loop(problem)
+
+
 def best_offer(problem: Problem, backend: Backend, known: Knowledge, miss: float = 1e-6) -> Offer | None:
     """The best of `quote`, on a Qiskit backend that errs and states how often; otherwise None.
 
     A run that resumes from a journal keeps the strategy that it began with.
     """
-    if not (isinstance(backend, QiskitBackend) and backend.noisy and is_grover_loop(problem)):
+    if not _is_quoted(backend, problem):
         return None
-    problem.check_size(62, "read back", work=False)
+    problem.check_size(62, "read back", work=False)  # before the work of a quote
     if machine_of(problem, backend, SAMPLE._replace(rounds=1)).fidelities is None:
         return None
     offer = cheapest(tuple(backend_offers(problem, backend, Aim(known.p0, 1.0, known.strings), miss)))
     if (earlier := remembered(backend, problem, known, lambda: offer.strategy) or offer.strategy) == offer.strategy:
         return offer
     return dataclasses.replace(offer, name=kind_of(_listed(earlier)), strategy=earlier)
+
+
+def foretold_job(problem: Problem, backend: Backend, chosen: Plan, p0: float, searches: int) -> Job | None:
+    """The first job for a plan of short attempts, by the errors that the backend states; or None."""
+    listed = chosen.strategy.attempts
+    is_short = len(listed) <= MOST_CIRCUITS and all(rounds is not None and rounds <= LONGEST for _, rounds in listed)
+    if not (_is_quoted(backend, problem) and is_short):
+        return None
+    machine = machine_of(problem, backend, max(_listed(chosen.strategy), key=lambda one: one.rounds))
+    return first_job(machine, chosen.strategy, chosen.attempts, p0, searches)
 
 
 def _listed(strategy: Strategy) -> list[Attempt]:

@@ -19,7 +19,7 @@ from .adaptive import adaptive_search, warn_if_belief_is_idle
 from .conditions import is_grover_loop, require_grover_loop, warn_if_miss_is_idle
 from .driver import Driver
 from .quotes import Offer
-from .repertoire import best_offer
+from .repertoire import best_offer, foretold_job
 from .results import SearchResult, search_result
 from .tally import kind_of
 
@@ -151,6 +151,7 @@ def search(
 
         distinct = [attempt for attempt, _ in chosen.counted()]
         driver.check_sizes(distinct)
+        driver.first_job = foretold_job(problem, backend, chosen, floor, shots)
         driver.tally.follow(kind_of(distinct))
         attempts = chosen.counted() if backend.has_no_target else ((attempt, 1) for attempt in chosen.in_order())
         return search_result(driver, [driver.run(attempts, shots, observe)], chosen, chosen.max_rounds)

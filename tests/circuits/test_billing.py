@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from pl_weakloop import schedules
-from pl_weakloop.circuits.backends.billing import billed_seconds, next_job, whole_job
+from pl_weakloop.circuits.backends.billing import billed_seconds, foretold_job, next_job, whole_job
 from pl_weakloop.planning.attempts import Attempt
 
 PLAIN = [Attempt(schedules.constant(0), rounds) for rounds in range(40)]
@@ -26,6 +26,19 @@ def test_no_shot_is_sent_that_could_never_be_used():
 def test_spare_shots_cost_at_most_one_more_job(searches):
     attempts, shots = next_job(cycle(PLAIN[:4]), searches)
     assert shots >= searches and billed_seconds(1, len(attempts) * shots) <= billed_seconds(2, searches)
+
+
+@pytest.mark.parametrize("chance", [0.15, 0.4, 0.9])
+def test_a_foretold_job_nearly_always_serves_although_the_chance_is_a_fifth_less(chance):
+    attempts, shots = foretold_job([(PLAIN[2], 1 / chance)], 100, passes=50)
+    assert attempts == [PLAIN[2]] and shots <= max(1.7 * 100 / chance, 256)
+    assert np.mean(np.random.default_rng(0).binomial(shots, 0.8 * chance, 2000) >= 100) > 0.99
+
+
+def test_a_foretold_job_keeps_within_its_price_and_the_budget():
+    assert billed_seconds(1, foretold_job([(PLAIN[0], 1e6)], 1, passes=10**7).shots) <= 1.25 * billed_seconds(1, 1)
+    assert foretold_job([(PLAIN[1], 2), (PLAIN[2], 1), (PLAIN[1], 1)], 5, passes=3) == (PLAIN[1:3], 30)
+    assert foretold_job([(attempt, 1) for attempt in PLAIN[:4]], 10**5, passes=9) is None
 
 
 def test_long_attempts_get_fewer_spare_shots():

@@ -88,6 +88,29 @@ def next_job(
     return Job(list(chosen.values()), most * searches)
 
 
+def foretold_job(uses: Iterable[tuple[Attempt, float]], searches: int, passes: int) -> Job | None:
+    """The first job, where a forecast says how often each search will make each attempt of a list that repeats.
+
+    It holds 1.4 times the shots foretold, and three standard deviations more. A forecast is for the least p, so the
+    spare shots are limited: as in `job_room`, or to a quarter of a job's price if that is more. None means that the
+    list does not fit, and that `next_job` should choose.
+
+    Args:
+        uses: each attempt of the list, with the expected times that a search makes it.
+        searches: how many are open.
+        passes: how often a search may go through the list.
+    """
+    distinct: dict[tuple[int, int], list[tuple[Attempt, float]]] = {}
+    for use in uses:
+        distinct.setdefault(identity(use[0]), []).append(use)
+    attempts = [alike[0][0] for alike in distinct.values()]
+    most, load = max(sum(times for _, times in alike) for alike in distinct.values()), sum(map(weight, attempts))
+    wanted = max(1.4 * searches * most + 3 * math.sqrt(searches * most * max(most - 1, 0)), FILL / load)
+    room = max(job_room(weight(attempts[0]), searches), searches + JOB_SECONDS / SHOT_SECONDS / 4)
+    shots = int(min(wanted, room / load, searches * passes * max(map(len, distinct.values()))))
+    return Job(attempts, shots) if shots >= searches and len(attempts) <= MOST_CIRCUITS else None
+
+
 def whole_job(attempts: Iterable[Attempt]) -> Job:
     """The job with the fewest oracle calls that makes all these attempts, some of them more often than listed.
 
