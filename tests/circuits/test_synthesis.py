@@ -123,6 +123,11 @@ def test_every_kind_of_problem_keeps_its_unitary(problem, options):
     assert_same_pieces(problem, np.random.default_rng(0), **options)
 
 
+def test_a_work_wire_that_is_left_dirty_is_not_taken_for_a_clean_one():
+    problem = Problem.from_phase_oracle([qp.H(wire) for wire in range(5)], qp.Toffoli([0, 1, "w"]), oracle_sign=1)
+    assert_same_pieces(problem, np.random.default_rng(0), clean_work=False)
+
+
 def rounds(costs):
     return costs.silent_round.two_qubit_gates, costs.measured_round.two_qubit_gates
 
