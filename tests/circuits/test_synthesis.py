@@ -32,14 +32,14 @@ def applied(gates, state):
     return state
 
 
-def assert_same_pieces(problem, rng, clean_work=True, **options):
+def assert_same_pieces(problem, rng, dirty=(), **options):
     """Every piece acts as PennyLane's gates do, up to one global phase, and leaves its helpers in |0⟩."""
     program = Program(problem.reversible(), schedules.constant(0), 0)
     form, wires = synthesise(program, **options), program.wires
     assert form.probe == len(wires) - 1 and form.width - len(wires) <= (
         2 if options.get("max_helpers") is None else options["max_helpers"]
     )
-    zero = set(program.problem.zero_wires) & set(program.problem.work_wires) if clean_work else set()
+    zero = (set(program.problem.zero_wires) & set(program.problem.work_wires)) - set(dirty)
     for piece, gates in form.standard().items():
         free = [wire not in zero for wire in wires[:-1]] + [piece is Piece.CONTACT]
         start = rng.normal(size=[1 + one for one in free] + [2]) @ [1, 1j]
@@ -87,10 +87,13 @@ def test_any_circuit_keeps_its_unitary(seed):
     rng = np.random.default_rng(seed)
     oracle = random_oracle(rng)
     # With no work wires nothing is clean; with two, they are clean only if O returns them so.
-    start = [qp.H(wire) for wire in range(rng.choice([5, 7]))]
-    problem = Problem.from_phase_oracle(start, oracle, oracle_sign=1)
-    matrix = qp.matrix(qp.tape.QuantumScript(oracle), range(7)).reshape(32, 4, 32, 4)
-    assert_same_pieces(problem, rng, np.allclose(matrix[:, 1:, :, 0], 0), **random_options(rng))
+    wires = int(rng.choice([5, 5, 7]))
+    problem = Problem.from_phase_oracle([qp.H(w) for w in range(wires)], oracle, None, range(wires, 7), oracle_sign=1)
+    matrix = qp.matrix(qp.tape.QuantumScript(oracle), range(7)).reshape(32, 2, 2, 32, 2, 2)
+    leaks = {5: matrix[:, 1, :, :, 0, :], 6: matrix[:, :, 1, :, :, 0]}
+    both_clean = np.allclose(matrix[..., 0, 0].reshape(32, 4, 32)[:, 1:], 0)
+    dirty = [wire for wire, leak in leaks.items() if not (both_clean or np.allclose(leak, 0))]
+    assert_same_pieces(problem, rng, dirty, **random_options(rng))
 
 
 @pytest.mark.parametrize("seed", range(15))
@@ -124,8 +127,9 @@ def test_every_kind_of_problem_keeps_its_unitary(problem, options):
 
 
 def test_a_work_wire_that_is_left_dirty_is_not_taken_for_a_clean_one():
-    problem = Problem.from_phase_oracle([qp.H(wire) for wire in range(5)], qp.Toffoli([0, 1, "w"]), oracle_sign=1)
-    assert_same_pieces(problem, np.random.default_rng(0), clean_work=False)
+    start = [qp.H(wire) for wire in range(5)]
+    problem = Problem.from_phase_oracle(start, qp.Toffoli([0, 1, "w"]), work_wires=["w"], oracle_sign=1)
+    assert_same_pieces(problem, np.random.default_rng(0), dirty=["w"])
 
 
 def rounds(costs):
