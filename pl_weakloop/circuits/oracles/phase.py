@@ -19,6 +19,7 @@ from pennylane.ops import Adjoint, ChangeOpBasis, Pow, Prod, SProd
 from ... import limits
 from ...errors import warn
 from ..gates import Gates, Wire
+from ..gates.mirrors import is_own_inverse
 from ..gates.states import return_amplitude
 from .base import ProblemBase
 from .target import Target
@@ -77,6 +78,8 @@ def _found_phase(problem: ProblemBase, unsigned: bool) -> float:
     gates = bare.detached().oracle_gates()
     once = return_amplitude(gates)
     square = once**2 if once and abs(once) > 1 - 1e-12 else return_amplitude(gates * 2)
+    if square is None and not unsigned and is_own_inverse(gates):  # as in a phase estimation, slow to simulate
+        return 0.0
     is_phased = square is not None and abs(square - 1) > PHASE_TOLERANCE
     if square is not None and not (is_phased or unsigned):
         return 0.0
