@@ -74,8 +74,9 @@ def ending_in_fallback(blocks: Sequence[tuple[int, float]], original: Schedule) 
     if (kappa := _only_pulse(original)) is None:
         return Schedule(blocks, SCALE_FREE, provenance=provenance)
     # A schedule must end in a law, and a constant costs 1/p. So the pulses go on until hardly any run meets it.
+    # Going on for longer would send the cost of a schedule that holds κ = 1 to the slow, high-precision path.
     after = sum(length for length, _ in blocks)
-    times = _spreading(after, max(after**2, 10**15), _stands_for(kappa) / SCALE_FREE.b)
+    times = _spreading(after, max(after * math.isqrt(after), 10**12), _stands_for(kappa) / SCALE_FREE.b)
     return Schedule(_then_pulses(blocks, times, kappa), Constant(kappa), None, provenance | {"fallback_after": after})
 
 

@@ -232,7 +232,7 @@ def test_one_strength_alone_comes_close_to_free_strengths(halves):
 
 
 def test_the_fallback_of_one_strength_is_scale_free(halves):
-    assert wl.expected_cost(halves.schedule, np.geomspace(1e-18, 1e-3, 60), rtol=1e-3).constant.max() < 4
+    assert wl.expected_cost(halves.schedule, np.geomspace(1e-17, 1e-3, 60), rtol=1e-3).constant.max() < 4
 
 
 @pytest.mark.parametrize("bits", [3, 10, 16])
