@@ -296,3 +296,12 @@ def test_an_install_with_nowhere_to_cache_runs_on_an_ascii_terminal(tmp_path):
     run = subprocess.run(line, cwd=package.parent, env=environment, capture_output=True, text=True)
     assert "203.845" in run.stdout, run.stderr
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_learn_keeps_to_the_strengths_that_are_given(tmp_path):
+    out = tmp_path / "exact.json"
+    options = ["learn", "--p", "0.02", "--strength", "0.5", "--strength", "0.75", "--out", str(out)]
+    refused = CliRunner().invoke(main, [*options, "--family", "spline"])
+    assert refused.exit_code == 2 and "--strength is for pulses" in refused.output and not out.exists()
+    assert CliRunner().invoke(main, options).exit_code == 0
+    assert {0, 0.5} <= set(wl.load(out).block_strengths.tolist()) <= {0, 0.5, 0.75}
