@@ -29,6 +29,7 @@ COMMAND_LINES = [
     "minimize --expr a-b --seed 0",
     "export --marked 11 --max-rounds 1",
     "walk --torus 3",
+    "quote --marked 11 --device fault-tolerant",
 ]
 KEYED_BY_DATA = {"counts", "stop_rounds", "assignment"}
 
