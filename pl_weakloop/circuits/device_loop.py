@@ -29,6 +29,7 @@ from .noise import Noise, NoiseLike, as_noise, split_noise
 from .noise.arrays import NoisyArrays
 from .noise.stated import stated_machine
 from .problems import Problem, as_problem
+from .resources.fault_tolerant import FAULT_TOLERANT
 from .templates import Oracle, Piece, Program, Read
 from .templates.rounds import EDGE, held_within, probe_angle, round_for
 
@@ -118,13 +119,11 @@ class DeviceLoop:
         problem: what to search for.
         device: default.qubit or default.mixed, by name or as an instance, to have PennyLane compute it. Its own
             transforms, as from `qp.add_noise`, count as noise. A Qiskit backend, its name or a `QiskitBackend`
-            gives the noise model of `quote`, and `prices`. Nothing is sent to it.
+            gives the noise model of `quote`, and nothing is sent to it. `learn` and `compare` then reckon in its billed
+            microseconds unless they get prices; and with "fault-tolerant", in T gates.
         noise: a `Noise`, a `qp.NoiseModel`, or a function of the wires that runs after each rotation.
             A function is called once, now, so later changes to what it reads do not reach this loop.
         diff_method: "backprop".
-
-    Attributes:
-        prices: with a Qiskit backend, its billed microseconds, in which `learn` and `compare` then reckon; else None.
 
     Raises:
         WeakLoopError: for a device or a gradient method that would be wrong, and for noise that is trainable, does
@@ -139,7 +138,7 @@ class DeviceLoop:
     <DeviceLoop: 1 marked of 2^3 strings, as a compiled density matrix>
     """
 
-    prices: Prices | None = None
+    _machine_prices: Prices | None = None
     _backend: QiskitBackend | None = None
 
     def __init__(
@@ -161,6 +160,8 @@ class DeviceLoop:
                 f'diff_method {checks.shown(diff_method)} {cause}. Use "backprop", or shot_gradient for the '
                 "parameter-shift rule on the physical circuit."
             )
+        if isinstance(device, str) and device == FAULT_TOLERANT:
+            self._machine_prices, device = self.problem.prices(device), None
         machine = providers.by_name(device) if isinstance(device, str) else device
         if isinstance(machine, QiskitBackend) or providers.is_backend(machine):
             self._put_on(machine if isinstance(machine, QiskitBackend) else QiskitBackend(machine))
@@ -187,7 +188,7 @@ class DeviceLoop:
         self._backend = backend
         if self._machine.fidelities is None:
             raise WeakLoopError(f'{backend.name} states no errors. Use a backend that does, such as "fake_torino".')
-        self.prices = Prices(**{name: 1e6 * price for name, price in asdict(self._machine.prices).items()})
+        self._machine_prices = Prices(**{name: 1e6 * price for name, price in asdict(self._machine.prices).items()})
 
     def _description(self) -> str:
         if self._backend is not None:

@@ -39,7 +39,7 @@ _OPTIONS = (
     table_options,
     problem_options,
     click.option(
-        "--device", "--backend", metavar="NAME", help="Take a problem's noise and prices from fake_torino, say."
+        "--device", "--backend", metavar="NAME", help="Whose noise and prices: fake_torino, say, or fault-tolerant."
     ),
     takes_noise,
     takes_prices,

@@ -5,7 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from functools import cache, singledispatch
-from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
+from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -47,10 +47,13 @@ def _on_a_machine(loop: Loop) -> bool:
 
 
 def _own_prices(loops: list[Loop], weights: Floats) -> Prices | None:
-    """The mean prices of loops that are all on machines, which state their own."""
-    if not all(isinstance(getattr(loop, "prices", None), Prices) and _on_a_machine(loop) for loop in loops):
+    """The mean prices of loops on machines, which state their own; None for other loops."""
+    stated = [dataclasses.astuple(prices) for loop in loops if (prices := getattr(loop, "_machine_prices", None))]
+    if not stated:
         return None
-    call, query, measurement, restart = weights @ [dataclasses.astuple(cast(Any, loop).prices) for loop in loops]
+    if len(stated) < len(loops):
+        raise WeakLoopError("only some of the loops are on a machine, so they have no prices in common. Pass prices.")
+    call, query, measurement, restart = weights @ stated
     return Prices(call, query, measurement, restart=restart)
 
 
@@ -89,7 +92,7 @@ class Restarts:
         self.loops = as_loops(loops)
         if not self.loops:
             raise WeakLoopError("there must be a Process, a DeviceLoop or another loop to score, but none is listed.")
-        self.weights = normalised_weights(weights, len(self.loops))
+        self.weights, self._has_own_prices = normalised_weights(weights, len(self.loops)), prices is None
         self.prices = as_prices(_own_prices(self.loops, self.weights) if prices is None else prices)
         self._cap, self._fingerprints, self._stand_ins = max_rounds, list[object](), False
         self._tuned: dict[str, tuple[Schedule, float]] = {}  # each closed form, with its figure in tuning
@@ -157,7 +160,7 @@ class Restarts:
     def notes(self) -> list[str]:
         """What a report should say about the loops."""
         if self.grover and any(map(_on_a_machine, self.loops)):
-            unit = " Prices are in billed microseconds." * (self.prices == _own_prices(self.loops, self.weights))
+            unit = " Prices are in billed microseconds." * self._has_own_prices
             return [f"The noise is an estimate, from the errors that the backend states.{unit}"]
         if self.grover and self.closed_forms([]) and self._stand_ins:
             return ["The closed forms are scored on the loops, but tuned on global noise that is fitted to them."]

@@ -27,3 +27,12 @@ def test_an_unknown_count_is_served_at_every_p(name):
     assert offer.expected < offer.budget < 20 * offer.expected
     result = wl.search(problem, offer.strategy, shots=400, max_rounds=offer.max_rounds, seed=0)
     assert result.mean_attempts == pytest.approx(offer.shots(1 / 32), rel=0.15)
+
+
+def test_learn_and_compare_reckon_in_its_t_gates():
+    problem = wl.Problem.from_marked("10110")
+    loop = wl.DeviceLoop(problem, "fault-tolerant")
+    assert wl.learn.CallsPerSuccess(loop).prices == wl.Prices.of(problem, "fault-tolerant")
+    assert wl.learn.CallsPerSuccess(loop, prices=wl.Prices()).prices == wl.Prices()
+    with pytest.raises(wl.WeakLoopError, match="no prices in common"):
+        wl.learn.CallsPerSuccess([loop, wl.DeviceLoop(problem)])
