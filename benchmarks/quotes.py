@@ -18,6 +18,8 @@ CASES = [
     ("fake_torino", wl.Problem.from_expression("(a|b)&(~a|c)&(b^d)&(~c|~d|b)")),
     ("fake_kingston", wl.Problem.from_marked("10110")),
     ("fake_kingston", wl.Problem.from_marked(["0011", "0101", "1000", "1011", "1110"])),
+    ("fake_fez", wl.Problem.from_marked("0110")),
+    ("fake_brisbane", wl.Problem.from_marked("11010")),
     ("fake_manila", wl.Problem.from_marked("1011")),
 ]
 

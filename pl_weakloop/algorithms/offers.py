@@ -78,7 +78,9 @@ def forecast(name: str, machine: Machine, aim: Aim, miss: float) -> Forecast:
         strategy = (tuning.best_loop if name == "loop" else tuning.best_restarts)(machine, aim)
     if strategy.attempts[0][1] is None:
         points, (schedule, _) = points.thinned(1000), strategy.attempts[0]
-        strategy = Strategy([(schedule, _rounds_until_sure(schedule, points.p, miss))], schedule.provenance)
+        # A loop turns as slowly near p = 1 as near 0, but there it seldom fails, so a second attempt is cheaper.
+        turning = points.p[points.p <= max(1 - aim.low, points.p[0])]
+        strategy = Strategy([(schedule, _rounds_until_sure(schedule, turning, miss))], schedule.provenance)
     price, chance = machine.attempts(strategy, points.p)
     passes, rest = divmod(attempts_until_sure(chance, miss), len(chance))
     lengths = [rounds + 1 for _, rounds in with_lengths(strategy)]
@@ -164,6 +166,7 @@ def backend_offers(
     static = machine_of(problem, backend, Attempt(SAMPLE.schedule, 1))
     for name in _NAMES[not backend.has_feedback :]:
         one = forecast(name, machine_of(problem, backend, _MEASURING) if name == "loop" else static, aim, miss)
+        one = one._replace(least=max(one.least, problem.p0 or 0))  # a distribution may reach far below any possible p
         yield _offer(one, _billed(one, searches), one.price)
 
 

@@ -37,7 +37,7 @@ class Aim:
     def of(cls, p: Any, strings: int | None) -> "Aim":
         """What a number or an objective says about p, for a start that is uniform over `strings` if that is set."""
         if not hasattr(p, "score"):
-            if hasattr(p, "cdf") or isinstance(p, list | tuple):
+            if hasattr(p, "cdf") or hasattr(p, "weights") or isinstance(p, list | tuple):
                 raise WeakLoopError(
                     f"p must be one number or an objective, got {checks.shown(p)}. For a distribution or a list of "
                     "values, pass learn.Prior(…); for a range, learn.Worst(low, high) or learn.Mean(low, high)."

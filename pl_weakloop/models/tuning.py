@@ -102,21 +102,26 @@ class _UnderNoise:
         return schedule
 
 
-def _pulses(first: float, gap: float, kappa: float, rounds: float, jitter: float) -> Schedule:
-    """Pulses of one strength for so many rounds. Their gaps are scattered by `jitter`, so that no p resonates."""
-    count = min(math.ceil(max(rounds - first, 0) / gap), 400)
-    times = sorted({max(round(first + gap * (i + jitter * scatter(i) * (i > 0))), 1) for i in range(count + 1)})
-    pulses = from_pulses(times, [kappa] * len(times), schedules.Constant(kappa / gap))
+def _pulses(aim: Aim, kappa: float, rounds: float, first: float, gap: float) -> Schedule:
+    """Pulses of one strength for so many rounds, `gap`/√p₀ apart; or for a distribution, `gap`·t apart.
+
+    Unless p is known, their times are scattered, so that no p resonates.
+    """
+    steps = gap * np.array([i + 0.8 * scatter(i) * (i > 0 and aim.low < aim.high) for i in range(400)])
+    exact = first * np.exp(steps.clip(max=300)) if aim.weighted else first + steps / math.sqrt(aim.low)
+    times = sorted({max(round(time), 1) for time in exact[: max(np.searchsorted(exact, rounds), 1) + 1].tolist()})
+    last_gap = times[-1] - times[-2] if len(times) > 1 else 1
+    pulses = from_pulses(times, [kappa] * len(times), schedules.Constant(kappa / last_gap))
     return pulses.with_provenance(name=f"pulses of κ = {kappa:g}")
 
 
 def _best_pulses(figure: Callable[[Schedule], float], aim: Aim, kappa: float, rounds: float) -> Schedule:
     """The pulses with the best first round and gap."""
-    scale, jitter = aim.low**-0.5, 0.8 * (aim.low < aim.high)
-    make, first, gap = partial(_pulses, kappa=kappa, rounds=rounds, jitter=jitter), 0.3 * scale, 0.15 * scale
+    make, earliest, latest = partial(_pulses, aim, kappa, rounds), max(0.3 / aim.high**0.5, 1), aim.low**-0.5
+    first, gap = earliest if aim.weighted else 0.3 * latest, 0.15
     for _ in range(2):
-        gap = rivals.best_parameter(lambda x: figure(make(first, x)), max(scale / 50, 1), max(scale, 1))  # noqa: B023
-        first = rivals.best_parameter(lambda x: figure(make(x, gap)), max(0.3 / aim.high**0.5, 1), scale)  # noqa: B023
+        gap = rivals.best_parameter(lambda x: figure(make(first, x)), 0.02, 1)  # noqa: B023
+        first = rivals.best_parameter(lambda x: figure(make(x, gap)), earliest, latest)  # noqa: B023
     return make(first, gap)
 
 

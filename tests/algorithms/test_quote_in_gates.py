@@ -36,3 +36,8 @@ def test_learn_and_compare_reckon_in_its_t_gates():
     assert wl.learn.CallsPerSuccess(loop, prices=wl.Prices()).prices == wl.Prices()
     with pytest.raises(wl.WeakLoopError, match="no prices in common"):
         wl.learn.CallsPerSuccess([loop, wl.DeviceLoop(problem)])
+
+
+def test_a_p_near_1_does_not_swell_the_budget_of_the_loop():
+    offer = wl.quote(wl.Problem.from_marked("101"), "fault-tolerant", wl.learn.Worst(0.011, 0.9999))["loop"]
+    assert offer.budget < 40 * offer.expected

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from qiskit.providers import BackendV2
 
 _ANGLE = 0.7  # stands for any turn of the probe
+# A gate's stated error is its average infidelity. A two-qubit gate errs 5/4 as often as that, but not every error
+# spoils the shot. This factor is fitted to searches of 4 and 5 bits on FakeKingston, FakeTorino and FakeSherbrooke.
+_HARM = 1.15
 _LEAST_TIME = 1e-9  # of a round, so that a shorter attempt wins a tie where no durations are stated
 
 
@@ -30,7 +33,7 @@ def _part(backend: "BackendV2", operations: Iterable[tuple[str, tuple[int, ...]]
     fidelity, clock = 1.0, defaultdict[int, float](float)
     for name, qubits in operations:
         stated = backend.target[name].get(qubits) if name in backend.target else None
-        fidelity *= 1 - (getattr(stated, "error", None) or 0)
+        fidelity *= max(1 - (getattr(stated, "error", None) or 0) * (1 if name.startswith("measure") else _HARM), 0)
         end = (getattr(stated, "duration", None) or 0) + max(map(clock.__getitem__, qubits), default=0)
         clock.update(dict.fromkeys(qubits, end))
     return _Part(fidelity, max(clock.values(), default=0.0))
