@@ -38,8 +38,7 @@ class Forecast(NamedTuple):
 
     Attributes:
         course: the strategy, with the budget that meets the miss probability.
-        p: the values of p that the expected figures are for: a distribution's, or else the dearest one.
-        weights: their weights.
+        points: the values of p that the expected figures are for: a distribution's, or else the dearest few.
         shots: the expected attempts.
         price: their expected price.
         least: the least p that it is for.
@@ -48,8 +47,7 @@ class Forecast(NamedTuple):
     name: str
     machine: Machine
     course: Course
-    p: Floats
-    weights: Floats
+    points: WeightedP
     shots: float
     price: float
     least: float
@@ -86,10 +84,12 @@ def forecast(name: str, machine: Machine, aim: Aim, miss: float) -> Forecast:
     lengths = [rounds + 1 for _, rounds in with_lengths(strategy)]
     course, made = Course(strategy, passes * sum(lengths) + sum(lengths[:rest]) - 1), visits(chance)
     shots, prices = made.sum(axis=0), (made * price).sum(axis=0)
-    weights = 1.0 * (np.arange(prices.size) == prices.argmax()) if points.weights is None else points.weights
-    kept = weights > 0
-    means = float(weights @ shots), float(weights @ prices)
-    return Forecast(name, machine, course, points.p[kept], weights[kept], *means, aim.low)
+    if points.weights is not None:
+        return Forecast(name, machine, course, points, float(points.weights @ shots), points.figure(prices), aim.low)
+    # In a short search, true gate counts may rank the values of p otherwise than prices do.
+    dearest = np.argsort(prices)[-8 if aim.low > 1e-6 else -1 :]
+    points = WeightedP(points.p[dearest], points.scale[dearest], None)
+    return Forecast(name, machine, course, points, float(shots[dearest[-1]]), float(prices.max()), aim.low)
 
 
 def first_job(machine: Machine, strategy: Strategy, attempts: int, least: float, searches: int) -> billing.Job | None:
@@ -138,10 +138,10 @@ def _billed(one: Forecast, searches: int) -> Figures:
 
 def _counted(one: Forecast, searches: int, costs: FaultTolerantCosts) -> Figures:
     """The shots and the gates of so many searches on a fault-tolerant machine."""
-    strategy, (p, _, weights) = one.course.strategy, WeightedP(one.p, one.p, one.weights).thinned(100)
-    expected = FaultTolerantCount(
-        *(np.asarray(weights) @ np.array([costs.search(strategy, each) for each in p], float))
-    )
+    strategy, (p, _, weights) = one.course.strategy, one.points.thinned(100)
+    counts = [costs.search(strategy, each) for each in p]
+    dearest = max(counts, key=lambda count: count.total_t_gates)
+    expected = dearest if weights is None else FaultTolerantCount(*(weights @ np.array(counts, float)))
     most = costs.budget(strategy, one.course.rounds)
     gates = {key: (getattr(expected, key), getattr(most, key)) for key in ("toffoli_gates", "t_gates", "total_t_gates")}
     figures = {"shots": (one.shots, one.course.attempts), **gates}

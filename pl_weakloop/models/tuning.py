@@ -109,7 +109,7 @@ def _pulses(aim: Aim, kappa: float, rounds: float, first: float, gap: float) -> 
     """
     steps = gap * np.array([i + 0.8 * scatter(i) * (i > 0 and aim.low < aim.high) for i in range(400)])
     exact = first * np.exp(steps.clip(max=300)) if aim.weighted else first + steps / math.sqrt(aim.low)
-    times = sorted({max(round(time), 1) for time in exact[: max(np.searchsorted(exact, rounds), 1) + 1].tolist()})
+    times = sorted({max(round(time), 1) for time in exact[: max(int(np.searchsorted(exact, rounds)), 1) + 1].tolist()})
     last_gap = times[-1] - times[-2] if len(times) > 1 else 1
     pulses = from_pulses(times, [kappa] * len(times), schedules.Constant(kappa / last_gap))
     return pulses.with_provenance(name=f"pulses of κ = {kappa:g}")
