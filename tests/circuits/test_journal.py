@@ -9,6 +9,7 @@ import pytest
 
 import pl_weakloop as wl
 from pl_weakloop import Problem, QiskitBackend, schedules
+from tests.helpers.reference import extra
 from tests.helpers.samplers import Killed, Service, transpiling_once  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("ignore:the run stopped early")
@@ -165,3 +166,13 @@ def test_a_job_is_on_the_disk_before_its_answer_is_awaited(path):
     with pytest.raises(Killed):
         saved_call(Service({0: Killed()}).device(journal=path))
     assert json.loads(path.read_text().splitlines()[-1])["job"] == "job-0"
+
+
+def test_a_run_resumes_on_a_machine_that_has_been_calibrated_since(path):
+    before, after = (extra("qiskit_ibm_runtime.fake_provider").FakeManilaV2() for _ in range(2))
+    for gate in after.target["cx"].values():
+        gate.error *= 20
+    paid, fresh = (wl.search(ONE, device=QiskitBackend(before, journal=path)), wl.quote(ONE, after).best)
+    resumed = wl.search(ONE, device=(device := QiskitBackend(after, journal=path)))
+    assert fresh.strategy != paid.plan.strategy == resumed.plan.strategy
+    assert device.jobs == 0 and resumed.counts == paid.counts == {"101": 1}
