@@ -46,7 +46,8 @@ class QiskitBackend(Backend):
         sampler: a Sampler that runs on that backend, for a session or for options of your own. It draws its own
             random numbers, and is taken to be noisy. The default is Qiskit Runtime's for IBM's hardware, and
             otherwise `BackendSamplerV2`, seeded by the search.
-        layout: the backend's qubit for each wire, each work wire, and last the probe (default: Qiskit's choice).
+        layout: the backend's qubit for each wire, each work wire and the probe, and then any that helpers may take
+            (default: chosen for the least error).
         optimization_level: as for `qiskit.transpile`.
         max_helpers: the most clean qubits to add, which save gates. See `gate_costs`.
         journal: a file that records each job and its answer. The same call with the same file takes the answers from
