@@ -149,6 +149,7 @@ class ShrinkingResult(Summarised, Plottable):
         oracle = "the oracle read off its truth table" if conditions.tabulated else "the oracle as a real circuit"
         return {
             **ran_rows(conditions),
+            "stopped": conditions.stopped or ("by Ctrl-C" if self.interrupted else None),
             "circuit": f"up to {conditions.qubits:,} qubits, with {oracle}" if conditions.ran_gates else None,
             "device": f"{conditions.device} ({conditions.method})",
         }

@@ -167,7 +167,7 @@ def test_a_register_that_only_a_rare_string_would_need_is_checked_before_any_job
 
 def test_json_on_a_noisy_backend_is_true():
     extra("qiskit_ibm_runtime")
-    line = "search --marked 10 --device fake_manila --shots 40 --max-rounds 1 --schedule constant:0.3 --seed 0 --json"
+    line = "search --marked 10 --device fake_manila --shots 200 --max-rounds 1 --schedule constant:0.3 --seed 0 --json"
     printed = json.loads(CliRunner().invoke(main, line.split()).stdout)
     assert printed["assumptions"] == [] and printed["miss_bound"] is None
     assert sum(printed["stop_rounds"].values()) == printed["counts"]["10"] and set(printed["stop_rounds"]) == {"1", "2"}

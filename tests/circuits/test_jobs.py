@@ -174,6 +174,7 @@ def test_ctrl_c_cancels_the_open_job_and_keeps_the_answers(verb):
     result = verb(service.device(most_shots=20))
     assert service.jobs["job-1"].status() == "CANCELLED" and len(service.sent) == 2
     assert result.interrupted and result.conditions.stopped is None
+    assert "(interrupted)" in str(result) or "by Ctrl-C" in str(result)
     assert result.counts if hasattr(result, "counts") else result.history
 
 
