@@ -58,6 +58,8 @@ def sampled(stack, text, problem=None):
     run, shots = STACKS[stack], 2000
     if stack == "cirq" and "if (" in text:  # it then simulates shot by shot, and tests each condition with SymPy
         shots = 300 if "\ngate " in text else 30
+    if stack == "braket" and "while (" in text:  # it simulates each branch from the start, at every reading
+        shots = 150
     readout = wl.decode(run(text, shots), problem)
     assert readout.shots == shots
     return readout
