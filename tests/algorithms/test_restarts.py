@@ -67,6 +67,7 @@ def test_the_plan_does_not_depend_on_the_solutions():
     none, many = Problem.from_expression("a & ~a & b & c"), XOR
     empty, full = (wl.search(problem, device=Static(), seed=0) for problem in (none, many))
     assert empty.plan == full.plan and empty.not_found == 1 and empty.miss_bound <= 1e-6
+    assert empty.mean_attempts == 20 and empty.conditions.jobs == 6  # two for each of its three circuits
 
 
 def test_find_all_keeps_its_guarantee_with_no_feedback():
@@ -97,6 +98,11 @@ def test_with_no_bound_on_p_the_result_says_what_was_ruled_out():
 def test_a_walk_restarts_with_no_bound():
     result = wl.search(wl.walks.torus(4, [(0, 0)]), "restarts", shots=20, seed=0)
     assert sum(result.counts.values()) == 20 and result.miss_bound is None
+
+
+def test_a_step_of_ones_own_restarts_where_there_is_no_feedback():
+    result = wl.search(wl.walks.hypercube(2, [3]), device=Static(), shots=5, seed=0)
+    assert sum(result.counts.values()) == 5 and (result.conditions.strategy, result.miss_bound) == ("restarts", None)
 
 
 def test_under_noise_they_repeat_with_no_bound():

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pennylane as qp
@@ -23,6 +24,7 @@ from .base import NOTHING, Attempts, Backend, Request
 _COMMON_GATES = {"RX", "RY", "RZ", "Hadamard", "PauliX", "PauliZ", "CNOT", "Toffoli", "GlobalPhase"}
 _INSTEAD = 'Use "weakloop.qubit" or "lightning.qubit" to simulate; for hardware, pass a Qiskit backend or use to_qasm3.'
 _RESTARTS = 'Leave out the schedule, or pass "restarts", which measure only at their end.'
+_FOLLOW_UP = 16  # the least shots in the second job of a static circuit. Each later one has twice as many
 
 
 class OneShotBackend(Backend):
@@ -34,6 +36,7 @@ class OneShotBackend(Backend):
         self.device, self.name, self.abilities = device, device.name, abilities_of(device)
         self.simulates, self.noisy = self.abilities.state is not None, self.abilities.noisy
         self.has_feedback, self._was_dynamic = self.abilities.measurements == "native", False
+        self._spare: WeakKeyDictionary[Program, tuple[Integers, int]] = WeakKeyDictionary()
 
     @property
     def method(self) -> str:  # type: ignore[override]
@@ -99,7 +102,7 @@ class OneShotBackend(Backend):
         rounds = checks.count(program.rounds, "max_rounds, for a circuit,", 0, limits.MAX_CIRCUIT_ROUNDS)
         kappa = program.kappa(np.arange(1, rounds + 1))
         if not kappa.any():
-            return self._run_static(program, shots, rng)
+            return self._from_spare(program, shots, rng)
         if self.abilities.measurements is None:
             raise WeakLoopError(f"{self.name} has no mid-circuit measurement with feedback. {_RESTARTS} {_INSTEAD}")
         placed, probe, self._was_dynamic = self._placement(program.wires), program.round.probe, True
@@ -116,8 +119,17 @@ class OneShotBackend(Backend):
         stop = np.where(clicks.any(axis=1), np.array(loop.read_rounds)[clicks.argmax(axis=1)], rounds + 1)
         return Attempts(stop, np.where(clicks[:, -1], _strings(bits), NOTHING))
 
-    def _run_static(self, program: Program, shots: int, rng: np.random.Generator) -> Attempts:
-        """A program with no weak measurement. If it closes, the probe is read at the end, with the other wires."""
+    def _from_spare(self, program: Program, shots: int, rng: np.random.Generator) -> Attempts:
+        """Passes through a program with no weak measurement. Each time it needs another job, that has more to spare."""
+        spare, least = self._spare.get(program, (np.empty(0, np.int64), 0))
+        if spare.size < shots:
+            more = self._static_job(program, max(shots - spare.size, least), rng)
+            spare, least = np.append(spare, rng.permutation(more)), max(2 * least, _FOLLOW_UP)
+        self._spare[program] = spare[shots:], least
+        return Attempts(np.full(shots, program.rounds + 1), spare[:shots])
+
+    def _static_job(self, program: Program, shots: int, rng: np.random.Generator) -> Integers:
+        """The string of each shot. If the program closes, the probe is read at the end, with the other wires."""
         gates = [gate for step in program.instructions() if not isinstance(step, Read) for gate in program.gates(step)]
         read = [*program.problem.wires, *[program.round.probe] * program.closes]
         used = {*read, *(wire for gate in gates for wire in gate.wires)}
@@ -125,8 +137,8 @@ class OneShotBackend(Backend):
         (tape,), _ = qp.map_wires(QuantumScript(gates, [qp.sample(wires=read)], shots=shots), placed)
         with compat.fresh_key(self.device, rng):
             bits = np.reshape(self._executed(tape), (shots, -1)).astype(np.int64)
-        strings, stop = _strings(bits[:, : len(program.problem.wires)]), np.full(shots, program.rounds + 1)
-        return Attempts(stop, np.where(bits[:, -1], strings, NOTHING) if program.closes else strings)
+        strings = _strings(bits[:, : len(program.problem.wires)])
+        return np.where(bits[:, -1], strings, NOTHING) if program.closes else strings
 
 
 def _strings(bits: Integers) -> Integers:
