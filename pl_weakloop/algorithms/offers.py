@@ -97,7 +97,8 @@ def first_job(machine: Machine, strategy: Strategy, attempts: int, least: float,
     if machine.fidelities is None or attempts <= len(listed := with_lengths(strategy)):
         return None
     made = visits(machine.attempts(strategy, np.array([least]))[1])[:, 0].clip(max=attempts).tolist()
-    return billing.foretold_job(zip(starmap(Attempt, listed), made, strict=True), searches, attempts // len(listed))
+    uses = zip(starmap(Attempt, listed), made, strict=True)
+    return billing.foretold_job(uses, searches, math.ceil(attempts / len(listed)))
 
 
 def _jobs(one: Forecast, searches: int, chance: float) -> tuple[float, float]:

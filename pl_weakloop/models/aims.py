@@ -14,6 +14,7 @@ from ..errors import WeakLoopError
 from .restart_lengths import loops_of
 from .weighted import WeightedP, weighted_p
 
+_ALL_COUNTS = 4096  # up to so many numbers of solutions, a strategy is scored at each
 _MOST_POINTS = 400  # of a distribution
 
 
@@ -76,7 +77,10 @@ class Aim:
             return WeightedP(p, np.ones_like(p), weights)
         p = covering(self.low, self.high, use)
         if self.strings and self._multiples:
-            p = np.unique(np.round(p * float(self.strings)).clip(*self._multiples)) / float(self.strings)
+            least, most = self._multiples
+            is_few = most - least < _ALL_COUNTS and use is not Purpose.TRAINING
+            counts = np.arange(least, most + 1) if is_few else np.round(p * float(self.strings)).clip(least, most)
+            p = np.unique(counts) / float(self.strings)
         return WeightedP(p, np.ones_like(p), None if p.size > 1 else np.ones(1))
 
     def __str__(self) -> str:

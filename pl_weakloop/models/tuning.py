@@ -133,32 +133,23 @@ def _loops(figure: Callable[[Schedule], float], aim: Aim, machine: Machine, roun
 
 
 class _Noiseless:
-    """The expected price without noise, as an objective for `learned_lengths`.
+    """The expected price without noise, as an objective for `learned_lengths`."""
 
-    With `mean`, a worst case gives way to the mean over ln p, which is quick to train over many decades.
-    """
-
-    def __init__(self, machine: Machine, aim: Aim, mean: bool = False) -> None:
+    def __init__(self, machine: Machine, aim: Aim) -> None:
         self.prices, self._exact_prices = machine.prices, machine.exact_prices or machine.prices
-        self._points, self._mean = cache(aim.points), mean
-
-    def weighted_p(self, use: Purpose) -> WeightedP:
-        if (points := self._points(use)).weights is not None or not self._mean:
-            return points
-        cells = np.gradient(np.log(points.p)) + 1e-9
-        return WeightedP(points.p, points.p**0.1, cells / cells.sum())
+        self.weighted_p = cache(aim.points)
 
     @built_in
     def score(self, schedule: Schedule, most: int = 1000) -> float:
         """The figure at so many values of p."""
-        points = self._points(Purpose.VALIDATION).thinned(most)
+        points = self.weighted_p(Purpose.VALIDATION).thinned(most)
         is_exact = {0.5, 1.0} >= (set(schedule.block_strengths.tolist()) - {0.0} or {0.0})
         prices = self._exact_prices if is_exact else self.prices
         return float(_figures(points, totals_on_grid(schedule, points.p, prices, 1e-3, rough=True)))
 
 
-def _cut_short(machine: Machine, points: WeightedP, lengths: list[int]) -> tuple[float, list[int]]:
-    """The start of a learned list that is sure soonest at nearly the whole list's figure, after that figure.
+def _cut_short(machine: Machine, points: WeightedP, lengths: list[int]) -> list[int]:
+    """The start of a learned list that is sure soonest at nearly the whole list's figure.
 
     Training leaves the late lengths loose, as they are seldom reached. A budget pays for them all.
     """
@@ -173,7 +164,7 @@ def _cut_short(machine: Machine, points: WeightedP, lengths: list[int]) -> tuple
 
     whole = figure(len(lengths))
     near_whole = itertools.takewhile(lambda kept: figure(kept) <= 1.005 * whole, range(len(lengths), 0, -1))
-    return whole, lengths[: min(reversed(list(near_whole)), key=budget)]
+    return lengths[: min(reversed(list(near_whole)), key=budget)]
 
 
 @lru_cache(64)
@@ -181,16 +172,12 @@ def best_restarts(machine: Machine, aim: Aim) -> Strategy:
     """Plain Grover attempts for this machine."""
     if machine.fidelities is not None:
         return plain_attempts(_UnderNoise(machine, aim).lengths(schedules.constant(0))[1])
-
-    def lengths(objective: _Noiseless) -> list[int]:
-        return [rounds for _, rounds in with_lengths(learned_lengths(objective))]
-
-    points, tried = aim.points(Purpose.VALIDATION), [lengths(_Noiseless(machine, aim, mean=True))]
-    if points.weights is None:  # the worst case is trained near the least p, and cheap attempts serve all larger ones
-        near = dataclasses.replace(aim, high=min(aim.high, _NEAR * aim.low))
-        cheap = np.arange(0, math.log(0.5 / math.sqrt(near.high)), 0.45) if near != aim else np.empty(0)
-        tried.append([*map(int, np.expm1(cheap)), *lengths(_Noiseless(machine, near))])
-    return plain_attempts(min(_cut_short(machine, points, each) for each in tried)[1])
+    # A worst case is trained near the least p, and cheap attempts before those serve all larger ones.
+    is_wide = not aim.weighted and _NEAR * aim.low < min(aim.high, 0.05)
+    near = dataclasses.replace(aim, high=_NEAR * aim.low) if is_wide else aim
+    cheap = np.expm1(np.arange(0, math.log(0.5 / math.sqrt(near.high)), 0.45)) if is_wide else ()
+    lengths = [*map(int, cheap), *(rounds for _, rounds in with_lengths(learned_lengths(_Noiseless(machine, near))))]
+    return plain_attempts(_cut_short(machine, aim.points(Purpose.VALIDATION), lengths))
 
 
 @lru_cache(64)
