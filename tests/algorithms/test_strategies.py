@@ -54,7 +54,7 @@ def test_the_command_runs_a_saved_strategy(tmp_path):
     wl.save(MIXED, path := tmp_path / "s.json")
     result = CliRunner().invoke(main, ["search", "--marked", "110", "--schedule", str(path), "--json"])
     assert json.loads(result.stdout)["schedule"] == "mixed"
-    assert "got a Strategy" in CliRunner().invoke(main, ["export", "--marked", "110", "--schedule", str(path)]).stderr
+    assert "4 programs" in CliRunner().invoke(main, ["export", "--marked", "110", "--schedule", str(path)]).stderr
     with pytest.raises(wl.WeakLoopError, match="Leave out restart_after"):
         wl.search(Problem.from_marked("110"), MIXED, restart_after=3)
 
