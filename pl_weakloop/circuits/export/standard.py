@@ -49,6 +49,7 @@ _HELPER = object()  # a wire that no problem has
 _INVERSES = {"s": "sdg", "t": "tdg", "and": "unand", "rc3x": "rc3xdg"}
 _INVERSES |= {inverse: name for name, inverse in _INVERSES.items()}
 _INVERSES |= {name: name for name in ("h", "x", "y", "z", "swap", "cx", "cy", "cz", "ch", "ccx", "mcx", "rccx")}
+_INVERSES |= {name: name for name in ("rx", "ry", "rz", "p", "crx", "cry", "crz", "cp")}  # by the opposite angle
 
 # Gates as steps on their last qubit. A number is a CNOT from that control. The wide ones are from arXiv:1508.03273.
 _STEPS: dict[str, tuple[str | int, ...]] = {
@@ -117,14 +118,13 @@ def undone(gates: Sequence[StandardGate]) -> list[StandardGate]:
 
 
 def cancelled(gates: Iterable[StandardGate]) -> list[StandardGate]:
-    """The same circuit without the gates that meet their inverses. Those with angles stay."""
+    """The same circuit without the gates that meet their inverses."""
     kept: dict[int, StandardGate] = {}
     latest: defaultdict[int, list[int]] = defaultdict(lambda: [-1])
     for place, gate in enumerate(gates):
         last = latest[gate.qubits[0]][-1]
-        if kept.get(last) == (_INVERSES.get(gate.name), gate.qubits, ()) and all(
-            latest[qubit][-1] == last for qubit in gate.qubits
-        ):
+        inverse = _INVERSES.get(gate.name), gate.qubits, gate.angles and (-gate.angles[0],)
+        if kept.get(last) == inverse and all(latest[qubit][-1] == last for qubit in gate.qubits):
             del kept[last]
             for qubit in gate.qubits:
                 latest[qubit].pop()

@@ -7,12 +7,12 @@ the probe, as no piece runs once that has read 1.
 
 import itertools
 import sys
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from ... import checks
 from ..templates import Piece, Program
 from . import conjunctions
+from .simplifying import simplified, simplified_with_clean
 from .standard import Pieces, StandardGate, cancelled, spelled, standard_pieces, undone
 from .tracing import FLIPS, SIGN, Trace, traced
 
@@ -69,10 +69,10 @@ def _cnots(form: Synthesis) -> int:
 
 def _synthesised(program: Program, plain: Pieces, limit: int | None, fault_tolerant: bool, routed: bool) -> Synthesis:
     probe = len(program.wires) - 1
-    signed = {piece: cancelled(_with_signs(gates)) for piece, gates in plain.items()}
+    signed = {piece: simplified(gates) for piece, gates in plain.items()}
     taken = int(probe + 1 in _qubits(signed))
     clean = _clean_work_wires(program, signed) | set(range(probe + 1, probe + 1 + taken))
-    signed = {piece: _without_last_ands(gates, clean) for piece, gates in signed.items()}
+    signed = {piece: simplified_with_clean(gates, clean) for piece, gates in signed.items()}
     traces = {piece: traced(gates, clean) for piece, gates in signed.items()}
     if limit is None and fault_tolerant:
         limit = sys.maxsize // 2
@@ -92,28 +92,6 @@ def _qubits(pieces: Pieces) -> set[int]:
     return {qubit for gates in pieces.values() for gate in gates for qubit in gate.qubits}
 
 
-def _with_signs(gates: Sequence[StandardGate]) -> list[StandardGate]:
-    """The same gates with each sign flip as one, also where it was written as flips between two Hadamards."""
-    result: list[StandardGate | None] = [
-        gate._replace(name=SIGN) if gate.name in ("z", "cz") else gate for gate in gates
-    ]
-    runs: dict[int, list[int]] = {}  # for a qubit, its last Hadamard and the flips of it since
-    for place, (name, qubits, _) in enumerate(gates):
-        run = runs.get(qubits[-1], [])
-        for qubit in qubits:
-            runs.pop(qubit, None)
-        if name in FLIPS and run:
-            run.append(place)
-            runs[qubits[-1]] = run
-        elif name == "h" and any(len(gates[flip].qubits) > 1 for flip in run):
-            for flip in run:
-                result[flip] = gates[flip]._replace(name=SIGN)
-            result[run[0]] = result[place] = None
-        elif name == "h":
-            runs[qubits[0]] = [place]
-    return [gate for gate in result if gate is not None]
-
-
 def _clean_work_wires(program: Program, pieces: Pieces) -> set[int]:
     """The work wires that are in |0⟩ between any two pieces. One that is read and never written may be a key."""
     zero, first = set(program.problem.zero_wires), len(program.problem.wires)
@@ -122,23 +100,6 @@ def _clean_work_wires(program: Program, pieces: Pieces) -> set[int]:
     while clean and (left := clean.intersection(*(traced(g, clean).left_clean for g in pieces.values()))) != clean:
         clean = left
     return clean
-
-
-def _without_last_ands(gates: list[StandardGate], clean: set[int]) -> list[StandardGate]:
-    """Where a product is computed only to flip a sign, with or without a control, its factors flip it themselves."""
-    trace = traced(gates, clean)
-    replaced: dict[int, list[StandardGate]] = {}
-    for last, first in trace.undoes.items():
-        if first not in trace.fresh or last - first not in (2, 4):
-            continue
-        (*factors, target), middle = gates[first].qubits, gates[first + 1 : last]
-        sign, negations = middle[len(middle) // 2], middle[::2] if len(middle) > 1 else []
-        others = tuple(qubit for qubit in sign.qubits if qubit != target)
-        is_read = sign.name == SIGN and target in sign.qubits and len(others) < 2 and not set(others) & set(factors)
-        if is_read and all(gate == StandardGate("x", (target,)) for gate in negations):
-            replaced |= {place: [] for place in range(first, last)}
-            replaced[last] = [StandardGate(SIGN, (*factors, *others)), *[StandardGate(SIGN, others)] * bool(negations)]
-    return [new for place, gate in enumerate(gates) for new in replaced.get(place, [gate]) if new.qubits]
 
 
 class _Writer:

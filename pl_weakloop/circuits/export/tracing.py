@@ -29,12 +29,14 @@ class Trace(NamedTuple):
         clean: for each gate on more than two qubits, up to as many others that are in |0⟩ there.
         undoes: for a flip with several controls, the earlier one that it undoes, on the same values.
         fresh: the flips whose target is in |0⟩ before them.
+        ones: for a sign flip, those of its qubits that are in |1⟩ there, if any are.
         left_clean: the qubits that end in |0⟩.
     """
 
     clean: dict[int, list[int]]
     undoes: dict[int, int]
     fresh: set[int]
+    ones: dict[int, list[int]]
     left_clean: set[int]
 
 
@@ -48,11 +50,13 @@ def traced(gates: Sequence[StandardGate], clean: Collection[int]) -> Trace:
     values = defaultdict(symbol, dict.fromkeys(clean, _ZERO))
     products: defaultdict[Hashable, frozenset[int]] = defaultdict(symbol)
     waiting: dict[Hashable, int] = {}
-    trace = Trace({}, {}, set(), set(clean))
+    trace = Trace({}, {}, set(), {}, set(clean))
     for place, (name, qubits, _) in enumerate(gates):
         if len(qubits) > 2:
             others = (qubit for qubit in trace.left_clean if qubit not in qubits)
             trace.clean[place] = list(itertools.islice(others, len(qubits)))
+        if name == SIGN and (ones := [qubit for qubit in qubits if values[qubit] == _ONE]):
+            trace.ones[place] = ones
         if name in _DIAGONAL:
             continue
         *controls, target = qubits
