@@ -11,7 +11,7 @@ _SAME_ANGLE = 1e-13
 
 def simplified(gates: Iterable[StandardGate]) -> list[StandardGate]:
     """The same unitary, with each sign flip as one gate called `SIGN`."""
-    return cancelled(_with_signs(cancelled(_without_half_turns(_with_swaps_last(gates)))))
+    return cancelled(_with_signs(list(_without_half_turns(_with_swaps_last(gates)))))
 
 
 def simplified_with_clean(gates: list[StandardGate], clean: set[int]) -> list[StandardGate]:

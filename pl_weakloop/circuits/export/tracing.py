@@ -20,6 +20,7 @@ SIGN = "sign"
 
 _DIAGONAL = frozenset({SIGN, "z", "s", "sdg", "t", "tdg", "rz", "p", "cz", "crz", "cp"})
 _ZERO, _ONE = frozenset[int](), frozenset({0})
+_LONGEST_SUM = 64  # a longer one becomes a new symbol, which proves less but keeps the time linear
 
 
 class Trace(NamedTuple):
@@ -72,6 +73,8 @@ def traced(gates: Sequence[StandardGate], clean: Collection[int]) -> Trace:
                 trace.undoes[place] = waiting.pop((factors, target, before))
             else:
                 waiting[factors, target, values[target]] = place
+        if len(values[target]) > _LONGEST_SUM and target not in clean:
+            values[target] = symbol()
         if not before:
             trace.fresh.add(place)
         for qubit in qubits if name == "swap" else [target]:
