@@ -126,6 +126,35 @@ def test_every_kind_of_problem_keeps_its_unitary(problem, options):
     assert_same_pieces(problem, np.random.default_rng(0), **options)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_swaps_half_turns_and_opposite_rotations_keep_their_unitary(seed):
+    rng, gates = np.random.default_rng(seed), []
+    for turns in range(-4, 5):
+        a, b, c = rng.permutation(5)[:3].tolist()
+        kind = [qp.CRZ, qp.ControlledPhaseShift, qp.CRY][(seed + turns) % 3]
+        gates += [qp.SWAP([a, c]), kind(turns * np.pi, [a, b]), qp.H(c), qp.Toffoli([a, b, c])]
+        gates += [kind(0.3, [b, c]), kind(rng.choice([-0.3, 0.3]), rng.permutation([b, c]).tolist())]
+    assert_same_pieces(Problem.from_flag(gates, 0), rng)
+
+
+def test_an_adder_loses_its_swaps_and_its_half_turns():
+    """Two of four transforms stay, with 3 controlled phases each. Phases of 2π, π and π/2 take 0, 1 and 2 CNOTs."""
+    total = ["u", "v", "w"]
+    add = [qp.QFT(total), *(qp.ctrl(qp.PhaseShift(2 * np.pi / 2**k, total[k]), 0) for k in range(3))]
+    add += [qp.adjoint(qp.QFT(total))]
+    twice = Problem.from_flag([qp.H(0), *add, *add], "u")
+    assert gate_costs(twice).preparation.two_qubit_gates == 2 * 3 * 2 + 2 * (0 + 1 + 2)
+    assert_same_pieces(twice, np.random.default_rng(0))
+
+
+def test_the_qubit_that_kicks_back_a_sign_serves_as_the_helper():
+    minus, start = [qp.X("f"), qp.H("f")], [qp.H(wire) for wire in range(5)]
+    oracle = [*minus, qp.MultiControlledX([*range(5), "f"], [1, 0, 1, 1, 0]), *minus[::-1]]
+    problem = Problem.from_phase_oracle(start, oracle, work_wires=["f"])
+    assert (*rounds(gate_costs(problem)), gate_costs(problem).qubits) == (36, 42, 7)
+    assert_same_pieces(problem, np.random.default_rng(0))
+
+
 def test_a_work_wire_that_is_left_dirty_is_not_taken_for_a_clean_one():
     start = [qp.H(wire) for wire in range(5)]
     problem = Problem.from_phase_oracle(start, qp.Toffoli([0, 1, "w"]), work_wires=["w"], oracle_sign=1)
@@ -232,15 +261,14 @@ def used(circuit):
     return {circuit.find_bit(qubit).index for gate in circuit.data for qubit in gate.qubits}
 
 
-def test_a_layout_a_full_backend_and_a_full_simulator_get_no_helper(monkeypatch):
+def test_a_layout_a_full_backend_and_plain_aer_get_no_helper():
     def qubits(backend, **options):
         return used(to_qiskit(marked(4), schedules.constant(0.3), 1, backend=backend, **options))
 
     assert qubits(linked(8), layout=[7, 1, 2, 3, 4]) == {7, 1, 2, 3, 4}
     assert qubits(linked(8), layout=[7, 1, 2, 3, 4, 0, 5]) == {7, 1, 2, 3, 4, 0}
     assert [len(qubits(backend)) for backend in (linked(8), linked(5), "aer")] == [6, 5, 5]
-    monkeypatch.setattr("pl_weakloop.limits.MAX_QUBITS", 4)
-    assert len(qubits(linked(8))) == 5
+    assert len(qubits("aer", max_helpers=1)) == 6
 
 
 class Sent(BaseException):
@@ -250,6 +278,14 @@ class Sent(BaseException):
 class Recorder:
     def run(self, circuits, shots):
         raise Sent(*circuits)
+
+
+def test_only_a_search_gives_up_the_helper_at_a_simulators_limit(monkeypatch):
+    monkeypatch.setattr("pl_weakloop.limits.MAX_QUBITS", 4)
+    assert rounds(gate_costs(marked(4), linked(8)))[1] == 30
+    with pytest.raises(Sent) as sent:
+        wl.search(marked(4), schedules.constant(0.3), wl.QiskitBackend(linked(8), sampler=Recorder()), max_rounds=1)
+    assert len(used(sent.value.args[0])) == 5
 
 
 def test_search_sends_the_circuit_that_to_qiskit_writes():

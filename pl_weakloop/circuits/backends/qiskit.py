@@ -158,6 +158,8 @@ class QiskitBackend(Backend):
         key = standard_pieces(program), len(program.wires)
         if self._transpiled is None or self._transpiled[:2] != key:
             blocks = transpiled(program, self.backend, self.layout, self.optimization_level, self.max_helpers)
+            if not _can_simulate(self.backend, len(blocks.active)):
+                blocks = transpiled(program, self.backend, self.layout, self.optimization_level, max_helpers=0)
             self._transpiled = *key, blocks
         return self._transpiled[2]
 
@@ -214,6 +216,12 @@ def _check_qubits(backend: QiskitBackend, program: Program) -> None:
     check_width(backend, len(program.wires))
 
 
+def _can_simulate(device: "BackendV2", qubits: int) -> bool:
+    """False if a state vector would be too large. A matrix product state is only as large as its entanglement."""
+    is_dense = providers.is_simulator(device) and device.options.get("method") != "matrix_product_state"
+    return not is_dense or qubits <= limits.MAX_QUBITS + 1
+
+
 def check_width(backend: Backend, qubits: int, advice: str = providers.FEWER_WORK_WIRES) -> None:
     """Refuse a loop on so many qubits, probe included, if `backend` is Qiskit's and cannot hold it.
 
@@ -221,12 +229,9 @@ def check_width(backend: Backend, qubits: int, advice: str = providers.FEWER_WOR
     """
     if not isinstance(backend, QiskitBackend):
         return
-    device = backend.backend
-    # A matrix product state is only as large as its entanglement makes it.
-    is_dense = providers.is_simulator(device) and device.options.get("method") != "matrix_product_state"
-    if is_dense and qubits > limits.MAX_QUBITS + 1:
+    if not _can_simulate(backend.backend, qubits):
         raise LimitError(
             f"the real circuit takes {qubits} qubits on {backend.name}, above the limit of {limits.MAX_QUBITS + 1} "
             f'that we simulate. Use device="weakloop.qubit"{advice}.'
         )
-    providers.check_width(device, qubits, advice)
+    providers.check_width(backend.backend, qubits, advice)

@@ -9,10 +9,10 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
-from ... import checks, limits
+from ... import checks
 from ...errors import WeakLoopError
 from ..templates import Piece, Program, Turn
-from .providers import check_width, import_extra, is_simulator
+from .providers import check_width, import_extra
 from .standard import STANDARD_NAMES, Pieces, StandardGate, spelled, standard_pieces
 from .synthesis import Synthesis, helper_limit, synthesise
 
@@ -100,23 +100,15 @@ def transpiled(
     check_width(backend, wires)
     qubits = None if layout is None else _checked(layout, wires, backend.target)
     most = (backend.target.num_qubits or math.inf) if qubits is None else len(qubits)
-    # What a simulator can hold without helpers, it must still hold.
-    held = limits.MAX_QUBITS + 1 if is_simulator(backend) and wires <= limits.MAX_QUBITS + 1 else math.inf
+    if "mcx" in backend.target and not limit:  # Aer applies it in one step
+        return Transpiled(standard_pieces(program), wires, backend, qubits and qubits[:wires], optimization_level)
 
     def fitted(form: Synthesis) -> Transpiled:
         pieces = {piece: spelled(gates, _WHOLE) for piece, gates in form.pieces.items()}
         places = qubits and qubits[: form.width]
         return Transpiled(pieces, form.width, backend, places, optimization_level, form.width - wires)
 
-    def plain() -> Transpiled:
-        return Transpiled(standard_pieces(program), wires, backend, qubits and qubits[:wires], optimization_level)
-
-    if "mcx" in backend.target:  # Aer applies it in one step
-        return plain()
-    trials = [fitted(form) for form in _forms(program, backend.target, limit, min(most, held) - wires)]
-    if all(len(one.active) > held for one in trials):
-        trials.append(plain())
-    return min(trials, key=lambda one: (len(one.active) > held, one.size))
+    return min(map(fitted, _forms(program, backend.target, limit, most - wires)), key=lambda one: one.size)
 
 
 def _forms(program: Program, target: "Target", limit: int | None, room: float) -> list[Synthesis]:
