@@ -50,10 +50,13 @@ def check_reach(known: Knowledge, miss: float, repertoire: Repertoire, advice: s
         raise LimitError(f"ruling out p ≥ {known.p0:.3g} takes more than {limit}. {advice}.")
 
 
-def warn_if_belief_is_idle(belief: Belief | None, driver: Driver) -> None:
-    """Say so if the caller gave a belief where none chooses the attempts."""
-    if belief is not None and driver.fills_jobs and driver.backend.noisy:
-        warn(f"belief has no effect on {driver.backend.name}, whose noise decides the attempts. Leave it out.")
+def warn_if_steering_is_idle(argument: str, driver: Driver) -> None:
+    """Say so if no belief will choose the attempts, although this argument asks for that."""
+    if driver.fills_jobs and driver.backend.noisy:
+        warn(
+            f"{argument} has no effect on the attempts on {driver.backend.name}: under noise, learning between jobs "
+            "costs more than it saves. Leave it out."
+        )
 
 
 def within_reach(p0: float | None, rounds: int) -> float:
@@ -105,7 +108,6 @@ def adaptive_search(
     persists = backend.noisy and max_rounds is None
     if persists:  # any attempt may fail by accident, so a shot gets as many as one of a plain search
         closing = repertoire.under_noise * (ATTEMPTS // len(repertoire.under_noise))
-    warn_if_belief_is_idle(belief, driver)
     driver.tally.follow(repertoire.kind)
     driver.check_sizes(closing or [SAMPLE])
     steering = Steering(known, belief, shots, repertoire.menu or MENU)
@@ -133,5 +135,6 @@ def adaptive_search(
     except KeyboardInterrupt:
         if not batches:
             raise
+        driver.interrupted = True
     plan = AdaptivePlan(schedule, rounds, 1, covered.p0, known.strings, miss, closing_rounds=total_rounds(closing))
-    return search_result(driver, batches, plan, plan.max_rounds, prior, interrupted=done < shots)
+    return search_result(driver, batches, plan, plan.max_rounds, prior)

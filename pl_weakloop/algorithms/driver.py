@@ -12,6 +12,7 @@ from .. import checks
 from ..circuits.backends import NOTHING, Attempts, Backend, QiskitBackend
 from ..circuits.backends.billing import FILL, Job, identity, next_job, weight, whole_job
 from ..circuits.backends.jobs import StoppedError, described
+from ..circuits.backends.journal import Call
 from ..circuits.backends.qiskit import begin_run
 from ..circuits.backends.supply import Supply
 from ..circuits.problems import OracleReport, Problem
@@ -41,7 +42,7 @@ class Driver:
     the driver fills each job, and a run that is `interrupted` still uses the shots that have come back.
 
     Args:
-        task: plain values that tell this run from others with the same first problem, for a journal.
+        call: what tells this run from others with the same first problem, for a journal.
 
     Attributes:
         oracle: what holds of the current problem's oracle.
@@ -57,7 +58,7 @@ class Driver:
         backend: Backend,
         rng: np.random.Generator,
         max_calls: int | None = None,
-        task: Callable[[], object] = lambda: None,
+        call: Call | None = None,
     ) -> None:
         self.problem, self.backend, self.rng = problem, backend, rng
         self.max_calls = None if max_calls is None else checks.count(max_calls, "max_calls", 1, 10**9)
@@ -75,7 +76,7 @@ class Driver:
         self._stopped: str | None = None
         self._supply: Supply | None = None
         if isinstance(backend, QiskitBackend):
-            self._supply = begin_run(backend, self._program_for(SAMPLE), rng, task)
+            self._supply = begin_run(backend, self._program_for(SAMPLE), rng, call or Call())
             self.rng = np.random.default_rng(self._supply.journal.seed)
 
     def turn_to(self, problem: Problem, backend: Backend, oracle: OracleReport) -> None:
@@ -100,6 +101,12 @@ class Driver:
         jobs, shots = self._supply.journal.paid if self._supply else (self._sent + _sent_by(self.backend)).tolist()
         ran = self.tally.onto(self._conditions)
         return dataclasses.replace(ran, flaw=flaw, method=method, jobs=jobs, shots=shots, stopped=self._stopped)
+
+    def finish(self) -> Conditions:
+        """End the run, and give its conditions. Unless it was interrupted, the backend's next run gets fresh shots."""
+        if self._supply is not None:
+            self._supply.journal.is_finished = not self.interrupted
+        return self.conditions
 
     def check_sizes(self, attempts: Iterable[Attempt]) -> None:
         """Refuse, before anything is paid for, if the circuit of the longest attempt is too large for the machine."""
@@ -257,7 +264,7 @@ class Driver:
             yield
         except (KeyboardInterrupt, Exception) as error:
             is_end = isinstance(error, KeyboardInterrupt | StoppedError)
-            if self._supply is None or not (is_end or self._supply.journal.paid[0]):
+            if self._supply is None or not (is_end or self._supply.journal.answers):
                 raise
             self.interrupted = True
             if isinstance(error, Exception):

@@ -10,6 +10,7 @@ import numpy as np
 from .. import checks
 from ..circuits.backends import Backend, Method, choose_backend, open_request
 from ..circuits.backends.base import Request
+from ..circuits.backends.journal import Call
 from ..circuits.backends.plane import PlaneBackend
 from ..circuits.backends.qiskit import check_width
 from ..circuits.noise import NoiseLike
@@ -24,7 +25,7 @@ from ..planning.knowledge import Knowledge
 from ..planning.plans import BLIND_CIRCUIT_P0
 from ..progress import progress_bar
 from ..summary import Summary
-from .adaptive import warn_if_belief_is_idle
+from .adaptive import warn_if_steering_is_idle
 from .conditions import checked_for_backend, require_grover_loop, runnable, unverified_row
 from .driver import Driver
 from .results import listed
@@ -91,7 +92,7 @@ class FindAllResult(ShrinkingResult):
             **self._closing_fields(),
         }
         kind = ("solution" if self.verified else "unverified string") + ("" if count == 1 else "s")
-        return Summary(f"Found {count:,} {kind}" if count else "Solution not found", fields)
+        return self._headed(f"Found {count:,} {kind}" if count else "Solution not found", fields)
 
 
 def find_all(
@@ -144,14 +145,15 @@ def find_all(
     require_grover_loop(problem, "find_all")
     request, rng = open_request(device, method, noise, seed)
     problem = _reflecting_about_all_wires(problem)
-    driver = Driver(problem, choose_backend(problem, request), rng, max_calls)
+    driver = Driver(problem, choose_backend(problem, request), rng, max_calls, Call("find_all", seed))
     if not driver.backend.simulates:  # excluding a string may take a work wire
         check_width(driver.backend, len(runnable(problem.excluding([0]), driver.backend).all_wires) + 1)
     least = _least_weight(driver.oracle, driver.backend) if p0 is None else checks.probability(p0, "p0")
     searches = Searches(driver, Knowledge(least, driver.oracle.strings), miss, belief)
-    warn_if_belief_is_idle(belief, driver)
+    if belief is not None:
+        warn_if_steering_is_idle("belief", driver)
     history: list[Find] = []
-    interrupted, was_sound = False, driver.oracle.bound_holds
+    was_sound = driver.oracle.bound_holds
     try:
         with progress_bar("Finding all", progress, transient=True) as report, driver.stopping():
             while new := searches.find(_batch(searches.steering, len(history), driver.backend)):
@@ -162,15 +164,15 @@ def find_all(
                 if was_sound and not driver.oracle.bound_holds:  # only a diagonal O can exclude strings
                     break
     except KeyboardInterrupt:
-        interrupted = True
+        driver.interrupted = True
     return FindAllResult(
         history=tuple(history),
         variables=problem.variables,
         oracle_calls=driver.oracle_calls,
         miss_bound=searches.miss_bound,
         p0=searches.steering.known.p0,
-        interrupted=interrupted or driver.interrupted,
-        conditions=driver.conditions,
+        interrupted=driver.interrupted,
+        conditions=driver.finish(),
     )
 
 

@@ -5,11 +5,9 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
 from .. import checks
 from ..circuits.backends import Method, open_request
-from ..circuits.backends.base import Request
+from ..circuits.backends.journal import Call
 from ..circuits.gates.arguments import WireList
 from ..circuits.noise import NoiseLike
 from ..conventions import NumberLike, Seed, bit_string
@@ -98,7 +96,7 @@ class OptimumResult(ShrinkingResult):
             **self._closing_fields(),
         }
         kind = ("Maximum" if self.maximizes else "Minimum") if self.certified else "Best value found"
-        return Summary(f"{kind}: {self.value}" if self.history else "No feasible string found", fields)
+        return self._headed(f"{kind}: {self.value}" if self.history else "No feasible string found", fields)
 
 
 def minimize(
@@ -172,8 +170,9 @@ def minimize(
     0.25
     """
     task = read_constrained_cost(cost, wires, constraint, variables, vectorized)
-    request, rng = open_request(device, method, noise, seed)
-    return _descend(task, False, request, rng, miss_probability, initial, max_calls, max_work_wires, progress)
+    return _descend(
+        task, False, device, method, noise, seed, miss_probability, initial, max_calls, max_work_wires, progress
+    )
 
 
 def maximize(
@@ -212,23 +211,27 @@ def maximize(
     {'a': 0, 'b': 1, 'c': 1}
     """
     task = read_constrained_cost(cost, wires, constraint, variables, vectorized)
-    request, rng = open_request(device, method, noise, seed)
-    return _descend(task, True, request, rng, miss_probability, initial, max_calls, max_work_wires, progress)
+    return _descend(
+        task, True, device, method, noise, seed, miss_probability, initial, max_calls, max_work_wires, progress
+    )
 
 
 def _descend(
     task: ConstrainedCost,
     maximizes: bool,
-    request: Request,
-    rng: np.random.Generator,
+    device: object,
+    method: Method,
+    noise: NoiseLike | None,
+    seed: Seed,
     miss_probability: NumberLike,
     initial: str | None,
     max_calls: int | None,
     max_work_wires: int | None,
     progress: bool,
 ) -> OptimumResult:
+    request, rng = open_request(device, method, noise, seed)
     thresholds, miss = Thresholds(task, maximizes, request, max_work_wires), checked_miss(miss_probability)
-    width, history, interrupted = len(task.wires), [], False
+    width, history = len(task.wires), []
 
     def hold(string: int, calls: int) -> float:
         value = thresholds.value(string)
@@ -236,7 +239,8 @@ def _descend(
         return value
 
     threshold = math.inf if initial is None else hold(thresholds.feasible(initial), 0)
-    driver = Driver(*thresholds.first(threshold), rng, max_calls, thresholds.fingerprint)
+    call = Call("maximize" if maximizes else "minimize", seed, thresholds.fingerprint)
+    driver = Driver(*thresholds.first(threshold), rng, max_calls, call)
     is_free = initial is None and task.constraint is None and task.cost.constraint is None
     known = Knowledge(checks.probability(2.0**-width, "2^−n"), 2**width)
     # The belief about the last few ranks is vague, so a long attempt of its choice gains little on the closing one.
@@ -253,13 +257,13 @@ def _descend(
                 report(calls / (calls + 7 * math.sqrt(2**width)), f"best {history[-1].value}")
                 driver.turn_to(*thresholds.below(threshold), driver.oracle)
     except KeyboardInterrupt:
-        interrupted = True
+        driver.interrupted = True
     return OptimumResult(
         history=tuple(history),
         maximizes=maximizes,
         variables=task.variables,
         oracle_calls=driver.oracle_calls,
         miss_bound=searches.miss_bound,
-        interrupted=interrupted or driver.interrupted,
-        conditions=driver.conditions,
+        interrupted=driver.interrupted,
+        conditions=driver.finish(),
     )

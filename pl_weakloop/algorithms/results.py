@@ -218,7 +218,6 @@ def search_result(
     plan: Plan,
     max_rounds: int | None,
     prior: Belief | None = None,
-    interrupted: bool = False,
 ) -> SearchResult:
     """What these batches of shots add up to."""
     problem, backend, width = driver.problem, driver.backend, len(driver.problem.wires)
@@ -247,8 +246,8 @@ def search_result(
         mean_attempts=attempts,
         max_rounds=max_rounds,
         mean_steps=(mean_calls - attempts) / driver.calls_an_iteration + attempts,
-        conditions=driver.conditions,
-        interrupted=interrupted or driver.interrupted,
+        conditions=driver.finish(),
+        interrupted=driver.interrupted,
         _record=Record([batch.endings for batch in batches], driver.evidence, width, int(driver.rng.integers(2**63))),
         _prior=prior,
     )

@@ -2,6 +2,7 @@
 
 from .. import checks, limits
 from ..circuits.backends import Backend, Method, choose_backend, open_request
+from ..circuits.backends.journal import Call
 from ..circuits.gates.arguments import Circuit
 from ..circuits.noise import NoiseLike
 from ..circuits.problems import Problem, as_problem
@@ -15,7 +16,7 @@ from ..planning.plans import BLIND_ROUNDS, Chosen, Plan, Plannable, patient_roun
 from ..planning.restarts import RESTARTS
 from ..progress import progress_bar
 from ..schedules import ScheduleLike, Strategy, sparse
-from .adaptive import adaptive_search, warn_if_belief_is_idle
+from .adaptive import adaptive_search, warn_if_steering_is_idle
 from .conditions import is_grover_loop, require_grover_loop, warn_if_miss_is_idle
 from .driver import Driver
 from .quotes import Offer
@@ -115,14 +116,16 @@ def search(
     budget = None if max_rounds is None else checks.count(max_rounds, "max_rounds", 0, limits.MAX_SEARCH_ROUNDS)
 
     request, rng = open_request(device, method, noise, seed)
-    driver = Driver(problem, backend := choose_backend(problem, request), rng)
+    call = Call(f"{'adaptive ' * bool(adaptive)}search with shots={shots}", seed)
+    driver = Driver(problem, backend := choose_backend(problem, request), rng, call=call)
+    if adaptive:
+        warn_if_steering_is_idle("adaptive" if belief is None else "belief", driver)
     warn_if_miss_is_idle(miss, driver.conditions)
     planned_for: Plannable = driver.oracle if is_grover_loop(problem) else problem
     with progress_bar("Searching", progress, transient=True) as report:
         floor = least or planned_for.p0 or 2.0 ** -len(problem.wires)
         is_open = schedule is None and restart_after is None
         if is_open and (offer := best_offer(problem, backend, Knowledge(floor, planned_for.strings), miss)):
-            warn_if_belief_is_idle(belief, driver)
             schedule, budget = offer.strategy, _quoted_budget(offer) if budget is None else budget
         elif adaptive:
             return adaptive_search(driver, shots, belief, least, miss, budget, report)

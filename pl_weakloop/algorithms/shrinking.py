@@ -12,7 +12,7 @@ from ..inference.steering import Steering, steered_rounds
 from ..planning.attempts import SAMPLE
 from ..planning.knowledge import Knowledge
 from ..planning.plans import at_most
-from ..summary import Summarised
+from ..summary import Summarised, Summary
 from .adaptive import check_reach, within_reach
 from .conditions import Conditions, assuming, ran_rows, warn_if_miss_is_idle
 from .driver import Driver
@@ -144,12 +144,15 @@ class ShrinkingResult(Summarised, Plottable):
             return f"none is known {self.conditions.flaw}"
         return f"none, as {'it was interrupted' if self.interrupted else 'max_calls ran out'}"
 
+    def _headed(self, title: str, fields: dict[str, object]) -> Summary:
+        return Summary(title + " (interrupted)" * self.interrupted, fields)
+
     def _closing_fields(self) -> dict[str, object]:
         conditions = self.conditions
         oracle = "the oracle read off its truth table" if conditions.tabulated else "the oracle as a real circuit"
         return {
             **ran_rows(conditions),
-            "stopped": conditions.stopped or ("by Ctrl-C" if self.interrupted else None),
+            "stopped": conditions.stopped,
             "circuit": f"up to {conditions.qubits:,} qubits, with {oracle}" if conditions.ran_gates else None,
             "device": f"{conditions.device} ({conditions.method})",
         }

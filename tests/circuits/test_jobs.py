@@ -14,7 +14,7 @@ from tests.helpers.reference import extra, plain_loop
 from tests.helpers.samplers import Service, transpiling_once  # noqa: F401
 
 fakes, runtime = extra("qiskit_ibm_runtime.fake_provider"), extra("qiskit_ibm_runtime")
-pytestmark = pytest.mark.filterwarnings("ignore:the run stopped early")
+pytestmark = pytest.mark.filterwarnings("ignore:the run stopped early", "ignore:adaptive has no effect")
 
 ODD, VALUES, ONE = Problem.from_expression("a ^ b ^ c"), [5, 3, 7, 1, 6, 2, 8, 4], Problem.from_marked("101")
 PLAIN = schedules.constant(0)
@@ -152,6 +152,23 @@ def test_a_job_is_sent_three_times_at_most(fate):
     assert len(service.sent) == 4 and len(result.solutions) == 4 and "failed 3 times" in result.conditions.stopped
 
 
+@pytest.mark.parametrize("kind", [TypeError, ValueError, runtime.IBMInputValueError])
+def test_a_mistake_is_not_sent_again_and_is_raised_unless_there_are_answers_to_keep(kind, mocker):
+    service = Service()
+    run = mocker.patch.object(service, "run", wraps=service.run, side_effect=[kind("no"), mocker.DEFAULT, kind("no")])
+    with pytest.raises(kind):
+        VERBS["find_all"](service.device())
+    result = VERBS["find_all"](service.device())
+    assert run.call_count == 3 and len(result.solutions) == 4 and kind.__name__ in result.conditions.stopped
+
+
+def test_a_job_that_ctrl_c_meets_on_its_way_out_is_counted(mocker):
+    service = Service()
+    mocker.patch.object(service, "run", wraps=service.run, side_effect=[mocker.DEFAULT, KeyboardInterrupt])
+    result = VERBS["find_all"](device := service.device())
+    assert result.interrupted and (result.conditions.jobs, result.conditions.shots) == (2, device.shots_run)
+
+
 def test_a_retry_counts_against_the_caps():
     service = Service(otherwise="fails")
     assert VERBS["search"](service.device(max_jobs=2)).shots == 0 and len(service.sent) == 2
@@ -174,7 +191,7 @@ def test_ctrl_c_cancels_the_open_job_and_keeps_the_answers(verb):
     result = verb(service.device(most_shots=20))
     assert service.jobs["job-1"].status() == "CANCELLED" and len(service.sent) == 2
     assert result.interrupted and result.conditions.stopped is None
-    assert "(interrupted)" in str(result) or "by Ctrl-C" in str(result)
+    assert str(result).splitlines()[0].endswith("(interrupted)")
     assert result.counts if hasattr(result, "counts") else result.history
 
 
@@ -221,6 +238,8 @@ def test_a_backend_that_wraps_this_one_gets_jobs_that_double():
 def test_a_belief_that_cannot_act_says_so():
     with pytest.warns(wl.WeakLoopWarning, match="belief has no effect"):
         wl.find_all(ODD, device=Service().device(), belief=wl.Belief(0.5))
+    with pytest.warns(wl.WeakLoopWarning, match="adaptive has no effect"):
+        VERBS["adaptive"](Service().device())
 
 
 @pytest.mark.parametrize("cap", [{"max_jobs": -1}, {"max_shots": 2.5}, {"max_seconds": 0}, {"max_seconds": "soon"}])

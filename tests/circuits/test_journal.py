@@ -12,7 +12,7 @@ from pl_weakloop import Problem, QiskitBackend, schedules
 from tests.helpers.reference import extra
 from tests.helpers.samplers import Killed, Service, transpiling_once  # noqa: F401
 
-pytestmark = pytest.mark.filterwarnings("ignore:the run stopped early")
+pytestmark = pytest.mark.filterwarnings("ignore:the run stopped early", "ignore:adaptive has no effect")
 
 SAMPLE = Path(__file__).parents[1] / "data" / "journal-1.jsonl"
 ONE, ODD = Problem.from_marked("101"), Problem.from_expression("a ^ b ^ c")
@@ -31,8 +31,8 @@ def path(tmp_path):
     return tmp_path / "run.jsonl"
 
 
-def saved_call(device):
-    return wl.search(ONE, LENGTHS, device, shots=12, max_rounds=7)
+def saved_call(device, problem=ONE):
+    return wl.search(problem, LENGTHS, device, shots=12, max_rounds=7)
 
 
 @pytest.mark.parametrize("fate", ["killed before", Killed()], ids=["after a job", "while it waits"])
@@ -41,7 +41,7 @@ def test_a_run_with_no_seed_that_is_killed_at_each_job_repeats_none(verb, fate, 
     """The first process's journal is copied, so that the run that is never killed has the same seed."""
     whole, service = Service(), Service(dict.fromkeys(range(1, 99), fate))
     expected = verb(whole.device(most_shots=80, journal=path))
-    path.write_text(path.read_text().splitlines()[0])
+    path.write_text("".join(path.read_text().splitlines(keepends=True)[:2]))
     for _ in whole.sent[1:]:
         with pytest.raises(Killed):
             verb(service.device(most_shots=80, journal=path))
@@ -102,6 +102,10 @@ PHASES = [Problem.from_phase_oracle([qp.H(0), qp.H(1)], gate) for gate in (qp.CZ
 PAIRS = {
     "target": [lambda device, one=one: wl.search(Problem.from_marked(one), device=device) for one in ("10", "11")],
     "oracle": [lambda device, one=one: wl.search(one, device=device) for one in PHASES],
+    "start": [
+        lambda device, one=one: wl.search(Problem.from_marked("1", start=[qp.RY(one, 0)], p0=0.1), device=device)
+        for one in (1, 1.001)
+    ],
     "cost": [lambda device, one=one: wl.minimize(one, device=device) for one in ([1, 2, 3, 4], [1, 2, 3, 0])],
     "sense": [lambda device, verb=verb: verb("a - b", device=device) for verb in (wl.minimize, wl.maximize)],
     "constraint": [lambda device, one=one: wl.minimize("a - b", constraint=one, device=device) for one in "ab"],
@@ -115,6 +119,48 @@ def test_the_journal_of_another_problem_is_refused_and_left_alone(first, second,
     with pytest.raises(wl.WeakLoopError, match="journal of another problem"):
         second(device)
     assert path.read_bytes() == before and device.jobs == 0
+
+
+@pytest.mark.parametrize(
+    "second",
+    [
+        lambda device: wl.search(ONE, LENGTHS, device, shots=99, seed=1),
+        lambda device: VERBS["search"](device, seed=2),
+        lambda device: wl.find_all(ONE, device=device, seed=1),
+    ],
+    ids=["shots", "seed", "function"],
+)
+def test_the_journal_of_another_call_is_refused_and_left_alone(second, path):
+    VERBS["search"](QiskitBackend("aer", journal=path), seed=1)
+    before = path.read_bytes()
+    with pytest.raises(wl.WeakLoopError, match=r"another call: search with shots=100 \(seed=1\)"):
+        second(QiskitBackend("aer", journal=path))
+    assert path.read_bytes() == before
+
+
+def test_calls_through_one_backend_get_fresh_shots_and_each_resumes_its_own(path):
+    def script(device):
+        results = [VERBS["search"](device), VERBS["search"](device), saved_call(device)]
+        return [(result.record.oracle_calls.tolist(), result.conditions.jobs) for result in results]
+
+    first = script(device := QiskitBackend("aer", journal=path))
+    assert first[0] != first[1] and sum(jobs for _, jobs in first) == device.jobs
+    assert script(again := QiskitBackend("aer", journal=path)) == first and again.jobs == 0
+    last = saved_call(again := QiskitBackend("aer", journal=path))
+    assert last.record.oracle_calls.tolist() == first[2][0] and again.jobs == 0
+
+
+def test_an_interrupted_call_resumes_through_the_same_backend(path):
+    service = Service({1: KeyboardInterrupt()})
+    assert VERBS["find_all"](device := service.device(journal=path)).interrupted
+    assert not VERBS["find_all"](device).interrupted and len(service.sent) == 3
+
+
+def test_a_small_problem_is_known_however_its_gates_are_written(path):
+    one = Problem.from_phase_oracle([qp.H(0), qp.RY(1, 1)], qp.CZ([0, 1]), p0=0.1)
+    same = Problem.from_phase_oracle([qp.H(0), *[qp.RY(0.5, 1)] * 2], [qp.H(1), qp.CNOT([0, 1]), qp.H(1)], p0=0.1)
+    paid = saved_call(QiskitBackend("aer", journal=path), one)
+    assert saved_call(device := QiskitBackend("aer", journal=path), same).counts == paid.counts and device.jobs == 0
 
 
 def test_noisy_answers_never_back_a_bound(path):
@@ -139,9 +185,9 @@ def test_the_saved_sample_resumes(encoding, newline, path):
     [
         ('"version":1', '"version":2', "version 2"),
         ("weakloop-journal", "weakloop-schedule", "not a journal"),
-        ('"shots":', '"shot":', "line 2, is damaged"),
-        ("[0,-1,", "[0,-1,99999999", "line 3, is damaged"),
-        ('"outcomes":[', '"outcomes":[[[0,-1,1]],', "line 3, is damaged"),
+        ('"shots":', '"shot":', "line 3, is damaged"),
+        ("[0,-1,", "[0,-1,99999999", "line 4, is damaged"),
+        ('"outcomes":[', '"outcomes":[[[0,-1,1]],', "line 4, is damaged"),
     ],
 )
 def test_a_damaged_file_is_refused_and_left_alone(old, new, message, path):

@@ -26,7 +26,7 @@ def narrowed(backend: "BackendV2", qubits: Collection[int]) -> "BackendV2":
     if not is_plain or backend.sim is not None or not backend.props_filename:
         return backend
     aer, errors = providers.import_extra("qiskit_aer"), providers.import_extra("qiskit_aer.noise.device")
-    used, properties = set(qubits), backend.properties()
+    used, properties = set(qubits), copy.copy(backend.properties())
     properties.gates = [gate for gate in properties.gates if used.issuperset(gate.qubits)]
     model = aer.noise.NoiseModel(basis_gates=backend.configuration().basis_gates)
     for where, error in errors.basic_device_readout_errors(properties):

@@ -89,8 +89,10 @@ class Sender:
         self.jobs, self.shots, self.seconds = self.jobs + 1, self.shots + shots * len(circuits), self.seconds + estimate
         try:
             job = sampler.run(circuits, shots=shots)
-        except Exception as error:
+        except (KeyboardInterrupt, Exception) as error:
             record("")
+            if isinstance(error, KeyboardInterrupt) or _is_mistake(error):
+                raise
             raise JobFailedError(described(error)) from error
         # IBM ends a job at the cap when our own Sampler tells it to, and the time of a simulation is no bill.
         is_timed = self._own_sampler is not None or not (is_ibm(self.backend) or providers.is_simulator(self.backend))
@@ -129,6 +131,14 @@ class Sender:
             self._narrowed = set(self.qubits), narrowed(self.backend, self.qubits)
         kind = providers.import_extra("qiskit.primitives").BackendSamplerV2
         return kind(backend=self._narrowed[1], options={"seed_simulator": seed})
+
+
+def _is_mistake(error: Exception) -> bool:
+    """Whether a Sampler refused what it was given, or has a fault in its code, so that it would do so again."""
+    if isinstance(error, OSError):  # a garbled reply is a ValueError too
+        return False
+    refused = providers.is_a(error, "qiskit_ibm_runtime.exceptions", "IBMInputValueError")
+    return refused or isinstance(error, TypeError | ValueError | AttributeError | NameError | NotImplementedError)
 
 
 def _answer(job: Handle, seconds: float = math.inf, first: Callable[[], None] = lambda: None) -> "PrimitiveResult":

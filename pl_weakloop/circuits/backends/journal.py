@@ -7,10 +7,12 @@ which change with every calibration.
 import hashlib
 import os
 from collections.abc import Callable, Iterable
-from typing import Annotated, Any, Literal, TypeAlias
+from numbers import Integral
+from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ... import limits
 from ...errors import WeakLoopError
@@ -18,10 +20,12 @@ from ...files import PathLike, check_writable, read_text, write_atomically
 from ...schedules import Strategy
 from ...schedules.storage import dumps, loads
 from ..export.standard import standard_pieces
+from ..oracles.vectors import Vectors
 from ..templates import Program
 
 VERSION = 1
-_TABULATED_BITS = 12  # up to which a truth table stands for the gates, which a later release may write otherwise
+_SMALL_BITS, _SMALL_QUBITS = 12, 16  # up to which a problem is known by what it does, and not by its gates
+_ADVICE = "It was left as it is. Give this run a journal of its own."
 
 _Number = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
 _Positive = Annotated[int, msgspec.Meta(ge=1, le=limits.MAX_SHOTS)]
@@ -30,21 +34,48 @@ Tallies = list[tuple[_Stop, Annotated[int, msgspec.Meta(ge=-1, le=2**62)], _Posi
 """What one circuit gave: rows of (the round that stopped the loop, or 0; the string found, or −1; how many shots)."""
 
 
+class Call(NamedTuple):
+    """What the caller asked for, in words; their `seed`; and what else, beside the first problem, sets the task."""
+
+    name: str = "run"
+    seed: object = None
+    task: Callable[[], object] = lambda: None
+
+
 class _Format(msgspec.Struct):
     format: Literal["weakloop-journal"]
     version: int
 
 
 class Header(_Format, forbid_unknown_fields=True):
-    """The first line: whose jobs these are, and the seed of the run."""
+    """The first line: whose jobs these are."""
 
     backend: str
     noisy: bool
     problem: str
+
+    @classmethod
+    def of(cls, backend: str, noisy: bool, program: Program, call: Call) -> "Header":
+        """That of a run which begins with this program."""
+        return cls("weakloop-journal", VERSION, backend, noisy, digest([problem_digest(program), call.task()]))
+
+
+class _Event(msgspec.Struct, tag_field="event", forbid_unknown_fields=True):
+    run: _Number
+
+
+class Begun(_Event, tag="begun"):
+    """The call that began a run, the caller's seed if that was a number, and the seed that the run draws from."""
+
+    call: str
+    given_seed: int | None
     seed: _Number
 
+    def __str__(self) -> str:
+        return f"{self.call} (seed={self.given_seed})"
 
-class Sent(msgspec.Struct, tag_field="event", tag="sent", forbid_unknown_fields=True):
+
+class Sent(_Event, tag="sent"):
     """A job that was submitted, with the digests of its circuits and the shots of each."""
 
     job: str
@@ -52,7 +83,7 @@ class Sent(msgspec.Struct, tag_field="event", tag="sent", forbid_unknown_fields=
     shots: _Positive
 
 
-class Answered(msgspec.Struct, tag_field="event", tag="answered", forbid_unknown_fields=True):
+class Answered(_Event, tag="answered"):
     """What a job returned for each of its circuits."""
 
     job: str
@@ -66,7 +97,7 @@ class Answered(msgspec.Struct, tag_field="event", tag="answered", forbid_unknown
             raise ValueError("there are more shots than a job can have")
 
 
-class Chosen(msgspec.Struct, tag_field="event", tag="chosen", forbid_unknown_fields=True):
+class Chosen(_Event, tag="chosen"):
     """The default strategy for a problem, as in a file of its own."""
 
     problem: str
@@ -82,7 +113,7 @@ class Chosen(msgspec.Struct, tag_field="event", tag="chosen", forbid_unknown_fie
         return strategy
 
 
-Event: TypeAlias = Chosen | Sent | Answered
+Event: TypeAlias = Begun | Chosen | Sent | Answered
 
 
 def digest(parts: Iterable[object]) -> str:
@@ -91,14 +122,27 @@ def digest(parts: Iterable[object]) -> str:
 
 
 def problem_digest(program: Program) -> str:
-    """What a program searches for, whatever its schedule."""
-    problem, check = program.problem, program.problem.predicate
-    is_plain = problem.uniform and program.round.rotates_plane and not problem.input_wires
-    if is_plain and check is not None and problem.target.defined_by_check and len(problem.wires) <= _TABULATED_BITS:
-        return digest(check.holds(np.arange(2 ** len(problem.wires))).tolist())
-    gates = standard_pieces(program).values()
-    rounded = [[(name, qubits, np.round(angles, 9).tolist()) for name, qubits, angles in piece] for piece in gates]
-    return digest([len(problem.wires), rounded])
+    """What a program searches for, whatever its schedule.
+
+    A later release may write a problem's gates differently, so they stand for it only if it is too large to try.
+    """
+    problem, check, width = program.problem, program.problem.predicate, len(program.problem.wires)
+    has_table = check is not None and problem.target.defined_by_check
+    is_small = width <= _SMALL_BITS and (has_table or len(problem.all_wires) <= _SMALL_QUBITS)
+    if not is_small or not program.round.rotates_plane or problem.input_wires:
+        gates = standard_pieces(program).values()
+        return digest([width, [[(name, qubits, _rounded(angles)) for name, qubits, angles in one] for one in gates]])
+    strings, vectors = np.arange(2**width), Vectors(problem)
+    left, right = np.exp(1j * np.sqrt([2.0, 3.0])[:, None] * strings**2) / 2 ** (width / 2)  # two generic states
+    start = [] if problem.uniform else _rounded(np.abs(np.stack([left, right]) @ vectors.prepared()))
+    overlap = 0 if has_table else np.vdot(left, vectors.after_oracle(right)[0])
+    table = None if check is None else check.holds(strings).tolist()
+    return digest([width, table, start, _rounded([overlap.real, overlap.imag])])
+
+
+def _rounded(values: ArrayLike) -> list[float]:
+    """Without the last digits, or the sign of zero, which differ between machines."""
+    return (np.round(np.asarray(values, float), 9) + 0.0).tolist()
 
 
 def circuit_digest(program: Program) -> str:
@@ -110,29 +154,52 @@ def circuit_digest(program: Program) -> str:
 class Journal:
     """The jobs of one run, kept in a file if there is a `path`. The file is not touched until there is a job to add.
 
+    A file may hold several runs on one problem, and none of them sees another's answers. The call resumes the first
+    one that is its like, unless that was finished under an `earlier` journal of the same backend object.
+
     Attributes:
-        seed: that of the run which began the file.
-        answers: how many jobs have been answered.
+        run: its number.
+        seed: the one that it began with; for a new run, the one given.
+        answers: how many of its jobs have been answered.
+        is_finished: whether it has come to its own end. The driver sets this.
 
     Raises:
-        WeakLoopError: if the file is no journal, or is that of another problem or backend.
+        WeakLoopError: if the file is no journal, or is that of another problem, backend or call.
     """
 
-    def __init__(self, path: PathLike | None, backend: str, noisy: bool, problem: str, seed: int) -> None:
-        self._path = None if path is None else check_writable(path)
-        self._header = Header("weakloop-journal", VERSION, backend, noisy, problem, seed)
-        self._events: list[Event] = []
-        self._is_open = False
+    run: int
+    is_finished: bool
+
+    def __init__(
+        self, path: PathLike | None, header: Header, call: Call, seed: int, earlier: "Journal | None" = None
+    ) -> None:
+        self._path, self._header = None if path is None else check_writable(path), header
+        self._all: list[Event] = []
+        self._finished: list[int] = [*earlier._finished, *[earlier.run] * earlier.is_finished] if earlier else []
+        self._is_open = self.is_finished = False
         if self._path is not None and self._path.exists() and self._path.stat().st_size:
-            mine = self._header
-            self._header, self._events = _read(read_text(self._path), path)
-            _check_same_run(self._header, mine, path)
-        self.seed = self._header.seed
+            saved, self._all = _read(read_text(self._path), path)
+            _check_same_task(saved, header, path)
+        runs = [event for event in self._all if isinstance(event, Begun)]
+        number = max([-1, *self._finished, *(one.run for one in runs)]) + 1
+        begun = Begun(number, call.name, int(call.seed) if isinstance(call.seed, Integral) else None, seed)
+        others = [one for one in runs if one.run not in self._finished]
+        if alike := [one for one in others if one.call == begun.call and begun.given_seed in (None, one.given_seed)]:
+            begun = alike[0]
+        elif others and earlier is None:
+            raise WeakLoopError(f"{path} is the journal of another call: {others[0]}, not {begun}. {_ADVICE}")
+        else:
+            self._all.append(begun)
+        self.run, self.seed = begun.run, begun.seed
         self._unused = list(enumerate(event for event in self._events if isinstance(event, Answered)))
         self.answers, self._waiting = len(self._unused), list[Sent]()
-        for event in (event for event in self._events if not isinstance(event, Chosen)):
+        for event in (event for event in self._events if isinstance(event, Sent | Answered)):
             self._waiting = [sent for sent in self._waiting if sent.job != event.job]
             self._waiting += [event] if isinstance(event, Sent) else []
+
+    @property
+    def _events(self) -> list[Event]:
+        return [event for event in self._all if event.run == self.run]
 
     @property
     def paid(self) -> tuple[int, int]:
@@ -146,8 +213,8 @@ class Journal:
             if isinstance(event, Chosen) and event.problem == problem:
                 return event.loaded()
         if (strategy := choose()) is not None:
-            event = Chosen(problem, msgspec.json.decode(dumps(strategy)))
-            (self.add if self._is_open else self._events.append)(event)
+            event = Chosen(self.run, problem, msgspec.json.decode(dumps(strategy)))
+            (self.add if self._is_open else self._all.append)(event)
         return strategy
 
     def replay(self, circuit: str) -> tuple[int, Answered] | None:
@@ -167,13 +234,13 @@ class Journal:
     def open(self) -> None:
         """Write the file whole, before the first job. That drops a torn line, and undoes any other encoding."""
         if self._path is not None and not self._is_open:
-            write_atomically(self._path, msgspec.json.Encoder().encode_lines([self._header, *self._events]))
+            write_atomically(self._path, msgspec.json.Encoder().encode_lines([self._header, *self._all]))
             self._is_open = True
 
     def add(self, event: Event) -> None:
         """Record an event. It is on the disk when this returns."""
         self.open()
-        self._events.append(event)
+        self._all.append(event)
         self.answers += isinstance(event, Answered)
         if self._path is None:
             return
@@ -194,7 +261,7 @@ def _read(text: str, path: PathLike | None) -> tuple[Header, list[Event]]:
     except (msgspec.DecodeError, RecursionError) as error:
         raise WeakLoopError(f"{path} is not a journal: {str(error).rstrip('.')}. Name a new file.") from error
     if header is None:
-        raise WeakLoopError(f"{path} is a journal of version {version}, and this release reads {VERSION}. Upgrade it.")
+        raise WeakLoopError(f"{path} is a journal of version {version}, and this release reads {VERSION}. Upgrade.")
     events, decoder = [], msgspec.json.Decoder(Event)
     for number, line in rest:
         try:
@@ -208,10 +275,9 @@ def _read(text: str, path: PathLike | None) -> tuple[Header, list[Event]]:
     return header, events
 
 
-def _check_same_run(saved: Header, mine: Header, path: PathLike | None) -> None:
-    advice = "It was left as it is. Give this run a journal of its own."
+def _check_same_task(saved: Header, mine: Header, path: PathLike | None) -> None:
     if (saved.backend, saved.noisy) != (mine.backend, mine.noisy):
         theirs, ours = (f"{one.backend} {'with' if one.noisy else 'without'} noise" for one in (saved, mine))
-        raise WeakLoopError(f"{path} is the journal of another backend: {theirs}, not {ours}. {advice}")
+        raise WeakLoopError(f"{path} is the journal of another backend: {theirs}, not {ours}. {_ADVICE}")
     if saved.problem != mine.problem:
-        raise WeakLoopError(f"{path} is the journal of another problem. {advice}")
+        raise WeakLoopError(f"{path} is the journal of another problem. {_ADVICE}")

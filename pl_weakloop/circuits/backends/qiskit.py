@@ -22,7 +22,7 @@ from ..problems import Problem
 from ..templates import Program
 from .base import Attempts, Backend, Request
 from .jobs import Sender, is_ibm
-from .journal import Journal, digest, problem_digest
+from .journal import Call, Header, Journal, digest, problem_digest
 from .supply import Supply
 
 if TYPE_CHECKING:
@@ -51,7 +51,8 @@ class QiskitBackend(Backend):
         optimization_level: as for `qiskit.transpile`.
         max_helpers: the most clean qubits to add, which save gates. See `gate_costs`.
         journal: a file that records each job and its answer. The same call with the same file takes the answers from
-            there and goes on, so nothing is paid for twice. The first call's seed then stands for the caller's.
+            there and goes on, so nothing is paid for twice. Once a call has finished, this object's next one gets
+            fresh shots.
         max_shots: the most shots that this object sends, in all calls together. Failed jobs count, and answers from a
             journal do not.
         max_jobs: the same for jobs.
@@ -65,7 +66,7 @@ class QiskitBackend(Backend):
 
     Raises:
         WeakLoopError: if `backend` is not a Qiskit backend, `sampler` is not a Sampler, a cap is negative, or the
-            journal cannot be written. A run refuses the journal of another problem or backend.
+            journal cannot be written. A run refuses the journal of another problem, backend or call.
 
     Example:
         >>> from pl_weakloop import search
@@ -146,7 +147,9 @@ class QiskitBackend(Backend):
             WeakLoopError: if the backend cannot branch on a measurement, a cap is reached, or a job keeps failing.
             LimitError: if the circuit is too wide or too long for the backend.
         """
-        supply, sender = self._supply or begin_run(self, program, rng), self._sender
+        supply, sender = self._supply, self._sender
+        if supply is None or supply.journal.is_finished:  # the call comes from no search of ours
+            supply = begin_run(self, program, rng, Call())
         jobs, shots_run = sender.jobs, sender.shots
         try:
             return supply.take(program, shots)
@@ -181,17 +184,16 @@ class QiskitBackend(Backend):
 
 
 @unqueued
-def begin_run(
-    backend: QiskitBackend, program: Program, rng: np.random.Generator, task: Callable[[], object] = lambda: None
-) -> Supply:
-    """Start a run on a program's problem, with no shots in hand. `task` gives what else tells it from other runs.
+def begin_run(backend: QiskitBackend, program: Program, rng: np.random.Generator, call: Call) -> Supply:
+    """Start or resume a run on a program's problem, with no shots in hand.
 
     Raises:
         WeakLoopError: if the backend's journal is that of another run.
     """
     _check_qubits(backend, program)
-    problem, seed = digest([problem_digest(program), task()]), int(rng.integers(2**53))
-    journal = Journal(backend._journal, backend.name, backend.noisy, problem, seed)
+    header = Header.of(backend.name, backend.noisy, program, call)
+    earlier = backend._supply.journal if backend._supply else None
+    journal = Journal(backend._journal, header, call, int(rng.integers(2**53)), earlier)
     backend._sender.begin(backend.backend, backend.sampler)
     backend._supply = Supply(backend._sender, journal, backend._circuit)
     return backend._supply

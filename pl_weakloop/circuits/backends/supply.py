@@ -119,7 +119,7 @@ class Supply:
             programs, is_short = programs[: int(room // shots)], shots < needed or not self._are_spare
         # Under noise, Aer 0.18 can return zeros for a static circuit that follows a dynamic one.
         programs.sort(key=lambda one: self._branches(one) > 0)
-        sent = Sent("", [self._name(one) for one in programs], shots)
+        sent = Sent(self.journal.run, "", [self._name(one) for one in programs], shots)
 
         def record(job_id: str) -> None:
             sent.job = job_id
@@ -135,7 +135,7 @@ class Supply:
         """Decode a job's result, take it in, and add it to the journal."""
         if len(result) != len(sent.circuits):
             raise StoppedError(f"the Sampler returned {len(result)} results for {len(sent.circuits)} circuits")
-        answer = Answered(sent.job, sent.circuits, [_tallies(one, problem) for one in result])
+        answer = Answered(sent.run, sent.job, sent.circuits, [_tallies(one, problem) for one in result])
         self._take_in(self.journal.answers, answer)
         self.journal.add(answer)
         if (least := min(sum(row[2] for row in tallies) for tallies in answer.outcomes)) < sent.shots:
