@@ -141,30 +141,30 @@ class Driver:
             if made and first < spent.size and not until_any:
                 endings.append(Endings(last, made, spent[first:], stop[first:], np.full(spent.size - first, NOTHING)))
 
-        while (step := next(coming, None)) is not None:
-            (planned, times), attempt = step, step[0]
-            if self.max_calls is not None:
-                if (left := self.max_calls - self.oracle_calls) < 1:
-                    break
-                attempt = Attempt(planned.schedule, min(planned.rounds, (left - 1) // 2))
-                spent = spent[: left // calls_for(attempt.rounds)]
-            if self.fills_jobs:
-                coming, later = tee(coming)
-                with self.stopping():
+        with self.stopping():
+            while (step := next(coming, None)) is not None:
+                (planned, times), attempt = step, step[0]
+                if self.max_calls is not None:
+                    if (left := self.max_calls - self.oracle_calls) < 1:
+                        break
+                    attempt = Attempt(planned.schedule, min(planned.rounds, (left - 1) // 2))
+                    spent = spent[: left // calls_for(attempt.rounds)]
+                if self.fills_jobs:
+                    coming, later = tee(coming)
                     self._expect(attempt, (one for one, _ in later), spent.size, is_first=not made)
-            ended, string = self._attempt(attempt, spent.size, times, observe)
-            give_up(ended.size)
-            spent, stop, last = spent[: ended.size], ended, attempt
-            found, calls = string != NOTHING, times * self._calls(stop)
-            queries += times * int(np.minimum(stop, attempt.rounds + self._program_for(attempt).closes).sum())
-            # A backend may sort its runs by round, so shuffle before adding them to the shots' earlier costs.
-            spent, made = (self.rng.permutation(spent) if made else spent) + calls, made + times
-            if found.any():
-                endings.append(Endings(attempt, made, spent[found], stop[found], string[found]))
-            spent, stop = spent[~found], stop[~found]
-            if not spent.size or (until_any and endings) or attempt.rounds < planned.rounds:
-                break
-            spent = spent[:1] if until_any else spent
+                ended, string = self._attempt(attempt, spent.size, times, observe)
+                give_up(ended.size)
+                spent, stop, last = spent[: ended.size], ended, attempt
+                found, calls = string != NOTHING, times * self._calls(stop)
+                queries += times * int(np.minimum(stop, attempt.rounds + self._program_for(attempt).closes).sum())
+                # A backend may sort its runs by round, so shuffle before adding them to the shots' earlier costs.
+                spent, made = (self.rng.permutation(spent) if made else spent) + calls, made + times
+                if found.any():
+                    endings.append(Endings(attempt, made, spent[found], stop[found], string[found]))
+                spent, stop = spent[~found], stop[~found]
+                if not spent.size or (until_any and endings) or attempt.rounds < planned.rounds:
+                    break
+                spent = spent[:1] if until_any else spent
         give_up(0)
         return Batch(endings, queries)
 

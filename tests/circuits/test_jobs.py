@@ -9,6 +9,7 @@ import pl_weakloop as wl
 from pl_weakloop import Problem, QiskitBackend, schedules
 from pl_weakloop.algorithms.driver import Driver
 from pl_weakloop.algorithms.shrinking import Searches
+from pl_weakloop.planning.attempts import Attempt
 from pl_weakloop.planning.knowledge import Knowledge
 from tests.helpers.reference import extra, plain_loop
 from tests.helpers.samplers import Service, transpiling_once  # noqa: F401
@@ -200,6 +201,16 @@ def test_an_error_between_jobs_keeps_the_answers(verb, mocker):
     mocker.patch.object(Driver, "turn_to", side_effect=MemoryError("no room"))
     result = VERBS[verb](Service().device())
     assert result.history and result.interrupted and result.conditions.stopped == "MemoryError: no room"
+
+
+def test_ctrl_c_while_the_next_attempt_is_chosen_keeps_the_answers():
+    def attempts():
+        yield Attempt(schedules.constant(0.3), 1), 1
+        raise KeyboardInterrupt
+
+    driver = Driver(ONE, QiskitBackend("aer"), np.random.default_rng(0))
+    found, rest = (ending.string.tolist() for ending in driver.run(attempts(), 30).endings)
+    assert driver.interrupted and set(found) == {5} and len(found) + len(rest) == 30
 
 
 def test_max_seconds_ends_a_job_that_hangs_but_not_one_in_the_queue(monkeypatch):
