@@ -179,6 +179,15 @@ def test_the_inverse_of_a_matrixs_power_costs_what_the_power_does():
     assert costs.silent_round.rotations < 2.2 * costs.preparation.rotations
 
 
+def test_a_power_of_an_evolution_is_one_longer_evolution():
+    word = qp.Z(0) @ qp.X(1)
+    by_hand = [qp.ctrl(qp.evolve(word, 0.6), 2), qp.ctrl(qp.evolve(word, 0.3), 3)]
+    gates = lowered([qp.ControlledSequence(qp.evolve(word, 0.3), control=[2, 3])])
+    assert matrix_of(gates, range(4)) == pytest.approx(matrix_of(by_hand, range(4)))
+    estimation = qp.ControlledSequence(qp.evolve(word, 0.3), control=range(2, 42))
+    assert Problem.from_flag([estimation], 0).gate_costs(FT).preparation.rotations == 40 * 2
+
+
 @pytest.mark.parametrize(
     "op",
     [
@@ -187,6 +196,10 @@ def test_the_inverse_of_a_matrixs_power_costs_what_the_power_does():
         qp.ctrl(qp.pow(qp.s_prod(1j, qp.T(0) @ qp.H(1)), 3), [2, 3], [1, 0]),
         qp.ControlledSequence(qp.RY(0.4, 0), control=[1, 2, 3]),
         qp.ControlledSequence(qp.RY(0.4, 0) @ qp.CZ([0, 1]), control=[2, 3]),
+        qp.QuantumPhaseEstimation(qp.exp(qp.Z(0) @ qp.Z(1) + 0.3 * qp.X(0), 0.7j), estimation_wires=[2, 3]),
+        qp.pow(qp.ctrl(qp.adjoint(qp.evolve(qp.Y(0), 0.3)), [1, 2, 3], [0, 1, 0]), 3),
+        qp.pow(qp.MultiControlledX(range(4), [0, 1, 0]), 3),
+        *[qp.pow(qp.evolve(qp.X(0) @ qp.X(1) @ qp.Y(2) @ qp.Z(3), 4), z) for z in (-2, 0, 0.5, 1, np.int64(2))],
     ],
     ids=lambda op: op.name,
 )

@@ -115,12 +115,26 @@ def decomposed(op: Operator) -> Gates:
     """An operator's decomposition, lowered. A whole power takes no longer than its base does."""
     if isinstance(op, qp.ControlledSequence):
         return expanded(op.compute_decomposition(base=op.base, control_wires=op.control, lazy=True), decomposed)
-    if isinstance(op, Pow) and isinstance(op.z, int) and op.z > 1:
-        if isinstance(op.base, Adjoint):  # PennyLane would repeat it, even where the base has powers of its own
-            return inverted(decomposed(qp.pow(op.base.base, op.z)))
-        if len(qp.pow(op.base, 2).decomposition()) == 2:
-            return _lowered(op.base) * op.z
+    if isinstance(op, Pow) and isinstance(op.z, int | np.integer):
+        return _power(op.base, int(op.z))
+    if isinstance(op, Pow) and isinstance(op.base, Exp):  # a root of the matrix, which a scaled exponent need not give
+        return [_as_matrix(op)]
     return lowered(op.operands[::-1] if isinstance(op, Prod) else op.decomposition())
+
+
+def _power(base: Operator, times: int) -> Gates:
+    """A whole power, lowered: by the base's own rule for powers if it has one, and else as repeats."""
+    if isinstance(base, Adjoint):
+        return inverted(_power(base.base, times))
+    if isinstance(base, Controlled):
+        return lowered_under(base, _power(base.base, times))
+    if isinstance(base, Exp):
+        return _lowered(Exp(base.base, base.coeff * times))
+    if times < 0:
+        return inverted(_power(base, -times))
+    if times < 2 or len(qp.pow(base, 2).decomposition()) == 2:
+        return _lowered(base) * times
+    return lowered(qp.pow(base, times).decomposition())
 
 
 def lowered_under(control: Controlled, gates: Gates) -> Gates:
