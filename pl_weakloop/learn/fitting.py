@@ -153,7 +153,10 @@ def sweep(
             Job(goal, _as_family(family, goal), start or goal.neutral_start(), seed, 0, optimizer, steps)
             for goal in goals
         ]
-    groups = [[dataclasses.replace(first, index=index) for index in range(starts)] for first in firsts]
+    groups = [
+        [dataclasses.replace(job, index=index) for job in _with_single_strengths(first) for index in range(starts)]
+        for first in firsts
+    ]
     bounds = [least.least_possible(goal) if least_possible else None for goal in goals]
     folder = None if checkpoint is None else checkpoint_folder(checkpoint)
     with progress_bar("Learning", progress) as report:
@@ -202,6 +205,13 @@ def _as_start(start: Schedule | Strategy) -> Schedule:
 def _as_family(family: nn.Module | None, objective: Objective) -> Family:
     module = objective.default_family() if family is None else family
     return module if isinstance(module, Family) else Custom(module)
+
+
+def _with_single_strengths(job: AnyJob) -> list[AnyJob]:
+    """The job; and, for pulses of a few given strengths, one more for each strength alone, which a mix can lose to."""
+    if not (isinstance(job, Job) and isinstance(job.family, Pulses)):
+        return [job]
+    return [job, *(dataclasses.replace(job, family=family) for family in job.family._each_alone())]
 
 
 def _train(groups: list[list[AnyJob]], pool: JobPool, executor: Executor | None, beat_closed_forms: bool) -> None:

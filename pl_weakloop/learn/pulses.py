@@ -1,5 +1,6 @@
 """The family that learns when to measure."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator
 from itertools import accumulate, islice, product
@@ -22,6 +23,7 @@ _FREE_SPACING = 0.11  # the least gap, as a fraction of t, where no price keeps 
 _CLOSEST, _WIDEST = 0.1, 0.6  # the first guess's gaps, likewise
 _SHORT_GAP = 8  # in rounds: rounding a shorter gap can change the cost noticeably
 _MOST_PULSES, _MOST_DENSE = 5000, 1000
+_FEW_STRENGTHS = 4  # up to so many are also tried one by one
 
 
 class _Guess(NamedTuple):
@@ -81,10 +83,14 @@ class Pulses(Family):
 
     Args:
         spacing: the least gap, as a fraction of the rounds so far. The default is 0.11 if measurements are free,
-            and else the price alone decides. With `strengths`, the default is none.
+            and else the price alone decides.
         strengths: the only strengths to use, each from 0.01 to 1. Only the times are learned then, and which
             strength each pulse has. Clifford+T gates give 1/2, 3/4 and 1 exactly. The fallback keeps to these too;
-            only the projective measurement that closes a deadline or a budget does not.
+            only the projective measurement that closes a deadline or a budget does not. For a list of up to four,
+            `fit` also trains each strength alone, and keeps the best run.
+
+    Raises:
+        WeakLoopError: if both arguments are given. A pulse's strength decides how soon the next must come.
 
     >>> from pl_weakloop import learn
     >>> schedule = learn.fit(learn.Mean(1e-3, 1e-2), Pulses(strengths=[0.5]), steps=100).schedule
@@ -96,6 +102,19 @@ class Pulses(Family):
         super().__init__()
         self.spacing = None if spacing is None else checks.fraction(spacing, "spacing")
         self.strengths = None if strengths is None else _checked_strengths(strengths)
+        if self.spacing and self.strengths:
+            raise WeakLoopError(
+                "spacing cannot be given with strengths, which decide how far apart the pulses are. "
+                "For fewer measurements, list a greater strength, or give the objective a price for them."
+            )
+
+    def _each_alone(self) -> list["Pulses"]:
+        """A copy for each allowed strength, with that one alone; none unless there are a few."""
+        strengths = self.strengths or ()
+        copies = [copy.deepcopy(self) for _ in strengths] if 1 < len(strengths) <= _FEW_STRENGTHS else []
+        for family, kappa in zip(copies, strengths, strict=False):
+            family.strengths = (kappa,)
+        return copies
 
     def extra_repr(self) -> str:
         options = {"spacing": self.spacing, "strengths": self.strengths}

@@ -262,6 +262,17 @@ def test_every_kind_of_objective_keeps_to_the_strengths(objective, closes, stren
     assert result.figure == pytest.approx(objective.score(result.schedule)) and result.figure < result.start_figure
 
 
+def test_several_strengths_do_as_well_as_each_alone():
+    objective = learn.KnownP(0.003, prices=Prices(measurement=2))
+    half, whole, both = (learn.fit(objective, learn.Pulses(strengths=each)).figure for each in ([0.5], [1], [0.5, 1]))
+    assert both <= min(half, whole)
+
+
+def test_a_spacing_that_given_strengths_could_not_keep_is_refused():
+    with pytest.raises(wl.WeakLoopError, match="spacing cannot be given with strengths"):
+        learn.Pulses(0.5, strengths=[0.5])
+
+
 def test_a_better_start_with_other_strengths_is_not_handed_back():
     objective, start = learn.KnownP(0.3), schedules.known(0.3)
     result = learn.fit(objective, learn.Pulses(strengths=[0.5]), start=start, steps=16)
