@@ -10,8 +10,9 @@ BITS, SYSTEM = list(range(11)), [11, 12]
 HAMILTONIAN = qp.dot([0.5, 0.3, 0.2], [qp.Z(11) @ qp.Z(12), qp.X(11), qp.X(12)])
 
 ESTIMATIONS = {
-    "a matrix": lambda: [
-        qp.QuantumPhaseEstimation(qp.matrix(qp.exp(HAMILTONIAN, 1j)), target_wires=SYSTEM, estimation_wires=BITS)
+    "an exponential": lambda: [qp.QuantumPhaseEstimation(qp.exp(HAMILTONIAN, 1j), estimation_wires=BITS)],
+    "a Qubitization": lambda: [
+        qp.QuantumPhaseEstimation(qp.Qubitization(HAMILTONIAN, [13, 14]), estimation_wires=BITS)
     ],
     "a Trotter step": lambda: [qp.QuantumPhaseEstimation(qp.TrotterProduct(HAMILTONIAN, 1.0), estimation_wires=BITS)],
     "a ControlledSequence": lambda: [
@@ -28,7 +29,8 @@ def as_preparation(gates):
 
 def as_oracle(gates):
     oracle = [*gates, qp.FlipSign([0, 0], BITS[:2]), *map(qp.adjoint, reversed(gates))]
-    return wl.Problem.from_phase_oracle([*map(qp.H, SYSTEM)], oracle, work_wires=BITS)
+    work = [wire for wire in qp.tape.QuantumScript(gates).wires if wire not in SYSTEM]
+    return wl.Problem.from_phase_oracle([*map(qp.H, SYSTEM)], oracle, work_wires=work)
 
 
 def counted(make, p, schedule):

@@ -21,6 +21,8 @@ SCALE_FREE = Harmonic(5.2)
 # Pulses this strong and this far apart, as a fraction of t, stop a loop as quickly as the law does.
 _PULSE, _SPACING = 0.4375, 0.1
 _SETTLED = 200  # the sum of κ* that level pulses stand for: twice what the least miss probability needs
+_LAST_PULSE = limits.MAX_ROUNDS // 2
+_CLOSEST = 1e-12  # the least gap between pulses, as a fraction of t, well above the steps of float64
 WEAKEST_PULSE = 0.01  # weaker ones would be too many
 _EXACT_ROUNDS, _PER_OCTAVE = 4096, 256  # how finely a smooth law is turned into blocks
 
@@ -65,7 +67,7 @@ def _then_pulses(blocks: Iterable[tuple[int, float]], times: Iterable[int], kapp
 
 
 def _spreading(after: int, stop: int, share: float) -> Iterable[int]:
-    return pulse_times(after, min(stop, limits.MAX_ROUNDS // 2), lambda t: max(share * t, 1), jitter=0.9)
+    return pulse_times(after, min(stop, _LAST_PULSE), lambda t: max(share * t, 1), jitter=0.9)
 
 
 def ending_in_fallback(blocks: Sequence[tuple[int, float]], original: Schedule) -> Schedule:
@@ -76,7 +78,10 @@ def ending_in_fallback(blocks: Sequence[tuple[int, float]], original: Schedule) 
     # A schedule must end in a law, and a constant costs 1/p. So the pulses go on until hardly any run meets it.
     # Going on for longer would send the cost of a schedule that holds κ = 1 to the slow, high-precision path.
     after = sum(length for length, _ in blocks)
-    times = _spreading(after, max(after * math.isqrt(after), 10**12), _stands_for(kappa) / SCALE_FREE.b)
+    stop, share = max(after * math.isqrt(after), 10**12), _stands_for(kappa) / SCALE_FREE.b
+    if after < _LAST_PULSE < stop:  # as many pulses must fit into fewer rounds
+        share *= math.log(_LAST_PULSE / after) / math.log(stop / after)
+    times = _spreading(after, stop, max(share, _CLOSEST))
     return Schedule(_then_pulses(blocks, times, kappa), Constant(kappa), None, provenance | {"fallback_after": after})
 
 
@@ -101,7 +106,9 @@ def with_fallback(schedule: Schedule, after: int, pulsed: bool = False) -> Sched
 def _pulses_after(schedule: Schedule) -> int | None:
     """The round after which pulses of an allowed strength stand in for the law, if they do."""
     after, kappa = schedule.provenance.get("fallback_after"), _only_pulse(schedule)
-    return after if isinstance(after, int) and kappa and schedule.tail == Constant(kappa) else None
+    if kappa and schedule.tail == Constant(kappa) and isinstance(after, int) and 0 <= after <= schedule.head_rounds:
+        return after
+    return None
 
 
 def without_fallback(schedule: Schedule) -> Schedule:
@@ -141,7 +148,8 @@ def settled_for(schedule: Schedule, p0: float) -> Schedule:
     plain, rounds = without_fallback(schedule), math.ceil(8 / math.sqrt(p0))
     tail = Constant(lower_bounded(min(p0, 0.25)).kappa(1))
     if (kappa := _only_pulse(schedule)) is not None and _pulses_after(schedule) is not None:
-        rounds, gap = max(rounds, plain.head_rounds), max(_stands_for(kappa) / tail.strength, 1)
+        rounds = max(rounds, plain.head_rounds)
+        gap = max(_stands_for(kappa) / tail.strength, _CLOSEST * rounds, 1)
         times = pulse_times(rounds, rounds + gap * _SETTLED / _stands_for(kappa), lambda _: gap, jitter=0.9)
         blocks = _then_pulses(first_blocks(schedule, rounds), times, kappa)
         return dataclasses.replace(schedule, blocks=blocks).with_provenance(tail="settled")

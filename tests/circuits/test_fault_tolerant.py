@@ -38,6 +38,13 @@ def test_a_formula_pays_for_computing_its_clauses_and_not_for_uncomputing_them()
     assert problem.gate_costs(FT).silent_round.toffoli_gates == (1 + 1 + 2) + (3 - 2) + (6 - 2)
 
 
+@pytest.mark.parametrize(("gate", "counts"), [(qp.Toffoli, (1 + 2, 0)), (qp.TemporaryAND, (2, 4 + 4))])
+def test_an_and_of_the_users_is_free_to_uncompute_where_it_is_a_toffoli_onto_a_work_wire(gate, counts):
+    oracle = [gate([0, 1, 4]), qp.CZ([4, 2]), qp.CZ([4, 3]), qp.adjoint(gate([0, 1, 4]))]
+    problem = Problem.from_phase_oracle([*map(qp.H, range(4))], oracle, work_wires=[4])
+    assert problem.gate_costs(FT).silent_round[:2] == counts
+
+
 def test_fewer_helpers_cost_more_toffolis():
     problem = Problem.from_marked("1" * 10)
     free, tight = problem.gate_costs(FT), problem.gate_costs(FT, max_helpers=1)

@@ -14,6 +14,7 @@ from pl_weakloop.analysis import Prices
 from pl_weakloop.analysis.many_p import totals_on_grid
 from pl_weakloop.learn.totals import TotalCost
 from pl_weakloop.planning.plans import plan
+from pl_weakloop.schedules.fallback import with_fallback
 from tests.helpers.reference import log_floats, plain_loop
 
 pulses = st.lists(st.tuples(st.integers(1, 6), st.floats(0.01, 1)), min_size=1, max_size=6)
@@ -242,6 +243,27 @@ def test_a_search_keeps_to_the_strength_of_a_loaded_schedule(halves, bits, tmp_p
     kappa = chosen.strengths()
     assert set(kappa.tolist()) == {0, 0.5} and np.count_nonzero(kappa) < 130
     assert plain_loop(kappa, 2.0**-bits)[1] <= 1e-6 and chosen.rounds < max(200, 11 * 2 ** (bits / 2))
+
+
+@pytest.mark.parametrize("bits", [20, 128, 200, 256])
+def test_hardly_any_run_outlasts_the_pulses_of_a_fallback(bits):
+    """One that does pays about 1/p. A pulse of κ = 1/2 at any angle stops a quarter of the runs."""
+    after = 2 ** (bits // 2)
+    silence = wl.Schedule([(after, 0)], schedules.Constant(0.5), provenance={"strengths": [0.5]})
+    assert 0.75 ** np.count_nonzero(with_fallback(silence, after).block_strengths) * after < 1e-6
+
+
+def test_pulses_of_one_strength_that_come_far_too_late_are_refused_at_once():
+    provenance = {"tail": "fallback", "strengths": [0.5], "fallback_after": 10**18}
+    late = wl.Schedule([(10**18, 0)], schedules.Constant(0.5), provenance=provenance)
+    with pytest.raises(wl.WeakLoopError, match="more than the limit"):
+        plan(wl.Problem.from_marked("10110"), late)
+
+
+@pytest.mark.parametrize("after", [-5, 10**40, "x"])
+def test_a_fallback_that_begins_at_no_round_of_the_schedule_is_not_replaced(halves, after):
+    edited = halves.schedule.with_provenance(fallback_after=after)
+    assert plan(wl.Problem.from_marked("10110"), edited).schedule == halves.schedule
 
 
 @pytest.mark.parametrize("strengths", [0.5, [1, 0.3, 0, 0.75]])
