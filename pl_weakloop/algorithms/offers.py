@@ -3,8 +3,9 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import starmap
+from statistics import fmean
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -22,7 +23,7 @@ from ..models import tuning
 from ..models.aims import Aim
 from ..models.forecasts import Machine, attempts_until_sure, visits, with_lengths
 from ..models.restart_lengths import plain_attempts
-from ..models.weighted import WeightedP
+from ..models.weighted import WeightedP, peaks
 from ..planning.attempts import SAMPLE, Attempt, Course
 from ..schedules import Schedule, Strategy, constant
 from .conditions import program_for
@@ -31,6 +32,7 @@ from .quotes import Offer
 _NAMES = "loop", "restarts", "guessing"
 _GUESSING = plain_attempts([0]).with_provenance(name="guessing")
 _MEASURING = Attempt(constant(0.3), 1)  # stands for any loop
+_NEVER = 1e-6  # the chance below which a further job is not counted
 
 
 class Forecast(NamedTuple):
@@ -38,19 +40,22 @@ class Forecast(NamedTuple):
 
     Attributes:
         course: the strategy, with the budget that meets the miss probability.
-        points: the values of p that the expected figures are for: a distribution's, or else the dearest few.
-        shots: the expected attempts.
-        price: their expected price.
-        least: the least p that it is for.
+        points: the values of p that the expected figures are for: a distribution's, or else the dearest few, in order.
+        shots: the expected attempts at each.
+        prices: their expected price at each.
     """
 
     name: str
     machine: Machine
     course: Course
     points: WeightedP
-    shots: float
-    price: float
-    least: float
+    shots: Floats
+    prices: Floats
+
+    @property
+    def usual_shots(self) -> float:
+        """The expected attempts: over a distribution, or else at the dearest p."""
+        return float(self.shots[-1]) if self.points.weights is None else self.points.figure(self.shots)
 
 
 Figures: TypeAlias = dict[str, tuple[float, float]]
@@ -75,21 +80,25 @@ def forecast(name: str, machine: Machine, aim: Aim, miss: float) -> Forecast:
     if name != "guessing":
         strategy = (tuning.best_loop if name == "loop" else tuning.best_restarts)(machine, aim)
     if strategy.attempts[0][1] is None:
-        points, (schedule, _) = points.thinned(1000), strategy.attempts[0]
+        points, (schedule, _) = points if aim.is_listed else points.thinned(1000), strategy.attempts[0]
         # A loop turns as slowly near p = 1 as near 0, but there it seldom fails, so a second attempt is cheaper.
         turning = points.p[points.p <= max(1 - aim.low, points.p[0])]
         strategy = Strategy([(schedule, _rounds_until_sure(schedule, turning, miss))], schedule.provenance)
+    elif points.weights is None and name != "guessing" and not aim.is_listed:
+        # Short attempts all fail together at narrow ranges of p, which a grid steps over.
+        p = aim.nearest(np.union1d(points.p, peaks(points.p, partial(machine.price, strategy))))
+        points = WeightedP(p, np.ones_like(p), None)
     price, chance = machine.attempts(strategy, points.p)
     passes, rest = divmod(attempts_until_sure(chance, miss), len(chance))
     lengths = [rounds + 1 for _, rounds in with_lengths(strategy)]
     course, made = Course(strategy, passes * sum(lengths) + sum(lengths[:rest]) - 1), visits(chance)
     shots, prices = made.sum(axis=0), (made * price).sum(axis=0)
     if points.weights is not None:
-        return Forecast(name, machine, course, points, float(points.weights @ shots), points.figure(prices), aim.low)
-    # In a short search, true gate counts may rank the values of p otherwise than prices do.
+        return Forecast(name, machine, course, points, shots, prices)
+    # In a short search, gate counts and jobs may rank the values of p otherwise than prices do.
     dearest = np.argsort(prices)[-8 if aim.low > 1e-6 else -1 :]
     points = WeightedP(points.p[dearest], points.scale[dearest], None)
-    return Forecast(name, machine, course, points, float(shots[dearest[-1]]), float(prices.max()), aim.low)
+    return Forecast(name, machine, course, points, shots[dearest], prices[dearest])
 
 
 def first_job(machine: Machine, strategy: Strategy, attempts: int, least: float, searches: int) -> billing.Job | None:
@@ -101,40 +110,51 @@ def first_job(machine: Machine, strategy: Strategy, attempts: int, least: float,
     return billing.foretold_job(uses, searches, math.ceil(attempts / len(listed)))
 
 
-def _jobs(one: Forecast, searches: int, chance: float) -> tuple[float, float]:
-    """The expected jobs, and the shots in them, by the rule that fills them, if each shot has this chance."""
-    listed = [Attempt(*attempt) for attempt in with_lengths(one.course.strategy)][: one.course.attempts]
-    times = Counter(listed[: billing.MOST_CIRCUITS])
+def _jobs(one: Forecast, searches: int, chance: float, first: billing.Job | None) -> Iterator[tuple[float, int, float]]:
+    """Follow the rule that fills jobs, if each shot has this chance.
+
+    Yields:
+        For each step of it: the chance that it is needed, its jobs, and the shots in them.
+    """
+    listed = list(starmap(Attempt, with_lengths(one.course.strategy)))[: one.course.attempts]
+    times = Counter(map(billing.identity, listed := listed[: billing.MOST_CIRCUITS]))
     usable = times.total() / (len(times) * max(times.values()))  # each circuit of a job has as many shots
-    weight, noisy = float(np.mean(list(map(billing.weight, times)))), one.machine.fidelities is not None
-    jobs, shots, runs, needed, most = 0.0, 0.0, 0.0, 1.0, float(searches * one.course.attempts)
-    first = first_job(one.machine, one.course.strategy, one.course.attempts, one.least, searches)
-    while needed > 1e-12 and runs < most * (1 - 1e-9):
+    weight, noisy = fmean(map(billing.weight, listed)), one.machine.fidelities is not None
+    runs, needed, most = 0.0, 1.0, float(searches * one.course.attempts)
+    while needed > _NEVER and runs < most * (1 - 1e-9):
         found = min(runs * chance, searches - 1)
         waiting = math.ceil(searches - found)
         room = billing.job_room(billing.weight(listed[0]), waiting, runs, found, noisy) / weight
         size = max(min(room, (most - runs) / usable), waiting)
         size = len(first.attempts) * first.shots if first and not runs else size
-        jobs, shots = jobs + needed * math.ceil(size / billing.MOST_SHOTS), shots + needed * size
+        yield needed, math.ceil(size / billing.MOST_SHOTS), size
         runs += max(size * usable, waiting)
         needed = 1 - float(betainc(searches, max(runs - searches, 0) + 1, chance))
-    return jobs, shots
 
 
-def _billed(one: Forecast, searches: int) -> Figures:
-    """The shots, the jobs and the billed seconds of so many searches on a Qiskit backend."""
+def _billed(one: Forecast, searches: int, least: float) -> Figures:
+    """The shots, the jobs and the billed seconds of so many searches on a Qiskit backend, for p ≥ `least`."""
+    attempts = one.course.attempts
+    first = first_job(one.machine, one.course.strategy, attempts, least, searches)
 
-    def figures(shots: float, price: float, chance: float) -> tuple[float, float, float]:
-        jobs, sent = _jobs(one, searches, chance)
+    def bills(shots: float, price: float, chance: float) -> Floats:
+        """The rows (jobs, seconds), as expected and with the worst of luck, if a search takes these shots."""
+        needed, *steps = np.array(list(_jobs(one, searches, chance, first))).T
+        jobs, sent = np.array(steps) @ np.array([needed, np.ones_like(needed)]).T
         # A job has room for FILL spare shots, unless the budget ends sooner. They are counted in either case.
-        further = max(sent - searches * shots - billing.FILL * jobs, 0)
-        seconds = billing.billed_seconds(jobs, billing.FILL * jobs) + (searches + further / shots) * price
-        return searches * shots, jobs, seconds
+        further = np.maximum(sent - searches * shots - billing.FILL * jobs, 0)
+        seconds = billing.billed_seconds(1, billing.FILL) * jobs + (searches + further / shots) * price
+        return np.array([jobs, seconds])
 
+    at_each = np.array([bills(*pair, min(1 / pair[0], 1)) for pair in zip(one.shots, one.prices, strict=True)])
     dearest = sum(times * one.machine.dearest(*attempt) for attempt, times in one.course.counted)
-    expected, most = figures(one.shots, one.price, min(1 / one.shots, 1)), figures(one.course.attempts, dearest, 0)
-    pairs = zip(("shots", "jobs", "seconds"), expected, most, strict=True)
-    return {key: (usual, max(usual, worst)) for key, usual, worst in pairs}
+    # With no solution, the jobs grow at once. So a search that succeeds late can take more of them.
+    jobs, seconds = np.maximum(bills(attempts, dearest, 0), at_each.max(axis=0))[:, 1].tolist()
+    return {
+        "shots": (searches * one.usual_shots, searches * attempts),
+        "jobs": (one.points.figure(at_each[:, 0, 0]), jobs),
+        "seconds": (one.points.figure(at_each[:, 1, 0]), seconds),
+    }
 
 
 def _counted(one: Forecast, searches: int, costs: FaultTolerantCosts) -> Figures:
@@ -145,13 +165,14 @@ def _counted(one: Forecast, searches: int, costs: FaultTolerantCosts) -> Figures
     expected = dearest if weights is None else FaultTolerantCount(*(weights @ np.array(counts, float)))
     most = costs.budget(strategy, one.course.rounds)
     gates = {key: (getattr(expected, key), getattr(most, key)) for key in ("toffoli_gates", "t_gates", "total_t_gates")}
-    figures = {"shots": (one.shots, one.course.attempts), **gates}
+    figures = {"shots": (one.usual_shots, one.course.attempts), **gates}
     return {key: (searches * float(usual), searches * float(worst)) for key, (usual, worst) in figures.items()}
 
 
-def _offer(one: Forecast, figures: Figures, each: float) -> Offer:
+def _offer(one: Forecast, figures: Figures) -> Offer:
+    figures = {key: (min(usual, worst), worst) for key, (usual, worst) in figures.items()}  # the budget ends a search
     (*_, bill), strategy, rounds = figures.values(), one.course.strategy, one.course.rounds
-    return Offer(one.name, strategy, rounds, *bill, 1 / one.shots, figures, _machine=one.machine, _each=each)
+    return Offer(one.name, strategy, rounds, *bill, 1 / one.usual_shots, figures, _machine=one.machine)
 
 
 def machine_of(problem: Problem, backend: QiskitBackend, attempt: Attempt) -> Machine:
@@ -167,16 +188,13 @@ def backend_offers(
     static = machine_of(problem, backend, Attempt(SAMPLE.schedule, 1))
     for name in _NAMES[not backend.has_feedback :]:
         one = forecast(name, machine_of(problem, backend, _MEASURING) if name == "loop" else static, aim, miss)
-        one = one._replace(least=max(one.least, problem.p0 or 0))  # a distribution may reach far below any possible p
-        yield _offer(one, _billed(one, searches), one.price)
+        yield _offer(one, _billed(one, searches, aim.low))
 
 
 def fault_tolerant_offers(costs: FaultTolerantCosts, aim: Aim, miss: float, searches: int) -> Iterator[Offer]:
     """The offers of an error-corrected machine, in T gates."""
     exact = t_gate_prices(costs, kappa=0.5)  # a plain attempt measures projectively, which needs no synthesis either
     for name in _NAMES:
-        one = forecast(
-            name, Machine(t_gate_prices(costs), None, exact) if name == "loop" else Machine(exact), aim, miss
-        )
-        figures = _counted(one, searches, costs)
-        yield _offer(one, figures, figures["total_t_gates"][0])
+        machine = Machine(t_gate_prices(costs), None, exact) if name == "loop" else Machine(exact)
+        one = forecast(name, machine, aim, miss)
+        yield _offer(one, _counted(one, searches, costs))

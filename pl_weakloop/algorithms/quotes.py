@@ -7,12 +7,12 @@ import numpy as np
 
 from .. import checks
 from ..conventions import FloatOrArray, NumbersLike, unwrap
-from ..models.forecasts import Machine, visits
+from ..models.forecasts import Machine, visits, with_lengths
 from ..schedules import Strategy
 from ..summary import Summarised, Summary
 
 _LABELS = {
-    "shots": "shots",
+    "shots": "shots used",
     "jobs": "jobs",
     "seconds": "billed seconds",
     "toffoli_gates": "Toffoli gates",
@@ -33,9 +33,9 @@ class Offer(Summarised):
     Attributes:
         name: "loop", "restarts" or "guessing".
         strategy: its attempts, which `search` takes as its schedule. Each attempt is one shot.
-        max_rounds: the budget that `search` needs with it, to meet the miss probability.
+        max_rounds: the budget with which `search` is estimated to meet the miss probability.
         expected: the expected bill: in seconds, or in T gates on a fault-tolerant machine.
-        budget: the bill if every search uses up `max_rounds`, as it does when there is no solution.
+        budget: the bill at most: with the worst of luck, or with no solution. It is an estimate, and no cap.
         chance: the share of the shots that are expected to find a solution.
         figures: (expected, at most) for the shots, the jobs and whatever else the machine counts, by name.
     """
@@ -48,7 +48,6 @@ class Offer(Summarised):
     chance: float
     figures: Mapping[str, tuple[float, float]]
     _machine: Machine = field(kw_only=True)
-    _each: float = field(kw_only=True)  # the price of the shots that one search uses
 
     def shots(self, p: NumbersLike) -> FloatOrArray:
         """The expected shots for each solution found, if the target probability is `p`: a number or an array."""
@@ -57,8 +56,9 @@ class Offer(Summarised):
         return unwrap(np.reshape(visits(chance).sum(axis=0), values.shape))
 
     def _cells(self) -> dict[str, str]:
-        lengths = [f"{rounds:,}" for _, rounds in self.strategy.attempts]
-        cells = {"rounds in a shot": ", ".join(lengths if len(lengths) <= 6 else [*lengths[:3], "…"])}
+        lengths = [rounds for _, rounds in with_lengths(self.strategy)]
+        listed = ", ".join(map(_shown, lengths)) if len(lengths) <= 6 else f"{min(lengths)} to {_shown(max(lengths))}"
+        cells = {"rounds in a shot": listed}
         cells["chance for each shot"] = _shown(self.chance)
         for key, (expected, most) in self.figures.items():
             cells |= {f"{_LABELS[key]}, expected": _shown(expected), f"{_LABELS[key]}, at most": _shown(most)}
@@ -88,7 +88,7 @@ class Quote(Summarised, Mapping[str, Offer]):
 
     @property
     def best(self) -> Offer:
-        """The offer that pays the least for each solution. Of equals, it is the simplest."""
+        """The offer with the least `expected`. Of equals, it is the simplest."""
         return cheapest(self.offers)
 
     def __getitem__(self, name: str) -> Offer:
@@ -114,4 +114,4 @@ class Quote(Summarised, Mapping[str, Offer]):
 
 def cheapest(offers: tuple[Offer, ...]) -> Offer:
     """See `Quote.best`."""
-    return min(reversed(offers), key=lambda offer: offer._each)
+    return min(reversed(offers), key=lambda offer: offer.expected)

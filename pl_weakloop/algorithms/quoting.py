@@ -21,6 +21,10 @@ from .quotes import Offer, Quote, cheapest
 
 _CHECKED_QUBITS = 16  # as a search checks an oracle before it pays for a job
 _CLOSE = 1.1  # offers that differ by less than this factor are closer than the model can tell
+_TERMS = (
+    "A shot is one run of a circuit. Restarts are plain Grover search, guessing only samples the start, and p is the "
+    "chance that one guess is right."
+)
 
 
 @unqueued
@@ -44,7 +48,7 @@ def quote(
         p: the target probability, or an objective of `learn` that says what is known of it. The quote is for the mean
             over a distribution, and for the worst case over a range (default: over every p ≥ p0).
         p0: in place of `p`, a lower bound (default: the problem's, or else 2^−n for n wires).
-        shots: how many searches, as in `search`.
+        shots: how many searches, as in `search`. They share jobs, so the best offer can depend on it.
         miss_probability: the chance of finding nothing although there is a solution. It sets "at most".
 
     Returns:
@@ -75,19 +79,20 @@ def quote(
         offers, where = tuple(backend_offers(problem, backend, aim, miss, searches)), backend.name
         notes += _on_the_backend(problem, backend, offers)
     notes.append(
-        f'"At most" is for a search that finds nothing. By then it has missed a solution with the chance {miss:g}, '
-        f"by the same estimates{', at the values of p that were tried' * (aim.low < aim.high)}."
+        f'"At most" is an estimate for the worst of luck, or for no solution. A search gives up once the chance of '
+        f"having missed one is about {miss:g}. That is no proof"
+        + (", and it can be far larger at values of p between those that were tried." if not aim.is_listed else ".")
     )
-    best = cheapest(offers)
+    best, unit = cheapest(offers), "T gates" if is_ideal else "seconds"
     if not aim.weighted and (least := searches * best.shots(aim.low)) < 0.9 * best.figures["shots"][0]:
-        notes.append(f"The worst case lies at a larger p. At the least one, the winner expects {least:.3g} shots.")
+        notes.append(f"The worst case is not the least p. At p = {aim.low:.3g}, the winner takes {least:,.1f} shots.")
     if not oracle.bound_holds:
         notes.append(f"None of the figures may hold, because {' and '.join(oracle.faults)}.")
     if best.max_rounds > limits.MAX_SEARCH_ROUNDS and backend is not None:
         notes.append(f"That is more than the {limits.MAX_SEARCH_ROUNDS:,} rounds that search allows.")
     many = f"{searches:,} searches" if searches > 1 else "one search"
     title = f"Quote for {many} on {where}: {problem.description}; {aim}"
-    return Quote(title, offers, "T gates" if is_ideal else "seconds", (_verdict(best, offers), *notes))
+    return Quote(title, offers, unit, (_verdict(best, offers), _TERMS, *notes))
 
 
 def _opened(machine: object) -> QiskitBackend:
@@ -111,7 +116,13 @@ def _aim(
             raise WeakLoopError("p and p0 both say what is known of the target probability. Give only one.")
         if getattr(p, "prices", CALLS_ONLY) != CALLS_ONLY:
             warn("the objective's prices are ignored, as the machine has its own. Leave them out.")
-        return Aim.of(p, strings), []
+        aim, notes = Aim.of(p, strings), []
+        if hasattr(p, "score"):
+            notes.append("Of the objective, only its values of p count. Each offer is tuned for the least bill.")
+        if aim.weighted and bound is not None and aim.low < bound:
+            notes.append(f"This problem has p ≥ {bound:.3g}, so lesser values of the distribution count as that.")
+            aim = aim.raised_to(bound)
+        return aim, notes
     if p0 is not None or bound is not None:
         return Aim(checks.probability(bound if p0 is None else p0, "p0"), 1.0, strings), []
     guess = checks.probability(2.0 ** -len(problem.wires), "p0")
@@ -121,14 +132,18 @@ def _aim(
 
 
 def _verdict(best: Offer, offers: tuple[Offer, ...]) -> str:
-    others = sorted((offer for offer in offers if offer is not best), key=lambda offer: offer._each)
     winner = {"loop": "The loop wins", "restarts": "Restarts win", "guessing": "Guessing wins"}[best.name]
-    if not best._each:
+    if not best.expected:
         return f"{winner}, with no T gate at all."
-    names = {"loop": "the loop", "restarts": "restarts", "guessing": "guessing"}
-    ratios = ", and ".join(f"{offer._each / best._each:.3g} times as much by {names[offer.name]}" for offer in others)
-    narrowly = ", narrowly" * (others[0]._each < _CLOSE * best._each)
-    return f"{winner}{narrowly}. The shots that find a solution cost {ratios}."
+
+    def beside(offer: Offer) -> str:
+        ratio, name = offer.expected / best.expected, "the loop" if offer.name == "loop" else offer.name
+        more = f"{ratio:.3g} times as much" if ratio >= 2 else f"{ratio - 1:.0%} more"
+        return f"{'under 1% more' if ratio < 1.01 else more} by {name}"
+
+    others = sorted((offer for offer in offers if offer is not best), key=lambda offer: offer.expected)
+    narrowly = ", narrowly" * (others[0].expected < _CLOSE * best.expected)
+    return f"{winner}{narrowly}. The expected bill is {', and '.join(map(beside, others))}."
 
 
 def _on_the_backend(problem: Problem, backend: QiskitBackend, offers: tuple[Offer, ...]) -> Iterator[str]:
@@ -139,8 +154,8 @@ def _on_the_backend(problem: Problem, backend: QiskitBackend, offers: tuple[Offe
         yield f"{backend.name} states no errors, so the chances are those without noise{unseen}."
     else:
         yield (
-            "The chances are estimates. The errors that the backend states leave a round intact with the chance "
-            f"{fidelities.silent:.3g}, and any error is taken to give a random string."
+            f"The chances are estimates, from the errors that {backend.name} states: a Grover round runs with no error "
+            f"{fidelities.silent:.1%} of the time, and any error is taken to give a random string."
         )
         if any(rounds == tuning.LONGEST for offer in offers for _, rounds in offer.strategy.attempts):
             yield f"No shot of more than {tuning.LONGEST} rounds was tried."
@@ -153,7 +168,7 @@ def _on_the_backend(problem: Problem, backend: QiskitBackend, offers: tuple[Offe
         yield "Noise can set the flag too. A search then stops sooner than quoted, with a string that may be wrong."
     yield (
         f"The bill is an estimate: {billing.JOB_SECONDS:g} s a job, and {1e3 * billing.SHOT_SECONDS:g} ms a shot plus "
-        "its circuit's time, with the spare shots that fill each job."
+        "its circuit's time, with the spare shots that fill each job. To cap it, give a QiskitBackend max_seconds."
     )
 
 

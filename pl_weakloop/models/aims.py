@@ -38,6 +38,7 @@ class Aim:
     def of(cls, p: Any, strings: int | None) -> "Aim":
         """What a number or an objective says about p, for a start that is uniform over `strings` if that is set."""
         if not hasattr(p, "score"):
+            p = p.p if hasattr(p, "curves") else p  # a loop, as `compare` takes one
             if hasattr(p, "cdf") or hasattr(p, "weights") or isinstance(p, list | tuple):
                 raise WeakLoopError(
                     f"p must be one number or an objective, got {checks.shown(p)}. For a distribution or a list of "
@@ -62,6 +63,12 @@ class Aim:
         pairs = tuple(zip(values.tolist(), shares.tolist(), strict=True))
         return cls(pairs[0][0], pairs[-1][0], None, pairs if len(pairs) > 1 else ())
 
+    def raised_to(self, least: float) -> "Aim":
+        """The distribution, with the weight below `least` moved to it."""
+        p, weights = np.array(self.weighted).T
+        values, places = np.unique(p.clip(least), return_inverse=True)
+        return self._distribution(values, np.bincount(places, weights))
+
     @cached_property
     def _multiples(self) -> tuple[float, float] | None:
         """The least and the largest number of solutions, if p is such a number over `strings` and the range has one."""
@@ -70,17 +77,25 @@ class Aim:
         least, most = math.ceil(self.low * self.strings * (1 - 1e-12)), math.floor(self.high * self.strings + 1e-9)
         return (float(least), float(most)) if least <= most else None
 
+    @property
+    def is_listed(self) -> bool:
+        """Whether there are so few values of p that each is tried."""
+        return self.low == self.high or bool(self._multiples and self._multiples[1] - self._multiples[0] < _ALL_COUNTS)
+
+    def nearest(self, p: Floats) -> Floats:
+        """The possible values that are nearest to these, in order and each once."""
+        if self.strings and self._multiples:
+            p = np.round(p * float(self.strings)).clip(*self._multiples) / float(self.strings)
+        return np.unique(p)
+
     def points(self, use: Purpose) -> WeightedP:
         """The values of p for this use, in order."""
         if self.weighted:
             p, weights = np.array(self.weighted).T
             return WeightedP(p, np.ones_like(p), weights)
-        p = covering(self.low, self.high, use)
-        if self.strings and self._multiples:
-            least, most = self._multiples
-            is_few = most - least < _ALL_COUNTS and use is not Purpose.TRAINING
-            counts = np.arange(least, most + 1) if is_few else np.round(p * float(self.strings)).clip(least, most)
-            p = np.unique(counts) / float(self.strings)
+        p = self.nearest(covering(self.low, self.high, use))
+        if self.strings and self._multiples and self.is_listed and use is not Purpose.TRAINING:
+            p = np.arange(self._multiples[0], self._multiples[1] + 1) / float(self.strings)
         return WeightedP(p, np.ones_like(p), None if p.size > 1 else np.ones(1))
 
     def __str__(self) -> str:

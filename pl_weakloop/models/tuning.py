@@ -103,12 +103,13 @@ class _UnderNoise:
 
 
 def _pulses(aim: Aim, kappa: float, rounds: float, first: float, gap: float) -> Schedule:
-    """Pulses of one strength for so many rounds, `gap`/√p₀ apart; or for a distribution, `gap`·t apart.
+    """Pulses of one strength for so many rounds, `gap`/√p₀ apart; or for a distribution, `gap`·t apart if less.
 
     Unless p is known, their times are scattered, so that no p resonates.
     """
     steps = gap * np.array([i + 0.8 * scatter(i) * (i > 0 and aim.low < aim.high) for i in range(400)])
-    exact = first * np.exp(steps.clip(max=300)) if aim.weighted else first + steps / math.sqrt(aim.low)
+    growing = steps.clip(max=max(-math.log(first * math.sqrt(aim.low)), 0) * bool(aim.weighted))
+    exact = first * np.exp(growing) + (steps - growing) / math.sqrt(aim.low)
     times = sorted({max(round(time), 1) for time in exact[: max(int(np.searchsorted(exact, rounds)), 1) + 1].tolist()})
     last_gap = times[-1] - times[-2] if len(times) > 1 else 1
     pulses = from_pulses(times, [kappa] * len(times), schedules.Constant(kappa / last_gap))

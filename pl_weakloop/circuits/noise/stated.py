@@ -1,7 +1,6 @@
 """What a Qiskit backend's stated errors and durations mean for each part of a shot."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,6 +9,7 @@ from ...models.forecasts import Machine
 from ...models.machine import Fidelities
 from ..export import providers
 from ..export.transpiling import Transpiled
+from ..resources.counting import longest_path, placed_gates
 from ..templates import Instruction, Piece, Program, Read
 
 if TYPE_CHECKING:
@@ -30,13 +30,12 @@ class _Part(NamedTuple):
 
 
 def _part(backend: "BackendV2", operations: Iterable[tuple[str, tuple[int, ...]]]) -> _Part:
-    fidelity, clock = 1.0, defaultdict[int, float](float)
+    fidelity, timed = 1.0, []
     for name, qubits in operations:
         stated = backend.target[name].get(qubits) if name in backend.target else None
         fidelity *= max(1 - (getattr(stated, "error", None) or 0) * (1 if name.startswith("measure") else _HARM), 0)
-        end = (getattr(stated, "duration", None) or 0) + max(map(clock.__getitem__, qubits), default=0)
-        clock.update(dict.fromkeys(qubits, end))
-    return _Part(fidelity, max(clock.values(), default=0.0))
+        timed.append((qubits, getattr(stated, "duration", None) or 0))
+    return _Part(fidelity, longest_path(timed))
 
 
 def _waiting(backend: "BackendV2", qubits: Iterable[int], seconds: float) -> float:
@@ -55,10 +54,8 @@ def stated_machine(program: Program, blocks: Transpiled, backend: "BackendV2", s
     """
 
     def gates(instructions: list[Instruction]) -> _Part:
-        circuits = [blocks.block(step) for step in instructions if not isinstance(step, Read)]
-        places = [dict(zip(circuit.qubits, blocks.active, strict=True)) for circuit in circuits]
-        placed = ((gate, place) for circuit, place in zip(circuits, places, strict=True) for gate in circuit.data)
-        return _part(backend, ((gate.name, tuple(map(place.__getitem__, gate.qubits))) for gate, place in placed))
+        steps = (step for step in instructions if not isinstance(step, Read))
+        return _part(backend, (gate for step in steps for gate in placed_gates(blocks, step)))
 
     one, data = program.round, blocks.layout[: len(program.problem.wires)]
     prepare, silent, advance = gates([Piece.PREPARE]), gates(one.silent()), gates([Piece.ADVANCE])

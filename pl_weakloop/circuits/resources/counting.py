@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import starmap
 from typing import TYPE_CHECKING, Literal, NamedTuple, overload
 
 from ... import checks, schedules
@@ -17,7 +18,7 @@ from ..export.dynamic import real_problem, stretches
 from ..export.providers import as_backend
 from ..export.standard import spelled
 from ..export.synthesis import synthesise
-from ..export.transpiling import transpiled
+from ..export.transpiling import Transpiled, transpiled
 from ..gates import unqueued
 from ..oracles import ProblemBase
 from ..templates import Instruction, Piece, Program, Turn
@@ -197,23 +198,30 @@ class _Native:
         return _Event(qubits, 1e6 * seconds)
 
     def events(self, step: Piece | Turn) -> Iterator[_Event]:
-        block = self.blocks.block(step)
-        physical = dict(zip(block.qubits, self.blocks.active, strict=True))
-        return (self._event(gate.name, tuple(physical[qubit] for qubit in gate.qubits)) for gate in block.data)
+        return starmap(self._event, placed_gates(self.blocks, step))
+
+
+def placed_gates(blocks: Transpiled, step: Piece | Turn) -> Iterator[tuple[str, tuple[int, ...]]]:
+    """The name and the physical qubits of each gate of an instruction."""
+    block = blocks.block(step)
+    physical = dict(zip(block.qubits, blocks.active, strict=True))
+    return ((gate.name, tuple(physical[qubit] for qubit in gate.qubits)) for gate in block.data)
+
+
+def longest_path(gates: Iterable[tuple[tuple[int, ...], float]]) -> float:
+    """When the last of these (qubits, duration) ends, if each starts as early as its qubits allow."""
+    clock = defaultdict[int, float](float)
+    for qubits, duration in gates:
+        clock.update(dict.fromkeys(qubits, duration + max(map(clock.__getitem__, qubits), default=0)))
+    return max(clock.values(), default=0.0)
 
 
 def _stretch(gates: Iterable[_Event], reading: _Event | None, timed: bool) -> GateCount:
-    """The count of some gates and then, perhaps, a reading; each as early as its qubits allow."""
+    """The count of some gates and then, perhaps, a reading."""
     events = [*gates, reading] if reading else list(gates)
-    layer: defaultdict[int, int] = defaultdict(int)
-    clock: defaultdict[int, float] = defaultdict(float)
-    for qubits, microseconds in events:
-        depth, time = 1 + max(layer[qubit] for qubit in qubits), microseconds + max(clock[qubit] for qubit in qubits)
-        for qubit in qubits:
-            layer[qubit], clock[qubit] = depth, time
     readings, pairs = int(reading is not None), sum(len(event.qubits) == 2 for event in events)
-    longest = max(clock.values(), default=0.0) if timed else None
-    return GateCount(pairs, len(events) - readings, max(layer.values(), default=0), readings, longest)
+    depth = int(longest_path((event.qubits, 1) for event in events))
+    return GateCount(pairs, len(events) - readings, depth, readings, longest_path(events) if timed else None)
 
 
 @overload
