@@ -146,7 +146,7 @@ def contest(name, bits):
     seconds, _, used = scores["known", "default"][0][0].mean(axis=0)
     quoted = [(known.expected, seconds), (known.shots(one.p), used)]
     for case, (figures, _) in zip(cases, scores["unknown", "default"], strict=True):
-        quoted.append((wl.quote(case.problem, case.device).best.shots(case.p), figures[:, 2].mean()))
+        quoted.append((wl.quote(case.problem, case.device, shots=SEARCHES).best.shots(case.p), figures[:, 2].mean()))
     means = {key: np.mean([figures for figures, _ in each], axis=0) for key, each in scores.items()}
     return means, {told: scores[told, "default"][0][1] for told in sides}, quoted
 
@@ -156,7 +156,7 @@ def headline():
     problem, searches = wl.Problem.from_marked("10110"), 400
     result = wl.search(problem, device="fake_torino", shots=searches, seed=0)
     attempts = result.record.attempts
-    quoted = wl.quote(problem, "fake_torino").best.shots(1 / 32)
+    quoted = wl.quote(problem, "fake_torino", shots=searches).best.shots(1 / 32)
     return result.conditions.shots / (searches - result.not_found), attempts, quoted
 
 

@@ -118,7 +118,7 @@ def _aim(
             warn("the objective's prices are ignored, as the machine has its own. Leave them out.")
         aim, notes = Aim.of(p, strings), []
         if hasattr(p, "score"):
-            notes.append("Of the objective, only its values of p count. Each offer is tuned for the least bill.")
+            notes.append("Only the objective's values of p are used, and no deadline, quantile or budget.")
         if aim.weighted and bound is not None and aim.low < bound:
             notes.append(f"This problem has p ≥ {bound:.3g}, so lesser values of the distribution count as that.")
             aim = aim.raised_to(bound)
@@ -166,6 +166,8 @@ def _on_the_backend(problem: Problem, backend: QiskitBackend, offers: tuple[Offe
         )
     elif backend.noisy and not problem.queries_oracle:
         yield "Noise can set the flag too. A search then stops sooner than quoted, with a string that may be wrong."
+    if max(offer.expected for offer in offers) < _CLOSE * billing.billed_seconds(1, billing.FILL):
+        yield "One job is nearly all of each bill. The offers differ more for many searches, which shots= sets."
     yield (
         f"The bill is an estimate: {billing.JOB_SECONDS:g} s a job, and {1e3 * billing.SHOT_SECONDS:g} ms a shot plus "
         "its circuit's time, with the spare shots that fill each job. To cap it, give a QiskitBackend max_seconds."

@@ -50,7 +50,9 @@ def _is_quoted(backend: Backend, problem: Problem) -> TypeGuard[QiskitBackend]:
     return isinstance(backend, QiskitBackend) and backend.noisy and is_grover_loop(problem)
 
 
-def best_offer(problem: Problem, backend: Backend, known: Knowledge, miss: float = 1e-6) -> Offer | None:
+def best_offer(
+    problem: Problem, backend: Backend, known: Knowledge, miss: float = 1e-6, searches: int = 1
+) -> Offer | None:
     """The best of `quote`, on a Qiskit backend that errs and states how often; otherwise None.
 
     A run that resumes from a journal keeps the strategy that it began with.
@@ -60,7 +62,7 @@ def best_offer(problem: Problem, backend: Backend, known: Knowledge, miss: float
     problem.check_size(62, "read back", work=False)  # before the work of a quote
     if machine_of(problem, backend, SAMPLE._replace(rounds=1)).fidelities is None:
         return None
-    offer = cheapest(tuple(backend_offers(problem, backend, Aim(known.p0, 1.0, known.strings), miss)))
+    offer = cheapest(tuple(backend_offers(problem, backend, Aim(known.p0, 1.0, known.strings), miss, searches)))
     if (earlier := remembered(backend, problem, known, lambda: offer.strategy) or offer.strategy) == offer.strategy:
         return offer
     return dataclasses.replace(offer, name=kind_of(_listed(earlier)), strategy=earlier)

@@ -11,7 +11,7 @@ from pennylane.typing import TensorLike
 from .. import checks, limits
 from ..analysis import Prices
 from ..conventions import Floats, NumbersLike, Seed, calls_for
-from ..errors import LimitError, WeakLoopError
+from ..errors import LimitError, WeakLoopError, warn
 from ..models import channels
 from ..models.attempt import Simulator, Timeline, measured_rounds
 from ..models.forecasts import Machine
@@ -188,6 +188,8 @@ class DeviceLoop:
         self._backend = backend
         if self._machine.fidelities is None:
             raise WeakLoopError(f'{backend.name} states no errors. Use a backend that does, such as "fake_torino".')
+        if not backend.has_feedback:
+            warn(f"{backend.name} cannot branch on a measurement, so of what is scored it runs only plain restarts.")
         self._machine_prices = Prices(**{name: 1e6 * price for name, price in asdict(self._machine.prices).items()})
 
     def _description(self) -> str:

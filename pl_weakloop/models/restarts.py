@@ -162,6 +162,11 @@ class Restarts:
         if self.grover and any(map(_on_a_machine, self.loops)):
             unit = " Prices are in billed microseconds." * self._has_own_prices
             return [f"The noise is an estimate, from the errors that the backend states.{unit}"]
+        if self._has_own_prices and self.prices != CALLS_ONLY:
+            return [
+                "Prices are in T gates, as if each measurement needed synthesised rotations. That overprices the "
+                "strengths 1/2, 3/4 and 1, and so plain restarts too. quote counts each measurement's own gates."
+            ]
         if self.grover and self.closed_forms([]) and self._stand_ins:
             return ["The closed forms are scored on the loops, but tuned on global noise that is fitted to them."]
         if len(self.members) == 1:

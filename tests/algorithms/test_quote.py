@@ -49,6 +49,52 @@ def test_guessing_has_its_closed_form_and_the_best_is_the_cheapest(manila):
     assert all(words in str(quote) for words in ("win", "estimate", "jobs, at most", "chance for each shot"))
 
 
+def test_the_best_has_the_least_bill_when_several_circuits_waste_shots():
+    backend = generic.GenericBackendV2(5, seed=0, control_flow=True)
+    for properties in backend.target["cx"].values():
+        properties.error = 0.015
+    quotes = [wl.quote(THREE_BITS, backend, wl.learn.Worst(1 / 8, 3 / 8), shots=shots) for shots in (1, 100, 3000)]
+    assert all(quote.best.expected == min(offer.expected for offer in quote.values()) for quote in quotes)
+
+
+def test_the_bill_for_a_distribution_is_the_mean_of_the_bills(manila):
+    def bill(p):
+        return wl.quote(Problem.from_flag([qp.RY(0.7, 0)], 0), manila, p)["guessing"].expected
+
+    # The first job is sized for the least p, and at the larger one it is the only one.
+    assert bill(learn.Prior([1e-5, 0.5], [1, 9])) == pytest.approx(0.1 * bill(1e-5) + 0.9 * 2.6, rel=0.1)
+
+
+def test_a_late_success_takes_no_more_jobs_than_are_quoted():
+    problem, backend = Problem.from_marked("1011011"), wl.QiskitBackend(generic.GenericBackendV2(8, seed=0))
+    offer = wl.quote(problem, backend, shots=100)["guessing"]
+    ran = wl.search(problem, offer.strategy, backend, 100, offer.max_rounds, seed=0).conditions
+    assert 2 < ran.jobs <= offer.figures["jobs"][1] and 2 * ran.jobs + 0.35e-3 * ran.shots <= offer.budget
+
+
+def test_qubits_decay_in_gates_and_on_hardware_while_the_probe_is_read(monkeypatch):
+    backend = generic.GenericBackendV2(4, seed=0, control_flow=True)
+    for name in ("cx", "sx", "x", "measure"):
+        for properties in backend.target[name].values():
+            properties.error, properties.duration = 0.0, 1e-5 * (name == "measure")
+    backend.target.qubit_properties = [extra("qiskit.providers").QubitProperties(t1=1e-4, t2=5e-5)] * 4
+
+    def fidelities():
+        return wl.quote(THREE_BITS, backend, 1 / 8)["loop"]._machine.fidelities
+
+    def undecayed(seconds):
+        return extra("qiskit.quantum_info").process_fidelity(relaxation(1e-4, 5e-5, seconds).to_quantumchannel())
+
+    relaxation = extra("qiskit_aer.noise").thermal_relaxation_error
+    assert fidelities() is None
+    monkeypatch.setattr("pl_weakloop.circuits.export.providers.is_simulator", lambda backend: False)
+    assert fidelities().reading == pytest.approx(undecayed(1e-5) ** 3) and fidelities().silent == 1
+    for properties in backend.target["cx"].values():
+        properties.duration = 1e-6
+    gates = math.log(fidelities().silent) / math.log(undecayed(1e-6) ** 2)
+    assert gates == pytest.approx(THREE_BITS.gate_costs(backend).silent_round.two_qubit_gates)
+
+
 def test_guessing_wins_where_the_circuit_is_too_deep():
     backend = generic.GenericBackendV2(5, seed=0, control_flow=True)
     for properties in backend.target["cx"].values():
@@ -69,6 +115,8 @@ def test_a_backend_with_no_feedback_has_no_loop():
     assert list(quote) == ["restarts", "guessing"] and "cannot branch" in str(quote)
     with pytest.raises(KeyError, match="cannot branch"):
         quote["loop"]
+    with pytest.warns(wl.WeakLoopWarning, match="only plain restarts"):
+        wl.DeviceLoop(THREE_BITS, generic.GenericBackendV2(5, seed=0))
 
 
 def test_what_cannot_be_trusted_is_said(manila):
@@ -86,7 +134,9 @@ def test_an_objective_says_what_is_known(manila):
     assert guesses(learn.Prior([0.125, 0.5], [1, 3])) == pytest.approx(8 / 4 + 2 * 3 / 4)
     assert guesses(learn.Deadline([0.125, 0.5], calls=9)) == pytest.approx(5)
     assert guesses(learn.LowerBound(0.2)) == pytest.approx(4)  # the least multiple of 1/8
-    assert guesses(learn.Mean(0.1, 0.5)) == pytest.approx((10 - 2) / math.log(5), rel=0.01)
+    assert guesses(learn.Mean(0.125, 0.5)) == pytest.approx((8 - 2) / math.log(4), rel=0.01)
+    assert guesses(learn.Prior([1e-9, 0.5])) == pytest.approx((8 + 2) / 2)  # one string of eight is the least there is
+    assert guesses(wl.DeviceLoop(THREE_BITS)) == pytest.approx(8)
     with pytest.warns(wl.WeakLoopWarning, match="prices are ignored"):
         guesses(learn.KnownP(0.25, prices=wl.Prices(2)))
 
@@ -110,7 +160,8 @@ def test_bad_arguments_are_refused(manila, arguments, words):
 def test_learn_and_compare_take_a_backend_with_the_model_of_the_quote(manila):
     loop, offer = wl.DeviceLoop(THREE_BITS, manila), wl.quote(THREE_BITS, manila, 1 / 8)["loop"]
     table = wl.compare({"quoted": offer.strategy}, loop)
-    assert table["quoted"].figure == pytest.approx(1e6 * offer._each, rel=0.03)
+    [seconds] = offer._machine.price(offer.strategy, np.array([1 / 8]))
+    assert table["quoted"].figure == pytest.approx(1e6 * seconds, rel=0.03)
     assert 350 < table["quoted"].figure / offer.shots(1 / 8) < 450 and "microseconds" in table.footnote
     result = learn.fit(learn.CallsPerSuccess(loop))
     assert result.figure <= min(table["restart Grover"].figure, 1.02 * table["quoted"].figure)

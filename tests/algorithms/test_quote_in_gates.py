@@ -34,8 +34,19 @@ def test_learn_and_compare_reckon_in_its_t_gates():
     loop = wl.DeviceLoop(problem, "fault-tolerant")
     assert wl.learn.CallsPerSuccess(loop).prices == wl.Prices.of(problem, "fault-tolerant")
     assert wl.learn.CallsPerSuccess(loop, prices=wl.Prices()).prices == wl.Prices()
+    assert "overprices" in wl.compare({}, loop).footnote
     with pytest.raises(wl.WeakLoopError, match="no prices in common"):
         wl.learn.CallsPerSuccess([loop, wl.DeviceLoop(problem)])
+
+
+def test_the_budget_for_a_distribution_stays_in_proportion():
+    offer = wl.quote(wl.Problem.from_marked("1" * 7), "fault-tolerant", wl.learn.Mean(0.01, 0.2))["loop"]
+    assert offer.budget < 50 * offer.expected
+
+
+def test_the_worst_case_of_restarts_is_found_between_the_points_of_a_grid():
+    offer = wl.quote(wl.Problem.from_marked("1" * 16), "fault-tolerant")["restarts"]
+    assert wl.failure_probability(offer.strategy, np.arange(1, 2**16 + 1) / 2**16, offer.max_rounds).max() <= 1e-6
 
 
 def test_a_p_near_1_does_not_swell_the_budget_of_the_loop():

@@ -22,7 +22,7 @@ def machine(qubits, error):
 
 def test_the_default_under_noise_is_the_best_of_the_quote():
     backend = wl.QiskitBackend(machine(4, 0.01))
-    best, result = wl.quote(MARKED, backend).best, wl.search(MARKED, device=backend, shots=400, seed=0)
+    best, result = wl.quote(MARKED, backend, shots=400).best, wl.search(MARKED, device=backend, shots=400, seed=0)
     assert (result.plan.strategy, result.max_rounds) == (best.strategy, best.max_rounds)
     assert result.counts == {"101": 400} and result.mean_attempts == pytest.approx(best.shots(1 / 8), rel=0.3)
     ran = result.conditions

@@ -33,17 +33,18 @@ def _part(backend: "BackendV2", operations: Iterable[tuple[str, tuple[int, ...]]
     fidelity, timed = 1.0, []
     for name, qubits in operations:
         stated = backend.target[name].get(qubits) if name in backend.target else None
-        fidelity *= max(1 - (getattr(stated, "error", None) or 0) * (1 if name.startswith("measure") else _HARM), 0)
-        timed.append((qubits, getattr(stated, "duration", None) or 0))
+        error, seconds = (getattr(stated, key, None) or 0 for key in ("error", "duration"))
+        if not name.startswith("measure"):  # no gate does better than its qubits' decay allows
+            error = max(_HARM * error, 1 - _undecayed(backend, qubits, seconds))
+        fidelity *= max(1 - error, 0)
+        timed.append((qubits, seconds))
     return _Part(fidelity, longest_path(timed))
 
 
-def _waiting(backend: "BackendV2", qubits: Iterable[int], seconds: float) -> float:
-    """The fidelity of qubits that wait so long. A simulator lets them wait unharmed."""
-    known = None if providers.is_simulator(backend) else backend.target.qubit_properties
-    times = (
-        [(getattr(known[qubit], "t1", None), getattr(known[qubit], "t2", None)) for qubit in qubits] if known else []
-    )
+def _undecayed(backend: "BackendV2", qubits: Iterable[int], seconds: float) -> float:
+    """The process fidelity of qubits after so long, by the T1 and T2 that are stated for them."""
+    known = backend.target.qubit_properties
+    times = ((getattr(known[qubit], "t1", None), getattr(known[qubit], "t2", None)) for qubit in qubits if known)
     return math.prod((1 + math.exp(-seconds / t1) + 2 * math.exp(-seconds / t2)) / 4 for t1, t2 in times if t1 and t2)
 
 
@@ -62,11 +63,12 @@ def stated_machine(program: Program, blocks: Transpiled, backend: "BackendV2", s
     coupling = gates([*one.coupling(_ANGLE, _ANGLE)])
     reading = _part(backend, [(blocks.reading, (blocks.layout[-1],))])
     result = _part(backend, [("measure", (qubit,)) for qubit in data])
+    waiting = () if providers.is_simulator(backend) else data  # a simulator lets idle qubits wait unharmed
     fidelities = Fidelities(
         ends=prepare.fidelity * result.fidelity,
         silent=silent.fidelity,
         coupling=coupling.fidelity,
-        reading=reading.fidelity * _waiting(backend, data, reading.seconds),
+        reading=reading.fidelity * _undecayed(backend, waiting, reading.seconds),
         advance=advance.fidelity,
         closing=coupling.fidelity * reading.fidelity if program.closes else 1.0,
     )
