@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import starmap
 from statistics import fmean
 from typing import NamedTuple, TypeAlias
@@ -23,7 +23,7 @@ from ..models import tuning
 from ..models.aims import Aim
 from ..models.forecasts import Machine, attempts_until_sure, visits, with_lengths
 from ..models.restart_lengths import plain_attempts
-from ..models.weighted import WeightedP, peaks
+from ..models.weighted import WeightedP
 from ..planning.attempts import SAMPLE, Attempt, Course
 from ..schedules import Schedule, Strategy, constant
 from .conditions import program_for
@@ -84,10 +84,6 @@ def forecast(name: str, machine: Machine, aim: Aim, miss: float) -> Forecast:
         # A loop turns as slowly near p = 1 as near 0, but there it seldom fails, so a second attempt is cheaper.
         turning = points.p[points.p <= max(1 - aim.low, points.p[0])]
         strategy = Strategy([(schedule, _rounds_until_sure(schedule, turning, miss))], schedule.provenance)
-    elif points.weights is None and name != "guessing" and not aim.is_listed:
-        # Short attempts all fail together at narrow ranges of p, which a grid steps over.
-        p = aim.nearest(np.union1d(points.p, peaks(points.p, partial(machine.price, strategy))))
-        points = WeightedP(p, np.ones_like(p), None)
     price, chance = machine.attempts(strategy, points.p)
     passes, rest = divmod(attempts_until_sure(chance, miss), len(chance))
     lengths = [rounds + 1 for _, rounds in with_lengths(strategy)]

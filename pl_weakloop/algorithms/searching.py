@@ -125,7 +125,7 @@ def search(
     with progress_bar("Searching", progress, transient=True) as report:
         floor = least or planned_for.p0 or 2.0 ** -len(problem.wires)
         is_open = schedule is None and restart_after is None
-        if is_open and (offer := best_offer(problem, backend, Knowledge(floor, planned_for.strings), miss)):
+        if is_open and (offer := best_offer(problem, backend, Knowledge(floor, planned_for.strings), miss, shots)):
             schedule, budget = offer.strategy, _quoted_budget(offer) if budget is None else budget
         elif adaptive:
             return adaptive_search(driver, shots, belief, least, miss, budget, report)

@@ -105,13 +105,17 @@ class Known:
 
         return DeviceLoop(read_problem(self.path, self.expr, self.marked, self.encoding), self.device, self.noise)
 
-    def objective(self) -> "Objective":
-        """The objective that the options state."""
+    def objective(self, strengths: tuple[str, ...] = ()) -> "Objective":
+        """The objective that the options state. In T gates, a measurement is the dearest of any `strengths`."""
         from .. import checks, learn
 
         prices = self.prices
         if self.is_problem:
-            return learn.CallsPerSuccess(self.loop(), prices=prices)
+            loop = self.loop()
+            if strengths and self.device == "fault-tolerant":
+                each = (loop.problem.prices(self.device, kappa=kappa) for kappa in strengths)
+                prices = max(each, key=lambda one: one.measurement)
+            return learn.CallsPerSuccess(loop, prices=prices)
         if self.p is not None:
             return learn.KnownP(self.p, prices=prices)
         if self.prior is not None:

@@ -72,7 +72,7 @@ def learn(
     shape = None if family is None else getattr(learning, _FAMILIES[family])()
     if strengths:
         shape = learning.Pulses(strengths=[checks.strength(kappa, "strength") for kappa in strengths])
-    objective = known.objective()
+    objective = known.objective(strengths)
     result = learning.fit(
         objective,
         shape,

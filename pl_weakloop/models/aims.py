@@ -67,7 +67,7 @@ class Aim:
         """The distribution, with the weight below `least` moved to it."""
         p, weights = np.array(self.weighted).T
         values, places = np.unique(p.clip(least), return_inverse=True)
-        return self._distribution(values, np.bincount(places, weights))
+        return self._distribution(values, np.bincount(places, weights).astype(float))
 
     @cached_property
     def _multiples(self) -> tuple[float, float] | None:
@@ -82,20 +82,16 @@ class Aim:
         """Whether there are so few values of p that each is tried."""
         return self.low == self.high or bool(self._multiples and self._multiples[1] - self._multiples[0] < _ALL_COUNTS)
 
-    def nearest(self, p: Floats) -> Floats:
-        """The possible values that are nearest to these, in order and each once."""
-        if self.strings and self._multiples:
-            p = np.round(p * float(self.strings)).clip(*self._multiples) / float(self.strings)
-        return np.unique(p)
-
     def points(self, use: Purpose) -> WeightedP:
         """The values of p for this use, in order."""
         if self.weighted:
             p, weights = np.array(self.weighted).T
             return WeightedP(p, np.ones_like(p), weights)
-        p = self.nearest(covering(self.low, self.high, use))
-        if self.strings and self._multiples and self.is_listed and use is not Purpose.TRAINING:
-            p = np.arange(self._multiples[0], self._multiples[1] + 1) / float(self.strings)
+        p = covering(self.low, self.high, use)
+        if self.strings and self._multiples:
+            (least, most), each = self._multiples, self.is_listed and use is not Purpose.TRAINING
+            counts = np.arange(least, most + 1) if each else np.round(p * float(self.strings)).clip(least, most)
+            p = np.unique(counts) / float(self.strings)
         return WeightedP(p, np.ones_like(p), None if p.size > 1 else np.ones(1))
 
     def __str__(self) -> str:

@@ -40,11 +40,6 @@ class Machine(NamedTuple):
         price, chance = zip(*map(rows.__getitem__, with_lengths(strategy)), strict=True)
         return np.array(price), np.array(chance)
 
-    def price(self, strategy: Strategy, p: Floats) -> Floats:
-        """The expected price of a search at each p."""
-        price, chance = self.attempts(strategy, p)
-        return (visits(chance) * price).sum(axis=0)
-
     def _attempt(self, schedule: Schedule, rounds: int, p: Floats) -> tuple[Floats, Floats]:
         if self.fidelities is not None:
             price, chance = self.curves(schedule, rounds, p)

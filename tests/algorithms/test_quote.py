@@ -8,6 +8,8 @@ import pytest
 
 import pl_weakloop as wl
 from pl_weakloop import Problem, learn
+from pl_weakloop.circuits.backends import billing
+from pl_weakloop.planning.attempts import Attempt
 from tests.helpers.reference import extra
 
 fakes, generic = extra("qiskit_ibm_runtime.fake_provider"), extra("qiskit.providers.fake_provider")
@@ -49,27 +51,42 @@ def test_guessing_has_its_closed_form_and_the_best_is_the_cheapest(manila):
     assert all(words in str(quote) for words in ("win", "estimate", "jobs, at most", "chance for each shot"))
 
 
-def test_the_best_has_the_least_bill_when_several_circuits_waste_shots():
-    backend = generic.GenericBackendV2(5, seed=0, control_flow=True)
-    for properties in backend.target["cx"].values():
-        properties.error = 0.015
-    quotes = [wl.quote(THREE_BITS, backend, wl.learn.Worst(1 / 8, 3 / 8), shots=shots) for shots in (1, 100, 3000)]
-    assert all(quote.best.expected == min(offer.expected for offer in quote.values()) for quote in quotes)
+def test_the_best_has_the_least_bill_and_is_the_default_for_as_many_searches():
+    device = generic.GenericBackendV2(5, seed=0, control_flow=True)
+    for properties in device.target["cx"].values():
+        properties.error = 0.05
+    problem, backend = THREE_BITS, wl.QiskitBackend(device)
+    quotes = {shots: wl.quote(problem, backend, shots=shots) for shots in (1, 200)}
+    assert [quote.best.name for quote in quotes.values()] == ["restarts", "loop"]
+    for shots, quote in quotes.items():
+        assert quote.best.expected == min(offer.expected for offer in quote.values())
+        assert wl.search(problem, device=backend, shots=shots, seed=0).plan.strategy == quote.best.strategy
 
 
-def test_the_bill_for_a_distribution_is_the_mean_of_the_bills(manila):
+def test_the_bill_for_a_distribution_is_the_mean_of_the_bills():
     def bill(p):
-        return wl.quote(Problem.from_flag([qp.RY(0.7, 0)], 0), manila, p)["guessing"].expected
+        problem = Problem.from_flag([qp.RY(0.7, 0)], 0)
+        return wl.quote(problem, generic.GenericBackendV2(3, seed=0), p)["guessing"].expected
 
     # The first job is sized for the least p, and at the larger one it is the only one.
-    assert bill(learn.Prior([1e-5, 0.5], [1, 9])) == pytest.approx(0.1 * bill(1e-5) + 0.9 * 2.6, rel=0.1)
+    assert bill(learn.Prior([1e-4, 0.5], [1, 9])) == pytest.approx(0.1 * bill(1e-4) + 0.9 * 2.6, rel=0.05)
 
 
-def test_a_late_success_takes_no_more_jobs_than_are_quoted():
-    problem, backend = Problem.from_marked("1011011"), wl.QiskitBackend(generic.GenericBackendV2(8, seed=0))
-    offer = wl.quote(problem, backend, shots=100)["guessing"]
-    ran = wl.search(problem, offer.strategy, backend, 100, offer.max_rounds, seed=0).conditions
-    assert 2 < ran.jobs <= offer.figures["jobs"][1] and 2 * ran.jobs + 0.35e-3 * ran.shots <= offer.budget
+def test_the_jobs_are_those_of_drawn_searches():
+    offer = wl.quote(Problem.from_marked("101101"), generic.GenericBackendV2(7, seed=0), shots=100)["guessing"]
+    rng, attempts, guess = np.random.default_rng(0), offer.max_rounds + 1, Attempt(*offer.strategy.attempts[0])
+
+    def jobs(p):
+        sent, held, runs, waiting = 1, billing.foretold_job([(guess, 64)], 100, attempts).shots, 0, 100
+        for made in range(attempts):
+            if held < waiting:
+                job = billing.next_job([guess] * (attempts - made), waiting, runs, 100 - waiting)
+                sent, held = sent + 1, held + job.shots
+            held, runs, waiting = held - waiting, runs + waiting, waiting - rng.binomial(waiting, p)
+        return sent
+
+    drawn, (expected, most) = [jobs(1 / 64) for _ in range(30)], offer.figures["jobs"]
+    assert np.mean(drawn) == pytest.approx(expected, abs=0.2) and max(*drawn, jobs(0)) <= most
 
 
 def test_qubits_decay_in_gates_and_on_hardware_while_the_probe_is_read(monkeypatch):
@@ -160,7 +177,7 @@ def test_bad_arguments_are_refused(manila, arguments, words):
 def test_learn_and_compare_take_a_backend_with_the_model_of_the_quote(manila):
     loop, offer = wl.DeviceLoop(THREE_BITS, manila), wl.quote(THREE_BITS, manila, 1 / 8)["loop"]
     table = wl.compare({"quoted": offer.strategy}, loop)
-    [seconds] = offer._machine.price(offer.strategy, np.array([1 / 8]))
+    seconds = offer.expected - billing.billed_seconds(1, billing.FILL)
     assert table["quoted"].figure == pytest.approx(1e6 * seconds, rel=0.03)
     assert 350 < table["quoted"].figure / offer.shots(1 / 8) < 450 and "microseconds" in table.footnote
     result = learn.fit(learn.CallsPerSuccess(loop))

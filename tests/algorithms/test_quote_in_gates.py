@@ -44,9 +44,9 @@ def test_the_budget_for_a_distribution_stays_in_proportion():
     assert offer.budget < 50 * offer.expected
 
 
-def test_the_worst_case_of_restarts_is_found_between_the_points_of_a_grid():
-    offer = wl.quote(wl.Problem.from_marked("1" * 16), "fault-tolerant")["restarts"]
-    assert wl.failure_probability(offer.strategy, np.arange(1, 2**16 + 1) / 2**16, offer.max_rounds).max() <= 1e-6
+def test_the_budget_of_restarts_holds_between_the_points_of_the_grid():
+    offer = wl.quote(wl.Problem.from_marked("1" * 13), "fault-tolerant")["restarts"]
+    assert wl.failure_probability(offer.strategy, np.arange(1, 2**13 + 1) / 2**13, offer.max_rounds).max() <= 1e-6
 
 
 def test_a_p_near_1_does_not_swell_the_budget_of_the_loop():

@@ -20,6 +20,11 @@ def test_compare_takes_a_backend():
     assert "errors that the backend states" in weakloop("compare --marked 10 --backend fake_manila").stdout
 
 
+def test_given_strengths_set_the_t_gates_of_a_measurement(tmp_path):
+    fields = as_json(f"learn --marked 101 --device fault-tolerant --strength 1 --strength 0.5 --out {tmp_path}/s.json")
+    assert " 6 a measurement" in fields["objective"]  # a Toffoli more in the oracle, and two T gates on the probe
+
+
 @pytest.mark.parametrize(
     ("line", "words"),
     [
