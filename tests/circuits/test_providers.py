@@ -1,4 +1,4 @@
-"""Real IBM backends by name. The service is always a stand-in: tests/conftest.py keeps the real one from loading."""
+"""Real IBM backends by name. The service is always a stand-in: conftest.py keeps the real one from loading."""
 
 import json
 from types import SimpleNamespace
@@ -40,7 +40,7 @@ def account(runtime, monkeypatch):
 
 
 def test_the_real_service_is_out_of_reach(runtime):
-    assert runtime.QiskitRuntimeService.__module__ == "tests.conftest"
+    assert runtime.QiskitRuntimeService.__module__ == "conftest"
     assert runtime.session.QiskitRuntimeService is runtime.QiskitRuntimeService
 
 
@@ -88,12 +88,14 @@ def test_the_command_says_that_a_run_is_billed(account, cap):
     assert "weakloop quote PROBLEM --device ibm_torino" in result.stderr and ("no cap" in result.stderr) == (not cap)
 
 
-@pytest.mark.parametrize(("cap", "answer", "status"), [("", "y", 0), ("", "", 130), ("--max-jobs 9", "n", 0)])
+@pytest.mark.parametrize(
+    ("cap", "answer", "status"), [("", "y\n", 0), ("", "\n", 130), ("", "", 130), ("--max-jobs 9", "n\n", 0)]
+)
 def test_in_a_terminal_a_run_with_no_cap_waits_for_a_yes(account, monkeypatch, cap, answer, status):
     terminal = SimpleNamespace(isatty=lambda: True)
     monkeypatch.setattr("pl_weakloop.cli.runs.sys", SimpleNamespace(stdin=terminal, stderr=terminal))
     line = f"search --marked 10 --device ibm_torino --no-progress {cap}"
-    result = CliRunner().invoke(main, line, input=f"{answer}\n")
+    result = CliRunner().invoke(main, line, input=answer)
     assert result.exit_code == status and ("Found" in result.stdout) == (status == 0)
 
 

@@ -1,3 +1,5 @@
+"""Settings for every test, doctest and check in .ci/."""
+
 import os
 import re
 import sys
