@@ -73,8 +73,11 @@ def _warn_of_bill(name: str, is_capped: bool) -> None:
     )
     if not is_capped:
         click.echo("This run has no cap: --max-seconds, --max-shots and --max-jobs each set one.", err=True)
-        if sys.stdin.isatty() and not click.confirm("Go on?", err=True):
-            raise click.exceptions.Exit(INTERRUPTED)
+        try:
+            if sys.stdin.isatty():
+                click.confirm("Go on?", abort=True, err=True)
+        except click.Abort as error:  # a no, Ctrl-C or Ctrl-D. Click's own status would read as "nothing found"
+            raise KeyboardInterrupt from error
 
 
 def _device(options: dict[str, Any]) -> object:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..errors import WeakLoopError
+from ..errors import WeakLoopError, warn
 from .runs import (
     finish_run,
     prepare_run,
@@ -133,9 +133,13 @@ def search(
         _emit_search(result, as_json, estimate or options["adaptive"] or belief is not None)
         has_found = bool(result.counts)
         if save_belief is not None:
-            if result.belief is None:
-                raise WeakLoopError(f"there is no belief to save: none is known {result.conditions.flaw}.")
-            result.belief.save(save_belief)
+            missing = f"there is no belief to save: none is known {result.conditions.flaw}."
+            if result.belief is not None:
+                result.belief.save(save_belief)
+            elif result.interrupted:  # the exit status says so
+                warn(missing)
+            else:
+                raise WeakLoopError(missing)
     if plot is not None:
         result.plot(plot)
     finish_run(result.interrupted, result.conditions, has_found)

@@ -59,6 +59,13 @@ def test_a_cap_stops_a_run(line, cap):
     assert printed["ran"]["shots"] <= 2
 
 
+def test_a_cap_keeps_its_status_when_there_is_no_belief_to_save():
+    extra("qiskit_aer")
+    with pytest.warns(wl.WeakLoopWarning) as caught:
+        weakloop("search --marked 011 --device aer --max-jobs 0 --save-belief b.json", status=3)
+    assert any("no belief to save" in str(one.message) for one in caught) and not Path("b.json").exists()
+
+
 def test_a_journal_gives_the_same_answer_with_no_job():
     extra("qiskit_aer")
     line = "search --expr a^b --shots 30 --device aer --journal run.jsonl"
