@@ -194,7 +194,7 @@ def test_a_foreign_result_is_refused(run):
         ({"dialect": "cirq", "form": "while"}, "no while loop"),
         ({"schedule": "restarts", "form": "while"}, "does not restart"),
         ({"schedule": Strategy([(SILENT, 0)]), "max_rounds": 10**8}, "100,000,001 attempts"),
-        ({"schedule": Strategy([(SILENT, 60_000), (SILENT, 60_001)])}, "120,001 rounds"),
+        ({"schedule": Strategy([(SILENT, 60_000), (SILENT, 60_001)]), "max_rounds": 120_002}, "120,001 rounds"),
         ({"max_helpers": -1}, "max_helpers"),
     ],
 )

@@ -1,6 +1,5 @@
 """What an export holds, whatever it is written in: programs, each cut into stretches between readings of the probe."""
 
-import math
 from collections.abc import Iterable
 from typing import Literal, NamedTuple, TypeAlias, TypeGuard
 
@@ -89,11 +88,12 @@ def attempt_programs(
 ) -> tuple[list[Program], list[int]]:
     """A program for each distinct attempt on a real problem, and the index of each attempt's program, in order.
 
-    Without a budget, a `Strategy` gives one pass through its list. An attempt with no weak measurement leaves the
-    probe unread, unless only the oracle can tell a solution.
+    Without a budget, a `Strategy` gives one pass through its list. If that is too long, as a learned list is, it gives
+    the attempts that a search would make. An attempt with no weak measurement leaves the probe unread, unless only the
+    oracle can tell a solution.
     """
-    if max_rounds is None and isinstance(strategy, Strategy) and math.isfinite(length := pass_length(strategy)):
-        max_rounds = int(length) - 1
+    if max_rounds is None and isinstance(strategy, Strategy) and pass_length(strategy) <= limits.MAX_CIRCUIT_ROUNDS:
+        max_rounds = int(pass_length(strategy)) - 1
     chosen = checked_plan(problem, strategy, max_rounds)
     counted = chosen.counted()
     distinct = dict.fromkeys(attempt for attempt, _ in counted)
@@ -101,7 +101,7 @@ def attempt_programs(
     if max(rounds, attempts) > limits.MAX_CIRCUIT_ROUNDS:
         raise LimitError(
             f"an export holds at most {limits.MAX_CIRCUIT_ROUNDS:,} attempts, and as many rounds in all its circuits. "
-            f"This one has {attempts:,} attempts and {rounds:,} rounds. Lower max_rounds."
+            f"This one has {attempts:,} attempts and {rounds:,} rounds. Pass a lower max_rounds."
         )
     if max_rounds is None and chosen.p0 is None:
         warn(f"nothing bounds p from below, so the attempts get {chosen.max_rounds:,} rounds in all. Pass max_rounds.")

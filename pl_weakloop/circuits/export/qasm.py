@@ -124,10 +124,7 @@ def _legend(program: Program, readings: list[str]) -> list[str]:
     """What a program measures, for its comments. JSON keeps a user's names on one line, and in ASCII."""
     holds = f"result holds {json.dumps(program.problem.variables)}."
     if not readings:
-        return [
-            f"Rounds: {program.rounds}, with no probe.",
-            f"{holds} Check whether it is a solution.",
-        ]
+        return [f"Rounds: {program.rounds}, with no probe.", f"{holds} Check whether it is a solution."]
     name = json.dumps(cast(Schedule, program.schedule).name)
     return [
         f"A weakly measured loop (Fang and Heunen) with the schedule {name}.",
@@ -235,7 +232,8 @@ def to_qasm3(
             A `Strategy`, or "restarts" for the one that `search` would follow, gives a program for each distinct
             attempt. One with no weak measurement is a plain circuit, with no condition and only the register
             `result`. Where only the oracle can tell a solution, it also reads the probe once, at the end.
-        max_rounds: the budget of the flat form (default: as `WeakLoop` chooses; for a `Strategy`, its list once).
+        max_rounds: the budget of the flat form (default: as `WeakLoop` chooses). A `Strategy` by default gives its
+            list once; or, if that holds over 100,000 rounds, as a learned list does, the attempts that `search` makes.
         form: "flat" writes out every round under an `if`, and suits hardware. "while" writes the rounds before a
             constant tail that way, and then loops until success. A learned schedule keeps its last constant strength
             there, in place of its fallback to 5.2/t.
@@ -247,7 +245,8 @@ def to_qasm3(
 
     Returns:
         The program's text. A flat one for Qiskit loads in `qp.from_qasm3` once its `include` line is dropped.
-        For a strategy, a pair `(programs, order)`: run `programs[i]` for each i in `order`, until one finds a solution.
+        For a strategy, a pair `(programs, order)`: take one shot of `programs[i]` for each i in `order`, until one
+        finds a solution.
 
     Raises:
         WeakLoopError: if the form is "while" and there is a budget or a strategy, the dialect has no loops, or the
