@@ -16,14 +16,14 @@ SEARCH = "import pl_weakloop as wl; print(wl.search(wl.Problem.from_marked('101'
 # The process ends, with no clean-up, as it is about to send its second job.
 KILLED = """
 import os, sys, pl_weakloop as wl
-from qiskit.primitives import BackendSamplerV2
-run, sent = BackendSamplerV2.run, []
+from qiskit_aer import AerSimulator
+run, sent = AerSimulator.run, []
 def run_once(*arguments, **options):
     if sent:
         os._exit(9)
     sent.append(print("job", flush=True))
     return run(*arguments, **options)
-BackendSamplerV2.run = run_once
+AerSimulator.run = run_once
 result = {call}
 print(result.conditions.jobs, result.interrupted)
 """

@@ -12,7 +12,7 @@ from pl_weakloop.algorithms.shrinking import Searches
 from pl_weakloop.planning.attempts import Attempt
 from pl_weakloop.planning.knowledge import Knowledge
 from tests.helpers.reference import extra, plain_loop
-from tests.helpers.samplers import Service, transpiling_once  # noqa: F401
+from tests.helpers.samplers import Job, Service, transpiling_once  # noqa: F401
 
 fakes, runtime = extra("qiskit_ibm_runtime.fake_provider"), extra("qiskit_ibm_runtime")
 pytestmark = pytest.mark.filterwarnings("ignore:the run stopped early", "ignore:adaptive has no effect")
@@ -220,6 +220,53 @@ def test_max_seconds_ends_a_job_that_hangs_but_not_one_in_the_queue(monkeypatch)
     result = VERBS["find_all"](service.device(max_seconds=4.5))
     assert len(result.solutions) == 4 and "ran past max_seconds" in result.conditions.stopped
     assert service.jobs["job-1"].status() == "CANCELLED"
+
+
+def test_the_time_that_jobs_run_adds_up_towards_max_seconds(monkeypatch):
+    service, looks = Service(otherwise="queued"), itertools.count()
+    monkeypatch.setattr(Job, "status", lambda job: "RUNNING")
+    monkeypatch.setattr("pl_weakloop.circuits.backends.jobs.monotonic", lambda: 9 * min(next(looks), 1))
+    result = VERBS["find_all"](service.device(max_seconds=10))
+    assert len(service.sent) == 1 and result.conditions.stopped == "the cap max_seconds=10 was reached"
+
+
+class Provider(fakes.FakeManilaV2):
+    """A backend with no Sampler of its own. Job i meets `fates[i]`, once `change` has seen its result."""
+
+    def __init__(self, fates=None, change=lambda result: None):
+        super().__init__()
+        self.fates, self.change, self.jobs, self.sizes = fates or {}, change, [], []
+
+    def run(self, circuits, **options):
+        self.change(result := extra("qiskit_aer").AerSimulator().run(circuits, **options).result())
+        self.sizes.append(len(circuits))
+        self.jobs.append(Job(f"job-{len(self.jobs)}", result, self.fates.get(len(self.jobs), "done")))
+        return self.jobs[-1]
+
+
+@pytest.mark.parametrize("fate", [KeyboardInterrupt(), "hangs", "cancelled"], ids=repr)
+def test_a_backend_s_own_job_is_recorded_and_cancelled(fate, monkeypatch, tmp_path):
+    clock, backend = itertools.count(0, 99), Provider({1: fate})
+    monkeypatch.setattr("pl_weakloop.circuits.backends.jobs.monotonic", lambda: next(clock))
+    result = VERBS["find_all"](QiskitBackend(backend, max_seconds=60, journal=tmp_path / "run"))
+    assert result.interrupted and len(result.solutions) == 4 and '"job-1"' in (tmp_path / "run").read_text()
+    assert [job.status() for job in backend.jobs] == ["DONE", "CANCELLED"]
+
+
+def test_a_backend_s_result_without_shots_is_not_read_as_zeros():
+    zero = Problem.from_marked("000")
+    failed = wl.search(zero, LENGTHS, Provider(change=lambda result: setattr(result, "success", False)))
+    assert not failed.counts and "failed 3 times" in failed.conditions.stopped
+    backend = Provider(change=lambda result: delattr(result.results[0].data, "memory"))
+    with pytest.raises(wl.WeakLoopError, match="ignores memory=True"):
+        wl.search(zero, LENGTHS, backend)
+    assert len(backend.jobs) == 1
+
+
+def test_a_job_has_no_more_circuits_than_the_backend_takes(monkeypatch):
+    monkeypatch.setattr(Provider, "max_circuits", 2)
+    result = VERBS["search"](backend := Provider())
+    assert result.counts == {"101": 30} and max(backend.sizes) == 2 and result.conditions.jobs == len(backend.jobs)
 
 
 def test_ibm_is_told_the_seconds_that_are_left_after_its_own_bill(mocker):

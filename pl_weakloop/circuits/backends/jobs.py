@@ -13,6 +13,7 @@ from ...conventions import NumberLike
 from ...errors import WeakLoopError
 from ..export import providers
 from .billing import JOB_SECONDS, SHOT_SECONDS, billed_seconds
+from .direct import DirectSampler
 from .fakes import narrowed
 
 if TYPE_CHECKING:
@@ -95,12 +96,14 @@ class Sender:
                 raise
             raise JobFailedError(described(error)) from error
         # IBM ends a job at the cap when our own Sampler tells it to, and the time of a simulation is no bill.
-        is_timed = self._own_sampler is not None or not (is_ibm(self.backend) or providers.is_simulator(self.backend))
+        is_timed = self._own_sampler is not None or not (is_ibm(self.backend) or job.is_simulation)
+        timer = _Timer(left if is_timed else math.inf)
         try:
-            return _answer(job, left if is_timed else math.inf, lambda: record(str(_asked(job, "job_id") or "")))
+            return _answer(job, timer, lambda: record(str(_asked(job, "job_id") or "")))
         finally:
-            if left < math.inf and isinstance(usage := _asked(job, "usage"), int | float):
-                self.seconds += max(usage - estimate, 0)
+            if left < math.inf:
+                usage = _asked(job, "usage")
+                self.seconds += max((usage if isinstance(usage, int | float) else timer.spent) - estimate, 0)
 
     def fetch(self, job_id: str) -> "PrimitiveResult | None":
         """The answer to an earlier call's job. None if it has none to give, or the backend has no service to ask."""
@@ -113,7 +116,7 @@ class Sender:
                 return None
             raise StoppedError(f"job {job_id} could not be fetched, with {described(error)}") from error
         try:
-            return None if _status(job) in ("CANCELLED", "ERROR") else _answer(job)
+            return None if _status(job) in ("CANCELLED", "ERROR") else _answer(job, _Timer(math.inf))
         except JobFailedError as error:
             if _status(job) == "DONE":
                 raise StoppedError(f"job {job_id} could not be fetched, with {error}") from error
@@ -129,8 +132,7 @@ class Sender:
             return sampler
         if self._narrowed[0] != self.qubits:
             self._narrowed = set(self.qubits), narrowed(self.backend, self.qubits)
-        kind = providers.import_extra("qiskit.primitives").BackendSamplerV2
-        return kind(backend=self._narrowed[1], options={"seed_simulator": seed})
+        return DirectSampler(self._narrowed[1], seed)
 
 
 def _is_mistake(error: Exception) -> bool:
@@ -141,8 +143,36 @@ def _is_mistake(error: Exception) -> bool:
     return refused or isinstance(error, TypeError | ValueError | AttributeError | NameError | NotImplementedError)
 
 
-def _answer(job: Handle, seconds: float = math.inf, first: Callable[[], None] = lambda: None) -> "PrimitiveResult":
-    """Call `first`, and wait for a job's result. Ctrl-C cancels the job, and so does running for over `seconds`.
+class _Timer:
+    """Lets a job run for so many `seconds`. It has `spent` those since it was last seen in the queue."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._start, self.spent = seconds, monotonic(), 0.0
+
+    def result(self, job: Handle) -> "PrimitiveResult":
+        """Samplers' jobs have no timeout in common, so a thread waits for the result."""
+        if self._seconds == math.inf:
+            return job.result()
+        future: Future[PrimitiveResult] = Future()
+
+        def fetch() -> None:
+            try:
+                future.set_result(job.result())
+            except BaseException as error:
+                future.set_exception(error)
+
+        threading.Thread(target=fetch, daemon=True).start()
+        while not wait([future], _POLL_SECONDS).done:
+            now = monotonic()
+            self._start = now if _status(job) in ("INITIALIZING", "VALIDATING", "QUEUED") else self._start
+            self.spent = now - self._start
+            if self.spent > self._seconds:
+                raise StoppedError("a job ran past max_seconds, and was cancelled")
+        return future.result()
+
+
+def _answer(job: Handle, timer: _Timer, first: Callable[[], None] = lambda: None) -> "PrimitiveResult":
+    """Call `first`, and wait for a job's result. Ctrl-C cancels the job, and so does the timer.
 
     Raises:
         JobFailedError: if the job failed, or its answer does not come.
@@ -152,8 +182,8 @@ def _answer(job: Handle, seconds: float = math.inf, first: Callable[[], None] = 
         first()
         for _ in range(TRIES):  # a lost connection is no reason to pay again
             try:
-                return job.result() if seconds == math.inf else _within(job, seconds)
-            except StoppedError:
+                return timer.result(job)
+            except WeakLoopError:
                 raise
             except Exception as error:
                 cause, status = error, _status(job)
@@ -165,26 +195,6 @@ def _answer(job: Handle, seconds: float = math.inf, first: Callable[[], None] = 
     except (KeyboardInterrupt, WeakLoopError):
         _asked(job, "cancel")
         raise
-
-
-def _within(job: Handle, seconds: float) -> "PrimitiveResult":
-    """Samplers' jobs have no timeout in common, so a thread waits for the result."""
-    future: Future[PrimitiveResult] = Future()
-
-    def fetch() -> None:
-        try:
-            future.set_result(job.result())
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=fetch, daemon=True).start()
-    deadline = monotonic() + seconds
-    while not wait([future], _POLL_SECONDS).done:
-        if _status(job) == "QUEUED":
-            deadline = monotonic() + seconds
-        elif monotonic() > deadline:
-            raise StoppedError("a job ran past max_seconds, and was cancelled")
-    return future.result()
 
 
 def _asked(job: Handle, method: str) -> object:

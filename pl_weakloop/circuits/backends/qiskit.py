@@ -44,8 +44,8 @@ class QiskitBackend(Backend):
     Args:
         backend: a Qiskit backend, "aer", or a name such as "fake_torino".
         sampler: a Sampler that runs on that backend, for a session or for options of your own. It draws its own
-            random numbers, and is taken to be noisy. The default is Qiskit Runtime's for IBM's hardware, and
-            otherwise `BackendSamplerV2`, seeded by the search.
+            random numbers, and is taken to be noisy. The default is Qiskit Runtime's for IBM's hardware. Any
+            other backend gets the call that `BackendSamplerV2` would make, seeded by the search.
         layout: the backend's qubit for each wire, each work wire and the probe, and then any that helpers may take
             (default: chosen for the least error).
         optimization_level: as for `qiskit.transpile`.

@@ -100,7 +100,7 @@ class Supply:
         wanted = own.shots if own else max(sent, FILL * bool(sent))  # with nothing expected, jobs double
         shots = min(max(wanted, lacking), getattr(backend, "max_shots", None) or MOST_SHOTS, MOST_SHOTS)
         programs, branches = [program], self._branches(program)
-        for order in others:
+        for order in others[: (backend.max_circuits or len(others) + 1) - 1]:
             branches += self._branches(order.program)
             branches_fit = branches <= limits.MAX_IBM_CONDITIONS or providers.is_aer(backend)
             if (len(programs) + 1) * shots > MOST_SHOTS or not branches_fit:
