@@ -29,9 +29,9 @@ def unhoused(default):
 
 
 def same_default(old, new):
-    """Whether two defaults are equal, but for fields that a dataclass has gained at its end."""
+    """Whether two defaults are equal, but for the fields that an empty `Conditions`, a mere report, has gained."""
     old, new = unhoused(old), unhoused(new)
-    return old == new or bool(re.match(r"[A-Z]\w*\(", old) and new.startswith(f"{old[:-1]}, "))
+    return old == new or (old.startswith("Conditions(") and new.startswith(f"{old[:-1]}, "))
 
 
 def breaks(old, new):
@@ -55,6 +55,7 @@ def test_a_break_is_noticed():
     assert not breaks(old, surface.parameters(lambda a, b=1, d=3, *, e=4, c=2: 0))
     for changed in (lambda a, b=1: 0, lambda b, a=1, c=2: 0, lambda a, b=2, c=2: 0, lambda a, b=1, *, c=2, d: 0):
         assert breaks(old, surface.parameters(changed))
+    assert not same_default(repr(wl.Prices()), repr(wl.Prices(restart=250)))
 
 
 def test_the_next_record_will_cover_every_command():
