@@ -193,11 +193,12 @@ class SearchResult(Summarised, Plottable):
         return f"a shot misses a solution with probability {self.plan.promise}{assuming(self.conditions)}"
 
     def _circuit_text(self) -> str:
+        whose = "" if self.conditions.strategy == "loop" else "as a loop, "  # plain attempts may leave out the probe
         if self.conditions.tabulated:
-            return f"{self.conditions.qubits:,} qubits, with the oracle read off its truth table"
+            return f"{whose}{self.conditions.qubits:,} qubits, with the oracle read off its truth table"
         if self.problem.reversible().tabulated:
             return "none but the truth table"
-        return f"{self.resources.qubits:,} qubits, {self.resources.gates_per_round:,} gates a round"
+        return f"{whose}{self.resources.qubits:,} qubits, {self.resources.gates_per_round:,} gates a round"
 
 
 def listed(label: str, lines: Iterable[str], count: int) -> dict[str, object]:

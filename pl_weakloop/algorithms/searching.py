@@ -3,6 +3,7 @@
 from .. import checks, limits
 from ..circuits.backends import Backend, Method, choose_backend, open_request
 from ..circuits.backends.journal import Call
+from ..circuits.backends.one_shot import OneShotBackend
 from ..circuits.gates.arguments import Circuit
 from ..circuits.noise import NoiseLike
 from ..circuits.problems import Problem, as_problem
@@ -17,7 +18,7 @@ from ..planning.restarts import RESTARTS
 from ..progress import progress_bar
 from ..schedules import ScheduleLike, Strategy, sparse
 from .adaptive import adaptive_search, warn_if_steering_is_idle
-from .conditions import is_grover_loop, require_grover_loop, warn_if_miss_is_idle
+from .conditions import is_grover_loop, program_for, require_grover_loop, warn_if_miss_is_idle
 from .driver import Driver
 from .quotes import Offer
 from .repertoire import best_offer, foretold_job
@@ -154,6 +155,9 @@ def search(
 
         distinct = [attempt for attempt, _ in chosen.counted()]
         driver.check_sizes(distinct)
+        if isinstance(backend, OneShotBackend) and not backend.has_feedback:
+            for attempt in distinct:
+                backend.check(program_for(problem, backend, attempt))
         driver.first_job = foretold_job(problem, backend, chosen, floor, shots)
         driver.tally.follow(kind_of(distinct))
         attempts = chosen.counted() if backend.has_no_target else ((attempt, 1) for attempt in chosen.in_order())

@@ -270,7 +270,7 @@ def _restarts(
         budget = (BLIND_CIRCUIT_ROUNDS if spelled_out else BLIND_ROUNDS) if budget is None else budget
         return restarts_within(budget), budget
     if budget is not None:
-        return restart_strategy(p0), budget
+        return restart_strategy(Knowledge(p0, strings)), budget
     course = certain_restarts(Knowledge(p0, strings), miss)
     if course.rounds > limits.MAX_SEARCH_ROUNDS:
         raise too_many_rounds(f"ruling out p ≥ {p0:.3g} by restarts", limits.MAX_SEARCH_ROUNDS)

@@ -27,13 +27,13 @@ _AMPLE = 7  # rounds, in units of 1/√p₀, that rule out p ≥ p₀ at about 1
 
 
 @lru_cache(256)
-def restart_strategy(p0: float) -> Strategy:
-    """The attempts for p ≥ p0.
+def restart_strategy(known: Knowledge) -> Strategy:
+    """The attempts for every possible p.
 
-    >>> restart_strategy(2**-10)
+    >>> restart_strategy(Knowledge(2**-10))
     <Strategy 'restarts': attempts of 0, 1, 2, 3, 5, 7, 11, 17, 25 rounds>
     """
-    longest = grover_attempt(p0).rounds
+    longest = grover_attempt(known.least_count / known.strings if known.strings else known.p0).rounds
     growing = (math.floor(_GROWTH**i / 2) for i in count())
     shorter = takewhile(lambda rounds: _LAST_STEP * calls_for(rounds) < calls_for(longest), growing)
     return plain_attempts(sorted({0, *shorter, longest})).with_provenance(name=RESTARTS)
@@ -41,13 +41,13 @@ def restart_strategy(p0: float) -> Strategy:
 
 def restarts_within(rounds: int) -> Strategy:
     """The attempts where nothing bounds p: those for the least p that a budget of `rounds` can rule out."""
-    return restart_strategy(min((_AMPLE / max(rounds, 1)) ** 2, 0.25))
+    return restart_strategy(Knowledge(min((_AMPLE / max(rounds, 1)) ** 2, 0.25)))
 
 
 @lru_cache(256)
 def certain_restarts(known: Knowledge, miss: float) -> Course:
     """The fewest whole attempts of `restart_strategy` that are proven to miss no possible p more often than `miss`."""
-    strategy = restart_strategy(known.least_count / known.strings if known.strings else known.p0)
+    strategy = restart_strategy(known)
 
     def first(attempts: int) -> Course:
         return Course(strategy, sum(1 + (rounds or 0) for _, rounds in islice(strategy, attempts)) - 1)

@@ -151,6 +151,16 @@ def from_function(function: Callable[[int], float], rounds: int, tail: TailLaw |
     return from_strengths(checks.strengths(values, "the function's value"), tail=tail)
 
 
+def refuse_restarts(given: object) -> None:
+    """Say why the word "restarts" is no schedule, if that is what was given."""
+    if isinstance(given, str) and given == "restarts":
+        raise WeakLoopError(
+            '"restarts" are planned for a problem, so only search and the exports take the word. To score or save '
+            "restarts, take a search's `plan.strategy`, or learn some with the family RestartLengths "
+            "(learn --family restarts)."
+        )
+
+
 def as_schedule(schedule: ScheduleLike | Strategy, horizon: int | None = None) -> Schedule:
     """Check an argument that should be a schedule. A `Strategy` is refused.
 
@@ -158,6 +168,7 @@ def as_schedule(schedule: ScheduleLike | Strategy, horizon: int | None = None) -
     """
     if isinstance(schedule, Schedule):
         return schedule
+    refuse_restarts(schedule)
     if isinstance(schedule, Strategy):
         raise WeakLoopError(
             "this takes the Schedule of one attempt, got a Strategy, which is a sequence of attempts. Run it with "

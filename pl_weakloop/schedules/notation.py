@@ -39,6 +39,7 @@ def parse(text: str) -> Schedule | Strategy:
     if name not in _NAMED:
         if text == "-" or os.path.lexists(text):
             return load(text)
+        named.refuse_restarts(text)
         raise WeakLoopError(
             f"schedule {text!r} is neither a file nor a name. The names are {', '.join(_NAMED)}, "
             "with any parameter after a colon, as in harmonic:5.2."

@@ -1,5 +1,7 @@
 """Plain Grover attempts as the caller's choice, and as the default on a device with no feedback."""
 
+from functools import partial
+
 import numpy as np
 import pennylane as qp
 import pytest
@@ -12,6 +14,8 @@ MARKED = Problem.from_marked("101")
 PHASE = Problem.from_phase_oracle(qp.H(0) @ qp.H(1) @ qp.H(2), qp.FlipSign([1, 0, 1], [0, 1, 2]), p0=1 / 8)
 FLAG = Problem.from_flag([qp.RY(0.7, 0), qp.CNOT([0, 1])], flag=1, p0=0.1)
 XOR = Problem.from_expression("a ^ b ^ c")
+CLAUSES = Problem.from_expression("(a | b) & (~a | c) & (b ^ d) & (~c | ~d | b)")
+LATE_LOOP = wl.Strategy([(schedules.constant(0), 1), (schedules.constant(0.3), 1)])
 
 
 class Static(qp.devices.DefaultQubit):
@@ -59,6 +63,7 @@ def test_the_probe_is_needed_only_where_nothing_checks_the_string(problem, wires
     assert result.counts == {"101": 50} and result.method == "static circuits, shot by shot"
     assert {len(tape.measurements[0].wires) for tape in device.tapes} == {wires}
     assert result.conditions.shots == sum(tape.shots.total_shots for tape in device.tapes)
+    assert "as a loop, 4 qubits" in str(result)
     rotations = (result.mean_oracle_calls - result.mean_attempts) / 2
     assert result.mean_oracle_queries == pytest.approx(rotations + (wires - 3) * result.mean_attempts)
 
@@ -119,6 +124,27 @@ def test_a_backend_that_knows_a_success_by_the_probe_still_gets_a_closing_measur
     assert wl.search(MARKED, "restarts", ByProbe()).counts == {"101": 1}
 
 
+@pytest.mark.parametrize(
+    ("run", "wires", "message"),
+    [
+        (partial(wl.search, CLAUSES, shots=50), 4, "must have 9 wires"),
+        (partial(wl.find_all, CLAUSES), 4, "must have 9 wires"),
+        (partial(wl.search, MARKED, LATE_LOOP, shots=50), None, "no mid-circuit measurement"),
+        (partial(wl.search, FLAG, p0=1e-12), None, "max_rounds, for a circuit"),
+    ],
+)
+def test_what_a_later_attempt_cannot_do_is_refused_before_the_first_job(run, wires, message):
+    device = Static(wires=wires)
+    with pytest.raises(wl.WeakLoopError, match=message):
+        run(device=device, seed=0)
+    assert not device.tapes
+
+
+def test_a_budget_does_not_change_the_list_of_attempts():
+    free, bounded = (wl.search(MARKED, "restarts", max_rounds=rounds, p0=1e-6, seed=0) for rounds in (None, 50))
+    assert bounded.plan.strategy == free.plan.strategy and bounded.miss_bound <= 1e-6
+
+
 def test_samples_alone_are_called_guessing():
     result = wl.search(XOR, wl.Strategy([(schedules.constant(0), 0)]), shots=2000, seed=0)
     assert result.conditions.strategy == "guessing" and "guessing would get 50%" in str(result)
@@ -132,6 +158,9 @@ def test_samples_alone_are_called_guessing():
         (lambda: wl.search(MARKED, "restarts", restart_after=2), "Leave out restart_after"),
         (lambda: wl.search(MARKED, "restarts", adaptive=True), "Leave out schedule"),
         (lambda: wl.search(MARKED, schedules.harmonic(), Static()), 'no mid-circuit measurement.*"restarts"'),
+        (lambda: wl.search(MARKED, device=Static(), restart_after=2), "Leave out schedule and restart_after"),
+        (lambda: wl.expected_cost("restarts", 0.1), "only search and the exports.*plan.strategy"),
+        (lambda: schedules.parse("restarts"), "only search and the exports.*--family restarts"),
     ],
 )
 def test_what_cannot_restart_is_refused(call, message):

@@ -23,7 +23,7 @@ from .base import NOTHING, Attempts, Backend, Request
 
 _COMMON_GATES = {"RX", "RY", "RZ", "Hadamard", "PauliX", "PauliZ", "CNOT", "Toffoli", "GlobalPhase"}
 _INSTEAD = 'Use "weakloop.qubit" or "lightning.qubit" to simulate; for hardware, pass a Qiskit backend or use to_qasm3.'
-_RESTARTS = 'Leave out the schedule, or pass "restarts", which measure only at their end.'
+_RESTARTS = 'Leave out schedule and restart_after, to get "restarts", which measure only at their end.'
 _FOLLOW_UP = 16  # the least shots in the second job of a static circuit. Each later one has twice as many
 
 
@@ -74,6 +74,12 @@ class OneShotBackend(Backend):
             )
         return placement(wires, self.device.wires)
 
+    def check(self, program: Program) -> None:
+        """Refuse a program that is too long for a circuit, or needs a measurement that the device lacks."""
+        checks.count(program.rounds, "max_rounds, for a circuit,", 0, limits.MAX_CIRCUIT_ROUNDS)
+        if self.abilities.measurements is None and any(program.measured_rounds()):
+            raise WeakLoopError(f"{self.name} has no mid-circuit measurement with feedback. {_RESTARTS} {_INSTEAD}")
+
     def _check_deferral(self, program: Program, measurements: int) -> None:
         needed = len(program.wires) + measurements
         most = limits.MAX_DEFERRED_QUBITS // (2 if self.noisy else 1)  # with noise, it may hold a density matrix
@@ -99,12 +105,10 @@ class OneShotBackend(Backend):
 
     @unqueued
     def run(self, program: Program, shots: int, rng: np.random.Generator) -> Attempts:
-        rounds = checks.count(program.rounds, "max_rounds, for a circuit,", 0, limits.MAX_CIRCUIT_ROUNDS)
-        kappa = program.kappa(np.arange(1, rounds + 1))
+        self.check(program)
+        kappa = program.kappa(np.arange(1, program.rounds + 1))
         if not kappa.any():
             return self._from_spare(program, shots, rng)
-        if self.abilities.measurements is None:
-            raise WeakLoopError(f"{self.name} has no mid-circuit measurement with feedback. {_RESTARTS} {_INSTEAD}")
         placed, probe, self._was_dynamic = self._placement(program.wires), program.round.probe, True
         if not self.has_feedback:
             self._check_deferral(program, int(np.count_nonzero(kappa)))
@@ -116,7 +120,7 @@ class OneShotBackend(Backend):
             samples = self._executed(tape)
         bits, *readings = (np.reshape(values, (shots, -1)).astype(np.int64) for values in samples)
         clicks = np.hstack(readings)
-        stop = np.where(clicks.any(axis=1), np.array(loop.read_rounds)[clicks.argmax(axis=1)], rounds + 1)
+        stop = np.where(clicks.any(axis=1), np.array(loop.read_rounds)[clicks.argmax(axis=1)], program.rounds + 1)
         return Attempts(stop, np.where(clicks[:, -1], _strings(bits), NOTHING))
 
     def _from_spare(self, program: Program, shots: int, rng: np.random.Generator) -> Attempts:
@@ -132,7 +136,8 @@ class OneShotBackend(Backend):
         """The string of each shot. If the program closes, the probe is read at the end, with the other wires."""
         gates = [gate for step in program.instructions() if not isinstance(step, Read) for gate in program.gates(step)]
         read = [*program.problem.wires, *[program.round.probe] * program.closes]
-        used = {*read, *(wire for gate in gates for wire in gate.wires)}
+        # Work wires count even in a plain sample, so that a device with too few is refused before its first job.
+        used = {*read, *program.problem.all_wires, *(wire for gate in gates for wire in gate.wires)}
         placed = self._placement([wire for wire in program.wires if wire in used])
         (tape,), _ = qp.map_wires(QuantumScript(gates, [qp.sample(wires=read)], shots=shots), placed)
         with compat.fresh_key(self.device, rng):
