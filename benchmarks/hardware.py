@@ -2,7 +2,8 @@
 
 Needs the extra `qiskit`. Every figure comes from calls of `search`, with the jobs and shots that they send. To save
 time, each distinct circuit is simulated once under the backend's noise, and jobs draw from those shots. A pilot tunes
-both rivals, and fresh shots score everyone.
+both rivals, and fresh shots score everyone. The error bars are the jackknife's: each score is taken several times, with
+one group of the shots left out. A score from one group alone would overrate the cost of a loop that seldom succeeds.
 """
 
 import itertools
@@ -24,7 +25,7 @@ from pl_weakloop.circuits.backends.fakes import narrowed
 
 BACKENDS, SIZES = ("fake_torino", "fake_boston"), (6, 5, 4, 3)
 SEARCHES = 100  # in one call
-GROUPS, CALLS = 4, 4  # the shots of a circuit are split into groups, and each serves so many calls
+GROUPS, CALLS = 4, 8  # the groups of a circuit's shots; and the calls that one figure is the mean of
 PILOT, FINAL = (1000, 160), (4000, 600)  # the shots of a static circuit, and of a dynamic one, which is far slower
 RUNOFF = 3  # the lists of each rival that are run on the pilot's shots
 
@@ -37,9 +38,9 @@ class Recycling(wl.QiskitBackend):
         self._built, self._rng = {}, np.random.default_rng(0)
         self._narrowed = cache(partial(narrowed, self.backend))
 
-    def restock(self, sizes, groups):
+    def restock(self, sizes):
         """Forget the shots so far."""
-        self._sizes, self._groups, self.group, self._stock = sizes, groups, 0, {}
+        self._sizes, self.left_out, self._stock = sizes, None, {}
 
     def _circuit(self, program):
         key = program.kappa(np.arange(1, program.rounds + 1)).tobytes()
@@ -54,7 +55,7 @@ class Recycling(wl.QiskitBackend):
             size = self._sizes["if_else" in circuit.count_ops()]
             self._stock[id(circuit)] = sampler.run([circuit], shots=size).result()[0].data
         data = self._stock[id(circuit)]
-        own = np.arange(self.group, data.result.num_shots, self._groups)
+        own = np.flatnonzero(np.arange(data.result.num_shots) % GROUPS != self.left_out)
         rows = self._rng.choice(own, shots)
         return SamplerPubResult(
             DataBin(**{name: BitArray(one.array[rows], one.num_bits) for name, one in data.items()})
@@ -82,12 +83,13 @@ class Case(NamedTuple):
         return wl.search(self.problem, strategy, self.device, 3000, rounds, seed=0).conditions.success_rate
 
     def scored(self, strategy):
-        """The mean figures of `called`, with a row for each group; and what ran."""
+        """The figures of `called`, in a row for each group, spread as independent samples would be; and what ran."""
         rows = []
-        for self.device.group in range(GROUPS):
+        for self.device.left_out in range(GROUPS):
             figures, kinds = zip(*(self.called(strategy, seed) for seed in range(CALLS)), strict=True)
             rows.append(np.mean(figures, axis=0))
-        return np.array(rows), kinds[0]
+        mean = np.mean(rows, axis=0)
+        return mean + (GROUPS - 1) * (mean - rows), kinds[0]
 
 
 def cases_of(name, bits):
@@ -128,7 +130,7 @@ def contest(name, bits):
     """For p known and unknown, each side's figures by group; and the quote beside what was sampled."""
     cases = one, _ = cases_of(name, bits)
     for case in cases:
-        case.device.restock(PILOT, 1)
+        case.device.restock(PILOT)
     plain = [(schedules.constant(0), rounds) for rounds in range(1 + int(np.pi / 4 * 2 ** (bits / 2)))]
     loops = loop_attempts(cases, max(plain[1:], key=one.chance)[1])
     known = wl.quote(one.problem, one.device, one.p, shots=SEARCHES).best
@@ -137,7 +139,7 @@ def contest(name, bits):
         for told, default, among in (("known", known.strategy, cases[:1]), ("unknown", None, cases))
     }
     for case in cases:
-        case.device.restock(FINAL, GROUPS)
+        case.device.restock(FINAL)
     scores = {
         (told, side): [case.scored(strategy) for case in cases[: 1 + (told == "unknown")]]
         for told, strategies in sides.items()
