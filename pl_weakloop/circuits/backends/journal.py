@@ -1,30 +1,24 @@
 """A file that records each job and its answer as they come, so that a run resumes without paying again.
 
-docs/file-format.md describes it. An answer is filed under a digest of the circuit's meaning, not of its native gates,
-which change with every calibration.
+docs/file-format.md describes it. An answer is filed under the digest of its circuit.
 """
 
-import hashlib
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from numbers import Integral
 from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 
 import msgspec
-import numpy as np
-from numpy.typing import ArrayLike
 
 from ... import limits
 from ...errors import WeakLoopError
 from ...files import PathLike, check_writable, read_text, write_atomically
 from ...schedules import Strategy
 from ...schedules.storage import dumps, loads
-from ..export.standard import standard_pieces
-from ..oracles.vectors import Vectors
 from ..templates import Program
+from .digests import digest, problem_digest
 
 VERSION = 1
-_SMALL_BITS, _SMALL_QUBITS = 12, 16  # up to which a problem is known by what it does, and not by its gates
 _ADVICE = "It was left as it is. Give this run a journal of its own."
 
 _Number = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
@@ -114,41 +108,6 @@ class Chosen(_Event, tag="chosen"):
 
 
 Event: TypeAlias = Begun | Chosen | Sent | Answered
-
-
-def digest(parts: Iterable[object]) -> str:
-    """A short name for plain values, the same in every process."""
-    return hashlib.sha256(msgspec.json.encode(list(parts))).hexdigest()[:32]
-
-
-def problem_digest(program: Program) -> str:
-    """What a program searches for, whatever its schedule.
-
-    A later release may write a problem's gates differently, so they stand for it only if it is too large to try.
-    """
-    problem, check, width = program.problem, program.problem.predicate, len(program.problem.wires)
-    has_table = check is not None and problem.target.defined_by_check
-    is_small = width <= _SMALL_BITS and (has_table or len(problem.all_wires) <= _SMALL_QUBITS)
-    if not is_small or not program.round.rotates_plane or problem.input_wires:
-        gates = standard_pieces(program).values()
-        return digest([width, [[(name, qubits, _rounded(angles)) for name, qubits, angles in one] for one in gates]])
-    strings, vectors = np.arange(2**width), Vectors(problem)
-    left, right = np.exp(1j * np.sqrt([2.0, 3.0])[:, None] * strings**2) / 2 ** (width / 2)  # two generic states
-    start = [] if problem.uniform else _rounded(np.abs(np.stack([left, right]) @ vectors.prepared()))
-    overlap = 0 if has_table else np.vdot(left, vectors.after_oracle(right)[0])
-    table = None if check is None else check.holds(strings).tolist()
-    return digest([width, table, start, _rounded([overlap.real, overlap.imag])])
-
-
-def _rounded(values: ArrayLike) -> list[float]:
-    """Without the last digits, or the sign of zero, which differ between machines."""
-    return (np.round(np.asarray(values, float), 9) + 0.0).tolist()
-
-
-def circuit_digest(program: Program) -> str:
-    """What a program searches for, and how."""
-    turns = [(t, round(float(out), 12), round(float(back), 12)) for t, out, back in program.measured_rounds()]
-    return digest([problem_digest(program), program.rounds, program.closes, turns])
 
 
 class Journal:

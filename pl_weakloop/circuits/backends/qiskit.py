@@ -21,8 +21,9 @@ from ..gates import unqueued
 from ..problems import Problem
 from ..templates import Program
 from .base import Attempts, Backend, Request
+from .digests import digest, problem_digest
 from .jobs import Sender, is_ibm
-from .journal import Call, Header, Journal, digest, problem_digest
+from .journal import Call, Header, Journal
 from .supply import Supply
 
 if TYPE_CHECKING:

@@ -15,8 +15,9 @@ from ..oracles import ProblemBase
 from ..templates import Program
 from .base import NOTHING, Attempts
 from .billing import FILL, MOST_SHOTS
+from .digests import circuit_digest
 from .jobs import TRIES, JobFailedError, Sender, StoppedError
-from .journal import Answered, Journal, Sent, Tallies, circuit_digest
+from .journal import Answered, Journal, Sent, Tallies
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
