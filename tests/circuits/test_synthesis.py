@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import pennylane as qp
 import pytest
+from scipy.linalg import fractional_matrix_power
 
 import pl_weakloop as wl
 from pl_weakloop import Problem, gate_costs, schedules, to_qiskit
@@ -145,6 +146,29 @@ def test_an_adder_loses_its_swaps_and_its_half_turns():
     twice = Problem.from_flag([qp.H(0), *add, *add], "u")
     assert gate_costs(twice).preparation.two_qubit_gates == 2 * 3 * 2 + 2 * (0 + 1 + 2)
     assert_same_pieces(twice, np.random.default_rng(0))
+
+
+def test_the_finest_phases_of_a_wide_fourier_transform_stay():
+    assert gate_costs(Problem.from_flag([qp.QFT(range(50))], 0)).preparation.two_qubit_gates == 50 * 49 + 25 * 3
+
+
+EVOLUTION = qp.evolve(qp.Y(0), 1.3)
+POWERS = {
+    "evolution": qp.pow(qp.evolve(qp.X(0) @ qp.Y(1), 0.9), 3),
+    "phase": qp.pow(qp.evolve(2 * qp.I(0), 0.3), 2),
+    "controlled": qp.pow(qp.ctrl(EVOLUTION, 1), -2),
+    "root": qp.pow(qp.ctrl(EVOLUTION, 1), 0.5),
+    "no matrix": qp.pow(qp.change_op_basis(qp.H(0), qp.CRY(0.4, [0, 1])), -2),
+}
+
+
+@pytest.mark.parametrize("power", POWERS.values(), ids=POWERS)
+def test_a_controlled_power_keeps_its_unitary(power):
+    problem = Problem.from_flag([qp.ctrl(power, [2, 3], [0, 1])], 0)
+    expected = np.eye(16, dtype=complex)
+    expected[4:8, 4:8] = fractional_matrix_power(qp.matrix(power.base, [0, 1]), power.z)
+    assert np.allclose(qp.matrix(qp.tape.QuantumScript(problem.preparation_gates), [2, 3, 0, 1]), expected)
+    assert_same_pieces(problem, np.random.default_rng(0))
 
 
 def test_the_qubit_that_kicks_back_a_sign_serves_as_the_helper():

@@ -34,10 +34,15 @@ def _with_swaps_last(gates: Iterable[StandardGate]) -> Iterator[StandardGate]:
             place[qubit], place[other] = place[other], other
 
 
+def _is_half_turns(angle: float) -> bool:
+    """Whether only rounding keeps an angle from being a multiple of π. A tiny angle is no rounded 0."""
+    return math.isfinite(angle) and abs(math.remainder(angle, math.pi)) <= _SAME_ANGLE * min(abs(angle), 1)
+
+
 def _without_half_turns(gates: Iterable[StandardGate]) -> Iterator[StandardGate]:
     """A controlled phase of a multiple of π is a controlled Z, or nothing. Adders have many."""
     for gate in gates:
-        if gate.name not in ("cp", "crz") or abs(math.remainder(gate.angles[0], math.pi)) > _SAME_ANGLE:
+        if gate.name not in ("cp", "crz") or not _is_half_turns(gate.angles[0]):
             yield gate
             continue
         turns = round(gate.angles[0] / math.pi)

@@ -117,9 +117,13 @@ def decomposed(op: Operator) -> Gates:
         return expanded(op.compute_decomposition(base=op.base, control_wires=op.control, lazy=True), decomposed)
     if isinstance(op, Pow) and isinstance(op.z, int | np.integer):
         return _power(op.base, int(op.z))
-    if isinstance(op, Pow) and isinstance(op.base, Exp):  # a root of the matrix, which a scaled exponent need not give
+    if isinstance(op, Pow) and _is_exponential(op):  # a root of the matrix, which a scaled exponent need not give
         return [_as_matrix(op)]
     return lowered(op.operands[::-1] if isinstance(op, Prod) else op.decomposition())
+
+
+def _is_exponential(op: Operator) -> bool:
+    return _is_exponential(op.base) if isinstance(op, Adjoint | Controlled | Pow) else isinstance(op, Exp)
 
 
 def _power(base: Operator, times: int) -> Gates:
@@ -174,6 +178,10 @@ def _lowered(op: Operator) -> Gates:
         signs = np.asarray(qp.math.unwrap(op.data)[0])
         if signs.ndim == 1 and np.abs(signs * signs - 1).max() < 1e-14:
             return pattern_oracle(cubes(signs.real < 0), op.wires, None)
+    if isinstance(op, Pow) and _is_exponential(op) and not is_variable(op):  # PennyLane's fails under a control
+        return decomposed(op)
+    if isinstance(op, Pow) and isinstance(op.z, int | np.integer) and not op.has_matrix:
+        return decomposed(op)
     if isinstance(op, Exp | Pow) and not op.has_decomposition and not is_variable(op):
         return [_as_matrix(op)]  # few devices take it as it is
     is_gate = isinstance(op, qp.operation.Operation) and not isinstance(op, StatePrepBase | qp.Projector)
