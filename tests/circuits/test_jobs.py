@@ -146,8 +146,9 @@ def test_spare_shots_give_way_to_a_cap():
 
 
 @pytest.mark.parametrize("fate", ["fails", "refused"])
-def test_a_job_is_sent_three_times_at_most(fate):
+def test_a_job_is_sent_three_times_at_most(fate, caplog):
     assert not VERBS["find_all"](Service({0: fate, 1: fate, 3: fate}).device()).interrupted
+    assert caplog.text.count("a job failed, with") == 3 and "cancel" not in caplog.text
     service = Service({0: "done"}, otherwise=fate)
     result = VERBS["find_all"](service.device())
     assert len(service.sent) == 4 and len(result.solutions) == 4 and "failed 3 times" in result.conditions.stopped
@@ -194,6 +195,12 @@ def test_ctrl_c_cancels_the_open_job_and_keeps_the_answers(verb):
     assert result.interrupted and result.conditions.stopped is None
     assert str(result).splitlines()[0].endswith("(interrupted)")
     assert result.counts if hasattr(result, "counts") else result.history
+
+
+def test_a_job_that_cannot_be_cancelled_is_named(mocker, caplog):
+    mocker.patch.object(Job, "cancel", side_effect=ConnectionError("no route"))
+    assert len(VERBS["find_all"](Service({1: KeyboardInterrupt()}).device()).solutions) == 4
+    assert "job job-1 could not be cancelled, with ConnectionError: no route" in caplog.text
 
 
 @pytest.mark.parametrize("verb", ["find_all", "minimize"])

@@ -98,6 +98,16 @@ def test_a_torn_last_line_loses_no_job(kept, path):
     assert path.read_text().strip() == whole.strip()
 
 
+def test_an_answer_that_is_recorded_twice_counts_once(path):
+    def call(service):
+        return wl.search(Problem.from_marked([], 2), LENGTHS, service.device(most_shots=1, journal=path), max_rounds=9)
+
+    call(whole := Service())
+    path.write_text("".join(first := path.read_text().splitlines(keepends=True)[:4]) + first[-1])
+    call(rest := Service())
+    assert len(rest.sent) == len(whole.sent) - 1 > 0
+
+
 PHASES = [Problem.from_phase_oracle([qp.H(0), qp.H(1)], gate) for gate in (qp.CZ([0, 1]), qp.Z(0))]
 PAIRS = {
     "target": [lambda device, one=one: wl.search(Problem.from_marked(one), device=device) for one in ("10", "11")],

@@ -1,6 +1,7 @@
 """Send jobs to a Qiskit Sampler within the caller's caps, wait for them, and cancel them."""
 
 import contextlib
+import logging
 import math
 import threading
 from collections.abc import Callable
@@ -28,6 +29,9 @@ TRIES = 3
 """How often a job is sent before the run gives up, and how often its answer is asked for."""
 
 _POLL_SECONDS = 0.5
+
+log = logging.getLogger("pl_weakloop")
+"""For trouble that the run gets past. A warning could be raised as an error, and would then lose what was paid for."""
 
 
 class StoppedError(WeakLoopError):
@@ -193,8 +197,17 @@ def _answer(job: Handle, timer: _Timer, first: Callable[[], None] = lambda: None
                 break
         raise JobFailedError(described(cause)) from cause
     except (KeyboardInterrupt, WeakLoopError):
-        _asked(job, "cancel")
+        _cancel(job)
         raise
+
+
+def _cancel(job: Handle) -> None:
+    try:
+        job.cancel()
+    except Exception as error:
+        if hasattr(job, "cancel") and _status(job) not in ("DONE", "ERROR", "CANCELLED"):
+            name, cause = _asked(job, "job_id"), described(error)
+            log.warning("job %s could not be cancelled, with %s. It may still be billed: cancel it.", name, cause)
 
 
 def _asked(job: Handle, method: str) -> object:

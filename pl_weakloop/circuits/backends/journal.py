@@ -150,11 +150,15 @@ class Journal:
         else:
             self._all.append(begun)
         self.run, self.seed = begun.run, begun.seed
-        self._unused = list(enumerate(event for event in self._events if isinstance(event, Answered)))
-        self.answers, self._waiting = len(self._unused), list[Sent]()
+        answers: list[Answered] = []
+        latest: dict[str, Sent | Answered] = {}
         for event in (event for event in self._events if isinstance(event, Sent | Answered)):
-            self._waiting = [sent for sent in self._waiting if sent.job != event.job]
-            self._waiting += [event] if isinstance(event, Sent) else []
+            # Two processes may both record one answer, whose shots must not count twice.
+            if latest.pop(event.job, None) != event and isinstance(event, Answered):
+                answers.append(event)
+            latest[event.job] = event
+        self.answers, self._unused = len(answers), list(enumerate(answers))
+        self._waiting = [event for event in latest.values() if isinstance(event, Sent)]
 
     @property
     def _events(self) -> list[Event]:

@@ -16,7 +16,7 @@ from ..templates import Program
 from .base import NOTHING, Attempts
 from .billing import FILL, MOST_SHOTS
 from .digests import circuit_digest
-from .jobs import TRIES, JobFailedError, Sender, StoppedError
+from .jobs import TRIES, JobFailedError, Sender, StoppedError, log
 from .journal import Answered, Journal, Sent, Tallies
 
 if TYPE_CHECKING:
@@ -65,6 +65,7 @@ class Supply:
             except JobFailedError as error:
                 if (failures := failures + 1) == TRIES:
                     raise StoppedError(f"a job failed {TRIES} times, last with {error}") from error
+                log.warning("a job failed, with %s.", error)
         (stop, string), self._in_hand[name] = self._in_hand[name][:shots].T, self._in_hand[name][shots:]
         return Attempts(np.where(stop > 0, stop, program.rounds + 1), string)
 
