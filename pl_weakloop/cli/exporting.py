@@ -97,13 +97,12 @@ def export(
         files.check_writable(out)
     chosen, problem = read_schedule(schedule), read_problem(path, expr, marked, encoding)
     from ..circuits import to_qasm3
-    from ..schedules import Strategy
+    from ..circuits.export.dynamic import gives_one_pass
 
     written = to_qasm3(problem, chosen, **options)
     if not isinstance(written, str):
         programs, order = written
-        is_one_pass = isinstance(chosen, Strategy) and len(order) == len(chosen.attempts)
-        _emit_strategy(programs, order, is_one_pass, out, [path, schedule], as_json)
+        _emit_strategy(programs, order, gives_one_pass(chosen, options["max_rounds"]), out, [path, schedule], as_json)
     elif out is None:
         emit(as_json, written.rstrip("\n"), {"qasm": written})
     else:

@@ -28,7 +28,9 @@ def read_schedule(text: str | None) -> Any:
     """The library's `schedule` for the text of `--schedule`."""
     from ..schedules import parse
 
-    return text if text in (None, "restarts") else parse(str(text))
+    if text is None:
+        return None
+    return "restarts" if text.strip().lower() == "restarts" else parse(text)
 
 
 def run_options(command: Command) -> Command:

@@ -42,9 +42,16 @@ def test_a_saved_strategy_gives_a_file_for_each_circuit():
     assert [path.read_text() for path in sorted(Path().glob("a-*.qasm"))] == programs
 
 
-def test_restarts_by_name():
+def test_an_order_that_a_budget_ends_is_not_repeated():
+    wl.save(STRATEGY, "s.json")
+    printed = weakloop("export --marked 10110 --schedule s.json --max-rounds 6").stdout
+    assert "in this order, until one finds a solution: 0 1 2\n" in printed
+
+
+@pytest.mark.parametrize("name", ["restarts", "Restarts"])
+def test_restarts_by_name(name):
     programs, order = wl.to_qasm3(PROBLEM, "restarts", dialect="cirq")
-    assert as_json("export --marked 10110 --schedule restarts --for cirq") == {"programs": programs, "order": order}
+    assert as_json(f"export --marked 10110 --schedule {name} --for cirq") == {"programs": programs, "order": order}
 
 
 def test_no_input_is_overwritten():

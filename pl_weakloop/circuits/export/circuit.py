@@ -134,7 +134,7 @@ def to_qiskit(
         schedule: the strengths (default: as `WeakLoop` chooses). Of one that restarts, one attempt is written.
             A `Strategy`, or "restarts", gives a circuit for each distinct attempt, as in `to_qasm3`. A plain one never
             reads the probe, whose qubit is then idle or a helper.
-        max_rounds: the budget (default: as `WeakLoop` chooses; for a `Strategy`, its list once).
+        max_rounds: the budget (default: as `WeakLoop` chooses; for a `Strategy`, as in `to_qasm3`).
         backend: a Qiskit backend, "aer", or a name such as "fake_torino". The circuit then comes ready to run on it.
             Each piece of a round is transpiled once, which is far quicker than transpiling a long circuit whole.
         layout: the backend's qubit for each wire, each work wire, the probe, and then any that helpers may take

@@ -83,6 +83,11 @@ def is_strategy(schedule: object) -> TypeGuard[StrategyLike]:
     return isinstance(schedule, Strategy) or (isinstance(schedule, str) and schedule == "restarts")
 
 
+def gives_one_pass(strategy: StrategyLike, max_rounds: int | None) -> TypeGuard[Strategy]:
+    """Whether the export is the strategy's list, once, which the user repeats. Otherwise a budget ends it."""
+    return max_rounds is None and isinstance(strategy, Strategy) and pass_length(strategy) <= limits.MAX_CIRCUIT_ROUNDS
+
+
 def attempt_programs(
     problem: ProblemBase, strategy: StrategyLike, max_rounds: int | None
 ) -> tuple[list[Program], list[int]]:
@@ -92,7 +97,7 @@ def attempt_programs(
     the attempts that a search would make. An attempt with no weak measurement leaves the probe unread, unless only the
     oracle can tell a solution.
     """
-    if max_rounds is None and isinstance(strategy, Strategy) and pass_length(strategy) <= limits.MAX_CIRCUIT_ROUNDS:
+    if gives_one_pass(strategy, max_rounds):
         max_rounds = int(pass_length(strategy)) - 1
     chosen = checked_plan(problem, strategy, max_rounds)
     counted = chosen.counted()
