@@ -10,6 +10,7 @@ import cirq
 import numpy as np
 import pennylane as qp
 import pytest
+from braket.circuits import Circuit
 from braket.devices import LocalSimulator
 from braket.ir.openqasm import Program
 from cirq.contrib.qasm_import import circuit_from_qasm
@@ -128,6 +129,13 @@ def test_more_than_ten_wires_and_rounds_keep_their_order(stack):
     readout = wl.decode(STACKS[stack](wl.to_qasm3(problem, schedule, 12, dialect=stack), 40))
     assert set(readout.counts) == {"101000000001"} and set(readout.stop_rounds) <= {2, 4, 6, 8, 10, 12}
     assert {10, 12} <= set(readout.stop_rounds)
+
+
+def test_a_braket_circuit_that_has_lost_the_names_of_its_bits_is_refused():
+    problem = wl.Problem.from_marked("110")
+    (text,), _ = wl.to_qasm3(problem, wl.Strategy([(SILENT, 1)]), dialect="braket")
+    with pytest.raises(wl.WeakLoopError, match="from_ir"):
+        wl.decode(LocalSimulator().run(Circuit.from_ir(text), shots=1).result(), problem)
 
 
 def test_a_large_program_loads():

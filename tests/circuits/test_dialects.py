@@ -183,7 +183,7 @@ def test_a_loop_with_no_closing_measurement_is_decoded_with_a_warning():
 
 
 def test_a_foreign_result_is_refused(run):
-    with pytest.raises(wl.WeakLoopError, match="to_qiskit or to_qasm3"):
+    with pytest.raises(wl.WeakLoopError, match=r"to_qasm3.*Program\(source=text\)"):
         decode(run("braket", "OPENQASM 3.0; qubit q; bit[1] b; b[0] = measure q;", 1))
 
 

@@ -96,9 +96,12 @@ def _bits(result: Any) -> dict[tuple[str, int], Booleans]:
         return dict(zip(((bit.reg_name, bit.index[0]) for bit in bits), result.get_shots(bits).T, strict=True))
     if is_a(result, "braket.tasks", "GateModelQuantumTaskResult"):
         names = braket_bits(getattr(result.additional_metadata.action, "source", ""))
-        return (
-            dict(zip(names, result.measurements.T, strict=True)) if len(names) == result.measurements.shape[1] else {}
-        )
+        if len(names) != result.measurements.shape[1]:
+            raise WeakLoopError(
+                'a Braket result must come from the text that to_qasm3 wrote with dialect="braket", as a comment there '
+                "names its bits. Run Program(source=text): Circuit.from_ir drops the comment."
+            )
+        return dict(zip(names, result.measurements.T, strict=True))
     return _sampler_bits(result)
 
 
