@@ -14,8 +14,7 @@ from ..conventions import Floats, NumbersLike, Seed, calls_for
 from ..errors import LimitError, WeakLoopError, warn
 from ..models import channels
 from ..models.attempt import Simulator, Timeline, measured_rounds
-from ..models.forecasts import Machine
-from ..models.machine import MachineLoop
+from ..models.machine import Fidelities, MachineLoop
 from ..models.staleness import cached_while_unchanged
 from ..schedules import constant
 from ..summary import Summarised, Summary
@@ -119,8 +118,9 @@ class DeviceLoop:
         problem: what to search for.
         device: default.qubit or default.mixed, by name or as an instance, to have PennyLane compute it. Its own
             transforms, as from `qp.add_noise`, count as noise. A Qiskit backend, its name or a `QiskitBackend`
-            gives the noise model of `quote`, and nothing is sent to it. `learn` and `compare` then reckon in its billed
-            microseconds unless they get prices; and with "fault-tolerant", in T gates.
+            gives the noise model of `quote`, for its errors and the circuit as they are now; nothing is sent to it.
+            `learn` and `compare` then reckon in its billed microseconds unless they get prices; and with
+            "fault-tolerant", in T gates.
         noise: a `Noise`, a `qp.NoiseModel`, or a function of the wires that runs after each rotation.
             A function is called once, now, so later changes to what it reads do not reach this loop.
         diff_method: "backprop".
@@ -139,7 +139,8 @@ class DeviceLoop:
     """
 
     _machine_prices: Prices | None = None
-    _backend: QiskitBackend | None = None
+    _backend_name: str | None = None
+    _fidelities: Fidelities | None = None
 
     def __init__(
         self,
@@ -182,19 +183,24 @@ class DeviceLoop:
         self._may_compile = device is None or abilities_of(opened).follows_plane
         self._description()  # refuses a loop that is too large, or noise that is wrong
 
+    @unqueued
     def _put_on(self, backend: QiskitBackend) -> None:
+        """Keep only the numbers that a backend states, as the backend itself cannot go to another process."""
         if self.noise is not None:
             raise WeakLoopError("a Qiskit backend has its own noise. Leave out the noise, or the backend.")
-        self._backend = backend
-        if self._machine.fidelities is None:
+        real = self.problem.detached().reversible()
+        program = Program(real, constant(0.3), 1, closes=not real.target.defined_by_check)
+        machine = stated_machine(program, backend.transpiled(program), backend.backend, billing.SHOT_SECONDS)
+        if machine.fidelities is None:
             raise WeakLoopError(f'{backend.name} states no errors. Use a backend that does, such as "fake_torino".')
         if not backend.has_feedback:
             warn(f"{backend.name} cannot branch on a measurement, so of what is scored it runs only plain restarts.")
-        self._machine_prices = Prices(**{name: 1e6 * price for name, price in asdict(self._machine.prices).items()})
+        self._backend_name, self._fidelities = backend.name, machine.fidelities
+        self._machine_prices = Prices(**{name: 1e6 * price for name, price in asdict(machine.prices).items()})
 
     def _description(self) -> str:
-        if self._backend is not None:
-            return f"by the errors that {self._backend.name} states"
+        if self._fidelities is not None:
+            return f"by the errors that {self._backend_name} states"
         if self.simulator is None:
             return f"on {self._circuit.device.name}"
         return "in five numbers" if isinstance(self.simulator, channels.GlobalNoise) else "as a compiled density matrix"
@@ -206,18 +212,10 @@ class DeviceLoop:
         return changeable_values(self.problem)
 
     @cached_while_unchanged
-    @unqueued
-    def _machine(self) -> Machine:
-        backend, real = self._backend, self.problem.detached().reversible()
-        assert backend is not None
-        program = Program(real, constant(0.3), 1, closes=not real.target.defined_by_check)
-        return stated_machine(program, backend.transpiled(program), backend.backend, billing.SHOT_SECONDS)
-
-    @cached_while_unchanged
     def simulator(self) -> Simulator | None:
         """The compiled simulation, or None if a QNode computes the loop."""
-        if self._backend is not None and self._machine.fidelities is not None:
-            return MachineLoop(self._machine.fidelities, DeviceLoop(self.problem).p)
+        if self._fidelities is not None:
+            return MachineLoop(self._fidelities, DeviceLoop(self.problem).p)
         return _compiled(self.problem, self._noise) if self._may_compile else None
 
     @cached_while_unchanged
@@ -226,7 +224,7 @@ class DeviceLoop:
         return LoopCircuit(self.problem, self._device, self._noise)
 
     def _refuse_backend(self, what: str) -> None:
-        if self._backend is not None:
+        if self._fidelities is not None:
             raise WeakLoopError(f"{what} runs on PennyLane's simulators. With a Qiskit backend, use learn.device_cost.")
 
     @cached_while_unchanged
@@ -243,7 +241,7 @@ class DeviceLoop:
     def probe_is_noisy(self) -> bool:
         """Whether a measurement can do harm however weak it is, so that a silent round is better off without one."""
         if self.noise is None:
-            return self._backend is not None
+            return self._fidelities is not None
         return self.noise.model is not None or any(self.noise.readout)
 
     @cached_while_unchanged

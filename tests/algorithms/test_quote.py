@@ -1,6 +1,7 @@
 """`quote`, against sampled runs and closed forms; and `learn` and `compare` on a backend."""
 
 import math
+import pickle
 
 import numpy as np
 import pennylane as qp
@@ -186,3 +187,8 @@ def test_learn_and_compare_take_a_backend_with_the_model_of_the_quote(manila):
         wl.DeviceLoop(THREE_BITS, manila, wl.Noise.depolarizing(0.1))
     with pytest.raises(wl.WeakLoopError, match="simulators"):
         loop.shot_gradient(np.array([0.5]), shots=10)
+
+
+def test_an_objective_on_a_backend_can_go_to_another_process(manila):
+    objective, schedule = learn.CallsPerSuccess(wl.DeviceLoop(THREE_BITS, manila)), wl.schedules.constant(0.5)
+    assert pickle.loads(pickle.dumps(objective)).score(schedule) == objective.score(schedule)
