@@ -1,6 +1,7 @@
 """Toffoli and T gates, against hand formulas, a plain loop and PennyLane's own estimates."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pennylane as qp
@@ -167,6 +168,13 @@ def test_pennylanes_estimator_gives_the_budget(problem):
     estimate = qp.estimator.estimate
     for found in (estimate(wl.WeakLoop(problem, kappa)), estimate(lambda: wl.WeakLoop(problem, kappa))()):
         assert (found.gate_counts["Toffoli"], found.gate_counts["T"], found.total_wires) == (*budget[:2], costs.qubits)
+
+
+def test_a_gate_set_with_ry_and_no_t_counts_the_turns_whole():
+    problem, kappa = Problem.from_marked("101101"), [0.3, 0, 0.5]
+    estimate = partial(qp.estimator.estimate, gate_set={"RY", "Toffoli", "CNOT", "CZ", "Hadamard", "X", "Z", "S"})
+    for found in (estimate(wl.WeakLoop(problem, kappa)), estimate(lambda: wl.WeakLoop(problem, kappa))()):
+        assert found.gate_counts["RY"] == 2 * 3
 
 
 def test_a_phase_estimation_by_hand_as_preparation_and_as_oracle():

@@ -110,14 +110,20 @@ def _loop(op: WeakLoop) -> ResourceOperator:
     counts: Counter[CompressedResourceOp] = Counter()
     for step, times in steps.items():
         if isinstance(step, Turn):
-            counts.update({gate: times * n for gate, n in _turn(step.angle, program.round.contacts)})
+            counts[_turn(step.angle, program.round.contacts)] += times
         else:
             counts[_factor(program.round.operator(step)).resource_rep_from_op()] += times
     return WeakLoopGates(counts.items(), op.wires)
 
 
-def _turn(angle: float, contacts: int) -> _Parts:
-    """A turn of the probe: exact, or at the precision that its strength needs."""
+def _turn(angle: float, contacts: int) -> CompressedResourceOp:
+    """A turn of the probe. It has the name of an RY, so that a gate set which holds RY counts it as one."""
+    params = {"parts": _turn_in_clifford_t(angle, contacts), "helpers": 0, "num_wires": 1}
+    return CompressedResourceOp(WeakLoopGates, 1, params, name="RY")
+
+
+def _turn_in_clifford_t(angle: float, contacts: int) -> _Parts:
+    """Exact, or at the precision that the turn's strength needs."""
     kappa = math.sin(angle) ** 2
     for exact, t_gates in _EXACT_T_GATES.items():
         if math.isclose(kappa, exact, rel_tol=1e-14):
@@ -130,7 +136,7 @@ def _ry(op: qp.RY) -> ResourceOperator:
     contacts = getattr(op, "probe_contacts", None)
     if contacts is None or qp.math.is_abstract(op.data[0]):
         return _plain_ry(op)
-    return WeakLoopGates(_turn(float(qp.math.unwrap(op.data)[0]), contacts), op.wires)
+    return WeakLoopGates([(_turn(float(qp.math.unwrap(op.data)[0]), contacts), 1)], op.wires)
 
 
 def _register(kind: type[Operator], convert: Callable[[Any], ResourceOperator]) -> None:
