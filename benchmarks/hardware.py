@@ -24,7 +24,7 @@ from pl_weakloop.circuits.backends.billing import billed_seconds
 from pl_weakloop.circuits.backends.fakes import narrowed
 
 BACKENDS, SIZES = ("fake_torino", "fake_boston"), (6, 5, 4, 3)
-SEARCHES = 100  # in one call
+FEW, MANY = 100, 5000  # searches in one call. For few, the price of a job is nearly all of any bill
 GROUPS, CALLS = 4, 8  # the groups of a circuit's shots; and the calls that one figure is the mean of
 PILOT, FINAL = (1000, 160), (4000, 600)  # the shots of a static circuit, and of a dynamic one, which is far slower
 RUNOFF = 3  # the lists of each rival that are run on the pilot's shots
@@ -70,11 +70,12 @@ class Case(NamedTuple):
     problem: wl.Problem
     p: float
     device: Recycling
+    searches: int = FEW
 
     def called(self, strategy, seed):
         """One call: its billed seconds, and the shots sent and used for each success; and what ran."""
-        result = wl.search(self.problem, strategy, self.device, SEARCHES, seed=seed)
-        ran, found = result.conditions, SEARCHES - result.not_found
+        result = wl.search(self.problem, strategy, self.device, self.searches, seed=seed)
+        ran, found = result.conditions, self.searches - result.not_found
         return (billed_seconds(ran.jobs, ran.shots), ran.shots / found, 1 / ran.success_rate), ran.strategy
 
     def chance(self, attempt):
@@ -127,30 +128,38 @@ def tuned(attempts, cases):
 
 
 def contest(name, bits):
-    """For p known and unknown, each side's figures by group; and the quote beside what was sampled."""
+    """For few and many searches, with p known and unknown: each side's figures by group, and what the default is.
+
+    Last comes the quote beside what was sampled.
+    """
     cases = one, _ = cases_of(name, bits)
     for case in cases:
         case.device.restock(PILOT)
     plain = [(schedules.constant(0), rounds) for rounds in range(1 + int(np.pi / 4 * 2 ** (bits / 2)))]
     loops = loop_attempts(cases, max(plain[1:], key=one.chance)[1])
-    known = wl.quote(one.problem, one.device, one.p, shots=SEARCHES).best
+    known = {searches: wl.quote(one.problem, one.device, one.p, shots=searches).best for searches in (FEW, MANY)}
+    rows = {
+        (searches, told): (default, [case._replace(searches=searches) for case in among])
+        for searches, best in known.items()
+        for told, default, among in (("known", best.strategy, cases[:1]), ("unknown", None, cases))
+    }
     sides = {
-        told: {"default": default, "loop": tuned(loops, among), "restarts": tuned(plain, among)}
-        for told, default, among in (("known", known.strategy, cases[:1]), ("unknown", None, cases))
+        row: {"default": default, "loop": tuned(loops, among), "restarts": tuned(plain, among)}
+        for row, (default, among) in rows.items()
     }
     for case in cases:
         case.device.restock(FINAL)
     scores = {
-        (told, side): [case.scored(strategy) for case in cases[: 1 + (told == "unknown")]]
-        for told, strategies in sides.items()
+        (*row, side): [case.scored(strategy) for case in rows[row][1]]
+        for row, strategies in sides.items()
         for side, strategy in strategies.items()
     }
-    seconds, _, used = scores["known", "default"][0][0].mean(axis=0)
-    quoted = [(known.expected, seconds), (known.shots(one.p), used)]
-    for case, (figures, _) in zip(cases, scores["unknown", "default"], strict=True):
-        quoted.append((wl.quote(case.problem, case.device, shots=SEARCHES).best.shots(case.p), figures[:, 2].mean()))
+    seconds, _, used = scores[MANY, "known", "default"][0][0].mean(axis=0)
+    quoted = [(known[MANY].expected, seconds), (known[MANY].shots(one.p), used)]
+    for case, (figures, _) in zip(cases, scores[MANY, "unknown", "default"], strict=True):
+        quoted.append((wl.quote(case.problem, case.device, shots=MANY).best.shots(case.p), figures[:, 2].mean()))
     means = {key: np.mean([figures for figures, _ in each], axis=0) for key, each in scores.items()}
-    return means, {told: scores[told, "default"][0][1] for told in sides}, quoted
+    return means, {row: scores[*row, "default"][0][1] for row in rows}, quoted
 
 
 def headline():
@@ -175,28 +184,29 @@ def main(target):
     sides, bills, shots, quotes = ("default", "loop", "restarts"), [], [], []
     for name, bits in itertools.product(BACKENDS, sorted(SIZES)):
         means, kinds, pairs = contests[name, bits].result()
-        for told, kind in kinds.items():
-            figures = [means[told, side] for side in sides]
+        for row, kind in kinds.items():
+            figures = [means[*row, side] for side in sides]
             seconds = [one[:, 0].mean() for one in figures]
-            ratio, label = seconds[0] / min(seconds), [name, bits, told]
+            ratio, label = seconds[0] / min(seconds), [name, bits, *row]
             cells = (with_error(one[:, 0]) for one in figures)
             bills.append([*label, kind, *cells, target(f"{ratio:.2f} ≤ 1.15", ratio <= 1.15)])
             shots.append([*label, *(f"{with_error(one[:, 2])} ({one[:, 1].mean():.1f})" for one in figures)])
         worst = max(abs(foretold / sampled - 1) for foretold, sampled in pairs)
         cells = (f"{foretold:.2f} / {sampled:.2f}" for foretold, sampled in pairs)
         quotes.append([name, bits, *cells, target(f"{worst:.0%} ≤ 30%", worst <= 0.3)])
+    header = "backend", "bits", "searches", "p"
     show(
-        f"Billed seconds for {SEARCHES} solutions, ± one standard error. Unknown p: the mean over 1 and N/4 solutions",
-        ["backend", "bits", "p", "the default is", "default", "best loop", "best restarts", "default ÷ winner"],
+        "Billed seconds, ± one standard error. Unknown p: the mean over 1 and N/4 solutions",
+        [*header, "the default is", "default", "best loop", "best restarts", "default ÷ winner"],
         *bills,
     )
     show(
         "Shots used for each success (and sent)",
-        ["backend", "bits", "p", "default", "best loop", "best restarts"],
+        [*header, "default", "best loop", "best restarts"],
         *shots,
     )
     show(
-        "The default, quoted / sampled",
+        f"The default for {MANY:,} searches, quoted / sampled",
         ["backend", "bits", "seconds, p known", "shots, p known", "shots, 1 solution", "shots, N/4", "largest error"],
         *quotes,
     )
