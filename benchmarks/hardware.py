@@ -94,12 +94,10 @@ class Case(NamedTuple):
 
 
 def cases_of(name, bits):
-    """One marked string, and a quarter of all strings."""
-    variables = "abcdef"[:bits]
-    quarter = wl.Problem.from_expression("a & ~b", variables=list(variables))
-    return Case(wl.Problem.from_marked("101101"[:bits]), 2.0**-bits, Recycling(name)), Case(
-        quarter, 0.25, Recycling(name)
-    )
+    """One marked string, an eighth of all strings, and a quarter. A rival that is tuned for two would nearly know p."""
+    shares = {"a & ~b & c": 1 / 8, "a & ~b": 1 / 4}
+    many = ((wl.Problem.from_expression(text, variables=list("abcdef"[:bits])), p) for text, p in shares.items())
+    return [Case(*each, Recycling(name)) for each in [(wl.Problem.from_marked("101101"[:bits]), 2.0**-bits), *many]]
 
 
 def loop_attempts(cases, rotations):
@@ -132,7 +130,7 @@ def contest(name, bits):
 
     Last comes the quote beside what was sampled.
     """
-    cases = one, _ = cases_of(name, bits)
+    cases = one, *_ = cases_of(name, bits)
     for case in cases:
         case.device.restock(PILOT)
     plain = [(schedules.constant(0), rounds) for rounds in range(1 + int(np.pi / 4 * 2 ** (bits / 2)))]
@@ -196,7 +194,7 @@ def main(target):
         quotes.append([name, bits, *cells, target(f"{worst:.0%} ≤ 30%", worst <= 0.3)])
     header = "backend", "bits", "searches", "p"
     show(
-        "Billed seconds, ± one standard error. Unknown p: the mean over 1 and N/4 solutions",
+        "Billed seconds, ± one standard error. Unknown p: the mean over 1, N/8 and N/4 solutions",
         [*header, "the default is", "default", "best loop", "best restarts", "default ÷ winner"],
         *bills,
     )
@@ -207,7 +205,7 @@ def main(target):
     )
     show(
         f"The default for {MANY:,} searches, quoted / sampled",
-        ["backend", "bits", "seconds, p known", "shots, p known", "shots, 1 solution", "shots, N/4", "largest error"],
+        ["backend", "bits", "seconds, p known", "shots, p known", "1 solution", "N/8", "N/4", "largest error"],
         *quotes,
     )
     error = abs(quoted / attempts.mean() - 1)
