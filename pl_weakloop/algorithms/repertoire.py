@@ -51,9 +51,9 @@ def _is_quoted(backend: Backend, problem: Problem) -> TypeGuard[QiskitBackend]:
 
 
 def best_offer(
-    problem: Problem, backend: Backend, known: Knowledge, miss: float = 1e-6, searches: int = 1
+    problem: Problem, backend: Backend, known: Knowledge, miss: float = 1e-6, searches: int = 1, only: str | None = None
 ) -> Offer | None:
-    """The best of `quote`, on a Qiskit backend that errs and states how often; otherwise None.
+    """The best of `quote`, or its offer named `only`, on a Qiskit backend that errs and states how often; else None.
 
     A run that resumes from a journal keeps the strategy that it began with.
     """
@@ -62,10 +62,12 @@ def best_offer(
     problem.check_size(62, "read back", work=False)  # before the work of a quote
     if machine_of(problem, backend, SAMPLE._replace(rounds=1)).fidelities is None:
         return None
-    offer = cheapest(tuple(backend_offers(problem, backend, Aim(known.p0, 1.0, known.strings), miss, searches)))
+    offers = backend_offers(problem, backend, Aim(known.p0, 1.0, known.strings), miss, searches)
+    offer = cheapest(tuple(one for one in offers if only in (None, one.name)))
     if (earlier := remembered(backend, problem, known, lambda: offer.strategy) or offer.strategy) == offer.strategy:
         return offer
-    return dataclasses.replace(offer, name=kind_of(_listed(earlier)), strategy=earlier)
+    kind = kind_of(_listed(earlier))
+    return dataclasses.replace(offer, name=kind, strategy=earlier) if only in (None, kind) else offer
 
 
 def foretold_job(problem: Problem, backend: Backend, chosen: Plan, p0: float, searches: int) -> Job | None:

@@ -61,11 +61,12 @@ def search(
             as static circuits. The default is a learned schedule for p0; `universal()` if nothing bounds p;
             `sparse(p0)` where the probe is misread more often than √p0; "restarts" on a device with no feedback;
             and the best of `quote` on a Qiskit backend that states its errors, unless `restart_after` is given.
+            On such a backend, "restarts" are those of the quote.
         device: a PennyLane device, a Qiskit backend, the name of either, or a `Backend`.
         shots: how many searches.
         max_rounds: the budget of a shot. The default is the least that meets `miss_probability`; with no lower
             bound on p, 100,000 rounds, or 600 for a dynamic circuit; with `restart_after`, 1,000 attempts. A
-            strategy under noise gets as many of 1,000 attempts as fit into max(100,000, 100/√p0) rounds. The best
+            strategy under noise gets as many of 1,000 attempts as fit into max(100,000, 100/√p0) rounds. An offer
             of a quote gets the quote's budget, up to 100,000 rounds.
         seed: makes a simulation repeat. With `method="one-shot"`, a device instance uses its own generator.
         p0: a lower bound on p (default: the problem's, which is 2^−n for a uniform start).
@@ -125,8 +126,9 @@ def search(
     planned_for: Plannable = driver.oracle if is_grover_loop(problem) else problem
     with progress_bar("Searching", progress, transient=True) as report:
         floor = least or planned_for.p0 or 2.0 ** -len(problem.wires)
-        is_open = schedule is None and restart_after is None
-        if is_open and (offer := best_offer(problem, backend, Knowledge(floor, planned_for.strings), miss, shots)):
+        only = RESTARTS if isinstance(schedule, str) and schedule == RESTARTS else None
+        is_open, known = (schedule is None or only) and restart_after is None, Knowledge(floor, planned_for.strings)
+        if is_open and (offer := best_offer(problem, backend, known, miss, shots, only)):
             schedule, budget = offer.strategy, _quoted_budget(offer) if budget is None else budget
         elif adaptive:
             return adaptive_search(driver, shots, belief, least, miss, budget, report)
@@ -168,7 +170,7 @@ def _quoted_budget(offer: Offer) -> int:
     """The offer's budget, unless it is too large to spend unasked."""
     if offer.max_rounds > BLIND_ROUNDS:
         warn(
-            f"the quote's best ({offer.name}) needs up to {offer.max_rounds:,} rounds, or about {offer.budget:,.0f} "
+            f"the quoted search ({offer.name}) needs up to {offer.max_rounds:,} rounds, or about {offer.budget:,.0f} "
             f"billed seconds. Each search stops after {BLIND_ROUNDS:,} rounds, and so may miss a solution. See quote, "
             "and pass max_rounds."
         )

@@ -32,6 +32,13 @@ def test_the_default_under_noise_is_the_best_of_the_quote():
     assert given.plan.rounds == 5 and given.conditions.shots == backend.shots_run - ran.shots
 
 
+def test_restarts_under_noise_are_those_of_the_quote_even_where_another_offer_is_best():
+    backend = wl.QiskitBackend(machine(4, 0.3))
+    quote, result = wl.quote(MARKED, backend), wl.search(MARKED, "restarts", backend, seed=0)
+    assert quote.best.name == "guessing" and result.conditions.strategy == "restarts"
+    assert (result.plan.strategy, result.max_rounds) == (quote["restarts"].strategy, quote["restarts"].max_rounds)
+
+
 def test_where_noise_leaves_nothing_the_default_guesses_and_says_so():
     backend = wl.QiskitBackend(machine(4, 0.3))
     result, every = wl.search(MARKED, device=backend, shots=20, seed=0), wl.find_all(MARKED, device=backend, seed=0)
