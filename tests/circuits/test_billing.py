@@ -28,6 +28,13 @@ def test_spare_shots_cost_at_most_one_more_job(searches):
     assert shots >= searches and billed_seconds(1, len(attempts) * shots) <= billed_seconds(2, searches)
 
 
+@pytest.mark.parametrize("noisy", [False, True])
+def test_a_poor_first_attempt_does_not_buy_a_huge_job_of_better_ones(noisy):
+    """A sample found 20 of 20,000. The four rotations that follow it do 80 times as well."""
+    attempts, shots = next_job(cycle([PLAIN[4], PLAIN[0]]), 19_980, runs=20_000, successes=20, noisy=noisy)
+    assert shots >= 19_980 and billed_seconds(1, len(attempts) * shots) <= billed_seconds(2, 40_000)
+
+
 @pytest.mark.parametrize("chance", [0.15, 0.4, 0.9])
 def test_a_foretold_job_nearly_always_serves_although_the_chance_is_a_fifth_less(chance):
     attempts, shots = foretold_job([(PLAIN[2], 1 / chance)], 100, passes=50)

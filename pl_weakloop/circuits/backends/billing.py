@@ -52,11 +52,13 @@ def weight(attempt: Attempt) -> float:
 def job_room(weight: float, searches: float, runs: float = 0, successes: float = 0, noisy: bool = True) -> float:
     """The room in the next job, if the next attempt has this `weight`. The other arguments are those of `next_job`.
 
-    It is what the searches are expected to need, by the rate of success so far, and some to spare. Under noise that is
-    five times as much, up to the price of one more job.
+    It is what the searches are expected to need, by the rate of success so far, and some to spare: five times as much
+    under noise, and never more than the price of a job. Other attempts may do far better than those so far, so the
+    rate adds no more shots than have been used, or again the price of a job.
     """
-    expected = weight * searches * (runs + 1) / (successes + 1)
-    spare = min(_SPARE_SHARE * expected, JOB_SECONDS / SHOT_SECONDS) if noisy else expected * (runs > 0)
+    price = JOB_SECONDS / SHOT_SECONDS
+    expected = min(weight * searches * (runs + 1) / (successes + 1), weight * searches + max(weight * runs, price))
+    spare = min(_SPARE_SHARE * expected if noisy else expected * (runs > 0), price)
     return expected + max(spare, FILL)
 
 
