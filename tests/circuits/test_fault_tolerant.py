@@ -188,10 +188,20 @@ def test_a_phase_estimation_by_hand_as_preparation_and_as_oracle():
     assert costs.round(0.5).rotations == costs.silent_round.rotations == 2 * rotations
 
 
-def test_the_inverse_of_a_matrixs_power_costs_what_the_power_does():
-    unitary = qp.QubitUnitary(qp.matrix(qp.Rot(1, 2, 3, 0)), 0)
-    costs = Problem.from_flag([qp.QuantumPhaseEstimation(unitary, estimation_wires=range(1, 7))], 1).gate_costs(FT)
-    assert costs.silent_round.rotations < 2.2 * costs.preparation.rotations
+@pytest.mark.parametrize(
+    "unitary",
+    [qp.PhaseShift(0.3, 0), qp.U3(1, 2, 3, 0), qp.QubitUnitary(qp.U3.compute_matrix(1, 2, 3), 0), qp.exp(qp.Z(0), 1j)],
+    ids=lambda op: op.name,
+)
+def test_each_bit_of_a_phase_estimation_on_one_qubit_is_one_controlled_gate_there_and_back(unitary):
+    costs = Problem.from_flag([qp.QuantumPhaseEstimation(unitary, estimation_wires=range(1, 9))], 1).gate_costs(FT)
+    fourier = 3 * math.comb(7, 2)  # the controlled phases of neighbours take T gates
+    assert costs.silent_round.rotations == 2 * costs.preparation.rotations <= 2 * (fourier + 8 * 7)
+
+
+def test_a_power_of_too_many_repeats_is_refused_at_once():
+    with pytest.raises(wl.WeakLoopError, match="fewer bits"):
+        lowered([qp.ControlledSequence(qp.RX(0.3, 0) @ qp.CNOT([0, 1]), control=range(2, 62))])
 
 
 def test_a_power_of_an_evolution_is_one_longer_evolution():
@@ -201,6 +211,8 @@ def test_a_power_of_an_evolution_is_one_longer_evolution():
     assert matrix_of(gates, range(4)) == pytest.approx(matrix_of(by_hand, range(4)))
     estimation = qp.ControlledSequence(qp.evolve(word, 0.3), control=range(2, 42))
     assert Problem.from_flag([estimation], 0).gate_costs(FT).preparation.rotations == 40 * 2
+    wide = qp.evolve(qp.prod(*map(qp.X, range(14))), 0.3)
+    assert Problem.from_flag([qp.pow(wide, 2.0)], 0).gate_costs(FT).preparation.rotations == 1
 
 
 @pytest.mark.parametrize(
@@ -214,6 +226,7 @@ def test_a_power_of_an_evolution_is_one_longer_evolution():
         qp.QuantumPhaseEstimation(qp.exp(qp.Z(0) @ qp.Z(1) + 0.3 * qp.X(0), 0.7j), estimation_wires=[2, 3]),
         qp.pow(qp.ctrl(qp.adjoint(qp.evolve(qp.Y(0), 0.3)), [1, 2, 3], [0, 1, 0]), 3),
         qp.pow(qp.MultiControlledX(range(4), [0, 1, 0]), 3),
+        qp.ctrl(qp.pow(qp.adjoint(qp.U3(1, 2, 3, 0)), 5), [1, 2, 3], [0, 1, 1]),
         *[qp.pow(qp.evolve(qp.X(0) @ qp.X(1) @ qp.Y(2) @ qp.Z(3), 4), z) for z in (-2, 0, 0.5, 1, np.int64(2))],
     ],
     ids=lambda op: op.name,

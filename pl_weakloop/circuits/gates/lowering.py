@@ -7,6 +7,7 @@ memory at about 14 qubits. They apply `MultiControlledX` without one, so everyth
 import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -115,7 +116,9 @@ def decomposed(op: Operator) -> Gates:
     """An operator's decomposition, lowered. A whole power takes no longer than its base does."""
     if isinstance(op, qp.ControlledSequence):
         return expanded(op.compute_decomposition(base=op.base, control_wires=op.control, lazy=True), decomposed)
-    if isinstance(op, Pow) and isinstance(op.z, int | np.integer):
+    if isinstance(op, Controlled) and isinstance(op.base, Pow) and op.base.has_decomposition:
+        return lowered_under(op, decomposed(op.base))  # PennyLane would repeat the base of an inverse
+    if isinstance(op, Pow) and isinstance(op.z, Real) and op.z % 1 == 0:
         return _power(op.base, int(op.z))
     if isinstance(op, Pow) and _is_exponential(op):  # a root of the matrix, which a scaled exponent need not give
         return [_as_matrix(op)]
@@ -136,9 +139,17 @@ def _power(base: Operator, times: int) -> Gates:
         return _lowered(Exp(base.base, base.coeff * times))
     if times < 0:
         return inverted(_power(base, -times))
-    if times < 2 or len(qp.pow(base, 2).decomposition()) == 2:
-        return _lowered(base) * times
-    return lowered(qp.pow(base, times).decomposition())
+    if times > 1 and isinstance(base, qp.Rot | qp.U2 | qp.U3) and not is_variable(base):
+        base = _as_matrix(base)
+    if times > 1 and len(qp.pow(base, 2).decomposition()) != 2:
+        return lowered(qp.pow(base, times).decomposition())
+    gates = _lowered(base)
+    if len(gates) * times > limits.MAX_QISKIT_GATES:
+        raise LimitError(
+            f"{base.name} to the power {times:,} repeats {len(gates) * times:,} gates, and the limit for a circuit is "
+            f"{limits.MAX_QISKIT_GATES:,}. Lower the power, as by fewer bits of phase estimation, or use qp.exp."
+        )
+    return gates * times
 
 
 def lowered_under(control: Controlled, gates: Gates) -> Gates:
