@@ -89,7 +89,12 @@ def quote(
     if not oracle.bound_holds:
         notes.append(f"None of the figures may hold, because {' and '.join(oracle.faults)}.")
     if best.max_rounds > limits.MAX_SEARCH_ROUNDS and backend is not None:
-        notes.append(f"That is more than the {limits.MAX_SEARCH_ROUNDS:,} rounds that search allows.")
+        notes.append(f"The winner needs more than the {limits.MAX_SEARCH_ROUNDS:,} rounds that search allows.")
+    elif backend is not None:
+        notes.append(
+            f"To run the winner as quoted, give search its strategy and max_rounds={best.max_rounds}"
+            + (", and the least p as p0." if p is not None or p0 is not None else ".")
+        )
     many = f"{searches:,} searches" if searches > 1 else "one search"
     title = f"Quote for {many} on {where}: {problem.description}; {aim}"
     return Quote(title, offers, unit, (_verdict(best, offers), _TERMS, *notes))
@@ -122,6 +127,8 @@ def _aim(
         if aim.weighted and bound is not None and aim.low < bound:
             notes.append(f"This problem has p ≥ {bound:.3g}, so lesser values of the distribution count as that.")
             aim = aim.raised_to(bound)
+        elif bound is not None and aim.high < bound * (1 - 1e-9):
+            warn(f"this problem has p ≥ {bound:.3g} or no solution, so the quote is for a p that it cannot have.")
         return aim, notes
     if p0 is not None or bound is not None:
         return Aim(checks.probability(bound if p0 is None else p0, "p0"), 1.0, strings), []

@@ -36,7 +36,7 @@ def _fields(offer: "Offer") -> dict[str, Any]:
 @table_options
 @click.option("--shots", default="1", show_default=True, metavar="N", help="How many searches.")
 @click.option("--miss-probability", default="1e-6", show_default=True, metavar="P", help='What sets "at most".')
-@click.option("--out", metavar="FILE", help="Save the best strategy, for search --schedule.")
+@click.option("--out", metavar="FILE", help="Save the best strategy, for search --schedule. It holds no --max-rounds.")
 @json_option
 def quote(
     path: str | None,

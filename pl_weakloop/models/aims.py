@@ -25,7 +25,7 @@ class Aim:
     Attributes:
         low: the least p.
         high: the largest p.
-        strings: N, if p is a multiple of 1/N.
+        strings: N, if p is a multiple of 1/N. `low` then rises to the least one in the range.
         weighted: for a distribution, its (p, weight) pairs. Without them, the worst case counts.
     """
 
@@ -33,6 +33,10 @@ class Aim:
     high: float = 1.0
     strings: int | None = None
     weighted: tuple[tuple[float, float], ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.strings and self._multiples:
+            object.__setattr__(self, "low", min(max(self.low, self._multiples[0] / self.strings), self.high))
 
     @classmethod
     def of(cls, p: Any, strings: int | None) -> "Aim":

@@ -38,6 +38,7 @@ def test_each_offer_runs_as_quoted(manila, name):
 def test_a_search_with_no_solution_stays_within_the_budget(manila):
     problem, before = Problem.from_expression("a & b & ~a"), (manila.jobs, manila.shots_run)
     offer = wl.quote(problem, manila)["restarts"]
+    assert f"its strategy and max_rounds={offer.max_rounds}." in str(wl.quote(problem, manila))
     result = wl.search(problem, offer.strategy, manila, max_rounds=offer.max_rounds, seed=0)
     assert result.not_found == 1 and result.mean_attempts == offer.figures["shots"][1]
     assert 2 * (manila.jobs - before[0]) + 0.35e-3 * (manila.shots_run - before[1]) <= offer.budget
@@ -118,6 +119,13 @@ def test_guessing_wins_where_the_circuit_is_too_deep():
     for properties in backend.target["cx"].values():
         properties.error = 0.5
     assert "Guessing wins" in str(wl.quote(THREE_BITS, backend))
+
+
+def test_a_p_below_one_string_counts_for_nothing(manila):
+    loose, tight = (wl.quote(THREE_BITS, manila, p0=p0, shots=100) for p0 in (1e-6, 1 / 8))
+    assert str(loose) == str(tight) and "the least p as p0" in str(tight)
+    with pytest.warns(wl.WeakLoopWarning, match="cannot have"):
+        wl.quote(THREE_BITS, manila, 0.1)
 
 
 def test_the_layout_counts():
