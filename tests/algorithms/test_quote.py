@@ -37,8 +37,9 @@ def test_each_offer_runs_as_quoted(manila, name):
 
 def test_a_search_with_no_solution_stays_within_the_budget(manila):
     problem, before = Problem.from_expression("a & b & ~a"), (manila.jobs, manila.shots_run)
-    offer = wl.quote(problem, manila)["restarts"]
-    assert f"its strategy and max_rounds={offer.max_rounds}." in str(wl.quote(problem, manila))
+    quote = wl.quote(problem, manila)
+    offer = quote["restarts"]
+    assert f"its strategy and max_rounds={quote.best.max_rounds}." in str(quote)
     result = wl.search(problem, offer.strategy, manila, max_rounds=offer.max_rounds, seed=0)
     assert result.not_found == 1 and result.mean_attempts == offer.figures["shots"][1]
     assert 2 * (manila.jobs - before[0]) + 0.35e-3 * (manila.shots_run - before[1]) <= offer.budget
