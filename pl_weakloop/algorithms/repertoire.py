@@ -70,14 +70,14 @@ def best_offer(
     return dataclasses.replace(offer, name=kind, strategy=earlier) if only in (None, kind) else offer
 
 
-def foretold_job(problem: Problem, backend: Backend, chosen: Plan, p0: float, searches: int) -> Job | None:
+def foretold_job(problem: Problem, backend: Backend, chosen: Plan, known: Knowledge, searches: int) -> Job | None:
     """The first job for a plan of short attempts, by the errors that the backend states; or None."""
     listed = chosen.strategy.attempts
     is_short = len(listed) <= MOST_CIRCUITS and all(rounds is not None and rounds <= LONGEST for _, rounds in listed)
     if not (_is_quoted(backend, problem) and is_short):
         return None
     machine = machine_of(problem, backend, max(_listed(chosen.strategy), key=lambda one: one.rounds))
-    return first_job(machine, chosen.strategy, chosen.attempts, p0, searches)
+    return first_job(machine, chosen.strategy, chosen.attempts, Aim(known.p0, 1.0, known.strings).low, searches)
 
 
 def _listed(strategy: Strategy) -> list[Attempt]:

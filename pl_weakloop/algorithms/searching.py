@@ -160,7 +160,7 @@ def search(
         if isinstance(backend, OneShotBackend) and not backend.has_feedback:
             for attempt in distinct:
                 backend.check(program_for(problem, backend, attempt))
-        driver.first_job = foretold_job(problem, backend, chosen, floor, shots)
+        driver.first_job = foretold_job(problem, backend, chosen, known, shots)
         driver.tally.follow(kind_of(distinct))
         attempts = chosen.counted() if backend.has_no_target else ((attempt, 1) for attempt in chosen.in_order())
         return search_result(driver, [driver.run(attempts, shots, observe)], chosen, chosen.max_rounds)

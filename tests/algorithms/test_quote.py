@@ -129,6 +129,11 @@ def test_a_p_below_one_string_counts_for_nothing(manila):
         wl.quote(THREE_BITS, manila, 0.1)
 
 
+def test_a_loose_p0_does_not_swell_the_first_job(manila):
+    loose, tight = (wl.search(THREE_BITS, device=manila, shots=30, p0=p0, seed=0) for p0 in (1e-6, 1 / 8))
+    assert loose.conditions.shots == tight.conditions.shots
+
+
 def test_the_layout_counts():
     backend = generic.GenericBackendV2(8, seed=0, control_flow=True)
     backend.target["measure"][(0,)].error = 0.4
