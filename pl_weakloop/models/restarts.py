@@ -53,6 +53,8 @@ def _own_prices(loops: list[Loop], weights: Floats) -> Prices | None:
         return None
     if len(stated) < len(loops):
         raise WeakLoopError("only some of the loops are on a machine, so they have no prices in common. Pass prices.")
+    if len(set(map(_on_a_machine, loops))) > 1:
+        raise WeakLoopError("a backend's prices are in microseconds, and fault-tolerant ones in T gates. Pass prices.")
     call, query, measurement, restart = weights @ stated
     return Prices(call, query, measurement, restart=restart)
 

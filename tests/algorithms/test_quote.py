@@ -203,6 +203,13 @@ def test_learn_and_compare_take_a_backend_with_the_model_of_the_quote(manila):
         loop.shot_gradient(np.array([0.5]), shots=10)
 
 
+def test_microseconds_are_not_averaged_with_t_gates(manila):
+    loops = [wl.DeviceLoop(THREE_BITS, machine) for machine in (manila, "fault-tolerant")]
+    with pytest.raises(wl.WeakLoopError, match="Pass prices"):
+        learn.CallsPerSuccess(loops)
+    assert learn.CallsPerSuccess(loops, prices=wl.Prices(2)).prices == wl.Prices(2)
+
+
 def test_an_objective_on_a_backend_can_go_to_another_process(manila):
     objective, schedule = learn.CallsPerSuccess(wl.DeviceLoop(THREE_BITS, manila)), wl.schedules.constant(0.5)
     assert pickle.loads(pickle.dumps(objective)).score(schedule) == objective.score(schedule)
