@@ -204,6 +204,12 @@ def test_a_power_of_too_many_repeats_is_refused_at_once():
         lowered([qp.ControlledSequence(qp.RX(0.3, 0) @ qp.CNOT([0, 1]), control=range(2, 62))])
 
 
+@pytest.mark.parametrize("gate", [qp.T(0), qp.SX(0), qp.CNOT([0, 1]), qp.ISWAP([0, 1])], ids=str)
+def test_the_high_powers_of_a_periodic_gate_are_nothing(gate):
+    many, few = (lowered([qp.ControlledSequence(gate, control=range(first, 62))]) for first in (2, 59))
+    assert many == few
+
+
 def test_a_power_of_an_evolution_is_one_longer_evolution():
     word = qp.Z(0) @ qp.X(1)
     by_hand = [qp.ctrl(qp.evolve(word, 0.6), 2), qp.ctrl(qp.evolve(word, 0.3), 3)]

@@ -7,11 +7,13 @@ memory at about 14 qubits. They apply `MultiControlledX` without one, so everyth
 import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pennylane as qp
+from pennylane.exceptions import PowUndefinedError
 from pennylane.operation import Operator, StatePrepBase
 from pennylane.ops import Adjoint, Controlled, Exp, Pow, Prod, SProd
 
@@ -139,10 +141,11 @@ def _power(base: Operator, times: int) -> Gates:
         return _lowered(Exp(base.base, base.coeff * times))
     if times < 0:
         return inverted(_power(base, -times))
-    if times > 1 and isinstance(base, qp.Rot | qp.U2 | qp.U3) and not is_variable(base):
+    if isinstance(base, qp.Rot | qp.U2 | qp.U3) and not is_variable(base):
         base = _as_matrix(base)
-    if times > 1 and len(qp.pow(base, 2).decomposition()) != 2:
-        return lowered(qp.pow(base, times).decomposition())
+    if times > 1 and type(base).pow is not Operator.pow:
+        with suppress(PowUndefinedError):
+            return lowered(base.pow(times))  # `qp.pow` would multiply out a Pauli sum, one factor at a time
     gates = _lowered(base)
     if len(gates) * times > limits.MAX_QISKIT_GATES:
         raise LimitError(
