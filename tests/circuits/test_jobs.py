@@ -29,6 +29,13 @@ VERBS = {
 every_verb = pytest.mark.parametrize("verb", VERBS.values(), ids=VERBS)
 
 
+@pytest.fixture(autouse=True)
+def pauses(monkeypatch):
+    """The seconds that would have been slept."""
+    monkeypatch.setattr("pl_weakloop.circuits.backends.jobs.sleep", (seconds := []).append)
+    return seconds
+
+
 @pytest.mark.parametrize("name", ["aer", "fake_nairobi"])
 def test_finding_all_and_minimising_take_few_jobs(name):
     device = QiskitBackend(name)
@@ -185,6 +192,17 @@ def test_what_is_no_reason_to_pay_again(fate, stopped):
     result = VERBS["search"](service.device())
     assert len(service.sent) == 1 and result.conditions.stopped == stopped
     assert result.counts == ({} if fate == "cancelled" else {"101": 30})
+
+
+def test_an_outage_of_a_few_seconds_is_waited_out(pauses, monkeypatch):
+    def result(job):
+        if sum(pauses) < 3:
+            raise ConnectionError("no route")
+        return job.answer
+
+    monkeypatch.setattr(Job, "result", result)
+    service = Service()
+    assert VERBS["search"](service.device()).counts == {"101": 30} and len(service.sent) == 1
 
 
 @every_verb

@@ -6,7 +6,7 @@ import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from time import monotonic
+from time import monotonic, sleep
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ... import checks
@@ -26,9 +26,10 @@ Handle: TypeAlias = Any
 """A Sampler's job. Only `result` is required of it."""
 
 TRIES = 3
-"""How often a job is sent before the run gives up, and how often its answer is asked for."""
+"""How often a job is sent before the run gives up."""
 
 _POLL_SECONDS = 0.5
+_PAUSES = 0, 1, 4  # seconds before each time that a job's answer is asked for
 
 log = logging.getLogger("pl_weakloop")
 """For trouble that the run gets past. A warning could be raised as an error, and would then lose what was paid for."""
@@ -184,7 +185,8 @@ def _answer(job: Handle, timer: _Timer, first: Callable[[], None] = lambda: None
     """
     try:
         first()
-        for _ in range(TRIES):  # a lost connection is no reason to pay again
+        for pause in _PAUSES:  # a lost connection is no reason to pay again
+            sleep(pause)
             try:
                 return timer.result(job)
             except WeakLoopError:
