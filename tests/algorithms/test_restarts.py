@@ -38,6 +38,12 @@ class Static(qp.devices.DefaultQubit):
         return super().execute(circuits, execution_config)
 
 
+class Deferring(Static):
+    def setup_execution_config(self, config=None, circuit=None):
+        deferred = qp.devices.ExecutionConfig(mcm_config={"mcm_method": "deferred"})
+        return qp.devices.DefaultQubit.setup_execution_config(self, deferred, circuit)
+
+
 def expected_attempts(strategy, p):
     failures = [np.cos((2 * rounds + 1) * np.arcsin(p**0.5)) ** 2 for _, rounds in strategy.attempts]
     return np.cumprod([1, *failures[:-1]]).sum() / (1 - np.prod(failures))
@@ -137,6 +143,13 @@ def test_what_a_later_attempt_cannot_do_is_refused_before_the_first_job(run, wir
     device = Static(wires=wires)
     with pytest.raises(wl.WeakLoopError, match=message):
         run(device=device, seed=0)
+    assert not device.tapes
+
+
+def test_a_later_loop_with_too_many_measurements_to_defer_is_refused_before_the_first_job():
+    device = Deferring(wires=5)
+    with pytest.raises(wl.LimitError, match="room for 5"):
+        wl.search(MARKED, wl.Strategy([(schedules.constant(0), 0), (schedules.constant(0.3), 6)]), device, 30, seed=0)
     assert not device.tapes
 
 

@@ -75,12 +75,13 @@ class OneShotBackend(Backend):
         return placement(wires, self.device.wires)
 
     def check(self, program: Program) -> None:
-        """Refuse a program that is too long for a circuit, or needs a measurement that the device lacks."""
+        """Refuse a program that is too long for a circuit, or needs measurements that the device cannot make."""
         checks.count(program.rounds, "max_rounds, for a circuit,", 0, limits.MAX_CIRCUIT_ROUNDS)
-        if self.abilities.measurements is None and any(program.measured_rounds()):
+        if self.has_feedback or not (measurements := sum(1 for _ in program.measured_rounds())):
+            return
+        if self.abilities.measurements is None:
             raise WeakLoopError(f"{self.name} has no mid-circuit measurement with feedback. {_RESTARTS} {_INSTEAD}")
-
-    def _check_deferral(self, program: Program, measurements: int) -> None:
+        self._placement(program.wires)  # too few wires for the loop itself have a plainer message
         needed = len(program.wires) + measurements
         most = limits.MAX_DEFERRED_QUBITS // (2 if self.noisy else 1)  # with noise, it may hold a density matrix
         room = min(most, len(self.device.wires or range(needed)))
@@ -110,8 +111,6 @@ class OneShotBackend(Backend):
         if not kappa.any():
             return self._from_spare(program, shots, rng)
         placed, probe, self._was_dynamic = self._placement(program.wires), program.round.probe, True
-        if not self.has_feedback:
-            self._check_deferral(program, int(np.count_nonzero(kappa)))
         problem = program.problem.map_wires(placed) if placed else program.problem
         loop = WeakLoop(problem, kappa, probe=placed.get(probe, probe))
         measured = [qp.sample(wires=problem.wires), *(qp.sample(MeasurementValue([one])) for one in loop.readings)]
