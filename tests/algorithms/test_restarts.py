@@ -109,6 +109,7 @@ def test_with_no_bound_on_p_the_result_says_what_was_ruled_out():
 def test_a_walk_restarts_with_no_bound():
     result = wl.search(wl.walks.torus(4, [(0, 0)]), "restarts", shots=20, seed=0)
     assert sum(result.counts.values()) == 20 and result.miss_bound is None
+    assert max(rounds for rounds, _ in result.plan.stages) < 500 and result.plan.attempts > 1000
 
 
 def test_a_step_of_ones_own_restarts_where_there_is_no_feedback():

@@ -20,6 +20,7 @@ from ...errors import LimitError, WeakLoopError, warn
 from ...formulas import Predicate
 from ...formulas.strings import as_strings
 from ...planning.plans import BLIND_CIRCUIT_ROUNDS, Chosen, Guarantee, Plan, plan
+from ...planning.restarts import restarts_within
 from ...schedules import Strategy, as_schedule, harmonic
 from .. import gates
 from ..gates import Gates, Wire, arguments, unqueued
@@ -305,6 +306,9 @@ def _plan_for_body(
     blind_plan = partial(plan.dispatch(object), problem, miss_probability=miss_probability, restart_after=restart_after)
     if isinstance(schedule, Strategy | str):
         given = blind_plan(schedule, max_rounds, spelled_out=spelled_out, single=single)
+        if isinstance(schedule, str) and max_rounds is None and not spelled_out:
+            # Most attempts of a walk fail however long they are, so ever longer ones would be nearly all of the cost.
+            given = blind_plan(restarts_within(_BLIND_ROUNDS), given.max_rounds, single=single)
         return _BodyPlan(**{field.name: getattr(given, field.name) for field in dataclasses.fields(given)})
     chosen = harmonic(_DEFAULT_B) if schedule is None else as_schedule(schedule, max_rounds)
     earlier: tuple[int, ...] = ()
