@@ -61,7 +61,8 @@ class Conditions:
         tabulated: whether those were read off a truth table, in place of a real circuit.
         qubits: those of the loop as it ran, with the probe.
         strings: 2^n, if p is a number of solutions over that.
-        strategy: "loop"; "restarts", which are plain Grover attempts; or "guessing", which only samples A|0⟩.
+        strategy: "loop"; "restarts", which are plain Grover attempts; or "guessing", which only samples A|0⟩. If the
+            searches of one run differ, it names each, as in "loop and restarts".
         jobs: the jobs that were sent to the device; 0 for a simulator that takes none.
         shots: the shots in them. Each is one attempt, and some may have been left over.
         success_rate: the share of the attempts that found a solution; in `minimize`, a better string.
