@@ -126,7 +126,10 @@ def widest(so_far: Conditions, latest: Conditions) -> Conditions:
 def warn_if_miss_is_idle(miss: float, conditions: Conditions) -> None:
     """Say so if the caller chose a `miss_probability` that nothing can be held to."""
     if conditions.flaw and miss != 1e-6:
-        warn(f"no miss bound is known {conditions.flaw}, so miss_probability promises nothing here. Leave it out.")
+        warn(
+            f"no miss bound is known {conditions.flaw}, so miss_probability promises nothing here. "
+            "At most it sizes the budget."
+        )
 
 
 def assuming(conditions: Conditions) -> str:
