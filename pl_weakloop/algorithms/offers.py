@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import starmap
+from itertools import islice, starmap
 from statistics import fmean
 from typing import NamedTuple, TypeAlias
 
@@ -33,6 +33,7 @@ _NAMES = "loop", "restarts", "guessing"
 _GUESSING = plain_attempts([0]).with_provenance(name="guessing")
 _MEASURING = Attempt(constant(0.3), 1)  # stands for any loop
 _NEVER = 1e-6  # the chance below which a further job is not counted
+_FOLLOWED = 5000  # attempts of a search with no solution that are followed one by one
 
 
 class Forecast(NamedTuple):
@@ -128,6 +129,20 @@ def _jobs(one: Forecast, searches: int, chance: float, first: billing.Job | None
         needed = 1 - float(betainc(searches, max(runs - searches, 0) + 1, chance))
 
 
+def _with_no_solution(one: Forecast, searches: int, first: billing.Job | None) -> tuple[float, float]:
+    """The jobs and the seconds if every attempt fails. Unlike `_jobs`, it sees one circuit run out before another."""
+    attempts, held, jobs, seconds = list(islice(one.course, _FOLLOWED)), Counter[tuple[int, int]](), 0, 0.0
+    for made, attempt in enumerate(attempts):
+        if held[key := billing.identity(attempt)] < searches:
+            noisy = one.machine.fidelities is not None
+            job, first = first or billing.next_job(attempts[made:], searches, made * searches, 0, noisy), None
+            held.update(dict.fromkeys(map(billing.identity, job.attempts), job.shots))
+            jobs += math.ceil(len(job.attempts) * job.shots / billing.MOST_SHOTS)
+            seconds += job.shots * sum(starmap(one.machine.dearest, job.attempts))
+        held[key] -= searches
+    return jobs, billing.JOB_SECONDS * jobs + seconds
+
+
 def _billed(one: Forecast, searches: int, least: float) -> Figures:
     """The shots, the jobs and the billed seconds of so many searches on a Qiskit backend, for p ≥ `least`."""
     attempts = one.course.attempts
@@ -145,7 +160,8 @@ def _billed(one: Forecast, searches: int, least: float) -> Figures:
     at_each = np.array([bills(*pair, min(1 / pair[0], 1)) for pair in zip(one.shots, one.prices, strict=True)])
     dearest = sum(times * one.machine.dearest(*attempt) for attempt, times in one.course.counted)
     # With no solution, the jobs grow at once. So a search that succeeds late can take more of them.
-    jobs, seconds = np.maximum(bills(attempts, dearest, 0), at_each.max(axis=0))[:, 1].tolist()
+    worst = np.maximum(bills(attempts, dearest, 0), at_each.max(axis=0))[:, 1]
+    jobs, seconds = np.maximum(worst, _with_no_solution(one, searches, first)).tolist()
     return {
         "shots": (searches * one.usual_shots, searches * attempts),
         "jobs": (one.points.figure(at_each[:, 0, 0]), jobs),

@@ -45,6 +45,15 @@ def test_a_search_with_no_solution_stays_within_the_budget(manila):
     assert 2 * (manila.jobs - before[0]) + 0.35e-3 * (manila.shots_run - before[1]) <= offer.budget
 
 
+def test_the_budget_holds_where_one_circuit_runs_out_before_the_others():
+    problem = Problem.from_expression("a & b & c & d & ~a")
+    backend = wl.QiskitBackend(generic.GenericBackendV2(6, seed=0))
+    offer = wl.quote(problem, backend, shots=600)["restarts"]
+    wl.search(problem, offer.strategy, backend, 600, offer.max_rounds, seed=0)
+    assert backend.jobs == offer.figures["jobs"][1]
+    assert 0.8 * offer.budget < billing.billed_seconds(backend.jobs, backend.shots_run) <= offer.budget
+
+
 def test_guessing_has_its_closed_form_and_the_best_is_the_cheapest(manila):
     quote = wl.quote(THREE_BITS, manila, miss_probability=1e-3)
     guessing = quote["guessing"]
