@@ -8,7 +8,6 @@ import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from numbers import Real
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -120,7 +119,7 @@ def decomposed(op: Operator) -> Gates:
         return expanded(op.compute_decomposition(base=op.base, control_wires=op.control, lazy=True), decomposed)
     if isinstance(op, Controlled) and isinstance(op.base, Pow) and op.base.has_decomposition:
         return lowered_under(op, decomposed(op.base))  # PennyLane would repeat the base of an inverse
-    if isinstance(op, Pow) and isinstance(op.z, Real) and op.z % 1 == 0:
+    if isinstance(op, Pow) and isinstance(op.z, int | float | np.integer | np.floating) and op.z % 1 == 0:
         return _power(op.base, int(op.z))
     if isinstance(op, Pow) and _is_exponential(op):  # a root of the matrix, which a scaled exponent need not give
         return [_as_matrix(op)]
