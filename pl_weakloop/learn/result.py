@@ -32,7 +32,7 @@ class FitResult(Plottable, Summarised):
         closed_form: the best of the objective's closed forms, at its best parameter.
         closed_form_figure: its figure.
         history: the training figure at each evaluation of the winning run. For a worst case, a soft maximum.
-        family: the trained copy of the module.
+        family: the trained copy of the module, even where the start did better and is the result.
         interrupted: whether Ctrl-C cut training short.
         least_possible: the figure that no algorithm can beat, if `fit` was asked for it.
     """

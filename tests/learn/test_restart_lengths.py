@@ -53,7 +53,9 @@ def test_training_flattens_narrow_peaks():
     """On its grid alone, it ends at 2.87."""
     result = learn.fit(learn.Worst(1e-12, 1e-4), learn.RestartLengths())
     p = np.sin(np.random.default_rng(0).uniform(1e-6, 1e-2, 100_000)) ** 2
-    assert (np.sqrt(p) * by_hand(result.family.lengths[:50], p)).max() <= 1.0001 * result.figure < 2.5
+    kept = [rounds for _, rounds in result.strategy.attempts]  # the start, if training did not beat it
+    trained, reported = ((np.sqrt(p) * by_hand(lengths[:50], p)).max() for lengths in (result.family.lengths, kept))
+    assert trained < 2.5 and reported <= 1.0001 * result.figure
 
 
 @pytest.mark.parametrize("kind", [learn.Mean, learn.Worst])
