@@ -199,6 +199,13 @@ def test_each_bit_of_a_phase_estimation_on_one_qubit_is_one_controlled_gate_ther
     assert costs.silent_round.rotations == 2 * costs.preparation.rotations <= 2 * (fourier + 8 * 7)
 
 
+@pytest.mark.parametrize("times", [-3, 0, 2, 1e8 + 1])
+def test_a_power_of_a_gate_with_a_phase_keeps_that_phase(times):
+    gates = lowered([qp.pow(qp.s_prod(1j, qp.X(0)), times), qp.H(0)])
+    by_hand = [qp.s_prod(1j, qp.X(0))] * int(times % 4) + [qp.H(0)]
+    assert matrix_of(gates, [0]) == pytest.approx(matrix_of(by_hand, [0]), abs=1e-6)
+
+
 def test_a_power_of_too_many_repeats_is_refused_at_once():
     with pytest.raises(wl.WeakLoopError, match="fewer bits"):
         lowered([qp.ControlledSequence(qp.RX(0.3, 0) @ qp.CNOT([0, 1]), control=range(2, 62))])

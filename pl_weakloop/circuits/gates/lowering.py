@@ -138,6 +138,8 @@ def _power(base: Operator, times: int) -> Gates:
         return lowered_under(base, _power(base.base, times))
     if isinstance(base, Exp):
         return _lowered(Exp(base.base, base.coeff * times))
+    if isinstance(base, SProd) and qp.math.allclose(abs(base.scalar), 1):
+        return [qp.GlobalPhase(-qp.math.angle(base.scalar) * times), *_power(base.base, times)]
     if times < 0:
         return inverted(_power(base, -times))
     if isinstance(base, qp.Rot | qp.U2 | qp.U3) and not is_variable(base):
