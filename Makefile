@@ -32,7 +32,7 @@ docs: $(VENV)/.extras
 	@echo Open out/site/index.html
 
 bench: $(VENV)/.bench
-	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	status=0; for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 universal: $(VENV)/.core
 	$(BIN)/python benchmarks/make_universal.py
