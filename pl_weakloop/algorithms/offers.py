@@ -131,10 +131,10 @@ def _jobs(one: Forecast, searches: int, chance: float, first: billing.Job | None
 
 def _with_no_solution(one: Forecast, searches: int, first: billing.Job | None) -> tuple[float, float]:
     """The jobs and the seconds if every attempt fails. Unlike `_jobs`, it sees one circuit run out before another."""
-    attempts, held, jobs, seconds = list(islice(one.course, _FOLLOWED)), Counter[tuple[int, int]](), 0, 0.0
+    attempts, noisy = list(islice(one.course, _FOLLOWED)), one.machine.fidelities is not None
+    held, jobs, seconds = Counter[tuple[int, int]](), 0, 0.0
     for made, attempt in enumerate(attempts):
         if held[key := billing.identity(attempt)] < searches:
-            noisy = one.machine.fidelities is not None
             job, first = first or billing.next_job(attempts[made:], searches, made * searches, 0, noisy), None
             held.update(dict.fromkeys(map(billing.identity, job.attempts), job.shots))
             jobs += math.ceil(len(job.attempts) * job.shots / billing.MOST_SHOTS)

@@ -130,6 +130,10 @@ def _is_exponential(op: Operator) -> bool:
     return _is_exponential(op.base) if isinstance(op, Adjoint | Controlled | Pow) else isinstance(op, Exp)
 
 
+def _is_scaled_by_a_phase(op: Operator) -> bool:
+    return isinstance(op, SProd) and qp.math.allclose(abs(op.scalar), 1)
+
+
 def _power(base: Operator, times: int) -> Gates:
     """A whole power, lowered: by the base's own rule for powers if it has one, and else as repeats."""
     if isinstance(base, Adjoint):
@@ -138,7 +142,7 @@ def _power(base: Operator, times: int) -> Gates:
         return lowered_under(base, _power(base.base, times))
     if isinstance(base, Exp):
         return _lowered(Exp(base.base, base.coeff * times))
-    if isinstance(base, SProd) and qp.math.allclose(abs(base.scalar), 1):
+    if _is_scaled_by_a_phase(base):
         return [qp.GlobalPhase(-qp.math.angle(base.scalar) * times), *_power(base.base, times)]
     if times < 0:
         return inverted(_power(base, -times))
@@ -185,7 +189,7 @@ def _lowered(op: Operator) -> Gates:
     if isinstance(op, Adjoint):
         gates = inverted(_lowered(op.base))
         return [op] if len(gates) == 1 and isinstance(gates[0], Adjoint) and gates[0].base is op.base else gates
-    if isinstance(op, SProd) and qp.math.allclose(abs(op.scalar), 1):
+    if _is_scaled_by_a_phase(op):
         return [qp.GlobalPhase(-qp.math.angle(op.scalar)), *_lowered(op.base)]
     if isinstance(op, Controlled) and (special := _lowered_control(op)) is not None:
         return special
