@@ -55,7 +55,7 @@ def test_training_flattens_narrow_peaks():
     p = np.sin(np.random.default_rng(0).uniform(1e-6, 1e-2, 100_000)) ** 2
     kept = [rounds for _, rounds in result.strategy.attempts]  # the start, if training did not beat it
     trained, reported = ((np.sqrt(p) * by_hand(lengths[:50], p)).max() for lengths in (result.family.lengths, kept))
-    assert trained < 2.4 and reported <= 1.0001 * result.figure
+    assert trained < 2.4 and reported <= 1.0001 * result.figure < 2.5
 
 
 @pytest.mark.parametrize("kind", [learn.Mean, learn.Worst])
