@@ -240,6 +240,7 @@ def test_a_power_of_an_evolution_is_one_longer_evolution():
         qp.pow(qp.ctrl(qp.adjoint(qp.evolve(qp.Y(0), 0.3)), [1, 2, 3], [0, 1, 0]), 3),
         qp.pow(qp.MultiControlledX(range(4), [0, 1, 0]), 3),
         qp.ctrl(qp.pow(qp.adjoint(qp.U3(1, 2, 3, 0)), 5), [1, 2, 3], [0, 1, 1]),
+        *[qp.ctrl(qp.pow(turn(7.0, 0), 0.5), [1, 2, 3]) for turn in (qp.RX, qp.RZ)],
         *[qp.pow(qp.evolve(qp.X(0) @ qp.X(1) @ qp.Y(2) @ qp.Z(3), 4), z) for z in (-2, 0, 0.5, 1, np.int64(2))],
     ],
     ids=lambda op: op.name,

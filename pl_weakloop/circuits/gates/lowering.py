@@ -117,13 +117,17 @@ def decomposed(op: Operator) -> Gates:
     """An operator's decomposition, lowered. A whole power takes no longer than its base does."""
     if isinstance(op, qp.ControlledSequence):
         return expanded(op.compute_decomposition(base=op.base, control_wires=op.control, lazy=True), decomposed)
-    if isinstance(op, Controlled) and isinstance(op.base, Pow) and op.base.has_decomposition:
+    if isinstance(op, Controlled) and _is_whole_power(op.base) and op.base.has_decomposition:
         return lowered_under(op, decomposed(op.base))  # PennyLane would repeat the base of an inverse
-    if isinstance(op, Pow) and isinstance(op.z, int | float | np.integer | np.floating) and op.z % 1 == 0:
+    if _is_whole_power(op):
         return _power(op.base, int(op.z))
     if isinstance(op, Pow) and _is_exponential(op):  # a root of the matrix, which a scaled exponent need not give
         return [_as_matrix(op)]
     return lowered(op.operands[::-1] if isinstance(op, Prod) else op.decomposition())
+
+
+def _is_whole_power(op: Operator) -> bool:
+    return isinstance(op, Pow) and isinstance(op.z, int | float | np.integer | np.floating) and op.z % 1 == 0
 
 
 def _is_exponential(op: Operator) -> bool:
