@@ -21,7 +21,7 @@ def plainly(schedule, rounds, p, price=0.0):
 @pytest.mark.parametrize("price", [0, 2])
 def test_a_uniform_start_is_sure_sooner_than_the_default(price):
     objective = learn.Certain(1 / 64, 26, strings=64, prices=wl.Prices(measurement=price))
-    result = learn.fit(objective, steps=100)
+    result = learn.fit(objective)
     miss, figure = plainly(result.schedule, 26, np.arange(1, 33) / 64, price)
     assert miss <= objective.miss_bound(result.schedule) <= 1e-6 and result.figure == pytest.approx(figure)
     assert result.closed_form_figure == math.inf
