@@ -50,8 +50,8 @@ def test_a_worst_case_sees_peaks_narrower_than_its_grid():
 
 
 def test_training_flattens_narrow_peaks():
-    """On its grid alone, it ends at 2.45 or more."""
-    result = learn.fit(learn.Worst(1e-12, 1e-4), learn.RestartLengths())
+    """On its grid alone, it ends at 2.45 or more. Where a single start ends depends on rounding."""
+    result = learn.fit(learn.Worst(1e-12, 1e-4), learn.RestartLengths(), starts=3)
     p = np.sin(np.random.default_rng(0).uniform(1e-6, 1e-2, 100_000)) ** 2
     kept = [rounds for _, rounds in result.strategy.attempts]  # the start, if training did not beat it
     trained, reported = ((np.sqrt(p) * by_hand(lengths[:50], p)).max() for lengths in (result.family.lengths, kept))
