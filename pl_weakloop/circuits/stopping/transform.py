@@ -1,16 +1,11 @@
 """The transform `self_stopping`, and how a QNode runs its result."""
 
-import functools
 import itertools
-import operator
-from collections.abc import Sequence
 from typing import Literal
 
 import pennylane as qp
 from pennylane.devices import DefaultQubit, Device
 from pennylane.measurements import CountsMP, ExpectationMP, ProbabilityMP, SampleMP, VarianceMP
-from pennylane.operation import Operator
-from pennylane.ops import Conditional, MeasurementValue
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
@@ -20,14 +15,11 @@ from ...schedules import ScheduleLike
 from .. import compat
 from ..abilities import abilities_of
 from ..device import WeakLoopQubit
-from ..gates import Gates, Wire, arguments, unqueued
+from ..gates import Wire, arguments, unqueued
 from ..gates.arguments import WireList
 from ..simulation.rewriting import Transformed, postselects, unchanged
-from ..templates import WeakLoop
 from ..templates.outcomes import is_probe_reading
-from .finding import marked, wires_of
-from .meaning import loop_for
-from .results import with_gates
+from .replacing import new_label, with_loops
 
 
 @qp.transform
@@ -89,33 +81,9 @@ def self_stopping(
         >>> circuit().round(5)
         array([0., 0., 0., 0., 0., 1., 0., 0.])
     """
-    operations = marked(tape.operations)
-    if not any(is_loop for _, is_loop in operations):
-        return unchanged(tape)
     fixed = None if wires is None else arguments.labels(wires, "wires", count=True)
-    label = _free_probe(operations, tape.wires, fixed) if probe is None else probe
-    gates: Gates = []
-    successes: list[MeasurementValue] = []
-    for op, is_loop in operations:
-        if not is_loop:
-            gates.append(op)
-            successes = [] if label in op.wires and getattr(op, "reset", False) else successes
-            continue
-        problem, gates, prepare = loop_for(op, gates, p0=p0, oracle_sign=oracle_sign, oracle_phase=oracle_phase)
-        with qp.queuing.AnnotatedQueue() as queue:  # a loop looks at the gates before it, for inputs and keys
-            for gate in gates:
-                queue.append(gate)
-            known = len(queue)
-            loop = WeakLoop(problem, schedule, max_rounds, label, prepare)
-        gates += queue.queue[known:]
-        if probe is None and fixed is not None:
-            gates.append(Conditional(loop.succeeded, qp.X([label])))
-        elif probe is not None and successes:  # clear the flag if an earlier loop has failed
-            gates.append(Conditional(loop.succeeded & ~functools.reduce(operator.and_, successes), qp.X([label])))
-        successes.append(loop.succeeded)
-    result = with_gates(tape, gates, fixed)
-    result.trainable_params = qp.math.get_trainable_indices(result.get_parameters(trainable_only=False))
-    return unchanged(result)
+    options = {"p0": p0, "oracle_sign": oracle_sign, "oracle_phase": oracle_phase}
+    return unchanged(with_loops(tape, schedule, max_rounds, probe, fixed, **options))
 
 
 @self_stopping.register
@@ -127,7 +95,7 @@ def _on_a_qnode(qnode: qp.QNode, *args: object, **options: object) -> qp.QNode:
         wires = device.wires
         if wires is not None:  # a simulator of ours can always have one more
             if options.get("probe") is None:
-                options["probe"] = _new_label(wires)
+                options["probe"] = new_label(wires)
             wires = Wires.all_wires([wires, Wires([options["probe"]])])
         workers = device.setup_execution_config().device_options["max_workers"]
         ours = WeakLoopQubit(wires=wires, seed=compat.own_seed(device), max_workers=workers)
@@ -160,26 +128,3 @@ def _check_other_device(tape: QuantumScript, device: Device, traverses: bool) ->
             'analytic tree traversal is wrong after postselection. Use shots, or the device "weakloop.qubit".'
         )
     return unchanged(tape)
-
-
-def _new_label(taken: Sequence[Wire]) -> str:
-    label = "probe"
-    while label in taken:
-        label += "'"
-    return label
-
-
-def _free_probe(operations: Sequence[tuple[Operator, bool]], named: Wires, fixed: Sequence[Wire] | None) -> Wire:
-    """A wire that is in |0⟩ whenever a loop begins."""
-    parts: Gates = []
-    for op, is_loop in operations:  # an amplification's own work wire is free now
-        parts += [op.hyperparameters[key] for key in "UO"] if is_loop else [op]
-    used = [*(wire for op in parts for wire in wires_of(op)), *arguments.scratch_wires(parts)]
-    if fixed is None:
-        return _new_label([*used, *named])
-    if (free := next((wire for wire in fixed if wire not in used), None)) is None:
-        raise WeakLoopError(
-            f"self_stopping needs one more wire than the circuit, for the probe, but the device has only {len(fixed)}. "
-            "Create it with one more, or without wires."
-        )
-    return free
