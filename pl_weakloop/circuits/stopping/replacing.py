@@ -7,7 +7,7 @@ from typing import Any
 
 import pennylane as qp
 from pennylane.operation import Operator
-from pennylane.ops import Conditional, MeasurementValue
+from pennylane.ops import MeasurementValue
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
@@ -46,11 +46,11 @@ def with_loops(
                 queue.append(gate)
             known = len(queue)
             loop = WeakLoop(problem, schedule, max_rounds, label, prepare)
+            if probe is None and fixed is not None:
+                qp.cond(loop.succeeded, qp.X)([label])
+            elif probe is not None and successes:  # clear the flag if an earlier loop has failed
+                qp.cond(loop.succeeded > functools.reduce(operator.and_, successes), qp.X)([label])
         gates += queue.queue[known:]
-        if probe is None and fixed is not None:
-            gates.append(Conditional(loop.succeeded, qp.X([label])))
-        elif probe is not None and successes:  # clear the flag if an earlier loop has failed
-            gates.append(Conditional(loop.succeeded & ~functools.reduce(operator.and_, successes), qp.X([label])))
         successes.append(loop.succeeded)
     result = with_gates(tape, gates, fixed)
     result.trainable_params = qp.math.get_trainable_indices(result.get_parameters(trainable_only=False))
