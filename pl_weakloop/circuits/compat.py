@@ -4,6 +4,7 @@ import contextlib
 import copy
 import inspect
 import itertools
+import sys
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -30,11 +31,27 @@ class SortableLabel(str):
         return super().__lt__(other) if isinstance(other, str) else False
 
 
+def compiling() -> bool:
+    """Whether Catalyst is tracing a QNode. `qp.compiler.active` also holds outside one, and is slow."""
+    contexts = sys.modules.get("catalyst.tracing.contexts")
+    return contexts is not None and bool(contexts.EvaluationContext.is_quantum_tracing())
+
+
+def _paused() -> contextlib.AbstractContextManager[object]:
+    """Pause whatever is making a program. Under Catalyst, `qp.adjoint` of a function gives an opaque operator."""
+    if qp.capture.enabled():  # `qp.capture.pause` would turn capture on afterwards, even if it was off
+        return qp.capture.pause()
+    if compiling():
+        from catalyst.tracing.contexts import EvaluationContext, EvaluationMode
+
+        return EvaluationContext(EvaluationMode.INTERPRETATION)
+    return contextlib.nullcontext()
+
+
 @contextlib.contextmanager
 def unrecorded() -> Iterator[None]:
-    """Operators made in here are plain objects: neither queued, nor captured."""
-    # `qp.capture.pause` would turn capture on afterwards, even if it was off.
-    with qp.QueuingManager.stop_recording(), qp.capture.pause() if qp.capture.enabled() else contextlib.nullcontext():
+    """Operators made in here are plain objects: neither queued, nor captured, nor Catalyst's."""
+    with qp.QueuingManager.stop_recording(), _paused():
         yield
 
 
@@ -183,6 +200,11 @@ def _caller_local(function: str, name: str, depth: int) -> Any:
 def executing_device() -> Device | None:
     """The device for which PennyLane is preparing a circuit."""
     return _caller_local("execute", "device", depth=60)
+
+
+def compiling_qnode() -> qp.QNode | None:
+    """The QNode that Catalyst is tracing."""
+    return _caller_local("trace_quantum_function", "qnode", depth=sys.getrecursionlimit())
 
 
 def tree_traversal_cuts_results() -> bool:

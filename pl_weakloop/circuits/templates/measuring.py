@@ -21,11 +21,12 @@ from ..gates import Gates, Wire, unqueued
 from ..gates.arguments import free_label
 from ..gates.states import can_change, is_traced
 from ..oracles import ProblemBase, as_problem
+from . import compiled
 from .base import Template
 from .outcomes import Reading, SilentOutcome, StillRunning, StopStatistic, probe_reading
 from .program import Program
 from .rounds import Piece, Read, Round, Turn, probe_angle, round_for
-from .surroundings import oracle_report, planned, probe_needs_reset, warn_about_inputs
+from .surroundings import earlier_gates, oracle_report, planned, probe_needs_reset, warn_about_inputs
 from .unitary import Oracle, Preparation
 
 
@@ -59,13 +60,14 @@ class MeasuringTemplate(Template):
         if qp.math.ndim(kappa) != ndim:
             wanted = "hold one strength a round" if ndim else "be a single strength"
             raise WeakLoopError(f"kappa must {wanted}, got shape {tuple(qp.math.shape(kappa))}.")
+        self._runs: list[compiled.Run] = []  # Catalyst's results of the latest application, which copies share
         super().__init__(problem, kappa, wires=(*problem.all_wires, probe), probe=probe, **options)
 
     @classmethod
     def _primitive_bind_call(cls, *args: object, **kwargs: object) -> Operator:
         raise WeakLoopError(
-            f"{cls.__name__} does not support program capture. Call qp.capture.disable(), or use search; "
-            "for Catalyst, use CompiledLoop."
+            f"{cls.__name__} does not support program capture. Call qp.capture.disable(); qp.qjit then compiles it, "
+            "unless it is given capture=True."
         )
 
     @property
@@ -105,7 +107,8 @@ class MeasuringTemplate(Template):
             self.__dict__.pop(name, None)
 
     def __copy__(self) -> Self:
-        self.gates()  # `qp.apply` queues a copy, and the original's outcomes must be that copy's
+        if not compat.compiling():
+            self.gates()  # `qp.apply` queues a copy, and the original's outcomes must be that copy's
         return super().__copy__()
 
     def decomposition(self) -> Gates:
@@ -119,14 +122,25 @@ class MeasuringTemplate(Template):
 
     def gates_after(self, earlier: Sequence[Operator]) -> Gates:
         """The gates, for a circuit that holds `earlier` already. A probe that was read before is reset first."""
+        return self._lead_in(earlier) + self._circuit
+
+    def _lead_in(self, earlier: Sequence[Operator]) -> Gates:
+        """The probe's reset, if it needs one. Warns of what the template cannot rely on after `earlier`."""
         if self.plan is None:  # otherwise the oracle was checked when the plan was made
             oracle_report(earlier, self.problem)
-        reset = [unqueued(probe_reading)(self.probe, reset=True)] if probe_needs_reset(earlier, self.probe) else []
-        return reset + self._circuit
+        return [unqueued(probe_reading)(self.probe, reset=True)] if probe_needs_reset(earlier, self.probe) else []
+
+    def _trace(self) -> compiled.Run:
+        """Put the template into the QNode that Catalyst is compiling."""
+        raise NotImplementedError
 
     def queue(self, context: qp.queuing.AnnotatedQueue = qp.QueuingManager) -> Self:
         """Put the gates into the circuit that is being recorded. A second application gets measurements of its own."""
-        if qp.QueuingManager.recording():
+        if qp.QueuingManager.recording() and compat.compiling():
+            self._lead_in(earlier_gates())
+            self._runs[:] = [self._trace()]
+        elif qp.QueuingManager.recording():
+            self._runs.clear()
             if compat.is_recorded(self.readings[-1]):
                 self._forget("_circuit", "readings")
             if any(is_traced(value) or can_change(value) for value in self.data):
@@ -167,10 +181,13 @@ class WeakMeasurement(MeasuringTemplate):
         phi, one = self._angles, round_for(self.problem, self.probe)
         return [*(copy.copy(one.operator(step)) for step in one.coupling(phi, phi)), *self.readings]
 
+    def _trace(self) -> compiled.Run:
+        return compiled.trace_measurement(self.problem, self.data[0], self.probe)
+
     @property
     def outcome(self) -> MeasurementValue:
         """1 if the target was found."""
-        return Reading(self.readings)
+        return self._runs[0].succeeded if self._runs else Reading(self.readings)
 
 
 class WeakLoop(MeasuringTemplate):
@@ -179,6 +196,9 @@ class WeakLoop(MeasuringTemplate):
     Round t applies `WeakMeasurement` at the strength κ(t) and, if that finds nothing, `GroverRotation`. A round with
     κ = 0 only rotates. A projective measurement closes the last round. On success the problem's wires hold the target
     state Π·A|0⟩/√p, with its amplitudes and phases intact, for whatever follows.
+
+    Under `qp.qjit` it is one `while` loop, and all wires must be integers, the probe too. Each shot is then a run of
+    its own, and a result without shots is that of a single random run: see docs/compiling.md.
 
     Args:
         problem: what to search for. Its wires, its work wires and the probe must be in |0⟩.
@@ -190,7 +210,7 @@ class WeakLoop(MeasuringTemplate):
 
     Raises:
         WeakLoopError: for a strength outside [0, 1], a budget that disagrees with the strengths, a probe that the
-            problem uses, or under program capture.
+            problem uses, or under program capture; and under `qp.qjit`, for a gradient.
         LimitError: for more rounds than `limits.MAX_CIRCUIT_ROUNDS`.
 
     Example:
@@ -214,7 +234,7 @@ class WeakLoop(MeasuringTemplate):
         prepare: bool = True,
     ) -> None:
         if schedule is None or isinstance(schedule, Schedule | Strategy) or callable(schedule):
-            self.plan = planned(compat.recorded_operators(), as_problem(problem), schedule, max_rounds)
+            self.plan = planned(earlier_gates(), as_problem(problem), schedule, max_rounds)
             kappa = self.plan.strengths()
         else:
             kappa = _as_strengths(schedule) if isinstance(schedule, list | tuple) else schedule
@@ -278,13 +298,14 @@ class WeakLoop(MeasuringTemplate):
             else:
                 yield if_running(one.operator(step))
 
-    def gates_after(self, earlier: Sequence[Operator]) -> Gates:
-        """The gates, for a circuit that holds `earlier` already. Warns if those leave the loop a wrong start."""
-        gates = super().gates_after(earlier)
+    def _lead_in(self, earlier: Sequence[Operator]) -> Gates:
+        reset = super()._lead_in(earlier)
         if earlier:
-            reset = gates[: len(gates) - len(self._circuit)]
             warn_about_inputs([*earlier, *reset], self.problem, self.probe, self.hyperparameters["prepare"])
-        return gates
+        return reset
+
+    def _trace(self) -> compiled.Run:
+        return compiled.trace_loop(self.problem, self.data[0], self.plan, self.probe, self.hyperparameters["prepare"])
 
     @property
     def max_rounds(self) -> int:
@@ -292,8 +313,10 @@ class WeakLoop(MeasuringTemplate):
         return int(qp.math.shape(self.data[0])[0])
 
     @property
-    def outcomes(self) -> list[MeasurementValue]:
+    def outcomes(self) -> Sequence[MeasurementValue]:
         """For t = 1 … max_rounds, whether the loop had stopped by round t. Its mean is 1 − S_t."""
+        if self._runs:
+            return self._runs[0].outcomes
         rounds, readings = self.read_rounds, self.readings
 
         def outcome(t: int) -> MeasurementValue:
@@ -306,17 +329,21 @@ class WeakLoop(MeasuringTemplate):
     @property
     def succeeded(self) -> MeasurementValue:
         """1 if a weak measurement or the closing one found the target."""
-        return Reading(self.readings[-1:])
+        return self._runs[0].succeeded if self._runs else Reading(self.readings[-1:])
 
     @property
     def stop_round(self) -> MeasurementValue:
         """The round in which a weak measurement found the target, or 0 if none did."""
+        if self._runs:
+            return self._runs[0].stop_round
         rounds = self.max_rounds
         return StopStatistic(self.readings, self.read_rounds, lambda stop: stop * (stop <= rounds))
 
     @property
     def oracle_calls(self) -> MeasurementValue:
         """The calls to A and A† that this run made."""
+        if self._runs:
+            return self._runs[0].oracle_calls
         rounds, calls = self.max_rounds, self.program.round.calls
         return StopStatistic(self.readings, self.read_rounds, lambda stop: calls(stop - 1 - 1 * (stop > rounds + 1)))
 

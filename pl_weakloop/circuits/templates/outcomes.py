@@ -21,13 +21,18 @@ from ..gates import Wire, unqueued
 _OURS = "weakloop-"  # begins the identifier of our measurements, which transforms leave as it is
 
 
+def reading_uid() -> str:
+    """An identifier for a new measurement of the probe."""
+    return f"{_OURS}{uuid.uuid4()}"
+
+
 def probe_reading(probe: Wire, reset: bool = False) -> MidMeasure:
     """A new measurement of the probe."""
-    return MidMeasure(qp.wires.Wires([probe]), reset=reset, meas_uid=f"{_OURS}{uuid.uuid4()}")
+    return MidMeasure(qp.wires.Wires([probe]), reset=reset, meas_uid=reading_uid())
 
 
 def is_probe_reading(op: Operator) -> bool:
-    """Whether `probe_reading` made this operator."""
+    """Whether this operator is a template's measurement of its probe."""
     return isinstance(op, MidMeasure) and str(op.meas_uid).startswith(_OURS)
 
 

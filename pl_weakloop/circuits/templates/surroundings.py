@@ -11,8 +11,10 @@ from pennylane.ops import Prod
 from ...errors import warn
 from ...planning.plans import Plan, plan
 from ...schedules import ScheduleLike, Strategy
-from ..gates import Wire
+from .. import compat
+from ..gates import Gates, Wire
 from ..oracles import OracleReport, ProblemBase, check_oracle
+from .hybrid import PlainView
 from .outcomes import is_probe_reading
 from .rounds import round_for
 from .unitary import Preparation
@@ -21,6 +23,12 @@ IDLE = qp.Barrier | qp.Identity | qp.Snapshot | qp.WireCut
 """Operators that name wires, but do nothing to them."""
 
 _QUICK_QUBITS = 16
+
+
+def earlier_gates() -> Gates:
+    """The operators that have been recorded so far, as PennyLane's own even if Catalyst is tracing them."""
+    recorded = compat.recorded_operators()
+    return PlainView(recorded).operators if compat.compiling() else recorded
 
 
 def probe_needs_reset(earlier: Sequence[Operator], probe: Wire) -> bool:
