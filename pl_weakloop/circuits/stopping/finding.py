@@ -1,15 +1,17 @@
 """Find the amplifications of a circuit that become loops, and the gates that prepare their start."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
 import pennylane as qp
-from pennylane.operation import Operator
-from pennylane.ops import Conditional, Prod
+from pennylane.operation import Channel, Operation, Operator
+from pennylane.ops import Adjoint, ChangeOpBasis, Conditional, Controlled, Evolution, Exp, Pow, Prod, SProd
 
 from ...errors import warn
 from ..gates import Gates, Wire, arguments
 from ..gates.states import is_traced
 from ..problems import Problem
+from ..templates.measuring import MeasuringTemplate
 from ..templates.surroundings import IDLE
 
 
@@ -17,6 +19,47 @@ def wires_of(op: Operator) -> set[Wire]:
     """The wires that an operator acts on or depends on. An amplification's own `wires` lack those of O."""
     read = op.meas_val.wires if isinstance(op, Conditional) else ()
     return {*read, *(wire for part in arguments.nested(op) for wire in part.wires)}
+
+
+def reach_of(op: Operator) -> set[Wire]:
+    """`wires_of` an operator, and the work wires that its decomposition may use."""
+    return wires_of(op).union(arguments.scratch_wires([op]))
+
+
+def joined(gates: Gates, wires: Iterable[Wire]) -> set[Wire]:
+    """`wires`, and every wire that a chain of the gates joins to one of them."""
+    reached, size = set(wires), 0
+    spans = [wires_of(op) for op in gates if not isinstance(op, IDLE)]
+    while len(reached) > size:
+        size = len(reached)
+        reached = reached.union(*(span for span in spans if span & reached))
+    return reached
+
+
+def holds(op: Operator, kind: type[Operator]) -> bool:
+    """Whether an operator is of this kind, or is made of one that is."""
+    return any(isinstance(part, kind) for part in arguments.nested(op))
+
+
+def is_opaque(op: Operator) -> bool:
+    """Whether nobody can tell yet which wires an operator acts on, as for Catalyst's control flow."""
+    return bool(getattr(op, "regions", None)) or any(map(qp.math.is_abstract, op.wires))
+
+
+def is_unitary(op: Operator) -> bool:
+    """Whether an operator is a gate by its kind. A simulator also applies sums and projectors, which are not."""
+    if isinstance(op, Prod | ChangeOpBasis):
+        return all(map(is_unitary, op.operands))
+    if isinstance(op, Adjoint | Controlled | Pow):
+        return is_unitary(op.base)
+    if isinstance(op, SProd):
+        return not is_traced(op.scalar) and qp.math.allclose(abs(op.scalar), 1) and is_unitary(op.base)
+    if isinstance(op, Exp) and not isinstance(op, Evolution):
+        if qp.math.is_abstract(op.coeff):
+            return "complex" in qp.math.get_dtype_name(op.coeff)
+        return not np.any(np.real(qp.math.unwrap([op.coeff])[0]))
+    others = Channel | Conditional | MeasuringTemplate | qp.Projector | qp.QubitDensityMatrix
+    return isinstance(op, Operation | IDLE) and not isinstance(op, others)
 
 
 def _inside(op: Operator) -> list[Operator]:
@@ -57,15 +100,14 @@ def marked(operations: Sequence[Operator]) -> list[tuple[Operator, bool]]:
     if holder := next((op for op in exposed if _inside(op) and not isinstance(op, qp.AmplitudeAmplification)), None):
         warn(
             f"a qp.AmplitudeAmplification inside {holder.name} keeps its iters, there and wherever else it stands, "
-            "because a loop measures and so cannot be part of another operator."
+            "because a loop measures and so cannot be part of another operator. Only one that is applied by itself "
+            "can become a loop."
         )
     result: list[tuple[Operator, bool]] = []
     for op in exposed:
         is_loop = isinstance(op, qp.AmplitudeAmplification) and not any(_amplifies_alike(op, part) for part in inner)
         if not (is_loop and _continues(op, [earlier for earlier, _ in result])):
             result.append((op, is_loop))
-    if not inner and not any(is_loop for _, is_loop in result):
-        warn("self_stopping found no qp.AmplitudeAmplification in this circuit, and left it as it is.")
     return result
 
 
@@ -100,11 +142,21 @@ def without_preparation(earlier: Gates, problem: Problem) -> tuple[Gates, bool]:
             return earlier, False
         for gate in reversed(arguments.factors([kept.pop(place)])):
             last = next((k for k in reversed(range(len(wanted))) if wires_of(wanted[k]) & wires_of(gate)), None)
-            if last is None or not _stays_equal(wanted.pop(last), gate):
+            if last is None or not stays_equal(wanted.pop(last), gate):
                 return earlier, False
     return kept, True
 
 
-def _stays_equal(first: Operator, second: Operator) -> bool:
+def stays_equal(first: Operator, second: Operator) -> bool:
     """Whether two operators are equal, and stay so when their parameters are trained."""
-    return first is second if any(map(is_traced, (*first.data, *second.data))) else _equal(first, second)
+    if first is second:
+        return True
+    if len(first.data) != len(second.data):
+        return False
+    for ours, theirs in zip(first.data, second.data, strict=True):
+        if ours is not theirs and (is_traced(ours) or is_traced(theirs)):
+            return False
+    if any(map(qp.math.is_abstract, first.data)):  # `_equal` then compares no number
+        pairs = zip(first.data, second.data, strict=True)
+        return all(ours is theirs or np.array_equal(ours, theirs) for ours, theirs in pairs) and _equal(first, second)
+    return _equal(first, second)

@@ -21,8 +21,7 @@ from ..oracles.phase import is_written_negated
 from ..oracles.vectors import Vectors
 from ..problems import Problem
 from ..simulation.evolution import Unsupported, run, steps_of, untraced
-from ..templates.surroundings import IDLE
-from .finding import acts_on, wires_of, without_preparation
+from .finding import acts_on, joined, without_preparation
 
 _ROUNDING = 1e-6  # above what single-precision angles give
 
@@ -96,7 +95,7 @@ def _means(problem: Problem, earlier: Gates, prepares: bool) -> NDArray[np.compl
         plain = _detached(problem)
         if not any(acts_on(op, set(problem.input_wires)) for op in earlier):
             return np.array([_mean_without_input(plain)])
-        for state, wires in _branches([*earlier, *(plain.preparation_gates if prepares else [])], problem.all_wires):
+        for state, wires in branches([*earlier, *(plain.preparation_gates if prepares else [])], problem.all_wires):
             after, total = evolved(plain.oracle_gates(), state.copy(), wires, wires), total + np.vdot(state, state).real
             shape = (2 ** len(problem.wires), 2 ** len(problem.work_wires), -1)
             means.append(np.einsum("akb,akb->k", state.conj().reshape(shape), after.reshape(shape)))
@@ -121,7 +120,7 @@ def _check_start(problem: Problem, earlier: Gates) -> None:
     kept = total = 0.0
     try:
         undo, reflected = inverted(_detached(problem).preparation_gates), problem.reflection_wires
-        for state, wires in _branches(earlier, [*reflected, *{wire for gate in undo for wire in gate.wires}]):
+        for state, wires in branches(earlier, [*reflected, *{wire for gate in undo for wire in gate.wires}]):
             total += np.linalg.norm(state) ** 2
             kept += np.linalg.norm(evolved(undo, state, wires, wires)[(0,) * len(reflected)]) ** 2
     except (Unsupported, LimitError):
@@ -139,14 +138,10 @@ def _detached(problem: Problem) -> Problem:
     return problem.detached()
 
 
-def _branches(gates: Gates, wires: Sequence[Wire]) -> Iterator[tuple[State, list[Wire]]]:
+def branches(gates: Gates, wires: Sequence[Wire]) -> Iterator[tuple[State, list[Wire]]]:
     """The unnormalised states that the gates can leave, over `wires` and then any others that matter to them."""
-    reached, size = set(wires), 0
-    spans = [(op, wires_of(op)) for op in gates if not isinstance(op, IDLE)]
-    while len(reached) > size:
-        size = len(reached)
-        reached = reached.union(*(span for _, span in spans if span & reached))
-    needed = [op for op, span in spans if span & reached]
+    reached = joined(gates, wires)
+    needed = [op for op in gates if acts_on(op, reached)]
     if len(reached) > limits.MAX_QUBITS + 1 or any(qp.math.is_abstract(value) for op in needed for value in op.data):
         raise Unsupported
     for group, (state, shares) in run(list(steps_of(list(map(untraced, needed)))), []):

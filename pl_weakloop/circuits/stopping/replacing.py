@@ -1,8 +1,9 @@
-"""Write a circuit again with a loop in the place of each amplification."""
+"""Write a circuit again with loops: for its amplifications, or else its Grover iterations or its post-selections."""
 
 import functools
 import operator
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pennylane as qp
@@ -11,13 +12,18 @@ from pennylane.ops import MeasurementValue
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
-from ...errors import WeakLoopError
+from ...errors import WeakLoopError, warn
+from ...planning.plans import BLIND_CIRCUIT_ROUNDS
 from ...schedules import ScheduleLike
 from ..gates import Gates, Wire, arguments
+from ..problems import Problem
 from ..templates import WeakLoop
-from .finding import marked, wires_of
+from .finding import holds, marked, wires_of
+from .grover import as_amplifications
 from .meaning import loop_for
-from .results import with_gates
+from .methods import check_method, is_exact
+from .results import with_gates, without_probe
+from .selecting import is_selection, stage_of
 
 
 def with_loops(
@@ -29,32 +35,103 @@ def with_loops(
     **options: Any,
 ) -> QuantumScript:
     """The tape with its loops. `fixed` holds the device's wires, if it has any; `options` say what the target is."""
-    operations = marked(tape.operations)
-    if not any(is_loop for _, is_loop in operations):
-        return tape
-    label = _free_probe(operations, tape.wires, fixed) if probe is None else probe
-    gates: Gates = []
-    successes: list[MeasurementValue] = []
-    for op, is_loop in operations:
-        if not is_loop:
-            gates.append(op)
-            successes = [] if label in op.wires and getattr(op, "reset", False) else successes
-            continue
-        problem, gates, prepare = loop_for(op, gates, **options)
+    loops = _Loops(tape, schedule, max_rounds, probe, fixed)
+    if any(holds(op, qp.AmplitudeAmplification) for op in tape.operations):
+        result = loops.for_amplifications(tape.operations, options)
+    else:
+        result = _with_recognised_loops(loops, options)
+    if result is not None:
+        return result
+    return tape if probe is None or fixed is None else without_probe(tape, fixed)
+
+
+@dataclass(frozen=True)
+class _Loops:
+    """A circuit, and the settings of the loops that it is to get."""
+
+    tape: QuantumScript
+    schedule: ScheduleLike | None
+    max_rounds: int | None
+    probe: Wire | None
+    fixed: Sequence[Wire] | None
+
+    def for_amplifications(self, circuit: Sequence[Operator], options: dict[str, Any]) -> QuantumScript | None:
+        """The tape with these operators, and a loop for each amplification among them; None if none can have one."""
+        operations = marked(circuit)
+        if not any(is_loop for _, is_loop in operations):
+            return None
+        label = self._label(operations)
+        gates: Gates = []
+        successes: list[MeasurementValue] = []
+        for op, is_loop in operations:
+            if is_loop:
+                problem, gates, prepare = loop_for(op, gates, **options)
+                gates += self._loop(gates, problem, prepare, label, successes)
+            else:
+                gates.append(op)
+                successes = [] if label in op.wires and getattr(op, "reset", False) else successes
+        return self._finished(gates)
+
+    def for_grover_operators(self, options: dict[str, Any]) -> QuantumScript | None:
+        """The tape with a loop for each run of an oracle and `qp.GroverOperator`."""
+        is_vouched = options["oracle_sign"] is not None or options["oracle_phase"] is not None
+        return self.for_amplifications(as_amplifications(self.tape.operations, is_vouched), options)
+
+    def for_selections(self, options: dict[str, Any]) -> QuantumScript:
+        """The tape with a loop before its post-selections. They stay, so a loop that fails is never a success."""
+        stage = stage_of(self.tape.operations)
+        problem = Problem.from_postselection(stage.preparation, stage.pattern, p0=options["p0"])
+        label, loops = self._label([(op, False) for op in self.tape.operations]), self
+        if problem.p0 is None and self.schedule is None and self.max_rounds is None and is_exact(self.tape):
+            loops = replace(self, max_rounds=BLIND_CIRCUIT_ROUNDS)  # no warning: any budget gives the same result
+        loop = loops._loop(stage.before, problem, stage.prepares, label, [])
+        result = self._finished([*stage.before, *loop, *stage.after])
+        if stage.left:
+            warn(f"self_stopping amplifies only the first stage of post-selection: {stage.left}")
+        return result
+
+    def _label(self, operations: Sequence[tuple[Operator, bool]]) -> Wire:
+        return _free_probe(operations, self.tape.wires, self.fixed) if self.probe is None else self.probe
+
+    def _loop(
+        self, earlier: Gates, problem: Problem, prepare: bool, label: Wire, successes: list[MeasurementValue]
+    ) -> Gates:
+        """The gates of one loop, and those that set its probe afterwards. Its outcome joins `successes`."""
         with qp.queuing.AnnotatedQueue() as queue:  # a loop looks at the gates before it, for inputs and keys
-            for gate in gates:
+            for gate in earlier:
                 queue.append(gate)
             known = len(queue)
-            loop = WeakLoop(problem, schedule, max_rounds, label, prepare)
-            if probe is None and fixed is not None:
+            loop = WeakLoop(problem, self.schedule, self.max_rounds, label, prepare)
+            if self.probe is None and self.fixed is not None:
                 qp.cond(loop.succeeded, qp.X)([label])
-            elif probe is not None and successes:  # clear the flag if an earlier loop has failed
+            elif self.probe is not None and successes:  # clear the flag if an earlier loop has failed
                 qp.cond(loop.succeeded > functools.reduce(operator.and_, successes), qp.X)([label])
-        gates += queue.queue[known:]
         successes.append(loop.succeeded)
-    result = with_gates(tape, gates, fixed)
-    result.trainable_params = qp.math.get_trainable_indices(result.get_parameters(trainable_only=False))
-    return result
+        return list(queue.queue[known:])
+
+    def _finished(self, gates: Gates) -> QuantumScript:
+        result = with_gates(self.tape, gates, self.fixed)
+        result.trainable_params = qp.math.get_trainable_indices(result.get_parameters(trainable_only=False))
+        return result
+
+
+def _with_recognised_loops(loops: _Loops, options: dict[str, Any]) -> QuantumScript | None:
+    """Loops for a circuit that holds no amplification. It runs well enough without, so a refusal is only a warning."""
+    operations = loops.tape.operations
+    searches, selects = any(holds(op, qp.GroverOperator) for op in operations), any(map(is_selection, operations))
+    if not searches and not selects:
+        warn(
+            "self_stopping found no qp.AmplitudeAmplification, qp.GroverOperator or qp.measure(postselect=…) in this "
+            "circuit, and left it as it is."
+        )
+    kinds = [("Grover iterations", loops.for_grover_operators)] * searches
+    for name, rewrite in kinds + [("post-selections", loops.for_selections)] * selects:
+        try:
+            check_method(loops.tape, selects)
+            return rewrite(options)
+        except WeakLoopError as reason:
+            warn(f"self_stopping left the {name} as they are: {reason}")
+    return None
 
 
 def new_label(taken: Sequence[Wire]) -> str:

@@ -1,6 +1,6 @@
 """Keep a circuit's measurements and snapshots as they were before it had a probe."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pennylane as qp
@@ -34,18 +34,36 @@ class _StateOf(DensityMatrixMP):
         return columns[:, best] / qp.math.sqrt(qp.math.sum(qp.math.abs(columns[:, best]) ** 2))
 
 
-def with_gates(tape: QuantumScript, gates: Gates, fixed: Sequence[Wire] | None) -> QuantumScript:
-    """The tape with other gates. A measurement or a snapshot that names no wires gets those that it covered."""
+def check_measurements(tape: QuantumScript) -> None:
+    """Refuse what cannot be returned after a loop."""
     if any(type(mp) is StateMP for mp in tape.measurements):
         raise WeakLoopError("a loop measures, so the circuit has no one state vector. Use qp.density_matrix(wires).")
+
+
+def with_gates(tape: QuantumScript, gates: Gates, fixed: Sequence[Wire] | None) -> QuantumScript:
+    """The tape with other gates. A measurement or a snapshot that names no wires gets those that it covered."""
+    check_measurements(tape)
+    return _on_own_wires(tape, gates, fixed, _StateOf)
+
+
+def without_probe(tape: QuantumScript, fixed: Sequence[Wire]) -> QuantumScript:
+    """The same circuit, for a device that may have gained a wire for a probe which no loop uses."""
+    return _on_own_wires(tape, tape.operations, fixed, StateMP)
+
+
+def _on_own_wires(
+    tape: QuantumScript, gates: Gates, fixed: Sequence[Wire] | None, state: Callable[[Wires], MeasurementProcess]
+) -> QuantumScript:
     shown = [op.hyperparameters["measurement"] for op in gates if isinstance(op, qp.Snapshot)]
     if all(mp.wires or mp.obs is not None for mp in (*tape.measurements, *shown)):
         return tape.copy(operations=gates)
     wires = default_order(tape) if fixed is None else Wires(fixed)
 
     def named(mp: MeasurementProcess) -> MeasurementProcess:
+        if mp.wires and type(mp) is not StateMP:
+            return mp
         (filled,), _ = preprocess.validate_device_wires(QuantumScript([], [mp]), wires)
-        return _StateOf(wires) if type(mp) is StateMP else filled.measurements[0]
+        return state(wires) if type(mp) is StateMP else filled.measurements[0]
 
     def watching(op: Operator) -> Operator:
         return qp.Snapshot(op.tag, named(op.hyperparameters["measurement"]), op.hyperparameters["shots"])
