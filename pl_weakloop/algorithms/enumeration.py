@@ -17,6 +17,7 @@ from ..circuits.noise import NoiseLike
 from ..circuits.oracles.vectors import Vectors
 from ..circuits.problems import OracleReport, Problem, as_problem
 from ..conventions import NumberLike, Seed, bit_string
+from ..display import whole_ticks
 from ..inference import Belief
 from ..inference.belief import as_belief
 from ..inference.steering import Steering
@@ -78,7 +79,8 @@ class FindAllResult(ShrinkingResult):
         calls = [0, *(find.oracle_calls for find in self.history), self.oracle_calls]
         axes.step(calls, [*range(len(self.history) + 1), len(self.history)], where="post")
         axes.axvspan(self.calls_to_last, self.oracle_calls, alpha=0.1)
-        axes.set(xlabel="oracle calls (shaded: looking for more)", ylabel="solutions held")
+        axes.set(xlabel="calls to A and A† (shaded: looking for more)", ylabel="solutions found")
+        whole_ticks(axes.yaxis)
 
     def _summary(self) -> Summary:
         count, covers_each = len(self.history), self.p0 * (self.conditions.strings or math.inf) <= 1

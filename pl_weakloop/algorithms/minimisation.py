@@ -82,9 +82,11 @@ class OptimumResult(ShrinkingResult):
         calls, values = [step.oracle_calls for step in self.history], [float(step.value) for step in self.history]
         if values:
             axes.step([*calls, self.oracle_calls], [*values, values[-1]], "o-", where="post", markevery=slice(-1))
+        else:
+            axes.set(title="No feasible string found", yticks=[])
         axes.axvspan(self.calls_to_best, self.oracle_calls, alpha=0.1)
         axes.set_xscale("symlog", linthresh=1)
-        axes.set(xlabel="oracle calls (shaded: looking for a better one)", ylabel="best value so far")
+        axes.set(xlabel="calls to A and A† (shaded: looking for a better value)", ylabel="best value so far")
 
     def _summary(self) -> Summary:
         held = f", {self.calls_to_best:,} to the best" if self.history else ""

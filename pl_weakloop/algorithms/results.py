@@ -11,7 +11,7 @@ import numpy as np
 from ..circuits.backends import NOTHING
 from ..circuits.problems import Problem, Resources
 from ..conventions import Integers, bit_string
-from ..display import Plottable, legend
+from ..display import Plottable, legend, whole_ticks
 from ..errors import WeakLoopError
 from ..inference import Belief, Estimate, Record
 from ..inference.record import Endings
@@ -147,14 +147,16 @@ class SearchResult(Summarised, Plottable):
         calls = self.record.oracle_calls
         shot, shown = np.arange(1, calls.size + 1), slice(None, None, max(-(-calls.size // 2000), 1))
         course.plot(shot[shown], calls[shown], ".", alpha=0.4, label="each shot")
-        course.plot(shot[shown], (np.cumsum(calls) / shot)[shown], label="mean so far")
-        course.set(xlabel="shot", ylabel=self._unit, ylim=0)
+        course.plot(shot[shown], (np.cumsum(calls) / shot)[shown], label="mean so far" if calls.size > 1 else None)
+        unit = "calls to A and A†" if is_grover_loop(self.problem) else "steps"
+        course.set(xlabel="shot", ylabel=unit, xlim=(0, 1.03 * calls.size + 1), ylim=0)
+        whole_ticks(course.xaxis)
         legend(course)
         if self.estimate is not None:
             self.estimate.draw(spread)
         else:
             spread.hist(calls, bins=40)
-            spread.set(xlabel=self._unit, ylabel="shots")
+            spread.set(xlabel=unit, ylabel="shots")
 
     @property
     def _unit(self) -> str:

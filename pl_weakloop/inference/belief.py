@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import checks, limits
 from ..conventions import Floats, NumberLike, NumbersLike
-from ..display import Plottable
+from ..display import Plottable, title
 from ..errors import WeakLoopError
 from ..files import PathLike, read_text, source_name, write_atomically
 from ..schedules import Schedule
@@ -144,7 +144,13 @@ class Belief(Summarised, Plottable):
         """Draw the weights against p on `axes`. `plot` calls this."""
         shown = (self.p > 0) & (self.weights > 1e-6 * self.weights.max())
         axes.vlines(self.p[shown], 0, self.weights[shown])
-        axes.set(xscale="log", xlabel="p", ylabel="weight", title=f"no solution: {self.no_solution:.2g}")
+        axes.plot(self.p[shown], self.weights[shown], "o", markersize=4 if shown.sum() < 100 else 0)
+        axes.set(xscale="log" if shown.any() and self.p[shown].max() > 10 * self.p[shown].min() else "linear")
+        axes.set(xlabel="probability p of the target in the start state", ylabel="chance that p has this value", ylim=0)
+        if axes.get_xscale() == "linear":
+            axes.locator_params(axis="x", nbins=5)
+        none = f" (chance of no solution: {self.no_solution:.2g})" * (self.no_solution > 1e-9)
+        title(axes, f"Belief about p{none}")
 
     def _summary(self) -> Summary:
         fields = {

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from .. import checks
 from ..conventions import Floats, NumberLike
-from ..display import Plottable
+from ..display import Plottable, legend, title
 from ..summary import Summarised, Summary
 from .evidence import Evidence, log_likelihood_of_repeats
 
@@ -158,11 +158,19 @@ class Estimate(Summarised, Plottable):
         density = self._weights / np.diff(np.log(self._edges))
         first, last = np.flatnonzero(density > 1e-3 * density.max())[[0, -1]]
         edges = self._edges[first : last + 2]
-        axes.stairs(density[first : last + 1] / density.max(), edges)
-        axes.axvspan(*np.clip(self.interval(), edges[0], edges[-1]), alpha=0.15)
-        axes.set(xscale="log" if edges[-1] > 10 * edges[0] else "linear", xlabel="p", ylabel="posterior (relative)")
+        axes.stairs(density[first : last + 1] / density.max(), edges, label="posterior")
+        if self._evidence.successes:
+            axes.axvline(self.p, color="C1", linestyle="--", label=f"estimate: p = {self.p:.3g}")
+        low, high = np.clip(self.interval(), edges[0], edges[-1])
+        if low < high:
+            axes.axvspan(low, high, alpha=0.15, label="95% interval")
+        axes.set(xscale="log" if edges[-1] > 10 * edges[0] else "linear")
+        axes.set(xlabel="probability p of the target in the start state", ylabel="posterior density ÷ its peak")
         if axes.get_xscale() == "linear":
             axes.ticklabel_format(axis="x", scilimits=(-2, 2), useOffset=False)
+            axes.locator_params(axis="x", nbins=6)
+        title(axes, "What the shots say about p" if self._evidence.successes else "Nothing found: p, if it is above 0")
+        legend(axes)
 
     def _summary(self) -> Summary:
         (low, high), counts = self.interval(), self.solutions_interval()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..display import Plottable, legend
+from ..display import Plottable, legend, line_style, title
 from ..models.restart_lengths import needs_probe, restart_rival
 from ..schedules import Schedule, Strategy
 from ..schedules.drawing import draw_strengths
@@ -70,18 +70,24 @@ class FitResult(Plottable, Summarised):
         return (self.closed_form_figure - self.figure) / (abs(self.closed_form_figure) or math.nan)
 
     def draw(self, strengths: "Axes", training: "Axes") -> None:
-        """Draw the learned strengths beside the best closed form's, and the course of training, on two axes."""
-        shown = {"learned": self.schedule, f"best closed form ({self.closed_form.name})": self.closed_form}
-        shown = {name: each for name, each in shown.items() if isinstance(each, Schedule)}
+        """Draw the accumulated strength of what was learned and of the best closed form, and the course of training."""
+        form = f"best closed form ({self.closed_form.name})"
         layout, restart = self.objective.layout, getattr(self.schedule, "restart_after", None)
-        draw_strengths(strengths, shown, restart or layout.horizon / (1 if layout.finite else 2))
+        rounds = layout.horizon / (1 if layout.finite else 2)
+        if restart is not None:
+            rounds = max(restart, self.closed_form.restart_after or 0) + 1
+        draw_strengths(strengths, {"learned": self.schedule, form: self.closed_form}, rounds)
         least = np.minimum.accumulate(self.history)
-        training.plot(np.arange(1, least.size + 1), least, label="least training figure so far")
-        training.axhline(self.figure, color="C0", linestyle=":", label="learned, as scored")
-        training.axhline(self.closed_form_figure, color="C1", linestyle="--", label="best closed form")
-        training.set(xscale="log", xlim=(1, max(least.size, 2)), xlabel="evaluation", ylabel="figure (lower is better)")
+        training.plot(np.arange(1, least.size + 1), least, label="best so far in training", **line_style(0))
+        training.plot(max(least.size, 1), self.figure, "k*", ms=10, zorder=3, label=f"final score: {self.figure:.5g}")
+        if math.isfinite(self.closed_form_figure):
+            label = f"best closed form: {self.closed_form_figure:.5g}"
+            training.axhline(self.closed_form_figure, label=label, **line_style(1))
+        training.set(xscale="log", xlim=(0.9, 1.2 * max(least.size, 10)))
+        training.set(xlabel="evaluations of the objective", ylabel="objective (lower is better)")
         if self.figure > 0 and max(self.closed_form_figure, *least[:1], 0) > 5 * self.figure:
             training.set_yscale("log")
+        title(training, self.objective)
         legend(training)
 
     def _verdict(self) -> list[str]:

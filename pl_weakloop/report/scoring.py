@@ -40,10 +40,12 @@ def collected(rows: Iterable[_Item], progress: bool) -> tuple[_Item, ...]:
 def style_over_p(low: float, prices: Prices) -> PlotStyle:
     """The style of a plot of √p × the expected cost against p."""
     if prices == CALLS_ONLY:
-        cost = {"ylabel": "√p × expected oracle calls", "ylim": (1, 3.6)}
+        cost = {"ylabel": "√p × expected calls to A and A†", "ylim": (1, 3.6)}
     else:
-        cost = {"ylabel": "√p × expected total", "yscale": "log"}
-    return PlotStyle(8 / math.sqrt(low), {"xscale": "log", "xlabel": "target probability p", **cost})
+        cost = {"ylabel": "√p × expected total price", "yscale": "log"}
+    return PlotStyle(
+        8 / math.sqrt(low), {"xscale": "log", "xlabel": "probability p of the target in the start state", **cost}
+    )
 
 
 def _constants(contender: Contender, p: Floats, prices: Prices) -> tuple[Floats, Floats]:
@@ -81,7 +83,7 @@ def objective_table(own: Mapping[str, Schedule | Strategy], objective: Any, prog
     rows = collected(map(row, contenders(own, objective, notes)), progress)
     best = min((row for row in rows if row.schedule), key=lambda row: row.figure)
     rows = tuple(dataclasses.replace(row, drawn=True) if row is best else row for row in rows)
-    bars = PlotStyle(longest_attempt(objective), {"xlabel": "figure (lower is better)", "yticks": []})
+    bars = PlotStyle(longest_attempt(objective), {"xlabel": "objective (lower is better)", "yticks": []})
     style = bars if plotted is None else style_over_p(plotted[0], prices)
     return Table(f"Compared by {objective}", rows, ("knows about p", "figure"), notes, style)
 
@@ -145,8 +147,8 @@ def restart_table(rows: Iterable[Row], grover: bool, prices: Prices, subject: st
         title, headings = f"Expected cost of a success: {subject}", ["steps", "measurements", *["total"] * priced]
     method = "Exact. Each rival has its best parameter, and a schedule without a restart length gets its best one."
     notes = [method, *[f"Prices: {prices}."] * (priced and not grover), *notes]
-    ylabel = "price of a success" if priced else f"{'oracle calls' if grover else 'steps'} for each success"
-    costs: dict[str, Any] = {"xscale": "log", "yscale": "log", "xlabel": "restart length m", "ylabel": ylabel}
+    ylabel = "price of a success" if priced else f"{'calls to A and A†' if grover else 'steps'} for each success"
+    costs: dict[str, Any] = {"xscale": "log", "yscale": "log", "xlabel": "rounds before a restart", "ylabel": ylabel}
     if figures := [row.figure for row in rows if row.drawn and 0 < row.figure < math.inf]:
         costs["ylim"] = 0.9 * min(figures), 1.5 * max(figures)
     longest = max((row.schedule.restart_after or 0 for row in rows if row.drawn and row.schedule), default=0)

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..conventions import Floats
-from ..display import Plottable, legend
+from ..display import Plottable, legend, line_style, plain_text, title
 from ..files import PathLike, write_atomically
 from ..models.restart_lengths import needs_probe
 from ..schedules import Schedule, Strategy
-from ..schedules.drawing import draw_strengths
+from ..schedules.drawing import draw_styled, rounds_to_show
 from ..schedules.named import as_strategy
 from ..summary import Summary, printable
 
@@ -60,7 +60,7 @@ class Row:
 
 
 class PlotStyle(NamedTuple):
-    """The rounds for which a plot shows κ(t), and the matplotlib settings of its axes for the cost."""
+    """The rounds for which a plot shows the strengths, and the matplotlib settings of its axes for the cost."""
 
     rounds: float
     costs: Mapping[str, Any]
@@ -76,6 +76,38 @@ def _csv_cell(value: object) -> object:
 
 def _shown(value: object) -> str:
     return f"{value:#.5g}" if isinstance(value, float) else "-" if value is None else str(value)
+
+
+def _label(row: Row) -> str:
+    return f"{row.name} (knows p: a yardstick)" if row.knows_p else row.name
+
+
+def _draw_curves(axes: "Axes", rows: list[Row], styles: Mapping[str, dict[str, Any]]) -> None:
+    fixed, (low, high) = not axes.get_autoscaley_on(), axes.get_ylim()
+    for row in rows:
+        if row.curve is not None:
+            x, y = row.curve()
+            own = np.flatnonzero(x == row.cells.get("restart_after")).tolist()
+            axes.plot(x, y, marker="o" if own else "", markevery=own, label=_label(row), **styles[row.name])
+            if (seen := y[np.isfinite(y) & (y > 0)]).size:  # bring the best quarter of every curve into view
+                low, high = min(low, 0.95 * seen.min()), max(high, 1.1 * float(np.quantile(seen, 0.25)))
+        elif math.isfinite(row.figure):  # a strategy has no one restart length
+            axes.axhline(row.figure, label=_label(row), **styles[row.name])
+    if fixed:
+        axes.set(**{"yscale": "log"} if high > 10 * low else {}, ylim=(low, high))
+    legend(axes)
+
+
+def _draw_bars(axes: "Axes", rows: list[Row], styles: Mapping[str, dict[str, Any]]) -> None:
+    for place, row in enumerate(rows):
+        if math.isfinite(row.figure):
+            colour = styles[row.name]["color"]
+            axes.plot([0, row.figure], [place] * 2, color=colour, label=_label(row), lw=8, solid_capstyle="butt")
+        settings = plain_text(f"{plain_text(_label(row))['text']}: {row.figure:.5g}", 80)
+        axes.text(0.02, place - 0.2, "", transform=axes.get_yaxis_transform(), fontsize="small").set(**settings)
+    axes.set_ylim(len(rows) - 0.5, -0.8)
+    if all(row.figure >= 0 for row in rows):
+        axes.set_xlim(left=0)
 
 
 class Table(Plottable):
@@ -141,28 +173,19 @@ class Table(Plottable):
         """Draw the table. `plot` calls this.
 
         Args:
-            strengths: the matplotlib axes for κ(t).
+            strengths: the matplotlib axes for the accumulated strength, κ(1) + … + κ(t).
             costs: those for the cost against p, or against the restart length, where a dot marks each method's own.
                 A figure that has no such curve is shown as a level line, or as a bar if none has.
         """
         drawn = [row for row in self._rows if row.drawn]
-        loops = {row.name: row.schedule for row in drawn if row.schedule and needs_probe(row.schedule)}
-        draw_strengths(strengths, loops, self._style.rounds)
-        colours = {line.get_label(): line.get_color() for line in strengths.get_lines()}
-        for row in drawn:
-            colour = "0.4" if row.knows_p else colours.setdefault(row.name, f"C{len(colours)}")
-            label = f"{row.name} (knows p: a yardstick)" if row.knows_p else row.name
-            if row.curve is not None:
-                x, y = row.curve()
-                own = np.flatnonzero(x == row.cells.get("restart_after")).tolist()
-                line = ":" if row.knows_p else "-" if row.name in loops else "--"
-                costs.plot(x, y, line, marker="o" if own else "", markevery=own, color=colour, label=label, lw=1.4)
-            elif any(other.curve for other in drawn):  # a strategy has no one restart length
-                costs.axhline(row.figure, linestyle="-.", color=colour, label=label, lw=1.4)
-            elif math.isfinite(row.figure):
-                costs.plot([0, row.figure], [-len(costs.get_lines())] * 2, color=colour, label=label, lw=6)
+        rivals = [row for row in drawn if not row.knows_p]
+        styles = {row.name: {**line_style(2), "color": "0.35"} for row in drawn}
+        styles |= {row.name: line_style(index) for index, row in enumerate(rivals)}
+        loops = {row.name: row.method for row in drawn if row.method and rounds_to_show(row.method) > 1}
+        draw_styled(strengths, loops, self._style.rounds, styles)
         costs.set(**self._style.costs)
-        legend(costs)
+        title(costs, self.title)
+        (_draw_curves if any(row.curve for row in drawn) else _draw_bars)(costs, drawn, styles)
 
     def figure(self) -> "Figure":
         """The plot, on a new matplotlib figure that pyplot does not know of."""

@@ -1,7 +1,6 @@
 """The schedule: a frozen value made of blocks and a tail law."""
 
 import dataclasses
-import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
@@ -15,7 +14,7 @@ from ..conventions import FloatOrArray, Floats, Integers, NumbersLike, Rounds, u
 from ..display import Plottable
 from ..errors import LimitError, WeakLoopError
 from ..summary import Summarised, Summary
-from .drawing import draw_strengths
+from .drawing import draw_strengths, rounds_to_show
 from .laws import Constant, TailLaw
 
 if TYPE_CHECKING:
@@ -123,9 +122,8 @@ class Schedule(Plottable, Summarised):
     noting = with_provenance
 
     def draw(self, axes: "Axes") -> None:
-        """Draw κ(t) on logarithmic axes, up to the restart or well into the tail. `plot` calls this."""
-        settled = self.tail.settles_after if math.isfinite(self.tail.settles_after) else 500
-        draw_strengths(axes, {self.name: self}, self.restart_after or 2 * max(self.head_rounds, settled, 10))
+        """Draw the accumulated strength κ(1) + … + κ(t), up to the restart or well into the tail. `plot` calls this."""
+        draw_strengths(axes, {self.name: self}, rounds_to_show(self))
 
     def __repr__(self) -> str:
         return f"<Schedule {self.name!r}: {len(self.blocks)} blocks, then {self.tail}>"

@@ -4,18 +4,23 @@ import dataclasses
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import cycle, islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .. import checks, limits
+from ..display import Plottable
 from ..errors import LimitError, WeakLoopError
 from ..summary import Summarised, Summary
+from .drawing import draw_strengths, rounds_to_show
 from .schedule import Schedule
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _SHOWN = 12  # attempts in a summary
 
 
 @dataclasses.dataclass(frozen=True, repr=False, init=False)
-class Strategy(Summarised):
+class Strategy(Plottable, Summarised):
     """A sequence of attempts, which are made in turn until one finds the target.
 
     An attempt (schedule, rounds) prepares the state, follows the schedule for at most `rounds` rounds, and then
@@ -74,6 +79,10 @@ class Strategy(Summarised):
     def with_provenance(self, **provenance: object) -> "Strategy":
         """An equal strategy with these entries added to its provenance, as `Schedule.with_provenance` adds them."""
         return Strategy(self.attempts, {**self.provenance, **provenance})
+
+    def draw(self, axes: "Axes") -> None:
+        """Draw the accumulated strength through one pass of the list, with a dot at each restart. `plot` calls this."""
+        draw_strengths(axes, {self.name: self}, rounds_to_show(self))
 
     def __repr__(self) -> str:
         lengths = ", ".join(str(rounds) for _, rounds in self.attempts[:_SHOWN])

@@ -208,13 +208,6 @@ def test_a_wide_grid_is_filled_in_only_where_that_is_exact(schedule):
     assert totals_on_grid(schedule, p, PRICES, 1e-5) == pytest.approx(exact, rel=2e-5)
 
 
-def test_pulses_are_drawn_as_stems_and_silence_as_a_gap():
-    axes = schedules.from_strengths([0, 0.9, 0, 0.5, 0, 0.1], [8, 1, 20, 1, 5, 9]).plot().axes[0]
-    stems = [(segment[1, 0], segment[1, 1]) for segment in axes.collections[0].get_segments()]
-    t, kappa = axes.get_lines()[0].get_data()
-    assert stems == [(9, 0.9), (30, 0.5)] and np.isnan(kappa[t < 35.5]).all() and (kappa[t > 35.5] == 0.1).all()
-
-
 def strengths_used(schedule):
     return {*schedule.block_strengths.tolist(), schedule.tail.strength} - {0}
 

@@ -265,7 +265,8 @@ def test_fit_compare_and_plot_work_on_a_channel(tmp_path):
     assert result.figure == pytest.approx(table["learned"].steps_per_success)
     assert result.figure < 0.97 * min(entry.steps_per_success for entry in table.entries[1:])
     assert "<b>" not in table._repr_html_() + process._repr_html_()
-    assert len(table.plot(tmp_path / "plot.png").axes[1].get_lines()) == 6  # ours and five rivals
+    assert table["sampling the start"].figure == math.inf  # so it has no line
+    assert len(table.plot(tmp_path / "plot.png").axes[1].get_lines()) == 5  # ours and the four other rivals
 
 
 def test_a_strategy_never_stops_as_often_as_it_reaches_its_endless_attempt():
