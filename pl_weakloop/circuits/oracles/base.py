@@ -60,7 +60,13 @@ class ProblemBase:
     @property
     def variables(self) -> tuple[str, ...]:
         """What each bit of a result stands for: a formula's variables, or else the wires."""
-        return self.target.variables or tuple(map(str, self.wires))
+        names = list(self.target.variables or map(str, self.wires))
+        for place in [place for place, name in enumerate(names) if not name]:  # a wire that the target does not read
+            name = str(self.wires[place])
+            while name in names:
+                name += "'"
+            names[place] = name
+        return tuple(names)
 
     @property
     def strings(self) -> int | None:

@@ -10,7 +10,9 @@ from typing import ClassVar, Self
 import pennylane as qp
 from pennylane.operation import Operator
 
-from ...formulas import Formula, Gate, Marked, Netlist, Predicate
+from ... import limits
+from ...formulas import Excluding, Formula, Gate, Marked, Netlist, Predicate
+from ...formulas.widened import Widened
 from .. import gates
 from ..gates import Gates, Wire, arguments
 from .base import ProblemBase
@@ -59,7 +61,7 @@ class Satisfying(_Classical):
 
     def _netlist_for(self, problem: ProblemBase) -> Netlist:
         room = len(problem.work_wires)
-        if self.predicate.tabulated:
+        if self.predicate.tabulated and _bits_read(self.predicate) > limits.MAX_QUBITS:
             problem.check_size(what="tabulate", work=False)
         if self._netlist.work <= room:
             return self._netlist
@@ -105,6 +107,11 @@ class Satisfying(_Classical):
     @property
     def description(self) -> str:
         return repr(self.predicate)
+
+
+def _bits_read(predicate: Predicate) -> int:
+    """The width of the table that a tabulated predicate's circuit is read off."""
+    return _bits_read(predicate.base) if isinstance(predicate, Excluding | Widened) else predicate.width
 
 
 @dataclass(frozen=True)

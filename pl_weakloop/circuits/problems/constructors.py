@@ -15,6 +15,7 @@ from ...errors import WeakLoopError, warn
 from ...files import PathLike
 from ...formulas import FunctionPredicate, Marked, Mask, Predicate, parse_expression, read_dimacs
 from ...formulas.marking import Markable
+from ...formulas.widened import Widened
 from ..gates import Wire, arguments, unqueued
 from ..gates.arguments import Circuit, WireList
 from ..gates.from_qiskit import may_lack_its_phase
@@ -71,7 +72,9 @@ class Constructors(ProblemBase):
             marked: bit strings with the first wire leftmost; integers, together with `wires`; or a Boolean mask.
             wires: labels, or how many (default: 0, 1, …).
             work_wires: further wires that a decomposition of the multi-controlled gates may borrow.
-            start: the preparation A (default: the uniform superposition).
+            start: the preparation A (default: the uniform superposition). It may act on further wires, which the
+                target does not read. The bit strings of a result then hold all of A's wires: integer labels sorted,
+                and other labels as in `A.wires`.
             p0: a lower bound on p (default: 2^−n for a uniform start).
 
         Raises:
@@ -160,6 +163,8 @@ class Constructors(ProblemBase):
                 f"too few work wires: work_wires must hold at least {f.least_work_wires}, got {len(work)}. "
                 "Give none to simulate, or let problem.reversible() name them."
             )
+        if wires is None and start is not None:  # the default labels must not pick a part of A by accident
+            start, wires = _register(start, "start", f.width)
         return cls.from_target(Satisfying(f), f.width if wires is None else wires, work, start=start, p0=p0)
 
     @classmethod
@@ -189,6 +194,14 @@ class Constructors(ProblemBase):
         >>> from pl_weakloop import Problem, search
         >>> search(Problem.from_expression("3*a - 2*b + 5*c == 6"), seed=0).counts
         {'111': 1}
+
+        A target may read only some of the wires of `start`:
+
+        >>> import pennylane as qp
+        >>> A = [qp.H(0), qp.CNOT([0, 1]), qp.H(2)]
+        >>> result = search(Problem.from_expression("2*a + b >= 3", wires=[1, 2], start=A), seed=0)
+        >>> result.variables, result.counts
+        (('0', 'a', 'b'), {'111': 1})
         """
         return cls.from_predicate(parse_expression(text, variables), wires, work_wires, start=start, p0=p0)
 
@@ -349,7 +362,7 @@ class Constructors(ProblemBase):
 
         Args:
             target: an instance of a subclass of `circuits.Target`.
-            wires: labels, or how many.
+            wires: labels, or how many. They must include all of A's, although the oracle need not act on each.
             work_wires: further wires, in |0⟩, that its oracle may use.
             start: the preparation A (default: the uniform superposition).
             p0: a lower bound on p (default: 2^−n for a uniform start, which presumes a diagonal O).
@@ -363,8 +376,21 @@ class Constructors(ProblemBase):
         labels = arguments.labels(wires, "wires", count=True)
         if target.check is not None and len(labels) != target.check.width:
             raise WeakLoopError(f"wires must hold one label for each of {target.check.width} bits, got {len(labels)}.")
-        preparation, _ = _register(_hadamards(labels) if start is None else start, "start", labels)
+        written = arguments.as_written(_hadamards(labels) if start is None else start, "start")
+        if isinstance(target, Satisfying) and any(wire not in labels for op in written for wire in op.wires):
+            target, labels = _on_part(target, labels, arguments.register(written, None))
+        preparation, labels = arguments.factors(written), arguments.register(written, labels)
         return cls._of(preparation, target, labels, work_wires, reflection_wires, p0, start is None)
+
+
+def _on_part(target: Satisfying, read: Sequence[Wire], whole: tuple[Wire, ...]) -> tuple[Target, tuple[Wire, ...]]:
+    """A target on the wires `read`, as one on the `whole` register of A; and that register."""
+    if stray := [wire for wire in read if wire not in whole]:
+        raise WeakLoopError(
+            f"a target on a part of the start's wires {checks.shown(list(whole))} must read only those, got "
+            f"{checks.shown(stray)}. Correct wires, or add qp.Identity on a wire that stays in |0⟩ to the start."
+        )
+    return Satisfying(Widened(target.predicate, tuple(map(whole.index, read)), len(whole))), whole
 
 
 def _stated_phase(sign: int | None, phase: NumberLike | None) -> float | None:

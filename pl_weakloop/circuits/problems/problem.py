@@ -100,9 +100,9 @@ class Problem(Constructors, Summarised):
     def excluding(self, strings: Markable) -> Self:
         """The same problem, but with some strings as no solutions: to find another, say.
 
-        `strings` may have any form that `from_marked` takes, and need not be solutions. A phase oracle must be
-        diagonal for this, and gets one more work wire. A post-selection becomes an oracle. An earlier `p0` no longer
-        holds, so the new problem has 2^−n for a uniform start, and otherwise none.
+        `strings` have a bit for each of `wires`, in any form that `from_marked` takes, and need not be solutions. A
+        phase oracle must be diagonal for this, and gets one more work wire. A post-selection becomes an oracle. An
+        earlier `p0` no longer holds, so the new problem has 2^−n for a uniform start, and otherwise none.
         """
         excluded = Marked.of(strings, len(self.wires))
         if not excluded.strings:
@@ -203,7 +203,7 @@ class Problem(Constructors, Summarised):
     def _summary(self) -> Summary:
         fields = {
             "wires": ", ".join(map(str, self.wires)),
-            "variables": ", ".join(self.target.variables) or None,
+            "variables": ", ".join(self.variables) if self.target.variables else None,
             "work wires": len(self.work_wires) or None,
             "input on": ", ".join(str(wire) for wire in self.input_wires if wire in self.wires) or None,
             "known": "nothing about p" if self.p0 is None else f"p ≥ {self.p0:g}, if there is a solution",
