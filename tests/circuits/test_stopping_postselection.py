@@ -183,6 +183,17 @@ def test_a_stage_that_reuses_an_ancilla_is_left_with_a_warning(reset):
         assert kept(stages, 2000, p0=0.02) == pytest.approx(1000, abs=80)
 
 
+def test_a_control_that_was_reset_no_longer_holds_its_bit():
+    def body():
+        qp.RY(0.5, 1), qp.RY(1.0, 2)
+        qp.measure(1, postselect=1, reset=True)
+        qp.CNOT([1, 0]), qp.CNOT([0, 2])
+        qp.measure(2, postselect=1)
+
+    with pytest.warns(wl.WeakLoopWarning, match="only the first stage"):
+        assert self_stopping(node(body))() == pytest.approx([1, 0])
+
+
 def after_a_loop():
     wl.WeakLoop(wl.Problem.from_marked("11"), [0.5])
 
