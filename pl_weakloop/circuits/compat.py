@@ -48,6 +48,17 @@ def _paused() -> contextlib.AbstractContextManager[object]:
     return contextlib.nullcontext()
 
 
+def is_abstract(value: object) -> bool:
+    """Whether a value has no numbers to read. PennyLane knows that of JAX's tracers, but not within `torch.vmap`."""
+    if type(value).__module__ != "torch" or not hasattr(value, "data_ptr"):
+        return bool(qp.math.is_abstract(value))
+    try:
+        value.data_ptr()
+    except RuntimeError:
+        return True
+    return False
+
+
 @contextlib.contextmanager
 def unrecorded() -> Iterator[None]:
     """Operators made in here are plain objects: neither queued, nor captured, nor Catalyst's."""
@@ -115,7 +126,7 @@ class ExactStatePrep(qp.StatePrep):
     @property
     def hash(self) -> int:
         (vector,) = self.data
-        value = id(vector) if qp.math.is_abstract(vector) else np.asarray(qp.math.unwrap([vector])[0]).tobytes()
+        value = id(vector) if is_abstract(vector) else np.asarray(qp.math.unwrap([vector])[0]).tobytes()
         return hash((self.name, self.wires, value))
 
     def __hash__(self) -> int:
@@ -182,7 +193,7 @@ def takes_snapshots(device: Device) -> bool:
 
 # PennyLane tells neither a template nor a measurement value how it is being run, and no transform of ours runs on
 # other people's devices. So the refusals that depend on that read it from the call stack. Should PennyLane's
-# internals change, only the refusals are lost. weakloop.qubit needs none of this.
+# internals change, only the refusals are lost, and on weakloop.qubit only speed.
 
 
 def _caller_local(function: str, name: str, depth: int) -> Any:
@@ -205,6 +216,28 @@ def executing_device() -> Device | None:
 def compiling_qnode() -> qp.QNode | None:
     """The QNode that Catalyst is tracing."""
     return _caller_local("trace_quantum_function", "qnode", depth=sys.getrecursionlimit())
+
+
+class QNodeCall(NamedTuple):
+    """A QNode that is being run. While its function records, also that recording and its shots."""
+
+    qnode: qp.QNode
+    recording: qp.queuing.AnnotatedQueue | None
+    shots: qp.measurements.Shots | None
+
+
+def qnode_call() -> QNodeCall | None:
+    """The innermost QNode that is being run. Drawing it, or asking for its tapes, is not running it."""
+    recording, shots, frame = None, None, inspect.currentframe()
+    while frame is not None:
+        if frame.f_code.co_qualname == "QNode._impl_call":
+            return QNodeCall(frame.f_locals["self"], recording, shots)
+        if frame.f_code.co_qualname == "QNode.construct":
+            if recording is not None:  # someone constructs one QNode's tape within another's function
+                return None
+            recording, shots = frame.f_locals.get("q"), frame.f_locals.get("shots")
+        frame = frame.f_back
+    return None
 
 
 def tree_traversal_cuts_results() -> bool:

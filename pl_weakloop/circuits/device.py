@@ -8,7 +8,6 @@ from pennylane.devices import DefaultQubit, ExecutionConfig, preprocess
 from pennylane.devices.default_qubit import stopping_condition
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import BoundTransform, Transform
-from pennylane.wires import Wires
 
 from . import compat
 from .abilities import Abilities, only_optimizes
@@ -20,8 +19,8 @@ class WeakLoopQubit(DefaultQubit):
     """The simulator "weakloop.qubit": default.qubit, with loops that take time linear in their rounds, or less.
 
     It follows every branch of a circuit that holds a `WeakLoop` or a `WeakMeasurement` exactly, whatever `mcm_method`
-    says, and is differentiable in autograd, torch and JAX. A whole loop on fresh wires with nothing to train is
-    followed in the Grover plane, so that its rounds cost next to nothing. Any other circuit runs as on default.qubit.
+    says, and is differentiable in autograd, torch and JAX. A whole loop on fresh wires is followed in the Grover plane,
+    so that its rounds cost next to nothing, also for gradients and batches. Any other circuit runs as on default.qubit.
 
     Args:
         wires: the labels, or how many (default: those of each circuit).
@@ -68,12 +67,7 @@ class WeakLoopQubit(DefaultQubit):
             return qp.CompilePipeline([*pipeline, *self._added])
         config = execution_config or ExecutionConfig()
         first = without_measurements(device=self, config=config, rng=compat.own_generator(self))
-        rest = (
-            _validate_wires(wires=self.wires, name=self.name)
-            if step.tape_transform is preprocess.validate_device_wires.tape_transform
-            else step
-            for step in pipeline
-        )
+        rest = (_unless_rewritten(step=step) if step.tape_transform in _BEFORE_REWRITING else step for step in pipeline)
         if all(map(only_optimizes, self._added)):
             return qp.CompilePipeline([first, *rest, *self._added])
         small_gates = preprocess.decompose(stopping_condition=stopping_condition, name=self.name)
@@ -89,9 +83,12 @@ def _with_transform(device: WeakLoopQubit, transform: Transform, *args: object, 
     return result
 
 
+_BEFORE_REWRITING = (preprocess.validate_device_wires.tape_transform, qp.transforms.broadcast_expand.tape_transform)
+
+
 @qp.transform
-def _validate_wires(tape: QuantumScript, wires: Wires | None, name: str) -> Transformed:
-    """PennyLane's check of the wires, except for a circuit that passed it before it was rewritten."""
+def _unless_rewritten(tape: QuantumScript, step: BoundTransform) -> Transformed:
+    """A step that a rewritten circuit skips: it passed the check of its wires, and has no measurement to traverse."""
     if any(isinstance(wire, InternalWire) for wire in tape.wires):
         return unchanged(tape)
-    return preprocess.validate_device_wires(tape, wires, name=name)
+    return step.tape_transform(tape, *step.args, **step.kwargs)

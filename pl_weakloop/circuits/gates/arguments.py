@@ -17,8 +17,10 @@ from scipy.sparse import issparse
 from ... import checks, limits
 from ...errors import LimitError, WeakLoopError
 from ..compat import SortableLabel, uncaptured
+from .batches import batch_lengths
 from .from_qiskit import is_qiskit, qiskit_gates
-from .lowering import Wire, is_variable, unqueued
+from .lowering import Wire, unqueued
+from .states import is_traced
 
 
 class QiskitCircuit(Protocol):
@@ -36,11 +38,14 @@ _ROUNDED = 1e-2  # a matrix or a state that was typed with three digits is off b
 
 def operators(circuit: Circuit, name: str) -> tuple[Operator, ...]:
     """The operators of a circuit in order of application, taken out of any circuit that is being recorded."""
-    return factors(as_written(circuit, name))
+    ops = factors(as_written(circuit, name))
+    if any(batch_lengths(ops)):
+        raise WeakLoopError(f"{name} must not hold a batch of parameters. Give it one value at a time.")
+    return ops
 
 
 def as_written(circuit: Circuit, name: str) -> list[Operator]:
-    """`operators`, with products left whole."""
+    """`operators`, with products left whole, and with batches of parameters allowed."""
     if isinstance(circuit, list | tuple):
         return [op for part in circuit for op in as_written(part, name)]
     if is_qiskit(circuit):
@@ -53,8 +58,6 @@ def as_written(circuit: Circuit, name: str) -> list[Operator]:
             f"{name} must be a unitary operator, a list of them, a quantum function or a Qiskit circuit, "
             f"got {checks.shown(op)}."
         )
-    if op.batch_size is not None:
-        raise WeakLoopError(f"{name} must not hold a batch of parameters, as {op.name} does. Make one problem each.")
     qp.QueuingManager.remove(op)
     (op,) = owned([op])
     for part in nested(op):
@@ -101,17 +104,17 @@ def _owned(op: Operator) -> Operator:
 
 def _check_numbers(op: Operator, name: str) -> None:
     """Refuse a matrix that is not unitary, or a state that is not normalised. PennyLane takes both on trust."""
-    if not isinstance(op, qp.QubitUnitary | qp.StatePrep) or is_variable(op):
+    if not isinstance(op, qp.QubitUnitary | qp.StatePrep) or is_traced(op.data[0]):
         return
     values = np.asarray(qp.math.unwrap(op.data)[0])
     if isinstance(op, qp.StatePrep):
-        error, advice = np.linalg.norm(values) - 1, "Give it normalize=True."
+        error, advice = np.abs(np.linalg.norm(values, axis=-1) - 1).max(), "Give it normalize=True."
     else:
-        trial = np.exp(1j * np.arange(len(values)) ** 2)  # as good as a random vector
-        error = np.abs((values @ trial).conj() @ values - trial.conj()).max()
+        trial = np.exp(1j * np.arange(values.shape[-1]) ** 2)  # as good as a random vector
+        error = np.abs((values @ trial).conj()[..., None, :] @ values - trial.conj()).max()
         advice = "For another matrix, post-select on a qp.BlockEncode of it; for a projector P, O is I − 2P."
-    if not abs(error) < _ROUNDED:
-        raise WeakLoopError(f"{name} must be unitary, but its {op.name} is off by {abs(error):.2g}. {advice}")
+    if not error < _ROUNDED:
+        raise WeakLoopError(f"{name} must be unitary, but its {op.name} is off by {error:.2g}. {advice}")
 
 
 def factors(ops: Iterable[Operator]) -> tuple[Operator, ...]:

@@ -20,6 +20,7 @@ from ... import limits
 from ...errors import LimitError, WeakLoopError
 from ...formulas import Netlist, Pattern, cubes
 from .. import compat
+from .batches import batch_lengths
 
 Gates: TypeAlias = list[Operator]
 Wire: TypeAlias = Hashable
@@ -123,7 +124,13 @@ def decomposed(op: Operator) -> Gates:
         return _power(op.base, int(op.z))
     if isinstance(op, Pow) and _is_exponential(op):  # a root of the matrix, which a scaled exponent need not give
         return [_as_matrix(op)]
-    return lowered(op.operands[::-1] if isinstance(op, Prod) else op.decomposition())
+    parts = op.operands[::-1] if isinstance(op, Prod) else op.decomposition()
+    if op.data and op.batch_size is None and any(part.batch_size for part in parts) and not any(batch_lengths([op])):
+        raise WeakLoopError(
+            f"{op.name} holds a batch of parameters, but does not say so in its batch_size. Give the gates of its "
+            "decomposition() instead, or one value at a time."
+        )
+    return lowered(parts)
 
 
 def _is_whole_power(op: Operator) -> bool:
@@ -170,8 +177,9 @@ def lowered_under(control: Controlled, gates: Gates) -> Gates:
 
 
 def is_variable(gate: Operator) -> bool:
-    """Whether a gradient or a compiler is following one of a gate's parameters."""
-    return any(qp.math.is_abstract(value) or qp.math.requires_grad(value) for value in gate.data)
+    """Whether a gate's parameters are no fixed values: a gradient or a compiler follows one, or it is a batch."""
+    is_followed = any(compat.is_abstract(value) or qp.math.requires_grad(value) for value in gate.data)
+    return is_followed or gate.batch_size is not None
 
 
 def _lowered(op: Operator) -> Gates:
@@ -205,7 +213,7 @@ def _lowered(op: Operator) -> Gates:
         return decomposed(op)
     if isinstance(op, Pow) and isinstance(op.z, int | np.integer) and not op.has_matrix:
         return decomposed(op)
-    if isinstance(op, Exp | Pow) and not op.has_decomposition and not is_variable(op):
+    if isinstance(op, Exp | Pow) and not is_variable(op) and not op.has_decomposition:
         return [_as_matrix(op)]  # few devices take it as it is
     is_gate = isinstance(op, qp.operation.Operation) and not isinstance(op, StatePrepBase | qp.Projector)
     if narrow and is_gate and op.has_matrix and not op.__module__.startswith("pennylane.templates"):
@@ -233,7 +241,7 @@ def _lowered_control(op: Controlled) -> Gates | None:
 
 def _is_z(op: Operator) -> bool:
     """Whether a gate is Z, or a fixed phase shift by π, as Qiskit's `mcp` is often used."""
-    if isinstance(op, qp.PhaseShift) and not is_variable(op) and op.batch_size is None:
+    if isinstance(op, qp.PhaseShift) and not is_variable(op):
         return abs(math.remainder(float(op.data[0]) - math.pi, math.tau)) < 1e-14
     return isinstance(op, qp.Z)
 
@@ -249,7 +257,7 @@ def _as_matrix(op: Operator) -> Operator:
             f"{limits.MAX_MIXED_QUBITS}. Write it as gates."
         )
     matrix = op.matrix()
-    product = qp.math.unwrap([matrix @ qp.math.conj(qp.math.T(matrix))])[0]
-    if not np.allclose(product, np.eye(len(product)), atol=1e-6):
+    plain = None if compat.is_abstract(matrix) else np.asarray(qp.math.unwrap([matrix])[0])
+    if plain is not None and not np.allclose(plain @ plain.conj().mT, np.eye(plain.shape[-1]), atol=1e-6):
         raise WeakLoopError(f"A and O must be unitary, but {op.name} is not. For a projector P, O is I − 2P.")
     return qp.QubitUnitary(matrix, op.wires)

@@ -12,6 +12,7 @@ from pennylane.operation import Operator
 from pennylane.ops import Controlled
 from pennylane.typing import TensorLike
 
+from ..compat import is_abstract
 from .lowering import Gates, Wire
 
 State: TypeAlias = NDArray[np.complex128]
@@ -23,7 +24,7 @@ def is_traced(value: object) -> bool:
     """Whether a gradient or a compiler is following a value, so that it must not become a plain number."""
     if type(value) in (np.ndarray, float, int) or isinstance(value, np.generic):
         return False
-    return bool(qp.math.is_abstract(value) or qp.math.requires_grad(value))
+    return bool(is_abstract(value) or qp.math.requires_grad(value))
 
 
 def can_change(value: object) -> bool:
@@ -38,6 +39,7 @@ def evolved(gates: Gates, state: TensorLike, wires: Sequence[Wire], order: Seque
 
     A wire joins in |0⟩ only when a gate first needs it, so a layer of one-qubit gates costs about as much as two.
     A `StatePrep` must find its wires in |0⟩. The result is a numpy array unless it has a gradient to carry.
+    A batch, of states or of a gate's parameters, is one more axis in front.
     """
     axes = {wire: axis for axis, wire in enumerate(wires)}
 
@@ -50,13 +52,14 @@ def evolved(gates: Gates, state: TensorLike, wires: Sequence[Wire], order: Seque
 
     for gate in gates:
         if isinstance(gate, qp.StatePrep) and axes.keys().isdisjoint(gate.wires):
-            vector = qp.math.reshape(gate.state_vector(), (1, -1))
-            shape = (*qp.math.shape(state), *(2,) * len(gate.wires))
-            state = _settled(qp.math.reshape(outer(state, vector), shape))
+            vector = qp.math.reshape(gate.state_vector(), (gate.batch_size, -1) if gate.batch_size else (-1,))
+            state = _settled(joined(state, len(axes), vector))
             axes.update((wire, axis) for axis, wire in enumerate(gate.wires, len(axes)))
         else:
             state = _applied(gate, widened(state, gate.wires), axes)
-    return qp.math.transpose(widened(state, order), [axes[wire] for wire in order]) if order else state
+    state = widened(state, order)
+    batch = list(range(qp.math.ndim(state) - len(axes)))
+    return qp.math.transpose(state, batch + [len(batch) + axes[wire] for wire in order]) if order else state
 
 
 def return_amplitude(gates: Gates) -> complex | None:
@@ -89,11 +92,31 @@ def return_amplitude(gates: Gates) -> complex | None:
     return state.get(frozenset(), 0)
 
 
-def outer(first: TensorLike, second: TensorLike) -> TensorLike:
-    """The product of each entry of one state with each of another, as a matrix. Either may carry a gradient."""
-    like = first if is_traced(first) else second
-    first, second = (qp.math.convert_like(part, like) if part is not like else part for part in (first, second))
-    return qp.math.reshape(first, (-1, 1)) * qp.math.reshape(second, (1, -1))
+def alike(*values: TensorLike) -> list[TensorLike]:
+    """The values in the arrays of the library that is following one of them, if any is."""
+    like = next(filter(is_traced, values), None)
+    return [value if like is None or is_traced(value) else qp.math.convert_like(value, like) for value in values]
+
+
+def weight(state: TensorLike, wires: int) -> TensorLike:
+    """The squared norm over the last axes, one for each of so many `wires`."""
+    squares = qp.math.real(state) ** 2 + qp.math.imag(state) ** 2
+    return qp.math.sum(flattened(squares, wires), axis=-1)
+
+
+def flattened(state: TensorLike, wires: int) -> TensorLike:
+    """The state with one axis in place of those of its wires."""
+    return qp.math.reshape(state, (*qp.math.shape(state)[: qp.math.ndim(state) - wires], -1))
+
+
+def joined(state: TensorLike, wires: int, vector: TensorLike) -> TensorLike:
+    """A state on so many wires beside a vector on further ones, with an axis for each wire."""
+    first, second = alike(flattened(state, wires), vector)
+    both = first[..., :, None] * second[..., None, :]
+    *batch, _, size = qp.math.shape(both)
+    return qp.math.reshape(
+        both, (*batch, *qp.math.shape(state)[qp.math.ndim(state) - wires :], *(2,) * (size.bit_length() - 1))
+    )
 
 
 def _settled(state: TensorLike) -> TensorLike:
@@ -114,9 +137,9 @@ def _applied(gate: Operator, state: TensorLike, axes: dict[Wire, int]) -> Tensor
     if not is_traced(state) and any(is_traced(x) and qp.math.get_interface(x) == "autograd" for x in gate.data):
         state = qp.numpy.array(state)  # on a plain array, the gradient comes with a warning about complex numbers
     if not isinstance(gate, qp.MultiControlledX) or is_traced(state):
-        return _settled(apply_operation(gate.map_wires(axes), state))
-    index = [slice(None)] * state.ndim  # swaps two slices, where PennyLane copies the state for each control on 0
+        return _settled(apply_operation(gate.map_wires(axes), state, qp.math.ndim(state) > len(axes)))
+    index = [slice(None)] * len(axes)  # swaps two slices, where PennyLane copies the state for each control on 0
     for wire, value in zip(gate.control_wires, gate.control_values, strict=True):
         index[axes[wire]] = slice(int(value), int(value) + 1)
-    state[tuple(index)] = np.flip(state[tuple(index)], axes[gate.wires[-1]]).copy()
+    state[(..., *index)] = np.flip(state[(..., *index)], axes[gate.wires[-1]] - len(axes)).copy()
     return state

@@ -2,7 +2,7 @@
 
 import dataclasses
 import numbers
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Self, TypeAlias, TypeVar, cast
 
@@ -17,6 +17,7 @@ from ...formulas import Predicate
 from .. import gates
 from ..compat import SortableLabel
 from ..gates import Gates, Wire, arguments, unqueued
+from ..gates.batches import batch_lengths
 from ..gates.states import can_change, is_traced
 from .target import Target
 
@@ -245,9 +246,26 @@ class ProblemBase:
         operators = arguments.owned(qp.pytrees.unflatten(parameters, structure))
         return cast(Self, ProblemBase._unflatten(operators, ProblemBase._flatten(self)[1]))
 
+    @cached_property
+    def _batch_lengths(self) -> list[int | None]:
+        """For each of `parameters`, the length of its batch, or None."""
+        return batch_lengths(self._flatten()[0]) if self.parameters else []
+
+    @property
+    def _batch_size(self) -> int | None:
+        return next(filter(None, self._batch_lengths), None)
+
+    def _members(self) -> Iterator[Self]:
+        """One problem for each place in a batch of parameters; without a batch, this one."""
+        if self._batch_size is None:
+            yield self
+        for index in range(self._batch_size or 0):
+            pairs = zip(self.parameters, self._batch_lengths, strict=True)
+            yield self.with_parameters([value[index] if length else value for value, length in pairs])
+
     def detached(self) -> Self:
         """The same problem with plain numpy parameters, and no gradients. It is this one if they are plain already."""
-        parameters = self.parameters
+        parameters = as_problem(self).parameters
         if all(isinstance(value, numbers.Number) or type(value) is np.ndarray for value in parameters):
             return self
         return self.with_parameters(qp.math.unwrap([qp.math.detach(value) for value in parameters]))
@@ -267,13 +285,21 @@ class ProblemBase:
         )
 
 
-def as_problem(problem: _Problem) -> _Problem:
-    """A `problem` argument, checked. It may also be something that has a problem as its attribute `problem`."""
+def as_problem(problem: _Problem, batched: bool = False) -> _Problem:
+    """A `problem` argument, checked. It may also be something that has a problem as its attribute `problem`.
+
+    Only a caller that says `batched` gets one with a batch of parameters.
+    """
     found = problem if isinstance(problem, ProblemBase) else getattr(problem, "problem", None)
     if not isinstance(found, ProblemBase):
         raise WeakLoopError(
             f"problem must be a Problem, got {checks.shown(problem)}. Make one with Problem.from_marked, from_mask, "
             "from_predicate, from_expression, from_dimacs, from_postselection, from_flag or from_phase_oracle."
+        )
+    if found._batch_size is not None and not batched:
+        raise WeakLoopError(
+            f"this problem holds a batch of {found._batch_size} values of its parameters, which only the templates "
+            "take, such as WeakLoop in a QNode. Make one problem for each value."
         )
     return found
 

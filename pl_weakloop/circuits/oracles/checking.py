@@ -1,17 +1,19 @@
 """Check, by simulation, what a search's guarantee takes for granted about A and O."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pennylane as qp
 
 from ... import checks, limits
 from ...errors import warn
+from ..compat import is_abstract
 from ..gates import Wire, arguments, unqueued
+from ..gates.lowering import is_variable
 from ..gates.states import State
 from .base import ProblemBase, as_problem, uniform_bound
 from .phase import PhaseOracle
@@ -24,6 +26,7 @@ _UNITARY = "the block of A is proportional to a unitary"
 _EXACT = "the oblivious diffusion is exact for this input"
 
 _TOLERANCE = 1e-5  # above what single-precision angles give
+_EXACTLY = 1e-10  # above what rounding gives in double precision
 
 
 @dataclass(frozen=True)
@@ -79,18 +82,41 @@ def check_oracle(
     Warns:
         WeakLoopWarning: for each fault, and if O seems to have the other sign.
     """
-    problem = as_problem(problem)
+    problem = as_problem(problem, batched=True)
     report = OracleReport(problem.p0, problem.strings, assumed=_conditions(problem))
     simulated = problem.wires if problem.target.defined_by_check else problem.all_wires
     if not report.assumed or len(simulated) > min(max_qubits, limits.MAX_QUBITS):
         return report
-    if not any(map(qp.math.is_abstract, problem.parameters)):
-        plain, given = problem.detached(), set(unknown_input)
+    if not any(map(is_abstract, problem.parameters)):
+        given = set(unknown_input)
         unknown = tuple(wire for wire in problem.input_wires if wire in given)
-        report = plain._kept((OracleReport, unknown), lambda: _completed(report, plain, unknown))
+        members = problem._members()
+        if problem._batch_size and not unknown and reflects_every_state(problem):  # then no fault depends on A
+            members = itertools.islice(members, 1)
+        reports = (_kept_report(report, member.detached(), unknown) for member in members)
+        report = max(reports, key=lambda one: (len(one.faults), len(one.warnings), -len(one.verified)))
     for message in report.warnings:
         warn(message)
     return report
+
+
+def _kept_report(report: OracleReport, problem: ProblemBase, unknown: tuple[Wire, ...]) -> OracleReport:
+    return problem._kept((OracleReport, unknown), lambda: _completed(report, problem, unknown))
+
+
+@unqueued
+def reflects_every_state(problem: ProblemBase) -> bool:
+    """Whether the loop has a plane whatever A is: it reflects about every wire, and O is a fixed, clean reflection."""
+    if problem.reflection_wires != problem.wires or problem.input_preparation:
+        return False
+    if problem.target.defined_by_check:
+        return True
+    gates = tuple(problem.oracle_gates())
+    if any(map(is_variable, gates)):
+        return False
+    vectors = Vectors(dataclasses.replace(problem, preparation=(), target=PhaseOracle(gates, 0.0)).detached())
+    _, residue, dirt = vectors.split(vectors.random_input(problem.wires))
+    return residue + sum(dirt.values()) < _EXACTLY
 
 
 def _conditions(problem: ProblemBase) -> tuple[str, ...]:

@@ -17,7 +17,8 @@ from pennylane.operation import Operator
 from pennylane.ops import Adjoint, ChangeOpBasis, Pow, Prod, SProd
 
 from ... import limits
-from ...errors import warn
+from ...errors import WeakLoopError, warn
+from ..compat import is_abstract
 from ..gates import Gates, Wire
 from ..gates.mirrors import is_own_inverse
 from ..gates.states import return_amplitude
@@ -72,8 +73,10 @@ def _found_phase(problem: ProblemBase, unsigned: bool) -> float:
     """φ; or 0 if O is no reflection or cannot be simulated."""
     whole = dataclasses.replace(problem, target=PhaseOracle(problem.oracle, 0.0))
     bare = dataclasses.replace(whole, preparation=(), input_preparation=(), uniform=False, p0=None)
-    if any(map(qp.math.is_abstract, bare.parameters)):
+    if any(map(is_abstract, bare.parameters)):
         return 0.0
+    if bare._batch_size:
+        return _shared(_found_phase(member, unsigned) for member in problem._members())
     # Many oracles keep a basis state sparse, so that O² on |0…0⟩ shows quickly, at any size, whether there is a phase.
     gates = bare.detached().oracle_gates()
     once = return_amplitude(gates)
@@ -84,15 +87,26 @@ def _found_phase(problem: ProblemBase, unsigned: bool) -> float:
     if square is not None and not (is_phased or unsigned):
         return 0.0
     if len(problem.all_wires) <= (limits.MAX_QUBITS if is_phased else _UNPROMPTED_QUBITS):
-        if any(map(qp.math.is_abstract, whole.parameters)):  # under `jax.jit`, the uniform start stands in for A
+        if any(map(is_abstract, whole.parameters)):  # under `jax.jit`, the uniform start stands in for A
             whole = dataclasses.replace(bare, preparation=tuple(qp.H([wire]) for wire in problem.wires))
-        return _simulated_phase(whole.detached(), unsigned)
+        return _shared(_simulated_phase(member.detached(), unsigned) for member in whole._members())
     if square is None or abs(abs(square) - 1) > PHASE_TOLERANCE:
         return _guessed(0.0, "its file may have dropped one, and it is too large to simulate") if unsigned else 0.0
     half = cmath.phase(square) / 2 if is_phased else 0.0
     is_negated = ((once or 0) * cmath.exp(-1j * half)).real < 0 and (unsigned or abs(half) > _ROUNDED)
     phase = half + math.pi * is_negated
     return phase and _guessed(phase, "the problem is too large to simulate, so |0…0⟩ counts as no solution")
+
+
+def _shared(phases: Iterable[float]) -> float:
+    """The one phase that was found for every member of a batch."""
+    first, *others = phases
+    if any(abs(math.remainder(phase - first, math.tau)) > PHASE_TOLERANCE for phase in others):
+        raise WeakLoopError(
+            "the global phase of O, or which of its eigenspaces is the lighter, differs within the batch. Cancel the "
+            "phase with a qp.GlobalPhase in O, and give oracle_sign or oracle_phase."
+        )
+    return first
 
 
 def _simulated_phase(problem: ProblemBase, unsigned: bool) -> float:

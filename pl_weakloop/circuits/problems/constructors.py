@@ -337,7 +337,7 @@ class Constructors(ProblemBase):
         >>> search(Problem.from_phase_oracle(U, qp.FlipSign([1, 0, 0], U.wires)), seed=0).counts
         {'100': 1}
         """
-        (preparation, labels), oracle = _register(U, "U", wires), arguments.operators(O, "O")
+        (preparation, labels), oracle = _register(U, "U", wires), arguments.factors(arguments.as_written(O, "O"))
         phase = _stated_phase(oracle_sign, oracle_phase)
         if phase is None and is_written_negated(oracle):
             warn(

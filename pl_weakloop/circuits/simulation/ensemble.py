@@ -14,11 +14,12 @@ from pennylane.ops import MeasurementValue, MidMeasure
 from pennylane.typing import TensorLike
 
 from ... import limits
-from ...conventions import Floats
+from ...conventions import Floats, Integers
 from ...errors import LimitError
 from ..gates import Gates, Wire
-from ..gates.states import State, evolved, is_traced, outer
-from .histories import Ledger, Shares
+from ..gates.states import alike, evolved, is_traced, joined, weight
+from ..templates.outcomes import StopStatistic
+from .histories import Ledger, Shares, summed_by
 
 MAX_AMPLITUDES = 2 ** (limits.MAX_QUBITS + 2)  # the problem, the probe, and both success and failure
 
@@ -36,15 +37,13 @@ class Group(NamedTuple):
 
 
 class Branch(NamedTuple):
-    """An unnormalised state with an axis for each wire of its group, and the histories that lead to it."""
+    """An unnormalised state with an axis for each wire of its group, and the histories that lead to it.
+
+    A batch of states has one more axis, in front.
+    """
 
     state: TensorLike
     shares: Shares
-
-
-def weight(state: TensorLike) -> TensorLike:
-    """The squared norm."""
-    return qp.math.sum(qp.math.real(state) ** 2 + qp.math.imag(state) ** 2)
 
 
 def check_room(qubits: int, branches: int = 1) -> None:
@@ -63,6 +62,7 @@ class Ensemble:
     def __init__(self, ledger: Ledger, wires: Sequence[Wire]) -> None:
         self.ledger, self._rank = ledger, {wire: rank for rank, wire in enumerate(wires)}
         self.groups = {Group((), frozenset(), 0): [Branch(np.ones((), complex), {(): 1.0})]}
+        self._factors: list[tuple[StopStatistic, TensorLike]] = []
 
     def __iter__(self) -> Iterator[tuple[Group, Branch]]:
         return ((group, branch) for group, branches in self.groups.items() for branch in branches)
@@ -80,7 +80,7 @@ class Ensemble:
             return
         added, held = sorted((branches, self.groups.get(group, [])), key=len)
         for branch in added:
-            if not any(_absorbed(branch, other) for other in held[-_CANDIDATES:]):
+            if not any(_absorbed(branch, other, len(group.wires)) for other in held[-_CANDIDATES:]):
                 held.append(branch)
         check_room(len(group.wires), len(held))
         self.groups[group] = held
@@ -130,19 +130,31 @@ class Ensemble:
                 self._add(Group(tuple(w for w in group.wires if w != wire), ones, outcome), parts)
 
     def skip_loop(
-        self, readings: Sequence[MidMeasure], chances: Floats, wires: Sequence[Wire], failed: State, found: State
+        self,
+        readings: Sequence[MidMeasure],
+        chances: TensorLike,
+        wires: Sequence[Wire],
+        failed: TensorLike,
+        found: TensorLike,
     ) -> None:
-        """Stand in for a loop on fresh wires that ends in `found` or `failed`.
+        """Stand in for a loop on fresh wires that ends in the vector `found` or `failed`.
 
-        `chances` holds the probability that each reading is the first to give 1, and then that none is.
+        `chances` holds the probability that each reading is the first to give 1, and then that none is, each over the
+        squared norm of its vector. If they carry a gradient or a batch, the last reading must be recalled: they then
+        stay out of the shares, and `weighed` looks them up by each history.
         """
         (probe,), first = readings[0].wires, self.ledger.number[readings[0]]
         noted = self.ledger.noted_at[first : first + len(readings)]
-        _, starts = np.unique(noted, return_index=True)
-        stops = list(zip((first + starts).tolist(), np.add.reduceat(chances[:-1], starts).tolist(), strict=True))
+        places, starts, cells = np.unique(noted, return_index=True, return_inverse=True)
+        chances = summed_by(chances, np.append(cells, starts.size), starts.size + 1)
+        if is_traced(chances) or np.ndim(chances) > 1:
+            recalled = [readings[place - first] for place in places]
+            self._factors.append((StopStatistic(recalled, range(starts.size), lambda cell: cell), chances))
+            chances = np.ones(starts.size + 1)
+        stops = list(zip((first + starts).tolist(), chances[:-1].tolist(), strict=True))
         for group, branches in self._drain():
-            joined = (*group.wires, *wires)
-            ordered = self._sorted(joined)
+            together = (*group.wires, *wires)
+            ordered = self._sorted(together)
             check_room(len(ordered), 2 * len(branches))
             for state, shares in branches:
                 if len(shares) * len(stops) > limits.MAX_SHOTS:
@@ -155,9 +167,16 @@ class Ensemble:
                 missed = {h: s * chances[-1] for h, s in start.items() if chances[-1]}
                 for outcome, end, ending in ((0, failed, missed), (1, found, stopped)):
                     if ending:
-                        both = evolved([], qp.math.reshape(outer(state, end), (2,) * len(joined)), joined, ordered)
+                        both = evolved([], joined(state, len(group.wires), end), together, ordered)
                         ones = group.ones | {probe} if outcome else group.ones
                         self._add(Group(ordered, ones, outcome), [Branch(both, ending)])
+
+    def weighed(self, shares: Floats, table: Integers) -> TensorLike:
+        """The shares of the histories in a table, with the chances that `skip_loop` left out."""
+        for cell, chances in self._factors:
+            shares, factor = alike(shares, chances[..., self.ledger.evaluate(cell, table)])
+            shares = shares * factor
+        return shares
 
 
 def _own(state: TensorLike) -> TensorLike:
@@ -168,26 +187,26 @@ def _own(state: TensorLike) -> TensorLike:
 def _by_outcome(group: Group, branches: list[Branch], wire: Wire) -> dict[int, list[Branch]]:
     if wire not in group.wires:
         return {int(wire in group.ones): branches}
-    leading = (slice(None),) * group.wires.index(wire)
+    trailing = (slice(None),) * group.wires[::-1].index(wire)
     parts: dict[int, list[Branch]] = {0: [], 1: []}
     for state, shares in branches:
-        halves = [state[(*leading, outcome)] for outcome in parts]
-        weights = None if is_traced(state) else [weight(half) for half in halves]
+        halves = [state[(..., outcome, *trailing)] for outcome in parts]
+        weights = None if is_traced(state) else [weight(half, len(group.wires) - 1) for half in halves]
         for outcome, half in enumerate(halves):
-            if weights is None or weights[outcome] > _EMPTY * sum(weights):
+            if weights is None or np.any(weights[outcome] > _EMPTY * sum(weights)):
                 parts[outcome].append(Branch(half, dict(shares)))
     return parts
 
 
-def _absorbed(branch: Branch, other: Branch) -> bool:
-    """Give `other` the histories of `branch`, if their states are parallel and carry no gradient."""
-    if is_traced(branch.state) or is_traced(other.state):
+def _absorbed(branch: Branch, other: Branch, wires: int) -> bool:
+    """Give `other` the histories of `branch`, if their states are parallel and carry no gradient and no batch."""
+    if any(is_traced(state) or np.ndim(state) > wires for state in (branch.state, other.state)):
         return False
-    size, own_size = weight(other.state), weight(branch.state)
+    size, own_size = weight(other.state, wires), weight(branch.state, wires)
     if not size or own_size > 1e100 * size:
         return False
     factor = np.vdot(other.state, branch.state) / size
-    if weight(branch.state - factor * other.state) > _PARALLEL**2 * own_size:
+    if weight(branch.state - factor * other.state, wires) > _PARALLEL**2 * own_size:
         return False
     for history, share in branch.shares.items():
         other.shares[history] = other.shares.get(history, 0.0) + share * own_size / size

@@ -11,11 +11,13 @@ from pennylane.ops import Conditional, MeasurementValue, MidMeasure
 
 from ...errors import warn
 from ..backends.plane import GroverPlane
-from ..gates import Wire
+from ..gates import Gates, Wire
 from ..gates.states import is_traced
 from ..problems import check_oracle
 from ..templates import WeakLoop
+from ..templates.folding import FoldedLoop
 from ..templates.surroundings import IDLE
+from .differentiable import Halves
 from .ensemble import Ensemble, check_room
 from .histories import Ledger
 
@@ -25,10 +27,10 @@ class Unsupported(Exception):
 
 
 class Shortcut(NamedTuple):
-    """A loop that stays in the Grover plane."""
+    """A loop that stays in the Grover plane. `Halves` stand for a plane that carries a gradient or a batch."""
 
     loop: WeakLoop
-    plane: GroverPlane
+    plane: GroverPlane | Halves
 
 
 def _whole_loop(operators: Sequence[Operator], start: int) -> WeakLoop | None:
@@ -39,11 +41,29 @@ def _whole_loop(operators: Sequence[Operator], start: int) -> WeakLoop | None:
     return loop if len(here) == len(own) and all(a is b for a, b in zip(own, here, strict=True)) else None
 
 
-def _sure_plane(loop: WeakLoop, used: set[Wire]) -> GroverPlane | None:
-    """The loop's Grover plane, if it prepares its own start, on wires in |0⟩, and has nothing to train."""
-    if not loop.program.prepares or not used.isdisjoint(loop.wires) or any(map(is_traced, loop.data)):
+def folded(operators: Sequence[Operator]) -> Gates:
+    """The operators, with the gates of each unchanged loop as a `FoldedLoop` and its last reading."""
+    result: Gates = []
+    index = 0
+    while index < len(operators):
+        loop = _whole_loop(operators, index)
+        result += [operators[index]] if loop is None else [FoldedLoop(loop), loop.readings[-1]]
+        index += 1 if loop is None else len(loop.gates())
+    return result
+
+
+def unfolded(operators: Sequence[Operator]) -> Gates:
+    """The operators, with each loop's gates written out."""
+    return [gate for op in operators for gate in (op.loop.gates()[:-1] if isinstance(op, FoldedLoop) else [op])]
+
+
+def _sure_plane(loop: WeakLoop, used: set[Wire]) -> GroverPlane | Halves | None:
+    """The loop's Grover plane, if it prepares its own start, on wires in |0⟩."""
+    if not loop.hyperparameters["prepare"] or not used.isdisjoint(loop.wires) or loop.problem.input_preparation:
         return None
-    return None if loop.problem.input_preparation else GroverPlane.of(loop.problem)
+    if any(map(is_traced, loop.data)) or loop.batch_size:
+        return Halves.of(loop.problem)
+    return GroverPlane.of(loop.problem)
 
 
 def _check(loop: WeakLoop, used: set[Wire]) -> None:
@@ -59,20 +79,18 @@ def _check(loop: WeakLoop, used: set[Wire]) -> None:
 def steps_of(operators: Sequence[Operator]) -> Iterator[Operator | Shortcut]:
     """The operators, with each unchanged loop as a `Shortcut` where it can be, and otherwise as its plain gates."""
     used: set[Wire] = set()
-    index = 0
-    while index < len(operators):
-        op, loop = operators[index], _whole_loop(operators, index)
-        if loop is not None:
-            _check(loop, used)
-            plane = _sure_plane(loop, used)
-            yield from loop.plain_gates() if plane is None else [Shortcut(loop, plane)]
-            used.update(loop.wires)
+    remaining = iter(folded(operators))
+    for op in remaining:
+        if isinstance(op, FoldedLoop):
+            next(remaining)  # the loop's last reading
+            _check(op.loop, used)
+            plane = _sure_plane(op.loop, used)
+            yield from op.loop.plain_gates() if plane is None else [Shortcut(op.loop, plane)]
         elif not isinstance(op, IDLE):
             yield op
-            used.update(op.wires)
+        used.update(() if isinstance(op, IDLE) else op.wires)
         if isinstance(op, MidMeasure) and op.reset:
             used.difference_update(op.wires)
-        index += 1 if loop is None else len(loop.gates())
 
 
 def untraced(op: Operator) -> Operator:
@@ -84,12 +102,14 @@ def untraced(op: Operator) -> Operator:
 
 def _simple(op: Operator) -> Iterator[Operator]:
     """The gates that default.qubit would apply for an operator."""
-    if isinstance(op, MidMeasure | Conditional | qp.Snapshot | qp.allocation.Allocate) or op.batch_size is not None:
+    if isinstance(op, MidMeasure | Conditional | qp.Snapshot | qp.allocation.Allocate):
         raise Unsupported
     if stopping_condition(op):
         yield op
     elif op.has_decomposition:
         for part in op.decomposition():
+            if part.batch_size and not op.batch_size:  # a template that does not declare its batch
+                raise Unsupported
             yield from _simple(part)
     else:
         raise Unsupported
@@ -106,7 +126,8 @@ def run(steps: Sequence[Operator | Shortcut], recalled: Sequence[MeasurementValu
             measurements += step.loop.readings if isinstance(step, Shortcut) else [step]
         elif isinstance(step, Conditional) and not _is_latest(step.meas_val, measurements):
             looks_back[index] = step.meas_val
-    recalled = [*recalled, *looks_back.values()]
+    ends = [step.loop.succeeded for step in steps if isinstance(step, Shortcut) and isinstance(step.plane, Halves)]
+    recalled = [*recalled, *looks_back.values(), *ends]
     if not set(measurements).issuperset(m for value in recalled for m in value.measurements):
         raise Unsupported  # the outcome of another kind of measurement, or of one in another circuit
     probes = {measurement.wires[0] for measurement in measurements}
@@ -115,8 +136,10 @@ def run(steps: Sequence[Operator | Shortcut], recalled: Sequence[MeasurementValu
     gates: dict[int, list[Operator]] = {}
     used: set[Wire] = set()
     for index, step in enumerate(steps):
-        if isinstance(step, Shortcut):
-            loop, plane = step
+        if isinstance(step, Shortcut) and isinstance(step.plane, Halves):
+            ensemble.skip_loop(step.loop.readings, step.plane.factors(step.loop), step.loop.problem.wires, *step.plane)
+        elif isinstance(step, Shortcut) and isinstance(step.plane, GroverPlane):
+            loop, plane = step.loop, step.plane
             chances = plane.stop_distribution(loop.program)[np.array([*loop.read_rounds, loop.max_rounds + 2]) - 1]
             ensemble.skip_loop(loop.readings, chances, loop.problem.wires, *plane.halves())
         elif isinstance(step, MidMeasure):

@@ -4,6 +4,7 @@ import itertools
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -20,13 +21,15 @@ from ...conventions import Integers
 from ...errors import LimitError
 from .. import compat
 from ..gates import Gates, Wire
-from ..gates.states import evolved
+from ..gates.states import alike, evolved, flattened, is_traced, weight
 from ..templates.outcomes import StopStatistic
-from .ensemble import Branch, Ensemble, Group, check_room, weight
+from .ensemble import Branch, Ensemble, Group, check_room
+from .histories import summed_by
 
 Circuits: TypeAlias = tuple[list[QuantumScript], Callable[[Sequence[Result]], list[Result]]]
 """Circuits, and the function that makes one result for each measurement from their results."""
 
+_TINY = 1e-36  # a weight that single precision still holds, and whose root has a finite slope
 _OF_A_SHOT = kinds.SampleMP | kinds.CountsMP | kinds.ExpectationMP | kinds.VarianceMP | kinds.ProbabilityMP
 _OF_A_DENSITY_MATRIX = kinds.PurityMP | kinds.VnEntropyMP | kinds.MutualInfoMP
 
@@ -54,35 +57,58 @@ def _listed(result: Result, tape: QuantumScript) -> list[Result]:
 
 
 class FinalState:
-    """An ensemble, and the plain gates that follow it."""
+    """An ensemble, and the plain gates that follow it. `batch` is the size of a batch in the gates that made it."""
 
-    def __init__(self, ensemble: Ensemble, later: Gates, measurements: Sequence[MeasurementProcess]) -> None:
+    def __init__(
+        self, ensemble: Ensemble, later: Gates, measurements: Sequence[MeasurementProcess], batch: int | None
+    ) -> None:
         self.ledger, self.later, self.measurements = ensemble.ledger, later, measurements
         self.branches = list(ensemble)
         self.on_wires = [mp for mp in measurements if mp.mv is None]
         self.touched = {wire for item in (*later, *self.on_wires) for wire in item.wires}
-        # One row for each history: its branch, and its part of that branch's probability.
+        # One row for each history: its branch, and its share.
         self.table = self.ledger.table([history for _, branch in self.branches for history in branch.shares])
         self.branch_of = np.repeat(np.arange(len(self.branches)), [len(branch.shares) for _, branch in self.branches])
         shares = np.array([share for _, branch in self.branches for share in branch.shares.values()])
-        self.scales = np.bincount(self.branch_of, shares, len(self.branches))
-        self.parts = shares / np.maximum(self.scales[self.branch_of], np.finfo(float).tiny)
-        self.chances = [weight(b.state) * float(s) for (_, b), s in zip(self.branches, self.scales, strict=True)]
+        self.shares = ensemble.weighed(shares, self.table) if self.branches else shares
+        self.batch = () if batch is None else (batch,)
+
+    def _stacked(self, arrays: Sequence[TensorLike], shape: tuple[int, ...]) -> TensorLike:
+        """Arrays of one shape, some with a batch, along a new axis before that shape."""
+        ones, *arrays = alike(np.ones(self.batch + (1,) * len(shape)), *arrays)
+        return qp.math.stack([array * ones for array in arrays] if self.batch else arrays, axis=len(self.batch))
+
+    @cached_property
+    def chances(self) -> TensorLike:
+        """The probability of each history. After a postselection they add up to less than 1."""
+        if not self.branches:
+            return np.zeros((*self.batch, 0))
+        norms = self._stacked([weight(state, len(group.wires)) for group, (state, _) in self.branches], ())
+        norms, shares = alike(norms, self.shares)
+        return norms[..., self.branch_of] * shares
+
+    @cached_property
+    def _total(self) -> TensorLike:
+        total = qp.math.sum(self.chances, axis=-1)[..., None]
+        return total if is_traced(total) else np.where(total > 0, total, np.nan)  # as default.qubit has it
 
     def _purification(self) -> tuple[Gates, list[Wire]]:
         """Gates that prepare Σ |branch⟩|its number⟩ and go on with the circuit; and the wires of the number."""
         wires = list(dict.fromkeys(w for g, _ in self.branches for w in (*g.wires, *(g.ones & self.touched))))
         number: list[Wire] = [_BranchBit(k) for k in range(max(len(self.branches) - 1, 1).bit_length())]
         check_room(len(self.touched.union(wires)), 2 ** len(number))
-        total, columns = sum(self.chances), []
-        for (group, (state, _)), scale in zip(self.branches, self.scales, strict=True):
-            ones = [qp.X([wire]) for wire in group.ones.intersection(wires)]
-            scaled = state * (float(scale) ** 0.5 / total**0.5)
-            columns.append(qp.math.reshape(evolved(ones, scaled, group.wires, wires), (-1,)))
-        if not columns:  # postselection has left nothing, for which default.qubit gives NaN
-            columns = [np.full(1, np.nan, complex)]
+        columns = [
+            flattened(
+                evolved([qp.X([w]) for w in group.ones.intersection(wires)], 1 * state, group.wires, wires), len(wires)
+            )
+            for group, (state, _) in self.branches
+        ]
         columns += [np.zeros(2 ** len(wires), complex)] * (2 ** len(number) - len(columns))
-        vector = qp.math.reshape(qp.math.stack(columns), (-1,))
+        scales = summed_by(self.shares, self.branch_of, len(columns))
+        stacked, scales, total = alike(
+            self._stacked(columns, (2 ** len(wires),)), scales + _TINY * is_traced(scales), self._total
+        )
+        vector = flattened(stacked * (scales**0.5 / total**0.5)[..., None], 2)
         return [compat.ExactStatePrep(vector, [*number, *wires], validate_norm=False), *self.later], number
 
     def _values(self, mp: MeasurementProcess) -> NDArray[np.number]:
@@ -91,10 +117,10 @@ class FinalState:
         return np.stack(columns, axis=1) if isinstance(mp.mv, Sequence) else columns[0]
 
     def exact(self) -> Circuits:
-        """Every measurement without shots. The branches' probabilities come back in the circuit's own interface."""
+        """Every measurement without shots. Those of mid-circuit values take their interface from a further one."""
         gates, number = self._purification()
         asked = [qp.density_matrix(mp.wires) if isinstance(mp, _OF_A_DENSITY_MATRIX) else mp for mp in self.on_wires]
-        tape = QuantumScript(gates, asked + [qp.probs(wires=number)] * (len(asked) < len(self.measurements)))
+        tape = QuantumScript(gates, asked + [qp.probs(wires=number[:1])] * (len(asked) < len(self.measurements)))
 
         def finish(results: Sequence[Result]) -> list[Result]:
             found = _listed(results[0], tape)
@@ -106,24 +132,28 @@ class FinalState:
 
         return [tape], finish
 
-    def _statistic(self, mp: MeasurementProcess, chances: TensorLike) -> TensorLike:
+    def _statistic(self, mp: MeasurementProcess, like: TensorLike) -> TensorLike:
+        """`like` is a distribution that the device returned, and so has the result's kind of array and batch."""
+
         def mean(values: NDArray[np.number], cells: Integers | int = 0, size: int = 1) -> TensorLike:
-            by_branch = np.zeros((qp.math.shape(chances)[0], size))
-            np.add.at(by_branch, (self.branch_of, np.asarray(cells)), self.parts * values)
-            return chances @ qp.math.cast_like(qp.math.convert_like(by_branch, chances), chances)
+            chances, total, factors = alike(self.chances, self._total, values.astype(float))
+            means = summed_by(chances * factors, np.broadcast_to(cells, self.branch_of.shape), size) / total
+            if not (is_traced(means) and is_traced(like)):  # as under a shift rule, which follows no gradient in here
+                means = qp.math.cast_like(qp.math.convert_like(qp.math.unwrap([means])[0], like), like)
+            return means + 0 * like[..., :1]
 
         values = self._values(mp)
         if isinstance(mp, kinds.ProbabilityMP):
             return mean(np.ones(1), *_cells(values))
-        first = mean(values)[0]
-        return mean(values**2.0)[0] - first**2 if isinstance(mp, kinds.VarianceMP) else first
+        first = mean(values)[..., 0]
+        return (mean(values**2.0)[..., 0] - first**2 if isinstance(mp, kinds.VarianceMP) else first)[()]
 
     def sampled(self, shots: int, discards: bool, rng: np.random.Generator) -> Circuits:
         """Every measurement with shots. Each shot draws its history first, so all its results belong together.
 
         With `discards`, a shot that fails a postselection is lost.
         """
-        chances = np.array(self.chances, float)[self.branch_of] * self.parts
+        chances = self.chances
         kept = 0 if not chances.any() else rng.binomial(shots, min(chances.sum(), 1)) if discards else shots
         if not kept:
             return [], lambda results: [_without_shots(mp) for mp in self.measurements]

@@ -10,13 +10,30 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from pennylane.ops import MeasurementValue, MidMeasure
+from pennylane.typing import TensorLike
 
 from ...conventions import Integers
+from ..gates.states import alike, is_traced
 from ..templates.outcomes import StopStatistic
 
 History: TypeAlias = tuple[int, ...]
 Shares: TypeAlias = dict[History, float]
 """The histories that lead to one state. Each has the probability of its share times the state's squared norm."""
+
+
+def summed_by(values: TensorLike, cells: Integers, size: int) -> TensorLike:
+    """The sum in each of `size` cells, where `cells` places each value of the last axis."""
+    if not is_traced(values):
+        sums = np.zeros((size, *np.shape(values)[:-1]))
+        np.add.at(sums, cells, np.transpose(values))
+        return sums.T
+    if np.array_equal(cells, np.arange(size)):
+        return values
+    filled = np.unique(cells)
+    column = np.full(size, filled.size)  # the empty cells share one column, of zeros
+    column[filled] = np.arange(filled.size)
+    values, members = alike(values, (column[cells, None] == np.arange(filled.size + 1)).astype(float))
+    return (values @ members)[..., column]
 
 
 class Ledger:

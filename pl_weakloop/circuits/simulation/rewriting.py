@@ -23,10 +23,12 @@ from ..gates.states import is_traced
 from ..templates.measuring import MeasuringTemplate
 from ..templates.outcomes import is_probe_reading
 from .ensemble import check_room
-from .evolution import Unsupported, run, steps_of, untraced
+from .evolution import Shortcut, Unsupported, folded, run, steps_of, unfolded, untraced
 from .final_measurements import FinalState, values_of
 
 Transformed: TypeAlias = tuple[list[QuantumScript], Callable[[Sequence[Result]], Result]]
+
+_BATCH_AMPLITUDES = 2**24  # past this, a batch gains no speed for its memory
 
 
 def unchanged(tape: QuantumScript) -> Transformed:
@@ -72,16 +74,20 @@ def without_measurements(
         tapes, collect = without_measurements(_cut_at_snapshots(tape), device, config, rng)
         return list(tapes), lambda results: collect(results)[-1]
     _warn_of_shifted_postselection(tape, config)
-    if tape.batch_size is not None:
+    tape = tape.copy(operations=folded(_spelled_out(tape.operations)), trainable_params=None)
+    try:
+        return _rewritten(tape, device, config, rng)
+    except _OneByOne:
         tapes, stack = qp.transforms.broadcast_expand(tape)
         tapes, finish = without_measurements(tapes, device, config, rng)
         return list(tapes), lambda results: stack(finish(results))
-    tape = tape.copy(operations=_spelled_out(tape.operations), trainable_params=None)
-    try:
-        return _rewritten(tape, device, config, rng)
     except Unsupported:
         check_room(len(device.wires or tape.wires), branches=2)
-        return compat.padded_for_tree_traversal(tape)
+        return compat.padded_for_tree_traversal(tape.copy(operations=unfolded(tape.operations)))
+
+
+class _OneByOne(Exception):
+    """The members of a batch must be simulated one at a time."""
 
 
 def _snapshots(tape: QuantumScript, device: DefaultQubit) -> Gates:
@@ -121,14 +127,20 @@ def _rewritten(
     end = 1 + max(i for i, op in enumerate(tape.operations) if isinstance(op, MidMeasure | Conditional | qp.Projector))
     dynamic, later = tape.operations[:end], tape.operations[end:]
     trains = any(is_traced(value) for op in dynamic for value in op.data)
+    if tape.batch_size is not None and tape.shots:
+        raise _OneByOne
     _refuse_the_unsure(tape, device, config, rng)
     if trains and config.gradient_method == "adjoint":
         raise WeakLoopError('adjoint differentiation cannot pass a measurement. Use "backprop" or "parameter-shift".')
     if tape.shots:
         dynamic = [untraced(op) for op in dynamic]  # samples have no gradient to follow
     measurements = _final_measurements(tape, device)
-    ensemble = run(list(steps_of(dynamic)), [value for mp in measurements for value in values_of(mp)])
-    final, discards = FinalState(ensemble, later, measurements), config.mcm_config.postselect_mode != "fill-shots"
+    steps = list(steps_of(dynamic))
+    if tape.batch_size is not None and not _runs_together(steps, later, tape.batch_size):
+        raise _OneByOne
+    ensemble = run(steps, [value for mp in measurements for value in values_of(mp)])
+    final = FinalState(ensemble, later, measurements, QuantumScript(dynamic).batch_size)
+    discards = config.mcm_config.postselect_mode != "fill-shots"
     if rng is None or not tape.shots:
         batches = [final.exact()]
     else:
@@ -146,13 +158,22 @@ def _rewritten(
     return tapes, finish
 
 
+def _runs_together(steps: Sequence[Operator | Shortcut], later: Gates, batch: int) -> bool:
+    """Whether a batch stays small with a branch for every outcome. Branches merge only for one member at a time."""
+    gates = [step for step in steps if not isinstance(step, Shortcut)]
+    planes = [step.loop.problem for step in steps if isinstance(step, Shortcut)]
+    wires = {wire for part in (*gates, *planes, *later) for wire in part.wires}
+    readings = sum(isinstance(gate, MidMeasure) and gate.postselect is None for gate in gates)
+    return batch << (len(wires) + readings + len(planes)) <= _BATCH_AMPLITUDES
+
+
 def _refuse_the_unsure(
     tape: QuantumScript, device: DefaultQubit, config: ExecutionConfig, rng: np.random.Generator | None
 ) -> None:
     """Leave to default.qubit: snapshots of all the wires, allocated wires, and some runs with shots."""
     allocates = any(isinstance(op, qp.allocation.Allocate) for op in tape.operations)
     noisy = abilities_of(device).noisy  # noise may turn a stopped probe, and the branches would double at each reading
-    compiled = rng is None or any(qp.math.is_abstract(value) for op in tape.operations for value in op.data)
+    compiled = rng is None or any(compat.is_abstract(value) for op in tape.operations for value in op.data)
     pads = config.mcm_config.postselect_mode == "pad-invalid-samples" and postselects(tape)
     watches_all = not all(op.wires for op in _snapshots(tape, device))
     if watches_all or allocates or (tape.shots and (compiled or pads or noisy)):
@@ -180,7 +201,9 @@ def _final_measurements(tape: QuantumScript, device: DefaultQubit) -> list[kinds
 
 def default_order(tape: QuantumScript) -> Wires:
     """The wires as default.qubit orders them, which depends on the gates that it decomposes the circuit into."""
-    bases = {id(base): base for op in tape.operations for base in [op.base if isinstance(op, Conditional) else op]}
+    bases = {
+        id(base): base for op in unfolded(tape.operations) for base in [op.base if isinstance(op, Conditional) else op]
+    }
     gates = [qp.Z(op.wires) if isinstance(op, MidMeasure) else op for op in bases.values()]
     named = Wires.all_wires([mp.wires for mp in tape.measurements])
     outline = QuantumScript(gates, [qp.probs(wires=named or None)])

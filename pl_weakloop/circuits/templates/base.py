@@ -63,6 +63,17 @@ class Template(Operation):
         return self.hyperparameters["problem"]
 
     @property
+    def batch_size(self) -> int | None:
+        """The length of the batch in the problem's parameters, or None."""
+        return self.problem._batch_size
+
+    @property
+    def ndim_params(self) -> tuple[int, ...]:
+        """The axes of each parameter, without that of a batch."""
+        lengths = [None] * self._own_parameters + self.problem._batch_lengths
+        return tuple(qp.math.ndim(value) - bool(length) for value, length in zip(self.data, lengths, strict=True))
+
+    @property
     def _options(self) -> dict[str, Any]:
         return {name: value for name, value in self.hyperparameters.items() if name != "problem"}
 
@@ -116,7 +127,7 @@ class Template(Operation):
 
 def _value_key(value: TensorLike) -> Hashable:
     """All of a parameter's digits. PennyLane hashes its printed form, which leaves out the middle of a long array."""
-    if qp.math.is_abstract(value):
+    if compat.is_abstract(value):
         return id(value)
     array = qp.math.asarray(qp.math.unwrap([value])[0])
     return array.shape, tuple(array.ravel().tolist())

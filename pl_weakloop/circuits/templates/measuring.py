@@ -3,7 +3,7 @@
 import bisect
 import copy
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -23,9 +23,10 @@ from ..gates.states import can_change, is_traced
 from ..oracles import ProblemBase, as_problem
 from . import compiled
 from .base import Template
+from .folding import FoldedLoop, is_folding
 from .outcomes import Reading, SilentOutcome, StillRunning, StopStatistic, probe_reading
 from .program import Program
-from .rounds import Piece, Read, Round, Turn, probe_angle, round_for
+from .rounds import Piece, Read, Turn, probe_angle, round_for
 from .surroundings import earlier_gates, oracle_report, planned, probe_needs_reset, warn_about_inputs
 from .unitary import Oracle, Preparation
 
@@ -36,7 +37,7 @@ def _as_strengths(kappa: TensorLike) -> TensorLike:
         kappa = qp.math.stack(kappa)
     if not is_traced(kappa):
         return checks.strengths(kappa)
-    if not qp.math.is_abstract(kappa):
+    if not compat.is_abstract(kappa):
         checks.strengths(qp.math.unwrap([kappa])[0])
     return kappa
 
@@ -55,7 +56,7 @@ class MeasuringTemplate(Template):
     """The schedule and the budget; `plan.promise` says for which p a miss is how unlikely. None for bare strengths."""
 
     def __init__(self, problem: ProblemBase, kappa: TensorLike, ndim: int, probe: Wire, **options: Hashable) -> None:
-        problem = as_problem(problem)
+        problem = as_problem(problem, batched=True)
         probe, kappa = free_label(probe, "probe", problem.all_wires), _as_strengths(kappa)
         if qp.math.ndim(kappa) != ndim:
             wanted = "hold one strength a round" if ndim else "be a single strength"
@@ -108,7 +109,7 @@ class MeasuringTemplate(Template):
 
     def __copy__(self) -> Self:
         if not compat.compiling():
-            self.gates()  # `qp.apply` queues a copy, and the original's outcomes must be that copy's
+            _ = self.readings  # `qp.apply` queues a copy, and the original's outcomes must be that copy's
         return super().__copy__()
 
     def decomposition(self) -> Gates:
@@ -134,6 +135,9 @@ class MeasuringTemplate(Template):
         """Put the template into the QNode that Catalyst is compiling."""
         raise NotImplementedError
 
+    def _recorded(self) -> Gates:
+        return self._circuit
+
     def queue(self, context: qp.queuing.AnnotatedQueue = qp.QueuingManager) -> Self:
         """Put the gates into the circuit that is being recorded. A second application gets measurements of its own."""
         if qp.QueuingManager.recording() and compat.compiling():
@@ -145,7 +149,7 @@ class MeasuringTemplate(Template):
                 self._forget("_circuit", "readings")
             if any(is_traced(value) or can_change(value) for value in self.data):
                 self._forget("_circuit", "program")
-            for gate in self.gates_after(compat.recorded_operators()):
+            for gate in self._lead_in(compat.recorded_operators()) + self._recorded():
                 context.append(gate)
             self._in_circuit = True
         return self
@@ -234,7 +238,7 @@ class WeakLoop(MeasuringTemplate):
         prepare: bool = True,
     ) -> None:
         if schedule is None or isinstance(schedule, Schedule | Strategy) or callable(schedule):
-            self.plan = planned(earlier_gates(), as_problem(problem), schedule, max_rounds)
+            self.plan = planned(earlier_gates(), as_problem(problem, batched=True), schedule, max_rounds)
             kappa = self.plan.strengths()
         else:
             kappa = _as_strengths(schedule) if isinstance(schedule, list | tuple) else schedule
@@ -283,6 +287,7 @@ class WeakLoop(MeasuringTemplate):
         deferred_qubits = len(self.wires) + len(self.readings) - 1
         trains_start = shiftable and one.rotates_plane and any(map(is_traced, self.problem.parameters))
         running: StillRunning | None = None
+        parts = cache(lambda piece: _unfolded(one.operator(piece)))
 
         def if_running(op: Operator) -> Operator:
             return copy.copy(op) if running is None else Conditional(running, op)
@@ -294,7 +299,7 @@ class WeakLoop(MeasuringTemplate):
             elif isinstance(step, Turn) and shiftable and running is not None and is_traced(step.angle):
                 yield from _shiftable_turn(one.operator(step), if_running)
             elif isinstance(step, Piece) and step.ends_round and trains_start:
-                yield from _shiftable_rotation(one, step, if_running)
+                yield from (copy.copy(op) if isinstance(op, Preparation) else if_running(op) for op in parts(step))
             else:
                 yield if_running(one.operator(step))
 
@@ -306,6 +311,10 @@ class WeakLoop(MeasuringTemplate):
 
     def _trace(self) -> compiled.Run:
         return compiled.trace_loop(self.problem, self.data[0], self.plan, self.probe, self.hyperparameters["prepare"])
+
+    def _recorded(self) -> Gates:
+        # The copy keeps these readings, should the loop be applied again.
+        return [FoldedLoop(copy.copy(self)), self.readings[-1]] if is_folding() else self._circuit
 
     @property
     def max_rounds(self) -> int:
@@ -364,13 +373,8 @@ def _shiftable_turn(turn: Operator, if_running: Callable[[Operator], Operator]) 
     ]
 
 
-def _shiftable_rotation(one: Round, piece: Piece, if_running: Callable[[Operator], Operator]) -> Gates:
-    """A rotation or a diffusion with only its sign flips under the condition, so that A† and A cancel otherwise."""
-    gates, pending = [], [one.operator(piece)]
-    while pending:
-        op = pending.pop()
-        if isinstance(op, Template) and not isinstance(op, Preparation | Oracle):
-            pending += op.gates()[::-1]
-        else:
-            gates.append(op if isinstance(op, Preparation) else if_running(op))
-    return gates
+def _unfolded(op: Operator) -> Gates:
+    """A rotation or a diffusion in parts. Only its sign flips go under the condition, so A† and A cancel otherwise."""
+    if isinstance(op, Template) and not isinstance(op, Preparation | Oracle):
+        return [part for gate in op.gates() for part in _unfolded(gate)]
+    return [op]

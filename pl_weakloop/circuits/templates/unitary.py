@@ -16,7 +16,7 @@ class Preparation(Template):
     """
 
     def __init__(self, problem: ProblemBase, *, inverse: bool = False, with_input: bool = False) -> None:
-        problem = as_problem(problem)
+        problem = as_problem(problem, batched=True)
         with_input = with_input and bool(problem.input_preparation)
         wires = problem.all_wires if with_input else problem.wires
         super().__init__(problem, wires=wires, inverse=inverse, with_input=with_input)
@@ -43,7 +43,7 @@ class Oracle(Template):
     _wire_options = ("control",)
 
     def __init__(self, problem: ProblemBase, *, control: Wire | None = None) -> None:
-        problem = as_problem(problem)
+        problem = as_problem(problem, batched=True)
         wires = problem.all_wires
         if control is not None:
             control = free_label(control, "control", wires)
@@ -63,7 +63,7 @@ class Diffusion(Template):
     """−A·S₀·A† = 2·A|0⟩⟨0|A† − I, where S₀ flips the sign of |0…0⟩ on `reflection_wires`. It makes two oracle calls."""
 
     def __init__(self, problem: ProblemBase) -> None:
-        problem = as_problem(problem)
+        problem = as_problem(problem, batched=True)
         super().__init__(problem, wires=problem.all_wires)
 
     def gates(self) -> Gates:
@@ -89,7 +89,7 @@ class GroverRotation(Template):
     """
 
     def __init__(self, problem: ProblemBase) -> None:
-        problem = as_problem(problem)
+        problem = as_problem(problem, batched=True)
         super().__init__(problem, wires=problem.all_wires)
 
     def gates(self) -> Gates:
