@@ -113,3 +113,16 @@ def test_the_checks_on_lists_as_they_take_no_processed_value_and_deferral_merges
 def test_exact_state_prep_as_the_cache_confuses_long_vectors():
     one, other = (qp.tape.QuantumScript([qp.StatePrep(np.eye(1, 1024, k)[0], range(10))]) for k in (500, 501))
     assert one.hash == other.hash
+
+
+def test_the_refusal_and_the_last_reading_as_catalyst_draws_all_shots_from_one_run_of_a_nested_measurement():
+    extra("catalyst")
+
+    @qp.qjit(seed=0)
+    @qp.qnode(qp.device("lightning.qubit", wires=1), shots=100)
+    def circuit():
+        qp.H(0)
+        qp.for_loop(1)(lambda _: (qp.measure(0), None)[1])()
+        return qp.sample(wires=0)
+
+    assert len(np.unique(circuit())) == 1

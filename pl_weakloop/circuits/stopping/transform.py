@@ -1,6 +1,8 @@
 """The transform `self_stopping`, and how a QNode runs its result."""
 
 import itertools
+from collections.abc import Callable
+from types import FunctionType
 from typing import Literal
 
 import pennylane as qp
@@ -19,11 +21,11 @@ from ..gates import Wire, arguments, unqueued
 from ..gates.arguments import WireList
 from ..simulation.rewriting import Transformed, postselects, unchanged
 from ..templates.outcomes import is_probe_reading
+from .compiled import StoppingQNode, refusing_capture, with_compiled_loops
 from .replacing import new_label, with_loops
 
 
 @qp.transform
-@unqueued
 def self_stopping(
     tape: QuantumScript,
     schedule: ScheduleLike | None = None,
@@ -83,12 +85,20 @@ def self_stopping(
     """
     fixed = None if wires is None else arguments.labels(wires, "wires", count=True)
     options = {"p0": p0, "oracle_sign": oracle_sign, "oracle_phase": oracle_phase}
-    return unchanged(with_loops(tape, schedule, max_rounds, probe, fixed, **options))
+    rewrite = with_compiled_loops if compat.compiling() else unqueued(with_loops)
+    with qp.QueuingManager.stop_recording():
+        return unchanged(rewrite(tape, schedule, max_rounds, probe, fixed, **options))
+
+
+@self_stopping.register(FunctionType)
+def _on_a_function(function: Callable[..., object], *args: object, **options: object) -> Callable[..., object]:
+    return refusing_capture(self_stopping.generic_apply_transform(function, *args, **options))
 
 
 @self_stopping.register
 def _on_a_qnode(qnode: qp.QNode, *args: object, **options: object) -> qp.QNode:
     """Tell the transform the device's wires, and see to it that the measurements are not deferred."""
+    qnode = StoppingQNode.of(qnode)
     device, is_free = qnode.device, qnode.execute_kwargs["mcm_method"] is None
     options = {"wires": device.wires, **options}
     if is_free and type(device) in (DefaultQubit, WeakLoopQubit) and not hasattr(device, "original_device"):
@@ -111,6 +121,8 @@ def _on_a_qnode(qnode: qp.QNode, *args: object, **options: object) -> qp.QNode:
 @qp.transform
 def _check_other_device(tape: QuantumScript, device: Device, traverses: bool) -> Transformed:
     """Warn of snapshots. Refuse the cases in which tree traversal, if we chose it, fails or is wrong."""
+    if compat.compiling():
+        return unchanged(tape)
     later = itertools.dropwhile(lambda op: not is_probe_reading(op), tape.operations)
     if compat.takes_snapshots(device) and any(isinstance(op, qp.Snapshot) for op in later):
         warn(

@@ -206,13 +206,14 @@ def _begin(problem: ProblemBase, kappa: TensorLike, probe: Wire) -> Round:
     _check_qnode(compat.compiling_qnode(), problem, probe)
     if qp.math.is_abstract(kappa):
         catalyst.debug_assert(qp.math.all((kappa >= 0) & (kappa <= 1)), "kappa must lie in [0, 1].")
-    if any(map(qp.math.is_abstract, problem.parameters)):  # without the gates that it has kept from another scope
-        problem = problem.with_parameters(problem.parameters)
+    problem = hybrid.unwrapped(problem)
     if (op := next(filter(hybrid.is_hybrid, _parts(problem)), None)) is not None:
         raise WeakLoopError(
             f"a compiled loop repeats and inverts A and O, so they must be plain gates, but they hold Catalyst's "
-            f"{op.name}. Give the Problem quantum functions, or use Python's for and qp.adjoint(function, lazy=False)."
+            f"{op.name}. Give the Problem quantum functions, or write them with Python's for and if, on fixed wires."
         )
+    if any(map(qp.math.is_abstract, problem.parameters)):  # without the gates that it has kept from another scope
+        problem = problem.with_parameters(problem.parameters)
     catalyst.measure(probe, reset=True)
     return round_for(problem, probe)
 

@@ -4,8 +4,10 @@ Catalyst records its measurements and its control flow as "hybrid" operators, mo
 """
 
 import functools
+import operator
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import pennylane as qp
 from pennylane.measurements import CountsMP, MeasurementProcess, ProbabilityMP
@@ -17,8 +19,10 @@ from ...errors import WeakLoopError
 from .. import compat
 from ..gates import Gates, Wire, unqueued
 
+_Whole = TypeVar("_Whole")
 
-def is_hybrid(op: Operator) -> bool:
+
+def is_hybrid(op: object) -> bool:
     """Whether an operator is one of Catalyst's own."""
     from catalyst.jax_tracer import HybridOp
 
@@ -35,7 +39,8 @@ class Opaque(Operator):
         import jax
 
         super().__init__(jax.lax.neg(0.0), wires=list(wires))
-        self.original, self._name = original, f"Catalyst's {original.name}" if is_hybrid(original) else original.name
+        self.original, name = original, original.name
+        self._name = f"Catalyst's {name}" if is_hybrid(original) else f"{name} with a traced wire or a measured angle"
         self.hyperparameters["inside"] = [op for op in _leaves(original) if not any(map(qp.math.is_abstract, op.wires))]
 
 
@@ -57,25 +62,70 @@ def _wires(op: Operator) -> Iterator[Wire]:
         yield from op.wires
 
 
-def _as_gates(op: Operator) -> Gates | None:
-    """An operator as PennyLane's own on fixed wires, or None. Those can stand for `qp.ctrl` and `qp.adjoint`."""
-    from catalyst.api_extensions import HybridAdjoint, HybridCtrl
+class _Unwrapper:
+    """Writes Catalyst's `ctrl` and `adjoint` of a function as PennyLane's own gates.
 
-    if any(map(qp.math.is_abstract, _wires(op))):
-        return None
-    if not isinstance(op, HybridAdjoint | HybridCtrl):
-        return None if is_hybrid(op) else [op]
-    gates: Gates = []
-    for part in map(_as_gates, _inner(op)):
-        if part is None:
+    An adjoint has a scope of its own, so the values that it computes for its gates are computed again outside it.
+    """
+
+    def __init__(self) -> None:
+        self._scopes: list[object] = []
+        self._values: dict[int, TensorLike] = {}
+
+    def gates(self, op: Operator) -> Gates | None:
+        """An operator as plain gates on fixed wires, or None if it cannot be that."""
+        from catalyst.api_extensions import HybridAdjoint, HybridCtrl
+
+        if not is_hybrid(op):
+            labels = {wire: self._outside(wire) for wire in op.wires if qp.math.is_abstract(wire)}
+            if any(map(qp.math.is_abstract, labels.values())):
+                return None
+            return [self.within(op.map_wires({wire: int(label) for wire, label in labels.items()}) if labels else op)]
+        if not isinstance(op, HybridAdjoint | HybridCtrl):
             return None
-        gates += part
-    own = op.regions[0].trace
-    if own is not None and any(getattr(value, "_trace", None) is own for gate in gates for value in gate.data):
-        return None  # those values do not exist outside the operator
-    if isinstance(op, HybridAdjoint):
-        return [qp.adjoint(gate) for gate in reversed(gates)]
-    return [qp.ctrl(gate, op.control_wires, op.control_values) for gate in gates]
+        (region,) = op.regions
+        if region.trace is not None:
+            self._scopes.append(region.trace)
+            given = map(self._outside, op.in_classical_tracers)
+            self._values.update(zip(map(id, region.arg_classical_tracers), given, strict=True))
+        gates: Gates = []
+        for part in map(self.gates, _inner(op)):
+            if part is None:
+                return None
+            gates += part
+        if isinstance(op, HybridAdjoint):
+            return [qp.adjoint(gate) for gate in reversed(gates)]
+        return [qp.ctrl(gate, op.control_wires, op.control_values) for gate in gates]
+
+    def within(self, whole: _Whole) -> _Whole:
+        """An operator or a problem with that done to its parts, where it can be."""
+        leaves, structure = qp.pytrees.flatten(whole, is_leaf=is_hybrid)
+        new = [self._product(leaf) if is_hybrid(leaf) else self._outside(leaf) for leaf in leaves]
+        return whole if all(map(operator.is_, leaves, new)) else qp.pytrees.unflatten(new, structure)
+
+    def _product(self, op: Operator) -> Operator:
+        gates = self.gates(op)
+        return op if gates is None else qp.prod(*gates[::-1], *[qp.I()] * (not gates))
+
+    def _outside(self, value: Any) -> TensorLike:
+        if not any(getattr(value, "_trace", None) is scope for scope in self._scopes):
+            return value
+        if id(value) not in self._values and (constant := value.get_const()) is not None:
+            return self._outside(constant)
+        if id(value) not in self._values:
+            step = value.parent
+            functions, options = step.primitive.get_bind_params(step.params)
+            results = step.primitive.bind(*functions, *map(self._outside, step.in_tracers), **options)
+            self._values[id(value)] = (
+                results[step.outvars.index(value.val)] if step.primitive.multiple_results else results
+            )
+        return self._values[id(value)]
+
+
+@unqueued
+def unwrapped(whole: _Whole) -> _Whole:
+    """An operator or a problem with plain gates in the place of Catalyst's `ctrl` and `adjoint`, where possible."""
+    return _Unwrapper().within(whole)
 
 
 def _computed_from(values: Iterable[TensorLike], sources: set[int]) -> bool:
@@ -106,8 +156,8 @@ class PlainView:
         upcoming, results = iter(operators), set[int]()
         for op in upcoming:
             fixed = [wire for wire in _wires(op) if not qp.math.is_abstract(wire)]
-            is_fixed, gates = len(fixed) == len(list(_wires(op))), _as_gates(op)
-            self.has_traced_wires |= not is_fixed
+            is_fixed, gates = len(fixed) == len(list(_wires(op))), _Unwrapper().gates(op)
+            self.has_traced_wires |= not is_fixed and gates is None
             if isinstance(op, MidCircuitMeasure) and fixed:
                 uid = getattr(op, "meas_uid", None) or str(uuid.uuid4())
                 self._readings[uid] = [op, next(upcoming)] if op.reset else [op]  # a conditioned X does the reset
@@ -119,7 +169,8 @@ class PlainView:
                 self.operators += gates
             else:
                 self.operators.append(Opaque(op, dict.fromkeys([*fixed, *(() if is_fixed else anywhere)])))
-            results.update(map(id, getattr(op, "out_classical_tracers", ())))
+            if gates is None and is_hybrid(op):
+                results.update(map(id, op.out_classical_tracers))
 
     def restored(self, operators: Iterable[Operator]) -> Gates:
         """Some of `self.operators`, and others among them, as Catalyst takes them."""

@@ -1,0 +1,95 @@
+"""`self_stopping` under `qp.qjit`, and its refusal under program capture."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import pennylane as qp
+from pennylane.measurements import StateMP
+from pennylane.tape import QuantumScript
+
+from ...errors import WeakLoopError
+from ...schedules import ScheduleLike
+from .. import compat
+from ..gates import Wire
+from ..templates.hybrid import PlainView
+from .finding import reach_of
+from .replacing import with_loops
+
+
+def with_compiled_loops(
+    tape: QuantumScript,
+    schedule: ScheduleLike | None,
+    max_rounds: int | None,
+    probe: Wire | None,
+    fixed: Sequence[Wire] | None,
+    **options: Any,
+) -> QuantumScript:
+    """`with_loops` for a tape that Catalyst has just traced, and still can add to."""
+    if fixed is None and (qnode := compat.compiling_qnode()) is not None:
+        fixed = qnode.device.wires
+    view = PlainView(tape.operations, [wire for wire in fixed or () if wire != probe])
+    amplifies = any(isinstance(op, qp.AmplitudeAmplification) for op in view.operators)
+    if amplifies and view.has_traced_wires and (probe is None or fixed is None):
+        raise WeakLoopError(
+            "some wires of this circuit are known only when it runs, as in a compiled for loop, so self_stopping cannot "
+            "tell which is free for the probe. Give the device its wires, and name one that nothing uses as probe=."
+        )
+    if fixed is None:  # Catalyst makes wires up to the highest that is used, and so would measure the probe as well
+        if any(type(mp) is StateMP for mp in tape.measurements):
+            raise WeakLoopError("qp.state() would include the probe. Give the device its wires, with one for that.")
+        wires = {wire for op in view.operators for wire in reach_of(op)}.union(*(mp.wires for mp in tape.measurements))
+        fixed = range(1 + max(wires, default=0))
+        plain = QuantumScript(view.operators, tape.measurements, tape.shots)
+        result = with_loops(plain, schedule, max_rounds, len(fixed) if probe is None else probe, fixed, **options)
+        return tape.copy(operations=view.restored(result.operations), measurements=result.measurements)
+    # The device's wires stay as they are, so the measurements can. A compiled run even has a state vector.
+    result = with_loops(QuantumScript(view.operators, [], tape.shots), schedule, max_rounds, probe, fixed, **options)
+    return tape.copy(operations=view.restored(result.operations))
+
+
+def _refuse_capture() -> None:
+    if qp.capture.enabled():
+        raise WeakLoopError(
+            "self_stopping does not support program capture, as it must read the circuit's gates. Call "
+            "qp.capture.disable(); qp.qjit then compiles it, unless it is given capture=True."
+        )
+
+
+def refusing_capture(function: Callable[..., object]) -> Callable[..., object]:
+    """A transformed quantum function that says why it cannot be captured."""
+
+    @functools.wraps(function)
+    def checked(*args: object, **kwargs: object) -> object:
+        _refuse_capture()
+        return function(*args, **kwargs)
+
+    return checked
+
+
+class StoppingQNode(qp.QNode):
+    """A transformed QNode that says why it cannot be captured, and leaves the `mcm_method` to Catalyst.
+
+    Catalyst takes the tree traversal that `self_stopping` chooses to mean that all shots come from a single run.
+    """
+
+    @classmethod
+    def of(cls, qnode: qp.QNode) -> Self:
+        """The same QNode, as one of these."""
+        copied = qp.QNode.__copy__(qnode)
+        copied.__class__ = cls
+        return copied
+
+    def __copy__(self) -> Self:
+        return self.of(self)
+
+    def update(self, **options: Any) -> Self:
+        return self.of(super().update(**options))
+
+    def __call__(self, *args: object, **kwargs: object) -> object:
+        _refuse_capture()
+        if self.execute_kwargs["mcm_method"] == "tree-traversal" and qp.compiler.active():
+            free = self.of(self)  # `update` would undo what autograph has done to the function
+            free.execute_kwargs["mcm_method"] = None
+            return free(*args, **kwargs)
+        return super().__call__(*args, **kwargs)
