@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pl_weakloop.display import save_figure
+from pl_weakloop.display import line_style, save_figure
 from pl_weakloop.summary import tabulate
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -44,6 +44,11 @@ def random_dimacs(size):
 
 def show(title, *rows):
     print(f"\n{title}\n{tabulate([[str(cell) for cell in row] for row in rows])}", flush=True)
+
+
+def marked_line(index):
+    """The settings of a curve through a few points. Hollow markers of unlike shapes show where two coincide."""
+    return {**line_style(index), "marker": "osD^vxP"[index], "markersize": 8 if index else 5, "fillstyle": "none"}
 
 
 def save(figure, name):

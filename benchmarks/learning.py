@@ -60,13 +60,15 @@ def draw(results):
     figure, axes = plots.panels(3, 2)
     for panel, index in zip(axes, (0, 1, 2, 5, 7), strict=False):
         result, paper = results[index]
-        shown = {"learned": result.schedule, paper.name: paper, result.closed_form.name: result.closed_form}
+        shown = {"learned": result.schedule, f"the paper's ({paper.name})": paper}
+        shown[f"best closed form ({result.closed_form.name})"] = result.closed_form
         horizon = result.objective.layout.horizon
         plots.draw_strengths(panel, shown, horizon if result.objective.layout.finite else horizon / 2)
-        panel.set_title(str(result.objective), fontsize="medium")
-    shown = {"universal": schedules.universal(), KAPPA_B.name: KAPPA_B, "mizel": schedules.mizel()}
+        panel.set_title(f"Objective: {result.objective}", fontsize="medium")
+    shown = {"learned (universal)": schedules.universal(), f"the paper's ({KAPPA_B.name})": KAPPA_B}
+    shown["Mizel's"] = schedules.mizel()
     plots.draw_strengths(axes[-1], shown, 1e5)
-    axes[-1].set_title("any p", fontsize="medium")
+    axes[-1].set_title("For any p", fontsize="medium")
     save(figure, "strengths.png")
     save(wl.compare(results[2][0].schedule, 1e-6, 1e-2).figure(), "comparison.png")
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pennylane as qp
 import torch
-from common import Targets, save, show
+from common import Targets, marked_line, save, show
 
 import pl_weakloop as wl
 from pl_weakloop import DeviceLoop, Noise, Problem, learn
@@ -60,6 +60,17 @@ def sampled(problem, schedule, noise, exact, **options):
     return f"{mean:,.3f} ± {error:.3f}", abs(mean - exact) < 4 * error
 
 
+def draw(axes, study, tables):
+    """Each method's calls, relative to restart Grover's, from a table for each of the study's values."""
+    _, varied, references = STUDIES[study]
+    calls = np.array([[record["calls_per_success"] for record in table] for table in tables])
+    for index, record in enumerate(tables[0][:-1]):
+        axes.plot(list(references), calls[:, index] / calls[:, -1], label=record["name"], **marked_line(index))
+    axes.axhline(1, color="k", linewidth=0.8, label=tables[0][-1]["name"])
+    axes.set(title=study, xscale="log", xlabel=varied, ylabel="calls for each success ÷ restart Grover's")
+    plots.legend(axes)
+
+
 def six_qubits(target):
     figure, axes = plots.panels(1, 3)
     for (name, (sizes, varied, references)), panel in zip(STUDIES.items(), axes, strict=True):
@@ -77,11 +88,7 @@ def six_qubits(target):
             rows.append((value, *cells, shots, f"{seconds:.2f} s", verdict))
         methods = [record["name"] for record in tables[0]]
         show(f"{name}: calls (restart length)", (varied, *methods, "trajectories", "fit", "target"), *rows)
-        for index, method in enumerate(methods):
-            ratios = [table[index]["calls_per_success"] / table[-1]["calls_per_success"] for table in tables]
-            panel.plot(list(references), ratios, "o-" if index else "s-", label=method, zorder=2 + (index == 0))
-        panel.set(title=name, xscale="log", xlabel=varied, ylabel="calls for each success ÷ restart Grover's")
-        plots.legend(panel)
+        draw(panel, name, tables)
     save(figure, "noise.png")
 
 

@@ -9,9 +9,11 @@ from common import Targets, save, show, timed
 
 import pl_weakloop as wl
 from pl_weakloop import analysis, baselines, schedules, theory
+from pl_weakloop.display import line_style
 from pl_weakloop.report import plots
 
 GRID = 10.0 ** (-12 + np.arange(81) / 10)
+COST = "expected calls to A and A†, in units of π/(2√p)"
 
 
 def normalised(calls, p):
@@ -37,23 +39,26 @@ def draw(wang_b):
     figure, (growth, constant, small, moderate) = plots.panels(2, 2)
     p = math.sin(0.15) ** 2
     x = np.linspace(0, math.pi / 0.6 - 0.5, 200)
-    growth.plot(x, theory.success_probability(p, x), label="P(x)")
-    growth.plot(x, theory.success_growth(p, x), label="P′(x)")
-    growth.axvline((math.pi / 0.6 - 1) / 2, color="gray", linestyle="--", label="(2x + 1)θ = π/4")
-    growth.set(title="Growth of the target probability (θ = 0.15)", xlabel="iterations x")
+    growth.plot(x, theory.success_probability(p, x), label="probability P(x)")
+    growth.plot(x, theory.success_growth(p, x), label="its slope P′(x)")
+    growth.axvline((math.pi / 0.6 - 1) / 2, color="gray", linestyle="--", label="steepest: (2x + 1)θ = π/4")
+    growth.set(
+        title="Growth of the target probability (θ = 0.15)", xlabel="Grover rotations x", ylabel="P(x) and P′(x)"
+    )
     b = np.linspace(2.1, 10, 400)
     constant.plot(b, normalised(theory.harmonic_constant(b), 1), label="2C(b)/π")
     limit = normalised(theory.harmonic_constant(5.2), 1)
-    constant.plot(5.2, limit, "o", label=f"(5.2, {limit:.8f})")
-    constant.set(title="The limit of κ_b", xlabel="b")
-    laws = [schedules.mizel(), schedules.wang(5.2), schedules.wang(wang_b), schedules.harmonic(5.2)]
+    constant.plot(5.2, limit, "o", label=f"b = 5.2: {limit:.8f}")
+    constant.set(title="The cost of κ_b = min(1/2, b/t) as p → 0", xlabel="b", ylabel=COST)
+    laws = {"κ_b, b = 5.2": schedules.harmonic(5.2), "Mizel": schedules.mizel()}
+    laws |= {f"Wang, b = {b:g}": schedules.wang(b) for b in (5.2, wang_b)}
     for axes, p, title in ((small, GRID, "(a) Small"), (moderate, np.geomspace(1e-4, 0.49, 200), "(b) Moderate")):
-        for law in laws:
-            axes.plot(1 / p, normalised(wl.expected_cost(law, p).oracle_calls, p), label=law.name)
-        axes.axhline(limit, color="gray", linestyle=":", label="2C(5.2)/π")
-        axes.set(title=f"{title} target probabilities", xscale="log", xlabel="1/p", ylabel="2√p·Q/π")
+        for index, (name, law) in enumerate(laws.items()):
+            axes.plot(1 / p, normalised(wl.expected_cost(law, p).oracle_calls, p), label=name, **line_style(index))
+        axes.axhline(limit, color="k", linewidth=0.7, label="limit of κ_b as p → 0")
+        axes.set(title=f"{title} target probabilities", xscale="log", xlabel="1/p", ylabel=COST)
     small.set_ylim(1.25, 1.43)
-    for axes in (growth, constant, moderate):  # panel (a) shares the legend of panel (b)
+    for axes in (growth, constant, small, moderate):
         plots.legend(axes)
     save(figure, "paper.png")
 

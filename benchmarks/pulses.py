@@ -114,7 +114,7 @@ def ready_made(target):
 def draw(fits):
     figure, (curve, strengths) = plots.panels()
     points = np.array([(cost.measurements.mean(), cost.constant.mean()) for _, cost, _ in fits.values()])
-    curve.plot(*points.T, "o-", label="learned pulses, at the price shown")
+    curve.plot(*points.T, "o-", label="learned pulses, at the measurement price shown")
     for price, point in zip(fits, points, strict=True):
         curve.annotate(f"{price:g}", point, xytext=(4, 4), textcoords="offset points", fontsize="small")
     dense, p = learn.fit(learn.Mean(LOW, HIGH)).schedule, unseen(LOW, HIGH, 3000)
@@ -127,8 +127,10 @@ def draw(fits):
             (name, f"{cost.constant.mean():.4f}", f"{cost.measurements.mean():.1f}", f"{cost.measurements.max():.1f}")
         )
     restarts = best_rival(LOW, HIGH, 0)
-    curve.axhline(restarts.mean, color="0.4", linestyle="--", label="the fewest calls that tuned restarts reach")
-    curve.set(xscale="log", xlabel="expected measurements, mean over p", ylabel="mean √p × expected oracle calls")
+    curve.axhline(restarts.mean, color="0.4", linestyle="--", label="fewest calls of plain restarts")
+    curve.set(xscale="log", xlabel="mean expected measurements", ylabel="mean √p × expected calls to A and A†")
+    curve.set_title(f"Means over {LOW:g} ≤ p ≤ {HIGH:g}", fontsize="medium")
+    curve.margins(y=0.08)
     plots.legend(curve)
     plots.draw_strengths(strengths, {"learned pulses, price 15": fits[15][0], "learned, free-form": dense}, 4000)
     show("Beside them", ("schedule", "mean √p·Q", "measurements", "at most"), *rows)

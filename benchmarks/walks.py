@@ -7,7 +7,7 @@ from importlib.metadata import version
 import hiperwalk
 import networkx as nx
 import numpy as np
-from common import Targets, in_a_new_process, save, show, timed
+from common import Targets, in_a_new_process, marked_line, save, show, timed
 
 import pl_weakloop as wl
 from pl_weakloop import learn, walks
@@ -81,6 +81,30 @@ def beside_hiperwalk(side=256, rounds=1000, at_once=50):
     return our_seconds, built - start, time.perf_counter() - built, np.abs(ours - theirs).max()
 
 
+def draw(single, adjacent):
+    """The steps for each success, from arrays with a row for each side and a column for each of `METHODS`."""
+    figure, panels = plots.panels(1, 2)
+    labels = {
+        "learned": "learned",
+        "min(0.9, 20/t)": "κ = min(0.9, 20/t)",
+        "best constant": "best constant κ",
+        "lackadaisical": "lackadaisical walk, restarted",
+        "restart": "plain walk, restarted",
+    }
+    titles = "One marked vertex", "Two adjacent marked vertices: the walk fails"
+    for axes, title, steps in zip(panels, titles, (single, adjacent), strict=True):
+        sides = SIDES[: len(steps)]
+        for index, (method, label) in enumerate(labels.items()):
+            axes.plot(sides, steps[:, METHODS.index(method)] / sides, label=label, **marked_line(index))
+        axes.set(title=title, xscale="log", yscale="log")
+        axes.set(xlabel="side of the torus", ylabel="steps for each success ÷ side")
+        axes.set_xticks(sides, map(str, sides))
+        axes.minorticks_off()
+        axes.set_yticks([1, 2, 3, 5, 10, 20], ["1", "2", "3", "5", "10", "20"])
+        plots.legend(axes)
+    save(figure, "walks.png")
+
+
 if __name__ == "__main__":
     with Targets() as target:
         single = [f"torus({side}, [(0, 0)])" for side in SIDES]
@@ -121,27 +145,4 @@ if __name__ == "__main__":
             (f"{faster:,.0f} times faster", target("100 times", faster > 100 and difference < 1e-9)),
         )
 
-        figure, (costs, gains) = plots.panels(1, 2)
-        for index, method in enumerate(METHODS):
-            if method not in ("best b/t", "one by one"):
-                style = "x--" if method == "restart" else "o-"
-                steps = np.array([results[name][0][index] for name in single])
-                costs.plot(SIDES, steps / SIDES, style, label=method)
-                stalled = np.array([results[name][0][index] for name in adjacent])
-                gains.plot(SIDES[:3], stalled / SIDES[:3], style, label=method)
-        for axes, title, sides in (
-            (costs, "One marked vertex", SIDES),
-            (gains, "Two adjacent ones: the walk fails", SIDES[:3]),
-        ):
-            axes.set(
-                title=title,
-                xscale="log",
-                yscale="log",
-                xlabel="side of the torus",
-                ylabel="steps for each success ÷ side",
-            )
-            axes.set_xticks(sides, map(str, sides))
-            axes.minorticks_off()
-            axes.set_yticks([1, 2, 3, 5, 10, 20], ["1", "2", "3", "5", "10", "20"])
-            plots.legend(axes)
-        save(figure, "walks.png")
+        draw(*(np.array([results[name][0] for name in names]) for names in (single, adjacent)))
