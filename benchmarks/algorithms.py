@@ -184,6 +184,28 @@ def minimisation(target):
     return row, table
 
 
+def cardinality(bits=12, chosen=4, runs=300):
+    """Random QUBOs in which exactly so many bits must be 1: as a constraint, and built into a Dicke state."""
+    strings = np.array(list(itertools.product([0, 1], repeat=bits)))
+    feasible = strings.sum(axis=1) == chosen
+    constraint = " + ".join(f"x{bit}" for bit in range(bits)) + f" == {chosen}"
+    dicke = qp.StatePrep(feasible / math.sqrt(feasible.sum()), wires=range(bits))
+    starts = {
+        "uniform, with the constraint": {"constraint": constraint},
+        f"Dicke state, p0 = 1/{feasible.sum()}": {"start": dicke, "p0": 1 / feasible.sum()},
+        "Dicke state, no p0": {"start": dicke},
+    }
+    matrices = np.triu(np.random.default_rng(0).integers(-99, 100, (runs, bits, bits)))
+    least = np.einsum("si,rij,sj->rs", strings[feasible], matrices, strings[feasible]).min(axis=1)
+    rows = []
+    for name, options in starts.items():
+        results = [wl.minimize(matrix, seed=seed, **options) for seed, matrix in enumerate(matrices)]
+        first, whole = np.array([(result.calls_to_best, result.oracle_calls) for result in results]).T
+        optima = np.sum(least == [result.value for result in results])
+        rows.append((name, mean(first), mean(whole), f"{optima} of {runs}"))
+    return rows
+
+
 def misses(target):
     cases = {
         "minimize, 2^8 distinct values": lambda seed: (
@@ -191,6 +213,9 @@ def misses(target):
         ),
         "minimize, all tied but the best": lambda seed: (
             wl.minimize(np.arange(256) > 0, miss_probability=0.05, seed=seed).value
+        ),
+        "minimize, own start, the best has the probability p0": lambda seed: (
+            wl.minimize([1, 0], start=with_p(0.003).preparation, p0=0.003, miss_probability=0.05, seed=seed).value
         ),
         "find_all, 5 of 2^8": lambda seed: (
             len(wl.find_all(wl.Problem.from_marked(range(5), 8), miss_probability=0.05, seed=seed).solutions) < 5
@@ -311,6 +336,8 @@ if __name__ == "__main__":
         headings = "job", "ours", "restart Grover, same belief", "universal(p0)", "random offset", "BBHT", "target"
         show("Calls until the answer is held", headings, samples, every, least)
         show("minimize at 1e-6, in calls/√N", ("N", "runs", "until held", "until certified", "target"), *sizes)
+        headings = "start", "until first found", "until certified", "optima"
+        show("minimize at 1e-6, with 4 of 12 bits set, in calls", headings, *cardinality())
         show("Intervals and misses", coverage, certificate, *misses(target))
         show("Processor time", *speed(target))
         show("Random QUBOs of 5 variables", ("solver", "calls", "optima", "time"), *beside_qiskit())

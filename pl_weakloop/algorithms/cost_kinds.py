@@ -13,7 +13,7 @@ from scipy.sparse import issparse
 
 from .. import checks, limits
 from ..circuits.gates import Wire, arguments, unqueued
-from ..circuits.gates.arguments import WireList
+from ..circuits.gates.arguments import Circuit, WireList
 from ..circuits.problems.hamiltonians import Operator, PauliForm, read_hamiltonian
 from ..errors import LimitError, WeakLoopError, warn
 from ..files import PathLike, read_text, source_name
@@ -34,12 +34,13 @@ _MOST_BITS = int(-math.log2(limits.MIN_P))
 
 
 class ConstrainedCost(NamedTuple):
-    """A cost and a constraint on the same bits, with a wire and a name for each bit."""
+    """A cost and a constraint on the same bits, with a wire and a name for each bit; and A, unless it is uniform."""
 
     cost: Cost
     constraint: Predicate | None
     wires: tuple[Wire, ...]
     variables: tuple[str, ...]
+    start: list[Operator] | None = None
 
 
 def read_constrained_cost(
@@ -48,6 +49,7 @@ def read_constrained_cost(
     constraint: ConstraintLike | None,
     variables: Sequence[Hashable] | None,
     vectorized: bool,
+    start: Circuit | None = None,
 ) -> ConstrainedCost:
     """See `minimize` for the forms."""
     if isinstance(variables, str):
@@ -70,9 +72,23 @@ def read_constrained_cost(
     for name, items in (("wires", labels), ("variables", given)):
         if items is not None and not len(items) == len(set(items)) == read.width:
             raise WeakLoopError(f"{name} must name each of the {read.width} bits once, got {checks.shown(items)}.")
-    labels = labels or tuple(range(read.width))
+    preparation = None if start is None else arguments.as_written(start, "start")
+    labels = labels or _default_wires(read.width, read.variables or given or (), preparation or [])
     names = read.variables or given or tuple(map(str, labels))
-    return ConstrainedCost(read, read_constraints(constraints, names, vectorized), labels, names)
+    return ConstrainedCost(read, read_constraints(constraints, names, vectorized), labels, names, preparation)
+
+
+def _default_wires(width: int, names: tuple[str, ...], start: list[Operator]) -> tuple[Wire, ...]:
+    """The start's wires that are named like the bits, if it has them all; or else 0, 1, …"""
+    used = {str(wire): wire for op in start for wire in op.wires}
+    if names and used.keys() >= {*names}:
+        return tuple(used[name] for name in names)
+    if any(wire not in range(width) for op in start for wire in op.wires):
+        raise WeakLoopError(
+            f"start acts on the wires {checks.shown(list(used.values()))}, but the cost's bits are on 0 … {width - 1} "
+            "by default. Say which wire holds each bit with wires=."
+        )
+    return tuple(range(width))
 
 
 def check_cost_bits(width: int) -> None:

@@ -23,19 +23,16 @@ from ..inference.belief import as_belief
 from ..inference.steering import Steering
 from ..planning.bounds import checked_miss
 from ..planning.knowledge import Knowledge
-from ..planning.plans import BLIND_CIRCUIT_P0
 from ..progress import progress_bar
 from ..summary import Summary
 from .adaptive import warn_if_steering_is_idle
 from .conditions import checked_for_backend, require_grover_loop, runnable, unverified_row
 from .driver import Driver
 from .results import listed
-from .shrinking import Searches, ShrinkingResult
+from .shrinking import Searches, ShrinkingResult, blind_p0
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_LEAST_WEIGHT = 1e-6  # of the solutions that are looked for, where the start does not bound it
 
 
 class Find(NamedTuple):
@@ -215,7 +212,7 @@ def _least_weight(oracle: OracleReport, backend: Backend) -> float:
     """A problem's own p0 bounds all of its solutions together, so it is no bound on those that are left."""
     if oracle.strings is not None:
         return checks.probability(1 / oracle.strings, "2^−n")
-    return min(oracle.p0 or 1, BLIND_CIRCUIT_P0 if backend.spells_out_rounds else _LEAST_WEIGHT)
+    return min(oracle.p0 or 1, blind_p0(backend))
 
 
 def _batch(steering: Steering, held: int, backend: Backend) -> int:

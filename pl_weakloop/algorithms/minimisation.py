@@ -6,20 +6,21 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from .. import checks
-from ..circuits.backends import Method, open_request
+from ..circuits.backends import Backend, Method, open_request
 from ..circuits.backends.journal import Call
-from ..circuits.gates.arguments import WireList
+from ..circuits.gates.arguments import Circuit, WireList
 from ..circuits.noise import NoiseLike
 from ..conventions import NumberLike, Seed, bit_string
 from ..inference import Belief
 from ..planning.bounds import checked_miss
 from ..planning.knowledge import Knowledge
+from ..planning.plans import rounded_up
 from ..progress import progress_bar
 from ..summary import Summary
 from .constraints import ConstraintLike
 from .cost_kinds import ConstrainedCost, CostLike, read_constrained_cost
 from .driver import Driver
-from .shrinking import Searches, ShrinkingResult
+from .shrinking import Searches, ShrinkingResult, blind_p0
 from .thresholds import Thresholds
 
 if TYPE_CHECKING:
@@ -44,8 +45,9 @@ class OptimumResult(ShrinkingResult):
         variables: what each bit stands for.
         oracle_calls: all calls to A and A†, with those of the last search, which found nothing, and of every shot
             that a job returned.
-        miss_bound: the largest chance that the algorithm ends although a better string exists. None under noise, or
-            if it was stopped early.
+        miss_bound: the largest chance that the algorithm ends although the better feasible strings together have a
+            probability of `p0` or more in A|0⟩. None under noise, or if it was stopped early.
+        p0: by default 2^−n for the uniform start, so that the bound covers every string.
         interrupted: whether Ctrl-C, a cap or a failed job stopped it.
         conditions: what ran.
 
@@ -56,6 +58,7 @@ class OptimumResult(ShrinkingResult):
 
     history: tuple[Improvement, ...]
     maximizes: bool
+    p0: float | None = None
 
     @property
     def bits(self) -> str | None:
@@ -90,15 +93,20 @@ class OptimumResult(ShrinkingResult):
 
     def _summary(self) -> Summary:
         held = f", {self.calls_to_best:,} to the best" if self.history else ""
+        kind, strings = "better" if self.history else "feasible", self.conditions.strings
+        covers_each = self.p0 is None or self.p0 * (strings or math.inf) <= 1
+        unless = f", unless the start gives all {kind} strings together a probability below {rounded_up(self.p0 or 0)}"
+        strays = self.p0 is not None and strings is None and self.conditions.flaw == "under noise"
         fields = {
             "bits": " ".join(self.variables),
             "found": self.bits,
-            "miss bound": self._miss_text(f"a {'better' if self.history else 'feasible'} string is missed"),
+            "miss bound": self._miss_text(f"a {kind} string is missed", "" if covers_each else unless),
+            "start": "noise can give strings that it never does; only constraint rules those out" if strays else None,
             "oracle calls": f"{self.oracle_calls:,}{held}",
             **self._closing_fields(),
         }
-        kind = ("Maximum" if self.maximizes else "Minimum") if self.certified else "Best value found"
-        return self._headed(f"{kind}: {self.value}" if self.history else "No feasible string found", fields)
+        title = ("Maximum" if self.maximizes else "Minimum") if self.certified and covers_each else "Best value found"
+        return self._headed(f"{title}: {self.value}" if self.history else "No feasible string found", fields)
 
 
 def minimize(
@@ -117,6 +125,8 @@ def minimize(
     noise: NoiseLike | None = None,
     method: Method = "auto",
     progress: bool = False,
+    start: Circuit | None = None,
+    p0: NumberLike | None = None,
 ) -> OptimumResult:
     """Find a bit string of least cost: search for any string that beats the best so far, until a search finds none.
 
@@ -145,7 +155,7 @@ def minimize(
         constraint: what a string must satisfy: an expression such as "a + b + c == 2", a function of bits, a mask,
             or a `Problem`; or a list of these, which must all hold. In an expression, bits that have only numbers
             are x0, x1, …
-        miss_probability: the allowed chance that a better string exists.
+        miss_probability: the allowed chance that a better string exists; but see `p0`.
         device: as for `search`. On a Qiskit backend each job has many shots, and the best that they find is held.
         seed: makes a simulation repeat.
         variables: the names of the bits, in order.
@@ -156,6 +166,12 @@ def minimize(
         noise: as for `search`. There is no miss bound under noise.
         method: as for `search`.
         progress: show a progress bar on standard error.
+        start: the preparation A, such as a Dicke state or QAOA (default: the uniform superposition). Without noise,
+            a string that it never gives is never found. It may use further wires, if `wires` says which hold the bits.
+        p0: the least probability in A|0⟩ that is worth looking for. The bound then covers better feasible strings
+            only if together they have that probability, and the last search takes about 10/√p0 calls. The default is
+            2^−n, which covers every string of the uniform start. With `start` and no noise it is at most 1e-6, or
+            1e-4 for a dynamic circuit.
 
     Returns:
         The best string, its value, the calls and the bound.
@@ -170,10 +186,17 @@ def minimize(
     7
     >>> minimize(lambda bits: abs(sum(bits) - 2.25), wires=6, seed=0).value
     0.25
+
+    From a start that holds only the three strings with a single 1:
+
+    >>> import pennylane as qp
+    >>> one_of_three = qp.StatePrep([0, 1, 1, 0, 1, 0, 0, 0], wires=range(3), normalize=True)
+    >>> minimize("5*a + 3*b + 4*c", start=one_of_three, p0=1 / 3, seed=0).bits
+    '010'
     """
-    task = read_constrained_cost(cost, wires, constraint, variables, vectorized)
+    task = read_constrained_cost(cost, wires, constraint, variables, vectorized, start)
     return _descend(
-        task, False, device, method, noise, seed, miss_probability, initial, max_calls, max_work_wires, progress
+        task, False, device, method, noise, seed, miss_probability, initial, max_calls, max_work_wires, progress, p0
     )
 
 
@@ -193,6 +216,8 @@ def maximize(
     noise: NoiseLike | None = None,
     method: Method = "auto",
     progress: bool = False,
+    start: Circuit | None = None,
+    p0: NumberLike | None = None,
 ) -> OptimumResult:
     """Find a bit string of greatest value, by minimising −cost. A value of −inf rules a string out.
 
@@ -200,7 +225,8 @@ def maximize(
         cost: the value of each string, in any form that `minimize` takes.
 
     The other arguments are those of `minimize`: `wires`, `constraint`, `miss_probability`, `device`, `seed`,
-    `variables`, `vectorized`, `initial`, `max_calls`, `max_work_wires`, `noise`, `method` and `progress`.
+    `variables`, `vectorized`, `initial`, `max_calls`, `max_work_wires`, `noise`, `method`, `progress`, `start` and
+    `p0`.
 
     Returns:
         The best string, its value, the calls and the bound.
@@ -212,10 +238,20 @@ def maximize(
     >>> maximize("6*a + 5*b + 4*c", constraint="4*a + 3*b + 2*c <= 5", seed=0).assignment
     {'a': 0, 'b': 1, 'c': 1}
     """
-    task = read_constrained_cost(cost, wires, constraint, variables, vectorized)
+    task = read_constrained_cost(cost, wires, constraint, variables, vectorized, start)
     return _descend(
-        task, True, device, method, noise, seed, miss_probability, initial, max_calls, max_work_wires, progress
+        task, True, device, method, noise, seed, miss_probability, initial, max_calls, max_work_wires, progress, p0
     )
+
+
+def _known(task: ConstrainedCost, p0: float | None, backend: Backend) -> Knowledge:
+    """The values of p that each search must rule out. Only the uniform start makes them multiples of 2^−n."""
+    width = len(task.wires)
+    uniform = checks.probability(2.0**-width, "2^−n")
+    if task.start is None:
+        return Knowledge(max(p0 or 0, uniform), 2**width)
+    # Under noise nothing is certified, so a smaller default would only add long attempts.
+    return Knowledge(p0 or (uniform if backend.noisy else min(uniform, blind_p0(backend))))
 
 
 def _descend(
@@ -230,10 +266,12 @@ def _descend(
     max_calls: int | None,
     max_work_wires: int | None,
     progress: bool,
+    p0: NumberLike | None,
 ) -> OptimumResult:
     request, rng = open_request(device, method, noise, seed)
     thresholds, miss = Thresholds(task, maximizes, request, max_work_wires), checked_miss(miss_probability)
     width, history = len(task.wires), []
+    least = None if p0 is None else checks.probability(p0, "p0")
 
     def hold(string: int, calls: int) -> float:
         value = thresholds.value(string)
@@ -244,7 +282,7 @@ def _descend(
     call = Call("maximize" if maximizes else "minimize", seed, thresholds.fingerprint)
     driver = Driver(*thresholds.first(threshold), rng, max_calls, call)
     is_free = initial is None and task.constraint is None and task.cost.constraint is None
-    known = Knowledge(checks.probability(2.0**-width, "2^−n"), 2**width)
+    known = _known(task, least, driver.backend)
     # The belief about the last few ranks is vague, so a long attempt of its choice gains little on the closing one.
     searches = Searches(driver, known, miss, Belief(1.0) if is_free else None, steers=0.6)
     label = "Maximising" if maximizes else "Minimising"
@@ -252,17 +290,19 @@ def _descend(
         with progress_bar(label, progress, transient=True) as report, driver.stopping():
             while better := searches.find():
                 calls = driver.oracle_calls
-                for string in better:  # each that beats those before it is a random one of the strings that do
+                for found in better:  # each that beats those before it is a random one of the strings that do
+                    string = thresholds.cost_bits(found, driver.problem)
                     if thresholds.value(string) < threshold:
                         threshold = hold(string, calls)
                         searches.steering.descend()
-                report(calls / (calls + 7 * math.sqrt(2**width)), f"best {history[-1].value}")
+                report(calls / (calls + 7 / math.sqrt(known.p0)), f"best {history[-1].value}")
                 driver.turn_to(*thresholds.below(threshold), driver.oracle)
     except KeyboardInterrupt:
         driver.interrupted = True
     return OptimumResult(
         history=tuple(history),
         maximizes=maximizes,
+        p0=known.p0,
         variables=task.variables,
         oracle_calls=driver.oracle_calls,
         miss_bound=searches.miss_bound,

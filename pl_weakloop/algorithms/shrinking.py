@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
+from ..circuits.backends import Backend
 from ..circuits.backends.billing import FILL, weight
 from ..display import Plottable
 from ..inference import Attempt, Belief
 from ..inference.steering import Steering, steered_rounds
 from ..planning.attempts import SAMPLE
 from ..planning.knowledge import Knowledge
-from ..planning.plans import at_most
+from ..planning.plans import BLIND_CIRCUIT_P0, at_most
 from ..summary import Summarised, Summary
 from .adaptive import check_reach, within_reach
 from .conditions import Conditions, assuming, ran_rows, warn_if_miss_is_idle
@@ -27,6 +28,11 @@ _MOST_REPEATS, _REPEATS_AN_ATTEMPT = 100, 5
 # Where jobs are filled: the shots, in units of 1/p0, that leave next to no solution undrawn; and how many jobs in a row
 # a belief may choose.
 _AMPLE_SHOTS, _STEERED_JOBS = 8, 2
+
+
+def blind_p0(backend: Backend) -> float:
+    """The least probability of a target that is looked for, where neither the start nor the caller gives one."""
+    return BLIND_CIRCUIT_P0 if backend.spells_out_rounds else 1e-6
 
 
 class Searches:

@@ -9,6 +9,7 @@ from ..circuits.backends import Backend, choose_backend
 from ..circuits.backends.base import Request
 from ..circuits.backends.qiskit import check_width
 from ..circuits.problems import Problem
+from ..conventions import bit_string
 from ..errors import LimitError, WeakLoopError, warn
 from ..formulas import Marked, PolynomialCost, Predicate
 from ..formulas.logic import bounds_of
@@ -33,7 +34,7 @@ class Thresholds:
         width = self.cost.width
         try:
             problem, backend = self.below(threshold)
-            check_width(backend, width + 1, f", or {_FIX_BITS}")
+            check_width(backend, len(problem.wires) + 1, f", or {_FIX_BITS}")
         except LimitError as error:
             if width <= limits.MAX_QUBITS:
                 raise
@@ -47,7 +48,7 @@ class Thresholds:
             check_width(backend, len(self._with_comparator(widest, backend).all_wires) + 1, advice)
             return problem, backend
         if not backend.simulates and self.cost.comparator(later) is not None:  # only the constraint is a table
-            real = Problem.from_predicate(widest, self.task.wires).reversible()
+            real = self._problem(widest).reversible()
             check_width(backend, len(real.all_wires) + 1, advice)
         if self._most is not None:
             reason = "the oracle is read off a table" if backend.runs_gates else f"{backend.name} runs no gates"
@@ -61,9 +62,12 @@ class Thresholds:
         most, denominator = bounds_of(self.cost.terms)[1], self.cost.denominator
         return most if denominator == 1 else (2 * most - 1) / (2 * denominator)
 
+    def _problem(self, predicate: Predicate) -> Problem:
+        return Problem.from_predicate(predicate, self.task.wires, start=self.task.start)
+
     def _with_comparator(self, predicate: Predicate, backend: Backend) -> Problem:
         work_wires = predicate.least_work_wires if self._most is None else self._most
-        real = Problem.from_predicate(predicate, self.task.wires).reversible(work_wires)
+        real = self._problem(predicate).reversible(work_wires)
         if backend.simulates and self._most is not None and len(real.all_wires) > limits.MAX_QUBITS:
             raise LimitError(
                 f"the cost's bits and the comparator's work wires are {len(real.all_wires)} qubits, above the limit of "
@@ -74,7 +78,7 @@ class Thresholds:
     def below(self, threshold: float) -> tuple[Problem, Backend]:
         """The problem, and its backend."""
         predicate = self.cost.below(threshold, self.task.constraint)
-        problem = Problem.from_predicate(predicate, self.task.wires)
+        problem = self._problem(predicate)
         if self._gate_level is None or predicate.tabulated:
             backend = choose_backend(problem, self.request)
             if not backend.runs_gates or predicate.tabulated:
@@ -92,6 +96,11 @@ class Thresholds:
                 "is read off the table of costs. Coefficients with fewer digits need a smaller register."
             )
         return problem, choose_backend(problem, self.request)
+
+    def cost_bits(self, string: int, problem: Problem) -> int:
+        """A string that was found for a problem, without the bits of the wires that only the start uses."""
+        bits = dict(zip(problem.wires, bit_string(string, len(problem.wires)), strict=True))
+        return int("".join(bits[wire] for wire in self.task.wires), 2)
 
     def value(self, string: int) -> float:
         """The cost that is minimised."""
