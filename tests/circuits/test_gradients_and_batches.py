@@ -84,6 +84,33 @@ class TestWithoutGates:
         assert np.array(values) == pytest.approx(one_by_one(), abs=1e-4)
         assert np.array(gradients) == pytest.approx(slopes(), abs=1e-4)
 
+    def test_a_state_with_an_amplitude_of_zero(self):
+        def circuit(vector):
+            qp.AmplitudeEmbedding(vector, [0, 1], normalize=True)
+            qp.RY(0.3, 1)
+            qp.measure(1, postselect=1)
+            return qp.expval(qp.X(0))
+
+        plain, at = qp.QNode(circuit, qp.device("default.qubit")), torch.tensor([1, 0, 0.5, 0.2], dtype=torch.float64)
+        torch.testing.assert_close(
+            *(torch.autograd.functional.jacobian(f, at) for f in (wl.self_stopping(plain), plain))
+        )
+
+    def test_self_stopping_a_postselection(self):
+        circuit, weights = wl.self_stopping(selected, p0=1e-4), qp.numpy.array(WEIGHTS)
+        assert qp.jacobian(circuit, argnums=1)(INPUTS, weights) == pytest.approx(slopes(), abs=1e-10)
+
+    @pytest.mark.filterwarnings("error::pl_weakloop.WeakLoopWarning")
+    def test_self_stopping_an_amplification(self):
+        @wl.self_stopping(p0=1e-4)
+        @qp.qnode(qp.device("default.qubit"))
+        def circuit(inputs, weights):
+            U = qp.prod(model)(inputs, weights)
+            qp.AmplitudeAmplification(qp.apply(U), qp.Z(2))
+            return qp.expval(qp.Z(0) @ qp.X(1))
+
+        assert qp.jacobian(circuit, argnums=1)(INPUTS, qp.numpy.array(WEIGHTS)) == pytest.approx(slopes(), abs=1e-4)
+
     def test_vmap_in_torch(self):
         values = torch.vmap(amplified(), (0, None))(torch.tensor(INPUTS), torch.tensor(WEIGHTS))
         assert values.numpy() == pytest.approx(one_by_one())
@@ -205,7 +232,8 @@ def test_transforms_drawings_and_noise_still_see_the_gates():
         return [tape], lambda results: results[0]
 
     watch(amplified([0.2, 0.5]))(INPUTS[0], WEIGHTS)
-    assert seen == [4]
+    watch(wl.self_stopping(selected, [0.2, 0.5]))(INPUTS[0], WEIGHTS)
+    assert seen == [4, 4]
     assert qp.draw(amplified([0.2, 0.5]))(INPUTS[0], WEIGHTS).count("┤↗") == 4
     tilted = [
         amplified([0.2, 0.5]).update(device=qp.noise.insert(qp.device("weakloop.qubit"), qp.RX, 0.01, position="all")),

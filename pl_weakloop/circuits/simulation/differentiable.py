@@ -5,14 +5,16 @@ from a = b = 1. A reading of 0 multiplies b by √(1 − κ), and a rotation giv
 No root of p is taken, so every derivative is finite, at p = 0 and p = 1 too.
 """
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pennylane as qp
+from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
 from ..backends.plane import GroverPlane
-from ..gates import Gates, lowered
+from ..gates import Gates, Wire, arguments, lowered
 from ..gates.lowering import is_variable
 from ..gates.states import alike, evolved, flattened, weight
 from ..oracles import ProblemBase
@@ -43,9 +45,7 @@ class Halves(NamedTuple):
         problem.check_size(work=not problem.target.defined_by_check)
         if not reflects_every_state(problem):
             return None
-        first, *others = problem.preparation or [None]
-        is_loaded = isinstance(first, qp.StatePrep)  # far quicker than its gates
-        state = _after([first, *lowered(others)] if is_loaded else problem.preparation_gates, problem)
+        state = _after(list(_loading(problem.preparation)), problem)
         if problem.target.defined_by_check:
             state, table = alike(state, np.asarray(Vectors(problem).table(), float))
             target = state * table
@@ -61,6 +61,14 @@ class Halves(NamedTuple):
         amplitudes = _amplitudes(p, qp.math.concatenate([zero, 1 - qp.math.cos(phi)]), np.diff(rounds, prepend=1))
         squares = (amplitudes + _NUDGE) ** 2
         return qp.math.concatenate([strengths * squares[..., 1], squares[..., -1:, 0]], axis=-1)
+
+
+def _loading(operators: Sequence[Operator]) -> Iterator[Operator]:
+    """Small gates, except for a state on fresh wires: its gates are slow, and have no gradient at an amplitude of 0."""
+    used: set[Wire] = set()
+    for op in operators:
+        yield from [op] if isinstance(op, qp.StatePrep) and used.isdisjoint(op.wires) else lowered([op])
+        used.update(op.wires, arguments.scratch_wires([op]))
 
 
 def _after(gates: Gates, problem: ProblemBase, state: TensorLike | None = None) -> TensorLike:

@@ -8,6 +8,7 @@ from pennylane.operation import Channel, Operation, Operator
 from pennylane.ops import Adjoint, ChangeOpBasis, Conditional, Controlled, Evolution, Exp, Pow, Prod, SProd
 
 from ...errors import warn
+from ..compat import is_abstract
 from ..gates import Gates, Wire, arguments
 from ..gates.states import is_traced
 from ..problems import Problem
@@ -43,7 +44,7 @@ def holds(op: Operator, kind: type[Operator]) -> bool:
 
 def is_opaque(op: Operator) -> bool:
     """Whether nobody can tell yet which wires an operator acts on, as for Catalyst's control flow."""
-    return bool(getattr(op, "regions", None)) or any(map(qp.math.is_abstract, op.wires))
+    return bool(getattr(op, "regions", None)) or any(map(is_abstract, op.wires))
 
 
 def is_unitary(op: Operator) -> bool:
@@ -55,7 +56,7 @@ def is_unitary(op: Operator) -> bool:
     if isinstance(op, SProd):
         return not is_traced(op.scalar) and qp.math.allclose(abs(op.scalar), 1) and is_unitary(op.base)
     if isinstance(op, Exp) and not isinstance(op, Evolution):
-        if qp.math.is_abstract(op.coeff):
+        if is_abstract(op.coeff):
             return "complex" in qp.math.get_dtype_name(op.coeff)
         return not np.any(np.real(qp.math.unwrap([op.coeff])[0]))
     others = Channel | Conditional | MeasuringTemplate | qp.Projector | qp.QubitDensityMatrix
@@ -75,7 +76,7 @@ def _exposed(operations: Sequence[Operator]) -> Iterator[Operator]:
 
 def _equal(first: Operator, second: Operator) -> bool:
     """Whether two operators are equal now. Under `jax.jit`, only their form can be compared."""
-    if any(map(qp.math.is_abstract, (*first.data, *second.data))):
+    if any(map(is_abstract, (*first.data, *second.data))):
         return bool(qp.pytrees.flatten(first)[1] == qp.pytrees.flatten(second)[1])
     return bool(qp.equal(first, second, check_interface=False, check_trainability=False, atol=0, rtol=0))
 
@@ -156,7 +157,7 @@ def stays_equal(first: Operator, second: Operator) -> bool:
     for ours, theirs in zip(first.data, second.data, strict=True):
         if ours is not theirs and (is_traced(ours) or is_traced(theirs)):
             return False
-    if any(map(qp.math.is_abstract, first.data)):  # `_equal` then compares no number
+    if any(map(is_abstract, first.data)):  # `_equal` then compares no number
         pairs = zip(first.data, second.data, strict=True)
         return all(ours is theirs or np.array_equal(ours, theirs) for ours, theirs in pairs) and _equal(first, second)
     return _equal(first, second)

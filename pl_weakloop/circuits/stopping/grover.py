@@ -16,7 +16,7 @@ from ..gates import Gates, Wire, arguments, lowered
 from ..gates.states import State, evolved
 from ..simulation.evolution import Unsupported, untraced
 from .finding import acts_on, holds, is_opaque, is_unitary, joined, reach_of, stays_equal
-from .meaning import branches
+from .meaning import branches, has_one_value
 
 _TOLERANCE = 1e-5  # of what the oracle changes; above what single-precision angles give
 
@@ -125,7 +125,7 @@ def _stays_in_plane(earlier: Gates, oracle: Gates, wires: list[Wire]) -> bool:
     The oracle does so if twice it gives the start again. `qp.GroverOperator` does so if what the oracle adds to the
     start has no part that is uniform on `wires`, as it would have if it changed another wire.
     """
-    if any(qp.math.is_abstract(value) for op in oracle for value in op.data):
+    if not all(map(has_one_value, oracle)):
         raise Unsupported
     gates = lowered(map(untraced, oracle))
     others = (wire for op in gates for wire in op.wires)

@@ -15,6 +15,7 @@ from pennylane.operation import Operator
 
 from ... import limits
 from ...errors import LimitError, warn
+from ..compat import is_abstract
 from ..gates import Gates, Wire, inverted
 from ..gates.states import State, evolved, is_traced
 from ..oracles.phase import is_written_negated
@@ -73,7 +74,7 @@ def _lighter(means: NDArray[np.complex128] | None, p0: float | None) -> tuple[fl
         return "the state before it cannot be simulated here"
     phase, lighter = float(np.angle(means.sum())), (1 - abs(means.sum())) / 2
     if (means * np.exp(-1j * phase)).real.min() < -_ROUNDING:
-        return "that depends on a key or on an earlier measurement"
+        return "that depends on a key, an earlier measurement or the place in a batch"
     if lighter > 0.5 - _ROUNDING:
         return "both have the same weight"
     if math.cos(phase) < 0 and lighter < max((p0 or 0) - _ROUNDING, 1e-14):
@@ -85,16 +86,18 @@ def _is_meant(p: float, op: Operator, as_written: Problem) -> bool:
     """Whether the circuit shows that it is after the part of weight p, although its O marks the other part."""
     iters = op.hyperparameters["iters"]
     is_reached = iters > 1 and math.sin((2 * iters + 1) * math.asin(p**0.5)) ** 2 > 0.5  # 1 is only the default
-    return p < 0.25 + _ROUNDING and (is_reached or Vectors(as_written.detached()).share() > 0.5 + _ROUNDING)
+    shares = (Vectors(member.detached()).share() for member in as_written._members())
+    return p < 0.25 + _ROUNDING and (is_reached or min(shares) > 0.5 + _ROUNDING)
 
 
 def _means(problem: Problem, earlier: Gates, prepares: bool) -> NDArray[np.complex128] | None:
-    """The mean of O on the prepared state, in parts: for each earlier outcome, and each value of O's own wires."""
+    """The mean of O on the prepared state, in parts: by earlier outcome, value of O's own wires or place in a batch."""
     means, total = [], 0.0
     try:
-        plain = _detached(problem)
         if not any(acts_on(op, set(problem.input_wires)) for op in earlier):
-            return np.array([_mean_without_input(plain)])
+            means = [_mean_without_input(_detached(member)) for member in problem._members()]
+            return np.array(means) / len(means)
+        plain = _detached(problem)
         for state, wires in branches([*earlier, *(plain.preparation_gates if prepares else [])], problem.all_wires):
             after, total = evolved(plain.oracle_gates(), state.copy(), wires, wires), total + np.vdot(state, state).real
             shape = (2 ** len(problem.wires), 2 ** len(problem.work_wires), -1)
@@ -133,16 +136,21 @@ def _check_start(problem: Problem, earlier: Gates) -> None:
 
 
 def _detached(problem: Problem) -> Problem:
-    if any(map(qp.math.is_abstract, problem.parameters)):
+    if problem._batch_size or any(map(is_abstract, problem.parameters)):
         raise Unsupported
     return problem.detached()
+
+
+def has_one_value(op: Operator) -> bool:
+    """Whether an operator's parameters can be read, and are no batch."""
+    return not op.batch_size and not any(map(is_abstract, op.data))
 
 
 def branches(gates: Gates, wires: Sequence[Wire]) -> Iterator[tuple[State, list[Wire]]]:
     """The unnormalised states that the gates can leave, over `wires` and then any others that matter to them."""
     reached = joined(gates, wires)
     needed = [op for op in gates if acts_on(op, reached)]
-    if len(reached) > limits.MAX_QUBITS + 1 or any(qp.math.is_abstract(value) for op in needed for value in op.data):
+    if len(reached) > limits.MAX_QUBITS + 1 or not all(map(has_one_value, needed)):
         raise Unsupported
     for group, (state, shares) in run(list(steps_of(list(map(untraced, needed)))), []):
         order, ones = list(dict.fromkeys([*wires, *group.wires])), group.ones.intersection(wires)

@@ -18,10 +18,11 @@ from ...schedules import ScheduleLike
 from ..gates import Gates, Wire, arguments
 from ..problems import Problem
 from ..templates import WeakLoop
+from ..templates.folding import FoldingQueue
 from .finding import holds, marked, wires_of
 from .grover import as_amplifications
 from .meaning import loop_for
-from .methods import check_method, is_exact
+from .methods import check_method, goes_folded, is_exact
 from .results import with_gates, without_probe
 from .selecting import is_selection, stage_of
 
@@ -97,7 +98,8 @@ class _Loops:
         self, earlier: Gates, problem: Problem, prepare: bool, label: Wire, successes: list[MeasurementValue]
     ) -> Gates:
         """The gates of one loop, and those that set its probe afterwards. Its outcome joins `successes`."""
-        with qp.queuing.AnnotatedQueue() as queue:  # a loop looks at the gates before it, for inputs and keys
+        recording = FoldingQueue if goes_folded(self.tape) else qp.queuing.AnnotatedQueue
+        with recording() as queue:  # a loop looks at the gates before it, for inputs and keys
             for gate in earlier:
                 queue.append(gate)
             known = len(queue)
