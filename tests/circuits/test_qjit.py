@@ -117,7 +117,7 @@ def test_each_shot_is_a_run_of_its_own():
     assert_sampled_from([*stopped[1:], found.sum() - stopped[1:].sum(), shots - found.sum()], chances)
     assert probs[1] == pytest.approx(success) == pytest.approx(np.mean(found))
     assert calls == pytest.approx(np.where(stop, 2 * stop - 1, 2 * rounds + 1).mean())
-    assert np.array_equal(outcomes, (0 < stop[:, None]) & (stop[:, None] <= np.arange(1, rounds + 1)))
+    assert np.array_equal(outcomes, (stop[:, None] > 0) & (stop[:, None] <= np.arange(1, rounds + 1)))
     assert by_five == pytest.approx(np.mean(outcomes[:, 4]))
 
 
@@ -194,13 +194,14 @@ def with_compiled_flow(x):
     ("function", "message"),
     [
         (looping(probe="probe"), "numbers its wires.*such as probe=2"),
-        (looping(problem=lambda x: Problem.from_marked("1", ["a"])), r"map_wires\(\{'a': 0\}\).*probe=1"),
+        (looping(problem=lambda x: Problem.from_marked("1", ["a"])), "map_wires.*probe=1"),
         (looping(wires=2), "Create it with wires=3"),
         (looping(shots=5, mcm_method="single-branch-statistics"), "every shot from that one run"),
         (looping(shots=5, mcm_method="tree-traversal"), "every shot from that one run"),
         (lambda x: qp.set_shots(looping(), x.astype(int))(x), "known when it is compiled"),
         (looping(lambda loop: qp.expval(loop.succeeded)), "runs its loop once.*return loop.succeeded itself"),
         (looping(lambda loop: qp.counts(loop.stop_round), shots=5), r"counts only bits.*qp.sample\(loop.stop_round"),
+        (looping(problem=lambda x: Problem.from_flag(qp.RY(x * jnp.ones(2), 0), 0)), "no batch.*catalyst.vmap"),
         (looping(problem=with_compiled_flow), "plain gates.*ForLoop"),
         (looping(problem=lambda x: Problem.from_flag(lambda: wl.WeakLoop(flagged(x), [1], probe=2), 0)), "unitary"),
         (lambda x: qp.grad(looping())(x), "no gradient.*weakloop.qubit"),
@@ -277,7 +278,7 @@ def test_self_stopping_sees_the_gates_of_a_compiled_for_loop():
         qp.AmplitudeAmplification(qp.H(0) @ qp.H(1) @ qp.H(2), qp.FlipSign(6, [0, 1, 2]))
         return qp.probs([0, 1, 2])
 
-    with pytest.raises(wl.WeakLoopError, match="cannot tell which is free.*probe="):
+    with pytest.raises(wl.WeakLoopError, match=r"cannot tell which is free.*probe="):
         traced(wl.self_stopping(lightning(circuit, 4)), autograph=True)
     node = wl.self_stopping(lightning(circuit, 4), probe=3)
     assert qp.qjit(node, autograph=True, seed=6)() == pytest.approx(np.eye(8)[6])
@@ -290,7 +291,7 @@ def test_self_stopping_moves_no_gate_before_the_measurement_that_gives_its_angle
         qp.measure(0, postselect=1)
         return qp.probs([0])
 
-    with pytest.warns(wl.WeakLoopWarning, match="left the post-selections.*measured angle"):
+    with pytest.warns(wl.WeakLoopWarning, match=r"left the post-selections.*measured angle"):
         assert "scf.while" not in traced(wl.self_stopping(lightning(circuit, 3), p0=0.01), 0.5).mlir
 
 

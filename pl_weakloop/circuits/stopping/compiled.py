@@ -7,6 +7,7 @@ from typing import Any, Self
 import pennylane as qp
 from pennylane.measurements import StateMP
 from pennylane.tape import QuantumScript
+from pennylane.wires import Wires
 
 from ...errors import WeakLoopError
 from ...schedules import ScheduleLike
@@ -32,13 +33,13 @@ def with_compiled_loops(
     amplifies = any(isinstance(op, qp.AmplitudeAmplification) for op in view.operators)
     if amplifies and view.has_traced_wires and (probe is None or fixed is None):
         raise WeakLoopError(
-            "some wires of this circuit are known only when it runs, as in a compiled for loop, so self_stopping cannot "
-            "tell which is free for the probe. Give the device its wires, and name one that nothing uses as probe=."
+            "some wires of this circuit are known only when it runs, as in a compiled for loop, so self_stopping "
+            "cannot tell which is free for the probe. Give the device its wires, and name an unused one as probe=."
         )
     if fixed is None:  # Catalyst makes wires up to the highest that is used, and so would measure the probe as well
         if any(type(mp) is StateMP for mp in tape.measurements):
             raise WeakLoopError("qp.state() would include the probe. Give the device its wires, with one for that.")
-        wires = {wire for op in view.operators for wire in reach_of(op)}.union(*(mp.wires for mp in tape.measurements))
+        wires = Wires.all_wires([tape.wires, *(Wires(list(reach_of(op))) for op in view.operators)])
         fixed = range(1 + max(wires, default=0))
         plain = QuantumScript(view.operators, tape.measurements, tape.shots)
         result = with_loops(plain, schedule, max_rounds, len(fixed) if probe is None else probe, fixed, **options)

@@ -37,13 +37,21 @@ def self_stopping(
     probe: Wire | None = None,
     wires: WireList = None,
 ) -> Transformed:
-    """Turn each `qp.AmplitudeAmplification` into a `WeakLoop`, which stops by itself and so needs no `iters`.
+    """Rewrite a circuit with a `WeakLoop`, which stops by itself and so needs no number of iterations.
 
-    The loop takes U, O and `reflection_wires`, and ignores `iters` and `p_min`. Unless its budget runs out, it ends in
-    the state that the amplification raises: the lighter part of U|0⟩ among the two eigenspaces of O, whatever O's sign
-    or phase; or with `fixed_point`, the part whose sign O flips. The circuit should have applied U already; if nothing
-    has touched the reflection wires, the loop applies it. Equal amplifications in a row become one loop, and one that
-    is part of another's U keeps its `iters`.
+    It amplifies the first of these three that the circuit holds:
+
+    - Each `qp.AmplitudeAmplification`. The loop takes U, O and `reflection_wires`, and ignores `iters` and `p_min`.
+      Unless its budget runs out, it ends in the state that the amplification raises: the lighter part of U|0⟩ among
+      the two eigenspaces of O, whatever O's sign or phase; or with `fixed_point`, the part whose sign O flips. The
+      circuit should have applied U already; if nothing has touched the reflection wires, the loop applies it. Equal
+      amplifications in a row become one loop, and one that is part of another's U keeps its `iters`.
+    - Grover iterations: a Hadamard on each wire, and then an oracle and `qp.GroverOperator` in turn.
+    - `qp.measure(postselect=…)`. The gates that the post-selections depend on become A. The measurements stay, and
+      discard only a shot whose loop has failed.
+
+    Where one of the last two cannot become a loop, it runs as written, with a warning that gives the reason.
+    Under `qp.qjit`, each loop is a compiled `while` loop.
 
     A QNode that names no `mcm_method` would defer its measurements, at a qubit each. So on default.qubit it moves to
     weakloop.qubit, with the same seed and tracker, and on other state-vector simulators it takes tree traversal.
@@ -53,7 +61,7 @@ def self_stopping(
         tape: a QNode, a quantum function or a tape.
         schedule: the strengths, as for `WeakLoop`.
         max_rounds: the budget of each loop, as for `WeakLoop`.
-        p0: a lower bound on p (default: 2^−n if U is a Hadamard on each wire).
+        p0: a lower bound on the target's probability p (default: 2^−n if U is a Hadamard on each wire).
         oracle_sign: 1 if O is I − 2Π for the target Π, or −1 if it is 2Π − I (default: found by simulating U and O).
         oracle_phase: in its place, the φ for which O is exp(iφ)·(I − 2Π).
         probe: the further wire that the loops measure. If you name it, it is left as 1 if every loop since you last
@@ -65,12 +73,13 @@ def self_stopping(
         The same kind of object as `tape`. A measurement that names no wires still covers the same ones.
 
     Raises:
-        WeakLoopError: if the device has no wire for the probe, or the circuit returns `qp.state()`; and where it
-            takes tree traversal, for a density matrix or the like, and for postselection without shots.
+        WeakLoopError: under program capture. For an amplification, also if the device has no wire for the probe, or
+            the circuit returns `qp.state()` without `qp.qjit`; and where it takes tree traversal, for a density matrix
+            or the like, and for postselection without shots.
 
     Warns:
         WeakLoopWarning: if it is in doubt which eigenspace is meant; if the earlier gates do not prepare U|0⟩; if there
-            is no amplification, or one is inside an operator such as `qp.ctrl`; and if nothing bounds p.
+            is nothing to amplify, or something is left as written; and if nothing bounds p.
 
     Example:
         >>> U, O = qp.H(0) @ qp.H(1) @ qp.H(2), qp.FlipSign(5, wires=range(3))

@@ -11,6 +11,7 @@ import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
+from pennylane.wires import Wires
 
 from ... import checks
 from ...errors import WeakLoopError
@@ -212,6 +213,11 @@ def _begin(problem: ProblemBase, kappa: TensorLike, probe: Wire) -> Round:
             f"a compiled loop repeats and inverts A and O, so they must be plain gates, but they hold Catalyst's "
             f"{op.name}. Give the Problem quantum functions, or write them with Python's for and if, on fixed wires."
         )
+    if any(op.batch_size is not None for op in problem._flatten()[0]):
+        raise WeakLoopError(
+            "a compiled loop takes no batch of parameters, as each member would stop in a round of its own. "
+            "Write the QNode for one member, and call it through catalyst.vmap."
+        )
     if any(map(qp.math.is_abstract, problem.parameters)):  # without the gates that it has kept from another scope
         problem = problem.with_parameters(problem.parameters)
     catalyst.measure(probe, reset=True)
@@ -228,26 +234,31 @@ def _check_qnode(qnode: qp.QNode | None, problem: ProblemBase, probe: Wire) -> N
             "a compiled loop has no gradient, as each run takes its own random path. Differentiate the QNode without "
             'qp.qjit on the device "weakloop.qubit", where jax.jit works too.'
         )
-    wires = [*problem.all_wires, probe]
-    if not all(isinstance(wire, int) and wire >= 0 for wire in wires):
-        numbers = {wire: k for k, wire in enumerate(problem.all_wires)}
-        is_probe = all(isinstance(wire, int) and wire >= 0 for wire in numbers)
-        advice = "" if is_probe else f"Use problem.map_wires({checks.shown(numbers)}). "
-        free = max(numbers) + 1 if is_probe else len(numbers)
-        raise WeakLoopError(
-            f"Catalyst numbers its wires from 0, but the problem and the probe have {checks.shown(wires)}. {advice}"
-            f"Give the probe a number that is free, such as probe={free}."
-        )
-    if qnode is None:
-        return
-    own = qnode.device.wires
-    if own is not None and not any(map(qp.math.is_abstract, own)) and max(wires) >= len(own):
-        raise WeakLoopError(
-            f"the problem and the probe need the wire {max(wires)}, but the device has only {len(own)} wires. "
-            f"Create it with wires={max(wires) + 1}."
-        )
-    if qnode.shots and not hybrid.runs_each_shot(qnode):
+    _check_wires(problem, probe, None if qnode is None else qnode.device.wires)
+    if qnode is not None and qnode.shots and not hybrid.runs_each_shot(qnode):
         raise WeakLoopError(
             "Catalyst would run the loop once and draw every shot from that one run. Give the QNode "
             'mcm_method="one-shot", and a number of shots that is known when it is compiled.'
+        )
+
+
+def _check_wires(problem: ProblemBase, probe: Wire, own: Wires | None) -> None:
+    """Refuse wires that are not the numbers of the device's `own`."""
+    numbers = [wire for wire in problem.all_wires if isinstance(wire, int) and wire >= 0]
+    if len(numbers) < len(problem.all_wires):
+        raise WeakLoopError(
+            f"Catalyst numbers its wires from 0, but the problem has {checks.shown(list(problem.all_wires))}. Use "
+            "problem.map_wires({wire: k for k, wire in enumerate(problem.all_wires)}), "
+            f"and probe={len(problem.all_wires)}."
+        )
+    if not isinstance(probe, int) or probe < 0:
+        raise WeakLoopError(
+            f"Catalyst numbers its wires from 0, but the probe is {checks.shown(probe)}. Give it a wire that is free, "
+            f"such as probe={max(numbers) + 1}."
+        )
+    needed = max(*numbers, probe) + 1
+    if own is not None and not any(map(qp.math.is_abstract, own)) and needed > len(own):
+        raise WeakLoopError(
+            f"the problem and the probe need {needed} wires, but the device has only {len(own)}. "
+            f"Create it with wires={needed}."
         )
