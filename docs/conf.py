@@ -1,6 +1,7 @@
 """How `make docs` builds the site from the Markdown pages and the docstrings."""
 
 import re
+import sys
 from pathlib import Path
 
 from pl_weakloop import __version__
@@ -9,7 +10,8 @@ project, release = "pl_weakloop", __version__
 author = "The pl_weakloop developers"
 copyright = author
 
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+sys.path.insert(0, str(Path(__file__).parent))
+extensions = ["api_links", "myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
 html_theme, html_title = "furo", f"{project} {release}"
 templates_path = exclude_patterns = ["templates"]
 myst_enable_extensions = ["dollarmath"]
