@@ -1,10 +1,11 @@
-"""A tour of the package. Usage: python examples/tour.py [FOLDER], where a schedule and a plot go (default: out)."""
+"""Run, learn and compare. Usage: python examples/tour.py [FOLDER], where a schedule and plots go (default: out)."""
 
 import sys
 from pathlib import Path
 
 import pennylane as qp
-from sat_puzzle import PUZZLE, colouring
+from matplotlib.figure import Figure
+from sat_puzzle import PUZZLE
 
 import pl_weakloop as wl
 
@@ -17,43 +18,44 @@ def heading(text):
     print(f"\n{text}\n", flush=True)
 
 
-heading("1. Amplitude amplification overshoots with the wrong `iters`. One decorator makes it stop by itself.")
+heading("1. Run. Amplitude amplification overshoots with the wrong `iters`. `self_stopping` ignores `iters`.")
 
 
 @qp.qnode(qp.device("default.qubit"))
-def circuit():
+def circuit(iters):
     U = qp.prod(*(qp.Hadamard(wire) for wire in range(6)))
-    qp.AmplitudeAmplification(qp.apply(U), qp.FlipSign(37, wires=range(6)), iters=12)
+    qp.AmplitudeAmplification(qp.apply(U), qp.FlipSign(37, wires=range(6)), iters=iters)
     return qp.probs(range(6))
 
 
-print(f"chance of the target: {circuit()[37]:.4f} with iters=12, {wl.self_stopping(circuit)()[37]:.4f} self-stopping")
+lengths = range(1, 16)
+plain = {iters: circuit(iters)[37] for iters in lengths}
+stopping = {iters: wl.self_stopping(circuit)(iters)[37] for iters in lengths}
+print(f"Probability of the target with iters=12: {plain[12]:.4f} as written, {stopping[12]:.4f} self-stopping")
 
-heading("2. Colour the map of Australia 200 times, learning the number of colourings on the way.")
-found = wl.search(wl.Problem.from_dimacs(PUZZLE), shots=200, adaptive=True, seed=0)
-print(found, found.estimate, sep="\n")
-print("One colouring:", colouring(next(iter(found.counts))))
+figure = Figure(figsize=(6.4, 2.8), layout="constrained")
+ax = figure.subplots()
+ax.plot(lengths, list(stopping.values()), "o-", label="with wl.self_stopping")
+ax.plot(lengths, list(plain.values()), "x--", label="as written")
+ax.set(xlabel="iters", ylabel="probability of the target", xticks=lengths)
+figure.legend(loc="outside upper center", ncols=2, frameon=False)
+figure.savefig(out / "run.png", dpi=120)
 
-heading("3. Pack a knapsack: the most value within a weight of 15.")
-value, weight = "10*a + 13*b + 7*c + 8*d + 15*e + 4*f", "4*a + 6*b + 3*c + 5*d + 8*e + 2*f"
-print(wl.maximize(value, constraint=f"{weight} <= 15", seed=0))
+heading("`search` writes the circuit for you. Here it colours the map of Australia, 200 times.")
+print(wl.search(wl.Problem.from_dimacs(PUZZLE), shots=200, seed=0))
 
-heading("4. Learn a schedule for a target probability between 1e-6 and 1e-2, and compare it with the other methods.")
+heading(
+    "2. Learn. Find a schedule of measurement strengths for a success probability p between 1e-6 and 1e-2.\n"
+    "Its cost Q is the expected number of oracle calls: uses of the amplified circuit, or of its inverse."
+)
 result = wl.learn.fit(wl.learn.Mean(1e-6, 1e-2))
+print(result)
+result.plot(out / "learn.png")
 wl.save(result.schedule, out / "learned.json")
-comparison = wl.compare(result, 1e-6, 1e-2)
-comparison.plot(out / "comparison.png")
-print(f"{comparison}\nThe schedule and the plot are in {out}/.")
 
-heading("5. On hardware, measurements are dear. A sparse schedule makes few, for about the same calls (p = 1e-6).")
-for schedule in (wl.schedules.universal(1e-6), wl.schedules.sparse(1e-6)):
-    cost = wl.expected_cost(schedule, 1e-6)
-    print(f"{schedule.name:16} {cost.oracle_calls:7,.0f} calls {cost.measurements:6,.0f} measurements")
+heading("3. Compare. Score that schedule beside the other methods, each tuned for the same range of p.")
+table = wl.compare(result, result.objective)
+print(table)
+table.plot(out / "compare.png")
 
-heading("6. The same idea speeds up a quantum walk: steps for each success on a 16 × 16 torus.")
-walk = wl.walks.torus(16, [(0, 0)])
-for name, schedule in (
-    ("restarted", wl.walks.restart(walk)),
-    ("weakly measured", wl.walks.universal(restart_after=60)),
-):
-    print(f"{name:16} {walk.cost(schedule).steps_per_success:5.1f}")
+heading(f"The schedule and a plot of each job are in {out}/.")

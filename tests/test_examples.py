@@ -7,12 +7,12 @@ import sys
 
 import pytest
 
-from tests.helpers.manual import pages, run_page
+from tests.helpers.manual import Trained, pages, run_page
 from tests.helpers.reference import ROOT, extra
 
 # What each example must print, and the extra that it needs.
 EXAMPLES = {
-    "tour": (r"1\.0000 self-stopping.*Found 6 solutions.*Maximum: 34.*learned .*1\.7[67].*sparse.*87\.9", None),
+    "tour": (r"Run.*0\.0001 .*1\.0000 .*Found 6 solutions.*Learn.*1\.76.*Compare.*restart lengths.*1\.92", None),
     "sat_puzzle": ("Found 6 solutions.*'WA': 'red'", None),
     "switch_from_amplitude_amplification": (r"0\.9966.*overshot.*WeakLoop: +1\.0000", None),
     "repeat_until_success": (r"\{'11': 500\}.*100%", None),
@@ -56,3 +56,17 @@ def test_page(page, tmp_path, monkeypatch):
     for link in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text(encoding="utf-8")):
         assert (page.parent / link).exists(), link
     run_page(page)
+
+
+@pytest.mark.parametrize(
+    ("got", "agrees"),
+    [
+        ("learned  1.7678\nevaluations  1,199", True),
+        ("learned 1.7779\nevaluations 206", False),
+        ("start 1.7679\nevaluations 206", False),
+        ("learned 1.7679 1.9\nevaluations 206", False),
+        ("learned 1.7679", False),
+    ],
+)
+def test_a_trained_block_forgives_only_rounding(got, agrees):
+    assert Trained().check_output("learned 1.7679\nevaluations 206", got, 0) == agrees
