@@ -66,7 +66,10 @@ def _read_one(constraint: Any, names: tuple[str, ...], vectorized: bool) -> Pred
         return constraint
     if callable(constraint):
         return FunctionPredicate(constraint, len(names), vectorized)
-    return Mask.of(constraint)
+    mask = Mask.of(constraint)
+    if isinstance(constraint, list | tuple) and len(constraint) == 2 and mask.width == len(names) + 1:
+        return Mask.of(constraint[0]) & Mask.of(constraint[1])  # two masks with an axis for each bit look like one
+    return mask
 
 
 def _spelled(names: Sequence[str]) -> list[str]:

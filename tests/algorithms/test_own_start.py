@@ -110,3 +110,9 @@ def test_every_constraint_in_a_list_of_mixed_forms_holds():
     start = [qp.RY(1, wire) for wire in range(3)]
     values = [wl.minimize(COST, start=start, constraint=constraints[:k], seed=0).value for k in range(5)]
     assert values == [0, 3, 4, 5, 7]
+
+
+def test_two_masks_with_an_axis_for_each_bit_are_told_from_one_by_the_width_of_the_cost():
+    masks = [[[0, 1], [1, 1]], [[1, 0], [1, 1]]]
+    assert wl.minimize(range(4), constraint=masks, seed=0).bits == "10"
+    assert wl.minimize(range(8), constraint=masks, seed=0).bits == "001"
