@@ -4,6 +4,7 @@ import io
 import re
 import runpy
 import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -70,3 +71,36 @@ def test_page(page, tmp_path, monkeypatch):
 )
 def test_a_trained_block_forgives_only_rounding(got, agrees):
     assert Trained().check_output("learned 1.7679\nevaluations 206", got, 0) == agrees
+
+
+@pytest.mark.parametrize(
+    ("span", "target"),
+    [
+        ("wl.search", "algorithms.search"),
+        ("search", "algorithms.search"),
+        ("wl.circuits.search", "algorithms.search"),
+        ("Problem.from_marked", "circuits.Problem.from_marked"),
+        ("wl.learn.Mean(1e-6, 1e-2)", "learn.Mean"),
+        ("learn.Harmonic()", "learn.Harmonic"),
+        ("Harmonic", None),  # a family and a tail law
+        ("learn", None),  # also a command
+        ("gate_costs", None),  # also a method
+        ("qp.search", None),
+        ("wl.search + 1", None),
+    ],
+)
+def test_the_site_links_only_unambiguous_names(span, target):
+    pytest.importorskip("sphinx")  # `make floors` does not install it
+    kinds = {
+        "module": ["learn"],
+        "function": ["algorithms.search", "circuits.gate_costs"],
+        "class": ["circuits.Problem", "learn.Mean", "learn.Harmonic", "schedules.Harmonic"],
+        "method": ["circuits.Problem.from_marked"],
+    }
+    entries = {
+        f"pl_weakloop.{name}": SimpleNamespace(name=name, objtype=kind, aliased=False)
+        for kind, names in kinds.items()
+        for name in names
+    }
+    entry = runpy.run_path(str(ROOT / "docs" / "api_links.py"))["Reference"](entries).entry(span)
+    assert (entry and entry.name) == target
