@@ -82,7 +82,12 @@ def objective_table(own: Mapping[str, Schedule | Strategy], objective: Any, prog
     ]
     rows = collected(map(row, contenders(own, objective, notes)), progress)
     best = min((row for row in rows if row.schedule), key=lambda row: row.figure)
-    rows = tuple(dataclasses.replace(row, drawn=True) if row is best else row for row in rows)
+    shown = [best]
+    # The plot must not flatter the caller's rows: it gets the best rival too, unless it has one within 1% of that.
+    rivals = sorted((row for row in rows if row.name not in own and not row.knows_p), key=lambda row: row.figure)
+    if rivals and not any(row.drawn and math.isclose(row.figure, rivals[0].figure, rel_tol=0.01) for row in rivals):
+        shown.append(rivals[0])
+    rows = tuple(dataclasses.replace(row, drawn=True) if any(row is each for each in shown) else row for row in rows)
     bars = PlotStyle(longest_attempt(objective), {"xlabel": "objective (lower is better)", "yticks": []})
     style = bars if plotted is None else style_over_p(plotted[0], prices)
     return Table(f"Compared by {objective}", rows, ("knows about p", "figure"), notes, style)

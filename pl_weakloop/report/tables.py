@@ -83,6 +83,8 @@ def _label(row: Row) -> str:
 
 
 def _draw_curves(axes: "Axes", rows: list[Row], styles: Mapping[str, dict[str, Any]]) -> None:
+    from matplotlib.ticker import LogFormatter
+
     fixed, (low, high) = not axes.get_autoscaley_on(), axes.get_ylim()
     for row in rows:
         if row.curve is not None:
@@ -95,6 +97,8 @@ def _draw_curves(axes: "Axes", rows: list[Row], styles: Mapping[str, dict[str, A
             axes.axhline(row.figure, label=_label(row), **styles[row.name])
     if fixed:
         axes.set(**{"yscale": "log"} if high > 10 * low else {}, ylim=(low, high))
+    if axes.get_yscale() == "log":  # 20, not 2 × 10¹
+        axes.yaxis.set(major_formatter=LogFormatter(), minor_formatter=LogFormatter())
     legend(axes)
 
 

@@ -107,6 +107,7 @@ def draw_styled(
     """`draw_strengths`, with the matplotlib settings of each name's line."""
     rounds = float(math.ceil(min(max(float(rounds), 2), 1e44)))
     curves = {name: _curve(method, rounds) for name, method in methods.items()}
+    rounds = max((t[-1] for t, _, _ in curves.values()), default=rounds)  # all may restart sooner
     for name, (t, sums, restarts) in curves.items():
         dots: dict[str, Any] = {"marker": "o", "markersize": 5, "markevery": restarts} if restarts else {}
         (line,) = axes.plot(t, sums, drawstyle="steps-post", **styles[name], **dots)

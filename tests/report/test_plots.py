@@ -119,6 +119,14 @@ def test_bars_are_as_long_as_the_figures_and_name_an_infinite_one():
     assert bars.texts[0].get_text() == "no: inf"
 
 
+def test_the_best_rival_is_drawn_also_where_the_callers_row_beats_it():
+    objective = learn.Budget(0.01, 20)
+    table = wl.compare(learn.fit(objective), objective)
+    rival = min((row for row in table.entries[1:] if not row.knows_p), key=lambda row: row.figure)
+    assert table["learned"].figure < rival.figure and rival.name.startswith("Chebyshev")
+    assert rival.name in [line.get_label() for line in table.plot().axes[1].get_lines()]
+
+
 @pytest.mark.parametrize("name", ["schedule", "strategy", "fit", "known p", "many shots", "belief", "minimize"])
 def test_ax_and_axes_draw_the_same_on_the_callers_figure(name):
     shown = result(name)
