@@ -6,12 +6,15 @@ import pytest
 
 import pl_weakloop as wl
 from pl_weakloop import Problem, schedules
-from tests.helpers.reference import assert_sampled_from, outcome_probabilities
-
-catalyst = pytest.importorskip("catalyst")
-jnp = pytest.importorskip("jax.numpy")
+from tests.helpers.reference import assert_sampled_from, extra, outcome_probabilities
 
 pytestmark = pytest.mark.filterwarnings("error::pl_weakloop.WeakLoopWarning")
+
+
+@pytest.fixture(autouse=True)
+def catalyst():
+    """Imported late, as it switches JAX to double precision for every other test."""
+    return extra("catalyst")
 
 
 def lightning(function, wires, **options):
@@ -87,10 +90,10 @@ def oblivious_loop_then_a_body_and_a_measurement_on_one_probe(x, kappa):
         (oblivious_loop_then_a_body_and_a_measurement_on_one_probe, 8),
     ],
 )
-def test_each_run_ends_as_on_weakloop_qubit_and_as_often(gates, wires):
+def test_each_run_ends_as_on_weakloop_qubit_and_as_often(gates, wires, catalyst):
     """The exact density matrix has each way of ending as an eigenvector, whose eigenvalue is its probability."""
     node, runs = lightning(lambda *args: (gates(*args), qp.state())[1], wires), 400
-    compiled = qp.qjit(lambda *args: catalyst.vmap(lambda _: node(*args))(jnp.zeros(runs)), seed=1)
+    compiled = qp.qjit(lambda *args: catalyst.vmap(lambda _: node(*args))(np.zeros(runs)), seed=1)
     rng = np.random.default_rng(wires)
     for kappa in ([0.3, 0.0, 0.6], rng.uniform(0.1, 0.9, 3), [1.0, 0.2, 1.0]):
         x, kappa = float(rng.uniform(0.5, 1)), np.array(kappa)
@@ -167,7 +170,7 @@ def test_an_existing_loop_can_be_applied_with_and_without_the_compiler():
     assert qp.QNode(circuit, qp.device("weakloop.qubit"))() == pytest.approx([0, 0, 0, 1])
 
 
-def test_autograph_and_a_runtime_strength_out_of_range():
+def test_autograph_and_a_runtime_strength_out_of_range(catalyst):
     def circuit(x, kappa):
         with catalyst.disable_autograph:
             problem = Problem.from_flag(qp.RY(x, 0), 0)
@@ -201,12 +204,12 @@ def with_compiled_flow(x):
         (lambda x: qp.set_shots(looping(), x.astype(int))(x), "known when it is compiled"),
         (looping(lambda loop: qp.expval(loop.succeeded)), "runs its loop once.*return loop.succeeded itself"),
         (looping(lambda loop: qp.counts(loop.stop_round), shots=5), r"counts only bits.*qp.sample\(loop.stop_round"),
-        (looping(problem=lambda x: Problem.from_flag(qp.RY(x * jnp.ones(2), 0), 0)), "no batch.*catalyst.vmap"),
+        (looping(problem=lambda x: Problem.from_flag(qp.RY(x * np.ones(2), 0), 0)), "no batch.*catalyst.vmap"),
         (looping(problem=with_compiled_flow), "plain gates.*ForLoop"),
         (looping(problem=lambda x: Problem.from_flag(lambda: wl.WeakLoop(flagged(x), [1], probe=2), 0)), "unitary"),
         (lambda x: qp.grad(looping())(x), "no gradient.*weakloop.qubit"),
-        (lambda x: catalyst.value_and_grad(looping(), method="fd")(x), "no gradient"),
-        (lambda x: catalyst.vjp(looping(), [x], [1.0]), "no gradient"),
+        (lambda x: extra("catalyst").value_and_grad(looping(), method="fd")(x), "no gradient"),
+        (lambda x: extra("catalyst").vjp(looping(), [x], [1.0]), "no gradient"),
     ],
 )
 def test_refusals(function, message):
