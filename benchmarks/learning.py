@@ -70,7 +70,6 @@ def draw(results):
     plots.draw_strengths(axes[-1], shown, 1e5)
     axes[-1].set_title("For any p", fontsize="medium")
     save(figure, "strengths.png")
-    save(wl.compare(results[2][0].schedule, 1e-6, 1e-2).figure(), "comparison.png")
 
 
 def families():
