@@ -162,6 +162,54 @@ def descents(bits, runs):
     return np.array([(r.calls_to_best, r.oracle_calls) for r in results]).T / math.sqrt(strings) - lucky
 
 
+def completed(lengths, logs, goals, rng):
+    """`lengths` and further ones, chosen greedily, whose rows of `logs` add up to at most `goals` in every column."""
+    lengths, excess = list(lengths), logs[lengths].sum(0) - goals
+    weights = np.arange(1.0, excess.size + 1) ** -rng.uniform(0.5, 2)
+    while (left := excess > 0).any():
+        gains = np.minimum(-logs[:, left], excess[left]) @ weights[left] / (2 * np.arange(len(logs)) + 1)
+        lengths.append(int((gains * rng.uniform(0.85, 1, gains.size)).argmax()))
+        excess += logs[lengths[-1]]
+    for length in sorted(lengths, reverse=True):
+        if (excess <= logs[length]).all():
+            lengths.remove(length)
+            excess -= logs[length]
+    return lengths
+
+
+def certified_restarts(bits, runs, miss=1e-6):
+    """`descents` with plain Grover attempts alone. Each search tries one tuned list, in the order of its belief.
+
+    The list fails with at most miss/k on k better strings. A descent meets a set of s tied strings with k better ones
+    with the chance s/(k + s), and stops there with at most miss·(1/k − 1/(k + s)). Those add up to less than `miss`.
+    """
+    strings, rng = 2**bits, np.random.default_rng(0)
+    angles = np.arcsin(np.sqrt(np.arange(strings) / strings))
+    failures = np.cos(np.outer(2 * np.arange(math.isqrt(strings)) + 1, angles)) ** 2 + 1e-20
+    logs, goals = np.log(failures[:, 1:]), np.log(miss / np.arange(1, strings))
+    least = logs[:, :500].copy(), goals[:500]
+    best = completed([], *least, rng)
+    for _ in range(20_000):
+        tried = completed([length for length in best if rng.random() > 0.2], *least, rng)
+        best = min(tried, best, key=lambda lengths: 2 * sum(lengths) + len(lengths))
+    lengths = completed(best, logs, goals, rng)
+    assert (failures[lengths].prod(0) * np.arange(strings) <= miss).all()
+    failures, calls, held = failures[lengths], 2 * np.array(lengths) + 1, []
+    for _ in range(runs):
+        ranks, spent, belief, unused = [int(rng.integers(strings))], 1, np.ones(strings), np.ones(calls.size)
+        while ranks[-1]:
+            attempt = (unused * (belief.sum() - failures @ belief) / calls).argmax()
+            spent, unused[attempt] = spent + calls[attempt], 0
+            if rng.random() < failures[attempt, ranks[-1]]:
+                belief *= failures[attempt]
+            else:
+                ranks.append(int(rng.integers(ranks[-1])))
+                density = (belief * (1 - failures[attempt]))[1:] / np.arange(1, strings)
+                belief, unused = np.append(np.cumsum(density[::-1])[::-1], 0) / density.sum(), np.ones(calls.size)
+        held.append(spent / math.sqrt(strings) - 1.5 * luck(ranks, strings))
+    return np.array(held), np.array(held) + calls.sum() / math.sqrt(strings)
+
+
 def minimisation(target):
     strings, sizes = 2**16, {bits: descents(bits, runs) for bits, runs in ((8, 200), (12, 200), (16, 1000), (20, 100))}
 
@@ -181,6 +229,7 @@ def minimisation(target):
     held = sizes[16][0]
     row = "least of 2^16: calls/√N", mean(held), best_of(restarted, 400), *others, target("3.2", held.mean() <= 3.2)
     table = [(f"2^{n}", len(a), mean(a), mean(b), target("10.3", b.mean() <= 10.3)) for n, (a, b) in sizes.items()]
+    table.append(("2^16, by tuned restarts", 1000, *map(mean, certified_restarts(16, 1000)), ""))
     return row, table
 
 
@@ -321,9 +370,9 @@ def draw(curve):
     shots = np.arange(1, curve.size + 1)
     left.plot(shots, np.cumsum(curve) / shots, label="adaptive")
     left.plot(shots, np.full(shots.size, 0.5 + math.pi / 4), "--", label="knowing p")
-    left.set(xscale="log", xlabel="shots", ylabel="mean √p·Q so far", title="1e-6 ≤ p ≤ 1e-2")
+    left.set(xscale="log", xlabel="shots", ylabel="√p × mean calls to A and A† so far", title="1e-6 ≤ p ≤ 1e-2")
     legend(left)
-    wl.minimize(np.random.default_rng(0).normal(size=2**16), seed=0).plot(axes=right)
+    wl.minimize(np.random.default_rng(0).normal(size=2**16), seed=0).plot(ax=right)
     right.set_title("the least of 2^16 normal values")
     save(figure, "algorithms.png")
 

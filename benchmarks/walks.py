@@ -126,9 +126,9 @@ if __name__ == "__main__":
         unknown_mark(target)
 
         walk, rows = walks.torus(64, [(0, 0)]), []
-        lazy = walks.lackadaisical(walk)
         for price in 0, 1, 15:
             prices = wl.Prices(measurement=price)
+            lazy = walks.lackadaisical(walk, prices=prices)
             totals = [learn.fit(learn.StepsPerSuccess(each, prices=prices)).figure for each in (walk, lazy)]
             totals += [each.cost(walks.restart(each, prices=prices), prices=prices).total for each in (walk, lazy)]
             rows.append((price, *(f"{total:.1f}" for total in totals)))
