@@ -274,6 +274,11 @@ def test_a_batch_that_a_template_does_not_declare():
     assert circuit(evolution(times).decomposition()) == pytest.approx([circuit(evolution(t)) for t in times])
 
 
+def test_a_loop_inside_another_is_refused_with_a_way_round():
+    with pytest.raises(wl.WeakLoopError, match=r"a loop, which cannot be inverted.*in one Problem"):
+        Problem.from_flag(lambda: wl.WeakLoop(Problem.from_marked("11")), 0)
+
+
 def test_batches_of_two_lengths():
     with pytest.raises(wl.WeakLoopError, match=r"one length, got \[2, 3\]"):
         wl.WeakLoop(Problem.from_flag([qp.RY(np.ones(2), 0), qp.RX(np.ones(3), 0)], 0), [0.5])

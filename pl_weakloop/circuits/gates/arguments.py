@@ -53,7 +53,13 @@ def as_written(circuit: Circuit, name: str) -> list[Operator]:
     op = uncaptured(circuit)
     if callable(op) and not isinstance(op, Operator):
         return as_written(_recorded(op.func if isinstance(op, qp.QNode) else op, name), name)
-    if not isinstance(op, Operator) or isinstance(op, MidMeasure | Channel):
+    if isinstance(op, MidMeasure):
+        raise WeakLoopError(
+            f"{name} must be a unitary operator, but it holds a measurement or a loop, which cannot be inverted. Write "
+            "both stages as gates, and post-select them in one Problem; or run that part first, and leave the wires "
+            "that it prepares out of reflection_wires."
+        )
+    if not isinstance(op, Operator) or isinstance(op, Channel):
         raise WeakLoopError(
             f"{name} must be a unitary operator, a list of them, a quantum function or a Qiskit circuit, "
             f"got {checks.shown(op)}."
