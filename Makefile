@@ -7,7 +7,7 @@ STACKS ?= $(VENV)-stacks
 # Where Catalyst has no wheel, leave it out; its tests are then skipped: make test EXTRAS=dev,docs,qiskit,dask
 EXTRAS ?= dev,docs,catalyst,qiskit,dask
 
-BENCHMARKS ?= kernel paper learning least default scale_free pulses fault_tolerant algorithms walks noise hardware quotes jobs problems formulas devices commands scaling figures
+BENCHMARKS ?= kernel paper learning least default scale_free pulses fault_tolerant algorithms walks noise hardware quotes jobs problems formulas gradients devices commands scaling figures
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt

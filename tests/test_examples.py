@@ -31,8 +31,11 @@ EXAMPLES = {
 }
 
 
+APPLICATIONS = "ground_state", "train_through_postselection"  # test_applications.py runs these
+
+
 def test_every_example_is_listed():
-    assert {path.stem for path in (ROOT / "examples").glob("*.py")} == set(EXAMPLES)
+    assert {path.stem for path in (ROOT / "examples").glob("*.py")} == {*EXAMPLES, *APPLICATIONS}
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

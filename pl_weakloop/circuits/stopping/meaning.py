@@ -95,8 +95,8 @@ def _means(problem: Problem, earlier: Gates, prepares: bool) -> NDArray[np.compl
     means, total = [], 0.0
     try:
         if not any(acts_on(op, set(problem.input_wires)) for op in earlier):
-            means = [_mean_without_input(_detached(member)) for member in problem._members()]
-            return np.array(means) / len(means)
+            each = [_mean_without_input(_detached(member)) for member in problem._members()]
+            return np.array([mean / len(each) for mean in each], complex)
         plain = _detached(problem)
         for state, wires in branches([*earlier, *(plain.preparation_gates if prepares else [])], problem.all_wires):
             after, total = evolved(plain.oracle_gates(), state.copy(), wires, wires), total + np.vdot(state, state).real
