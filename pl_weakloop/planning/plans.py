@@ -348,7 +348,7 @@ def plan(
     if blind_circuit and restart_after is None:
         warn(
             f"nothing bounds p from below, so the circuit gets {rounds} rounds. It misses with probability "
-            f"{chosen.promise}. Give the Problem a p0, or pass max_rounds."
+            f"{chosen.promise}. Give the Problem or self_stopping a p0, or pass max_rounds."
         )
     elif least is not None and least > 0.5 and chosen.guarantee[0] > miss:
         warn(
