@@ -112,6 +112,11 @@ def only_optimizes(step: BoundTransform) -> bool:
     return is_listed and not step.args and {"atol", "pipeline", "fixed_decomps", "alt_decomps"}.isdisjoint(step.kwargs)
 
 
+def keeps_results(step: BoundTransform) -> bool:
+    """Whether a transform is sure to leave a circuit's results as they are."""
+    return getattr(step.tape_transform, "__module__", "").startswith(_EXACT) or only_optimizes(step)
+
+
 @unqueued  # under program capture, a device has other transforms
 def own_transforms(device: Device) -> tuple[BoundTransform, ...]:
     """The device's own transforms, if one of them may change a result, as `qp.add_noise` does. Otherwise none."""

@@ -99,6 +99,11 @@ def _recordings() -> list[qp.queuing.AnnotatedQueue]:
     return qp.QueuingManager._active_contexts
 
 
+def recording_depth() -> int:
+    """How many circuits are being recorded, one within another, as under `qp.ctrl` of a function."""
+    return len(_recordings())
+
+
 def recorded_operators() -> list[Operator]:
     """The operators that have been recorded so far, in order."""
     return [op for recording in _recordings() for op in recording.queue if isinstance(op, Operator)]

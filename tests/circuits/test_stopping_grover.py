@@ -125,7 +125,8 @@ def turned(angle):
 
 
 def test_a_trainable_oracle():
-    circuit = self_stopping(node(lambda angle: grover(lambda: turned(angle), 2), lambda: qp.expval(qp.Z(0))), p0=0.1)
+    plain = node(lambda angle: grover(lambda: turned(angle), 2), lambda: qp.expval(qp.Z(0)))
+    circuit = self_stopping(plain, p0=0.1, oracle_sign=1)
     assert qp.grad(circuit)(qp.numpy.array(0.3)) == pytest.approx(np.sin(0.3), abs=1e-4)
 
 

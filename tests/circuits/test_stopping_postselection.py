@@ -147,7 +147,11 @@ def energy(angle):
 
 @pytest.mark.parametrize("interface", ["autograd", "torch"])
 def test_gradients(interface):
-    circuit = self_stopping(node(lcu, lambda: qp.expval(qp.Z(0))), [0.2, 0.5])
+    def flagged(angle):  # nothing passes unless a loop has set the flag
+        lcu(angle)
+        qp.measure("ok", postselect=1)
+
+    circuit = self_stopping(node(flagged, lambda: qp.expval(qp.Z(0))), [0.2, 0.5], probe="ok")
     if interface == "torch":
         circuit(angle := torch.tensor(0.3, dtype=torch.float64, requires_grad=True)).backward()
         slope = angle.grad.item()
@@ -158,7 +162,8 @@ def test_gradients(interface):
 
 def test_a_batch():
     angles = np.array([0.3, 0.8, 2.0])
-    found = self_stopping(node(lcu, lambda: qp.expval(qp.Z(0))), p0=1e-3)(angles)
+    found, flags = self_stopping(node(lcu, lambda: (qp.expval(qp.Z(0)), qp.expval(qp.Z("ok")))), probe="ok")(angles)
+    assert flags == pytest.approx(-1)
     assert found == pytest.approx([energy(angle) for angle in angles])
 
 

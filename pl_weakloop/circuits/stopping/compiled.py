@@ -1,7 +1,6 @@
 """`self_stopping` under `qp.qjit`, and its refusal under program capture."""
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Self
 
 import pennylane as qp
@@ -49,23 +48,13 @@ def with_compiled_loops(
     return tape.copy(operations=view.restored(result.operations))
 
 
-def _refuse_capture() -> None:
+def refuse_capture() -> None:
+    """Say why a circuit with `self_stopping` cannot be captured, if program capture is on."""
     if qp.capture.enabled():
         raise WeakLoopError(
             "self_stopping does not support program capture, as it must read the circuit's gates. Call "
             "qp.capture.disable(); qp.qjit then compiles it, unless it is given capture=True."
         )
-
-
-def refusing_capture(function: Callable[..., object]) -> Callable[..., object]:
-    """A transformed quantum function that says why it cannot be captured."""
-
-    @functools.wraps(function)
-    def checked(*args: object, **kwargs: object) -> object:
-        _refuse_capture()
-        return function(*args, **kwargs)
-
-    return checked
 
 
 class StoppingQNode(qp.QNode):
@@ -88,7 +77,7 @@ class StoppingQNode(qp.QNode):
         return self.of(super().update(**options))
 
     def __call__(self, *args: object, **kwargs: object) -> object:
-        _refuse_capture()
+        refuse_capture()
         if self.execute_kwargs["mcm_method"] == "tree-traversal" and qp.compiler.active():
             free = self.of(self)  # `update` would undo what autograph has done to the function
             free.execute_kwargs["mcm_method"] = None

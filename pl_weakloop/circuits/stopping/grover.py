@@ -13,10 +13,11 @@ from pennylane.ops import Controlled
 
 from ...errors import LimitError, WeakLoopError, warn
 from ..gates import Gates, Wire, arguments, lowered
+from ..gates.lowering import is_variable
 from ..gates.states import State, evolved
-from ..simulation.evolution import Unsupported, untraced
+from ..simulation.evolution import Unsupported
 from .finding import acts_on, holds, is_opaque, is_unitary, joined, reach_of, stays_equal
-from .meaning import branches, has_one_value
+from .meaning import branches
 
 _TOLERANCE = 1e-5  # of what the oracle changes; above what single-precision angles give
 
@@ -79,7 +80,7 @@ def _repeated(gates: Gates, first: list[int], later: list[list[int]], wires: lis
     if any(acts_on(gates[k], set(wires)) for k in first[:cut]) or not all(
         len(places) == len(oracle) and all(map(stays_equal, oracle, (gates[k] for k in places))) for places in later
     ):
-        raise _unsure("the gates before it are not the same in every iteration")
+        raise _unsure("the gates before it are not the same in every iteration, or hold traced values that may differ")
     return first[cut:]
 
 
@@ -107,7 +108,10 @@ def _reflecting(gates: Gates, choices: list[list[int]], wires: list[Wire], is_vo
         except (Unsupported, LimitError):
             if is_vouched and len(choices) == 1:
                 return places
-            raise _unsure("the gates before it cannot be simulated here, to check that they are an oracle") from None
+            raise _unsure(
+                "the gates before it are trained or cannot be simulated here, so only oracle_sign can say that they are "
+                "an oracle"
+            ) from None
     raise _unsure("the gates before it are no oracle: a reflection that leaves any further wires as they were")
 
 
@@ -125,9 +129,9 @@ def _stays_in_plane(earlier: Gates, oracle: Gates, wires: list[Wire]) -> bool:
     The oracle does so if twice it gives the start again. `qp.GroverOperator` does so if what the oracle adds to the
     start has no part that is uniform on `wires`, as it would have if it changed another wire.
     """
-    if not all(map(has_one_value, oracle)):
+    if any(map(is_variable, oracle)):  # a trained oracle may be one at these values alone
         raise Unsupported
-    gates = lowered(map(untraced, oracle))
+    gates = lowered(oracle)
     others = (wire for op in gates for wire in op.wires)
     for start, order in branches(earlier, list(dict.fromkeys([*wires, *others]))):
         once = evolved(gates, start.copy(), order, order)

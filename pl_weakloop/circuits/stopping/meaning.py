@@ -141,16 +141,11 @@ def _detached(problem: Problem) -> Problem:
     return problem.detached()
 
 
-def has_one_value(op: Operator) -> bool:
-    """Whether an operator's parameters can be read, and are no batch."""
-    return not op.batch_size and not any(map(is_abstract, op.data))
-
-
 def branches(gates: Gates, wires: Sequence[Wire]) -> Iterator[tuple[State, list[Wire]]]:
     """The unnormalised states that the gates can leave, over `wires` and then any others that matter to them."""
     reached = joined(gates, wires)
     needed = [op for op in gates if acts_on(op, reached)]
-    if len(reached) > limits.MAX_QUBITS + 1 or not all(map(has_one_value, needed)):
+    if len(reached) > limits.MAX_QUBITS + 1 or any(op.batch_size or any(map(is_abstract, op.data)) for op in needed):
         raise Unsupported
     for group, (state, shares) in run(list(steps_of(list(map(untraced, needed)))), []):
         order, ones = list(dict.fromkeys([*wires, *group.wires])), group.ones.intersection(wires)

@@ -5,7 +5,7 @@ from pennylane.tape import QuantumScript
 
 from ...errors import WeakLoopError
 from .. import compat
-from ..abilities import abilities_of
+from ..abilities import abilities_of, keeps_results
 from ..device import WeakLoopQubit
 from ..templates.folding import takes_folded
 from .results import check_measurements
@@ -28,14 +28,38 @@ def goes_folded(tape: QuantumScript) -> bool:
     return ours.count(True) == 1 and ours[-1] and takes_folded(call.qnode, tape.shots)
 
 
+def gains_nothing(tape: QuantumScript) -> bool:
+    """Whether a loop before a post-selection would only cost time: the result is exact, and it would run as gates."""
+    call = compat.qnode_call()
+    if call is None or not is_exact(tape) or goes_folded(tape):
+        return False
+    device = call.qnode.device
+    is_plain = isinstance(device, WeakLoopQubit) and not abilities_of(device).noisy
+    return is_plain and all(map(keeps_results, call.qnode.compile_pipeline))
+
+
+def check_wires(tape: QuantumScript) -> None:
+    """Refuse a probe that the running QNode's device lacks. A quantum function does not know the device's wires."""
+    call = compat.qnode_call()
+    if call and call.recording is not None and not set(tape.wires) <= set(call.qnode.device.wires or tape.wires):
+        raise WeakLoopError(f"the device has no wire for the probe. Name a free one as probe=. {_ADVICE}")
+
+
 def check_method(tape: QuantumScript, selects: bool) -> None:
     """Refuse now what would fail, or be wrong, once the tape has a loop. `selects` says that it post-selects."""
     check_measurements(tape)
     if any(isinstance(op, qp.allocation.Allocate) for op in tape.operations):
         raise WeakLoopError("the circuit uses qp.allocate. Give those wires labels.")
-    if (call := compat.qnode_call()) is None or isinstance(call.qnode.device, WeakLoopQubit):
+    if (call := compat.qnode_call()) is None:
         return
-    device, method = call.qnode.device, call.qnode.execute_kwargs["mcm_method"]
+    qnode, device = call.qnode, call.qnode.device
+    if qnode.diff_method == "adjoint":
+        raise WeakLoopError('adjoint differentiation cannot pass a measurement. Use "backprop".')
+    if any(step.tape_transform is qp.defer_measurements.tape_transform for step in qnode.compile_pipeline):
+        raise WeakLoopError("qp.defer_measurements would need a further qubit for each measurement of a loop. Drop it.")
+    if isinstance(device, WeakLoopQubit):
+        return
+    method = qnode.execute_kwargs["mcm_method"]
     if abilities_of(device).measurements != "native" or method == "deferred" or (method is None and is_exact(tape)):
         raise WeakLoopError(f"here {device.name} would need a further qubit for each measurement of a loop. {_ADVICE}")
     if selects and is_exact(tape):

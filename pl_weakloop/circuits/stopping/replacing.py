@@ -4,7 +4,7 @@ import functools
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pennylane as qp
 from pennylane.operation import Operator
@@ -15,16 +15,23 @@ from pennylane.wires import Wires
 from ...errors import WeakLoopError, warn
 from ...planning.plans import BLIND_CIRCUIT_ROUNDS
 from ...schedules import ScheduleLike
-from ..gates import Gates, Wire, arguments
+from ..gates import Gates, Wire, arguments, lowered
 from ..problems import Problem
 from ..templates import WeakLoop
 from ..templates.folding import FoldingQueue
-from .finding import holds, marked, wires_of
+from .finding import acts_on, holds, marked, reach_of, wires_of
 from .grover import as_amplifications
 from .meaning import loop_for
-from .methods import check_method, goes_folded, is_exact
+from .methods import check_method, check_wires, gains_nothing, goes_folded, is_exact
 from .results import with_gates, without_probe
 from .selecting import is_selection, stage_of
+
+
+class Enclosure(NamedTuple):
+    """The circuit around a quantum function: its gates so far, and whether the call is within another operator."""
+
+    gates: Gates
+    is_nested: bool
 
 
 def with_loops(
@@ -33,10 +40,11 @@ def with_loops(
     max_rounds: int | None,
     probe: Wire | None,
     fixed: Sequence[Wire] | None,
+    around: Enclosure | None = None,
     **options: Any,
 ) -> QuantumScript:
     """The tape with its loops. `fixed` holds the device's wires, if it has any; `options` say what the target is."""
-    loops = _Loops(tape, schedule, max_rounds, probe, fixed)
+    loops = _Loops(tape, schedule, max_rounds, probe, fixed, around or Enclosure([], False))
     if any(holds(op, qp.AmplitudeAmplification) for op in tape.operations):
         result = loops.for_amplifications(tape.operations, options)
     else:
@@ -55,6 +63,7 @@ class _Loops:
     max_rounds: int | None
     probe: Wire | None
     fixed: Sequence[Wire] | None
+    around: Enclosure
 
     def for_amplifications(self, circuit: Sequence[Operator], options: dict[str, Any]) -> QuantumScript | None:
         """The tape with these operators, and a loop for each amplification among them; None if none can have one."""
@@ -62,7 +71,8 @@ class _Loops:
         if not any(is_loop for _, is_loop in operations):
             return None
         label = self._label(operations)
-        gates: Gates = []
+        outer = [*self.around.gates, qp.Snapshot()] if self.around.gates else []  # no loop takes gates past a snapshot
+        gates: Gates = list(outer)
         successes: list[MeasurementValue] = []
         for op, is_loop in operations:
             if is_loop:
@@ -71,28 +81,45 @@ class _Loops:
             else:
                 gates.append(op)
                 successes = [] if label in op.wires and getattr(op, "reset", False) else successes
-        return self._finished(gates)
+        return self._finished(gates[len(outer) :])
 
     def for_grover_operators(self, options: dict[str, Any]) -> QuantumScript | None:
         """The tape with a loop for each run of an oracle and `qp.GroverOperator`."""
         is_vouched = options["oracle_sign"] is not None or options["oracle_phase"] is not None
         return self.for_amplifications(as_amplifications(self.tape.operations, is_vouched), options)
 
-    def for_selections(self, options: dict[str, Any]) -> QuantumScript:
+    def for_selections(self, options: dict[str, Any]) -> QuantumScript | None:
         """The tape with a loop before its post-selections. They stay, so a loop that fails is never a success."""
         stage = stage_of(self.tape.operations)
+        is_unread = self.probe is None or (bool(self.tape.measurements) and self.probe not in self.tape.wires)
+        if is_unread and gains_nothing(self.tape):
+            return None
+        lowered(op for op in stage.preparation if not isinstance(op, qp.StatePrep))  # refuses what it cannot invert
         problem = Problem.from_postselection(stage.preparation, stage.pattern, p0=options["p0"])
-        label, loops = self._label([(op, False) for op in self.tape.operations]), self
+        label, loops = self._label(), self
         if problem.p0 is None and self.schedule is None and self.max_rounds is None and is_exact(self.tape):
             loops = replace(self, max_rounds=BLIND_CIRCUIT_ROUNDS)  # no warning: any budget gives the same result
-        loop = loops._loop(stage.before, problem, stage.prepares, label, [])
+        loop = loops._loop([*self.around.gates, *stage.before], problem, stage.prepares, label, [])
         result = self._finished([*stage.before, *loop, *stage.after])
         if stage.left:
             warn(f"self_stopping amplifies only the first stage of post-selection: {stage.left}")
         return result
 
-    def _label(self, operations: Sequence[tuple[Operator, bool]]) -> Wire:
-        return _free_probe(operations, self.tape.wires, self.fixed) if self.probe is None else self.probe
+    def _label(self, operations: Sequence[tuple[Operator, bool]] = ()) -> Wire:
+        """The probe, for these operators and whether each becomes a loop; by default, for the tape's own."""
+        if self.probe is not None:
+            return self.probe
+        others = [*self.around.gates, *(() if operations else self.tape.operations)]
+        return _free_probe([*operations, *((op, False) for op in others)], self.tape.wires, self.fixed)
+
+    def check_start(self) -> None:
+        """Refuse a quantum function whose wires may not be in |0⟩ when it is called."""
+        wires = {wire for op in self.tape.operations for wire in reach_of(op)}
+        if self.around.is_nested or any(acts_on(op, wires) for op in self.around.gates):
+            raise WeakLoopError(
+                "a loop must undo all that came before it on its wires, but this function follows other gates, or is "
+                "called within another operator or transform. Put the decorator on the whole QNode."
+            )
 
     def _loop(
         self, earlier: Gates, problem: Problem, prepare: bool, label: Wire, successes: list[MeasurementValue]
@@ -129,10 +156,14 @@ def _with_recognised_loops(loops: _Loops, options: dict[str, Any]) -> QuantumScr
     kinds = [("Grover iterations", loops.for_grover_operators)] * searches
     for name, rewrite in kinds + [("post-selections", loops.for_selections)] * selects:
         try:
+            loops.check_start()
             check_method(loops.tape, selects)
-            return rewrite(options)
+            if (result := rewrite(options)) is not None:
+                check_wires(result)
+            return result
         except WeakLoopError as reason:
-            warn(f"self_stopping left the {name} as they are: {reason}")
+            flag = " The probe stays 0." * (loops.probe in loops.tape.wires)
+            warn(f"self_stopping left the {name} as they are: {reason}{flag}")
     return None
 
 

@@ -1,9 +1,11 @@
 """The transform `self_stopping`, and how a QNode runs its result."""
 
+import functools
+import inspect
 import itertools
 from collections.abc import Callable
 from types import FunctionType
-from typing import Literal
+from typing import Any, Literal
 
 import pennylane as qp
 from pennylane.devices import DefaultQubit, Device
@@ -19,10 +21,11 @@ from ..abilities import abilities_of
 from ..device import WeakLoopQubit
 from ..gates import Wire, arguments, unqueued
 from ..gates.arguments import WireList
-from ..simulation.rewriting import Transformed, postselects, unchanged
+from ..simulation.rewriting import Transformed, holds_loop, postselects, unchanged
 from ..templates.outcomes import is_probe_reading
-from .compiled import StoppingQNode, refusing_capture, with_compiled_loops
-from .replacing import new_label, with_loops
+from ..templates.surroundings import earlier_gates
+from .compiled import StoppingQNode, refuse_capture, with_compiled_loops
+from .replacing import Enclosure, new_label, with_loops
 
 
 @qp.transform
@@ -92,8 +95,21 @@ def self_stopping(
         >>> circuit().round(5)
         array([0., 0., 0., 0., 0., 1., 0., 0.])
     """
-    fixed = None if wires is None else arguments.labels(wires, "wires", count=True)
     options = {"p0": p0, "oracle_sign": oracle_sign, "oracle_phase": oracle_phase}
+    return _rewritten(tape, schedule, max_rounds, probe=probe, wires=wires, **options)
+
+
+def _rewritten(
+    tape: QuantumScript,
+    schedule: ScheduleLike | None = None,
+    max_rounds: int | None = None,
+    *,
+    probe: Wire | None = None,
+    wires: WireList = None,
+    **options: Any,
+) -> Transformed:
+    fixed = None if wires is None else arguments.labels(wires, "wires", count=True)
+    options = {"p0": None, "oracle_sign": None, "oracle_phase": None, **options}
     rewrite = with_compiled_loops if compat.compiling() else unqueued(with_loops)
     with qp.QueuingManager.stop_recording():
         return unchanged(rewrite(tape, schedule, max_rounds, probe, fixed, **options))
@@ -101,7 +117,21 @@ def self_stopping(
 
 @self_stopping.register(FunctionType)
 def _on_a_function(function: Callable[..., object], *args: object, **options: object) -> Callable[..., object]:
-    return refusing_capture(self_stopping.generic_apply_transform(function, *args, **options))
+    """A quantum function may be called in the middle of a circuit, and its tape does not show what came before."""
+    inspect.signature(self_stopping.tape_transform).bind(None, *args, **options)
+
+    @functools.wraps(function)
+    def transformed(*own: object, **named: object) -> object:
+        refuse_capture()
+        around = Enclosure([], is_nested=compat.recording_depth() > 1)
+
+        def noting(*own: object, **named: object) -> object:
+            around.gates.extend(earlier_gates())  # by now, operators that are arguments have left the circuit
+            return function(*own, **named)
+
+        return qp.transform(_rewritten)(noting, *args, around=around, **options)(*own, **named)
+
+    return transformed
 
 
 @self_stopping.register
@@ -138,7 +168,7 @@ def _check_other_device(tape: QuantumScript, device: Device, traverses: bool) ->
             f"{device.name} may take a snapshot after a loop once for each shot or each way that the loop can end. "
             'For one result, use the device "weakloop.qubit".'
         )
-    for mp in tape.measurements if traverses else ():
+    for mp in tape.measurements if traverses and holds_loop(tape) else ():
         if not isinstance(mp, CountsMP | ExpectationMP | ProbabilityMP | SampleMP | VarianceMP):
             raise WeakLoopError(
                 f"on this device a loop runs by tree traversal, which cannot return {mp}. Use the device "

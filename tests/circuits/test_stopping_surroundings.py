@@ -1,0 +1,97 @@
+"""`self_stopping` within a larger circuit, and under settings that cannot take a loop."""
+
+from unittest import mock
+
+import numpy as np
+import pennylane as qp
+import pytest
+
+import pl_weakloop as wl
+
+pytestmark = pytest.mark.filterwarnings("error::pl_weakloop.WeakLoopWarning")
+
+
+def selecting(data=0, ancilla=1, angle=0.5):
+    qp.RY(angle, ancilla)
+    qp.CRY(1.0, [data, ancilla])
+    qp.measure(ancilla, postselect=1)
+
+
+def grover(between=lambda: None, iterations=2):
+    for wire in range(3):
+        qp.H(wire)
+    for _ in range(iterations):
+        between()
+        qp.FlipSign(6, wires=range(3))
+        qp.GroverOperator(range(3))
+
+
+def node(body, device="weakloop.qubit", wires=None, measure=lambda: qp.expval(qp.Z(0)), **settings):
+    def circuit(*args):
+        body(*args)
+        return measure()
+
+    return qp.QNode(circuit, qp.device(device, wires=wires, seed=0), **settings)
+
+
+@pytest.mark.parametrize(
+    ("step", "around"),
+    [
+        (selecting, lambda step: (qp.RY(1.0, 0), step())),
+        (grover, lambda step: (qp.X(0), step())),
+        (grover, lambda step: (qp.H(5), qp.ctrl(step, 5)())),
+    ],
+)
+def test_a_function_that_may_not_start_from_zero_is_left(step, around):
+    with pytest.warns(wl.WeakLoopWarning, match="left the.*on the whole QNode"):
+        found = node(lambda: around(wl.self_stopping(step, p0=0.05)))()
+    assert found == pytest.approx(node(lambda: around(step))())
+
+
+def test_a_function_may_amplify_what_was_prepared_before_it():
+    def prepare():
+        return qp.H(0) @ qp.H(1) @ qp.H(2)
+
+    step = wl.self_stopping(lambda: qp.AmplitudeAmplification(prepare(), qp.FlipSign(6, wires=range(3))))
+    assert node(lambda: (prepare(), step()), measure=lambda: qp.probs(range(3)))()[6] == pytest.approx(1, abs=1e-6)
+
+
+def test_functions_on_separate_wires_keep_every_shot_and_the_wire_named_probe():
+    step = wl.self_stopping(selecting, p0=0.05)
+    circuit = node(lambda: (qp.H("probe"), step(0, 1), step(2, 3)), measure=lambda: qp.sample(qp.X("probe")), shots=100)
+    assert circuit().tolist() == [1] * 100
+
+
+@pytest.mark.parametrize(
+    ("make", "reason"),
+    [
+        (lambda stop: stop(node(grover, "default.qubit", diff_method="adjoint")), "adjoint"),
+        (lambda stop: qp.defer_measurements(stop(node(selecting, "default.qubit"))), "defer_measurements"),
+        (lambda stop: node(stop(grover), wires=3), "no wire for the probe"),
+        (lambda stop: stop(node(grover, "lightning.qubit", 3, qp.state)), "state"),
+        (
+            lambda stop: stop(node(lambda: (qp.H(0), qp.Select([qp.Projector([0], 0), qp.X(0)], [1]), selecting()))),
+            "unitary",
+        ),
+    ],
+)
+def test_what_cannot_take_a_loop_runs_as_written(make, reason):
+    with pytest.warns(wl.WeakLoopWarning, match=f"left the.*{reason}"):
+        found = make(wl.self_stopping)()
+    assert found == pytest.approx(make(lambda circuit: circuit)())
+
+
+def test_an_exact_result_does_not_wait_for_a_loops_gates():
+    plain = node(lambda angle: (qp.H(0), selecting(angle=angle)), "default.qubit", 2)
+    angle = qp.numpy.array(0.5)
+    with mock.patch.object(wl.WeakLoop, "_conditioned", side_effect=AssertionError("the loop ran as gates")):
+        assert qp.compile(wl.self_stopping(plain))(angle) == pytest.approx(plain(angle))
+        slope = qp.grad(wl.self_stopping(plain.update(diff_method="finite-diff")))(angle)
+    assert slope == pytest.approx(qp.grad(plain)(angle), abs=1e-5)
+
+
+def test_a_trained_gate_is_no_oracle_by_its_present_value():
+    plain, zero = node(lambda x: grover(lambda: qp.RY(x, 0), 1), "default.qubit"), qp.numpy.array(0.0)
+    with pytest.warns(wl.WeakLoopWarning, match="trained.*oracle_sign"):
+        slope = qp.grad(wl.self_stopping(plain))(zero)
+    assert slope == pytest.approx(qp.grad(plain)(zero)) and np.abs(slope) > 0.1
