@@ -15,6 +15,7 @@ from .. import checks, limits
 from ..circuits.gates import Wire, arguments, unqueued
 from ..circuits.gates.arguments import Circuit, WireList
 from ..circuits.problems.hamiltonians import Operator, PauliForm, read_hamiltonian
+from ..circuits.problems.placement import check_count, read_wires, warn_if_crossed
 from ..errors import LimitError, WeakLoopError, warn
 from ..files import PathLike, read_text, source_name
 from ..formulas import ArrayCost, Cost, FunctionCost, PolynomialCost, Predicate, parse_cost, parse_expression
@@ -54,7 +55,7 @@ def read_constrained_cost(
     """See `minimize` for the forms."""
     if isinstance(variables, str):
         raise WeakLoopError(f"variables must be a list of names, got the one string {checks.shown(variables)}.")
-    labels = None if wires is None else arguments.labels(wires, "wires", count=True)
+    labels, wires = (None, None) if wires is None else read_wires(wires)
     given = None if variables is None else tuple(map(str, variables))
     constraints = each_constraint(constraint)
     cost, offset = _with_offset(cost)
@@ -73,16 +74,26 @@ def read_constrained_cost(
         if items is not None and not len(items) == len(set(items)) == read.width:
             raise WeakLoopError(f"{name} must name each of the {read.width} bits once, got {checks.shown(items)}.")
     preparation = None if start is None else arguments.as_written(start, "start")
+    check_count(wires, preparation or [])
+    if labels and given is None:
+        warn_if_crossed(read.variables, labels)
     labels = labels or _default_wires(read.width, read.variables or given or (), preparation or [])
     names = read.variables or given or tuple(map(str, labels))
     return ConstrainedCost(read, read_constraints(constraints, names, vectorized), labels, names, preparation)
 
 
 def _default_wires(width: int, names: tuple[str, ...], start: list[Operator]) -> tuple[Wire, ...]:
-    """The start's wires that are named like the bits, if it has them all; or else 0, 1, …"""
+    """The start's wires that are named like the bits, if it has them all; or else 0, 1, …, if no name disagrees."""
     used = {str(wire): wire for op in start for wire in op.wires}
     if names and used.keys() >= {*names}:
         return tuple(used[name] for name in names)
+    for place, name in enumerate(names):
+        if used.get(name, place) != place:
+            lacking = [other for other in names if other not in used]
+            raise WeakLoopError(
+                f"start has a wire named like the bit {checks.shown(name)}, but none for {checks.shown(lacking)}, so "
+                "the bits could go by name or by position. Say which wire holds each bit with wires=."
+            )
     if any(wire not in range(width) for op in start for wire in op.wires):
         raise WeakLoopError(
             f"start acts on the wires {checks.shown(list(used.values()))}, but the cost's bits are on 0 … {width - 1} "

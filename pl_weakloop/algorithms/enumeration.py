@@ -29,7 +29,7 @@ from .adaptive import warn_if_steering_is_idle
 from .conditions import checked_for_backend, require_grover_loop, runnable, unverified_row
 from .driver import Driver
 from .results import listed
-from .shrinking import Searches, ShrinkingResult, blind_p0
+from .shrinking import Searches, ShrinkingResult, blind_p0, exactly
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -81,7 +81,7 @@ class FindAllResult(ShrinkingResult):
 
     def _summary(self) -> Summary:
         count, covers_each = len(self.history), self.p0 * (self.conditions.strings or math.inf) <= 1
-        weight = "" if covers_each else f", unless all that are left weigh less than {self.p0:g} together"
+        weight = "" if covers_each else f", unless all that are left weigh less than {exactly(self.p0)} together"
         fields = {
             "bits": " ".join(self.variables),
             **listed("found", self.solutions, count),
@@ -119,7 +119,8 @@ def find_all(
         device: as for `search`. On a Qiskit backend each job has many shots, and all that they find is used.
         seed: makes a simulation repeat.
         p0: the least weight in A|0⟩ that is worth looking for. The default is 2^−n for a uniform start, which covers
-            every solution. For any other it is 1e-6, or 1e-4 for a dynamic circuit, or the problem's p0 if smaller.
+            every solution. For any other it is 1e-6 (1e-4 for a circuit that writes out every round), or the
+            problem's p0 if smaller.
         belief: about p before any solution is excluded, such as a search's `belief`.
         max_calls: stop after this many oracle calls. If that comes first, there is no miss bound.
         noise: as for `search`. There is no miss bound under noise.

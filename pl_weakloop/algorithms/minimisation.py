@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from .. import checks
@@ -14,13 +14,12 @@ from ..conventions import NumberLike, Seed, bit_string
 from ..inference import Belief
 from ..planning.bounds import checked_miss
 from ..planning.knowledge import Knowledge
-from ..planning.plans import rounded_up
 from ..progress import progress_bar
 from ..summary import Summary
 from .constraints import ConstraintLike
 from .cost_kinds import ConstrainedCost, CostLike, read_constrained_cost
 from .driver import Driver
-from .shrinking import Searches, ShrinkingResult, blind_p0
+from .shrinking import Searches, ShrinkingResult, blind_p0, exactly
 from .thresholds import Thresholds
 
 if TYPE_CHECKING:
@@ -47,7 +46,8 @@ class OptimumResult(ShrinkingResult):
             that a job returned.
         miss_bound: the largest chance that the algorithm ends although the better feasible strings together have a
             probability of `p0` or more in A|0⟩. None under noise, or if it was stopped early.
-        p0: by default 2^−n for the uniform start, so that the bound covers every string.
+        p0: by default 2^−n for the uniform start, so that the bound covers every string. With a start of your own
+            the default is a guess, and the summary says so.
         interrupted: whether Ctrl-C, a cap or a failed job stopped it.
         conditions: what ran.
 
@@ -59,6 +59,7 @@ class OptimumResult(ShrinkingResult):
     history: tuple[Improvement, ...]
     maximizes: bool
     p0: float | None = None
+    _guessed_p0: bool = field(default=False, compare=False)
 
     @property
     def bits(self) -> str | None:
@@ -95,18 +96,25 @@ class OptimumResult(ShrinkingResult):
         held = f", {self.calls_to_best:,} to the best" if self.history else ""
         kind, strings = "better" if self.history else "feasible", self.conditions.strings
         covers_each = self.p0 is None or self.p0 * (strings or math.inf) <= 1
-        unless = f", unless the start gives all {kind} strings together a probability below {rounded_up(self.p0 or 0)}"
+        unless = f", unless the start gives all {kind} strings together a probability below {exactly(self.p0 or 1)}"
         strays = self.p0 is not None and strings is None and self.conditions.flaw == "under noise"
         fields = {
             "bits": " ".join(self.variables),
             "found": self.bits,
             "miss bound": self._miss_text(f"a {kind} string is missed", "" if covers_each else unless),
+            "p0": self._guess_text() if self._guessed_p0 else None,
             "start": "noise can give strings that it never does; only constraint rules those out" if strays else None,
             "oracle calls": f"{self.oracle_calls:,}{held}",
             **self._closing_fields(),
         }
         title = ("Maximum" if self.maximizes else "Minimum") if self.certified and covers_each else "Best value found"
         return self._headed(f"{title}: {self.value}" if self.history else "No feasible string found", fields)
+
+    def _guess_text(self) -> str:
+        return (
+            f"{exactly(self.p0 or 1)}, a guess. Pass p0, the least probability that matters in your start: a larger "
+            "one saves calls, and a smaller one finds rarer strings"
+        )
 
 
 def minimize(
@@ -167,11 +175,11 @@ def minimize(
         method: as for `search`.
         progress: show a progress bar on standard error.
         start: the preparation A, such as a Dicke state or QAOA (default: the uniform superposition). Without noise,
-            a string that it never gives is never found. It may use further wires, if `wires` says which hold the bits.
+            a string that it never gives is never found. It may use further wires, if `wires` lists those of the bits.
         p0: the least probability in A|0⟩ that is worth looking for. The bound then covers better feasible strings
-            only if together they have that probability, and the last search takes about 10/√p0 calls. The default is
-            2^−n, which covers every string of the uniform start. With `start` and no noise it is at most 1e-6, or
-            1e-4 for a dynamic circuit.
+            only if together they have that probability, and the last search takes about 10/√p0 calls. Without `start`,
+            the default is 2^−n, which covers every string. With `start` it is a guess: 2^−n under noise, and otherwise
+            the smaller of 2^−n and 1e-6 (1e-4 for a circuit that writes out every round).
 
     Returns:
         The best string, its value, the calls and the bound.
@@ -303,6 +311,7 @@ def _descend(
         history=tuple(history),
         maximizes=maximizes,
         p0=known.p0,
+        _guessed_p0=least is None and task.start is not None,
         variables=task.variables,
         oracle_calls=driver.oracle_calls,
         miss_bound=searches.miss_bound,

@@ -35,6 +35,13 @@ def blind_p0(backend: Backend) -> float:
     return BLIND_CIRCUIT_P0 if backend.spells_out_rounds else 1e-6
 
 
+def exactly(p0: float) -> str:
+    """A probability without rounding: as 1/3 if it is a unit fraction that is no short decimal."""
+    if float(short := f"{p0:.3g}") == p0:
+        return short
+    return f"1/{round(1 / p0)}" if p0 > 1e-12 and 1 / round(1 / p0) == p0 else repr(float(p0))
+
+
 class Searches:
     """Searches that go on until one gives up. The chance that it does so wrongly is at most `miss` in all.
 

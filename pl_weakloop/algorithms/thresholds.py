@@ -8,6 +8,7 @@ from .. import checks, limits
 from ..circuits.backends import Backend, choose_backend
 from ..circuits.backends.base import Request
 from ..circuits.backends.qiskit import check_width
+from ..circuits.oracles.classical import Satisfying
 from ..circuits.problems import Problem
 from ..conventions import bit_string
 from ..errors import LimitError, WeakLoopError, warn
@@ -63,7 +64,7 @@ class Thresholds:
         return most if denominator == 1 else (2 * most - 1) / (2 * denominator)
 
     def _problem(self, predicate: Predicate) -> Problem:
-        return Problem.from_predicate(predicate, self.task.wires, start=self.task.start)
+        return Problem.from_target(Satisfying(predicate), self.task.wires, start=self.task.start)
 
     def _with_comparator(self, predicate: Predicate, backend: Backend) -> Problem:
         work_wires = predicate.least_work_wires if self._most is None else self._most

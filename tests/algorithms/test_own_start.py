@@ -1,6 +1,7 @@
 """`minimize` from a start of the caller's own, and what its bound then covers."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pennylane as qp
@@ -44,9 +45,31 @@ def test_the_result_says_what_the_bound_covers():
     result = wl.minimize(COST, start=ONE_OF_THREE, p0=1 / 3, seed=0)
     assert result.bits == "010" and result.certified  # 000 costs less, but the start never gives it
     assert str(result).startswith("Best value found: 3")
-    assert "unless the start gives all better strings together a probability below 0.334" in str(result)
+    assert "unless the start gives all better strings together a probability below 1/3\n" in str(result)
     none = wl.minimize(COST, start=ONE_OF_THREE, constraint="a & b", seed=0)
     assert none.bits is None and "all feasible strings together a probability below 1e-06" in str(none)
+
+
+@pytest.mark.parametrize(
+    ("p0", "text"), [(1 / 7, "1/7"), (2**-10, "1/1024"), (0.25, "0.25"), (0.3333, "0.3333"), (2 / 7, repr(2 / 7))]
+)
+def test_the_guarantee_prints_p0_without_rounding(p0, text):
+    assert f"a probability below {text}\n" in str(wl.minimize(COST, start=ONE_OF_THREE, p0=p0, seed=0))
+    assert f"less than {text} together" in str(
+        wl.find_all(wl.Problem.from_marked("010", start=ONE_OF_THREE), p0=p0, seed=0)
+    )
+
+
+@pytest.mark.parametrize("verb", [wl.minimize, wl.maximize])
+@pytest.mark.parametrize(("noise", "guess"), [(None, 1e-6), (wl.Noise.depolarizing(1e-9), 1 / 16)])
+def test_a_guessed_p0_is_announced_and_no_other_is(verb, noise, guess):
+    def run(**options):
+        return verb("a + b + c + d", noise=noise, seed=0, **options)
+
+    start = [qp.RY(0.9, wire) for wire in range(4)]
+    guessed, given = run(start=start), run(start=start, p0=guess)
+    assert guessed.p0 == guess and guessed == given and f"{guess}, a guess. Pass p0" in str(guessed)
+    assert "guess. Pass p0" not in str(given) + str(run())
 
 
 def test_with_no_p0_an_unlikely_string_is_still_found():
@@ -96,6 +119,53 @@ def test_bits_go_on_the_wires_that_are_named_like_them():
     assert wl.maximize(qp.Z("b") - qp.Z("a"), start=start, p0=0.5, seed=0).assignment == {"b": 1, "a": 1}
     with pytest.raises(wl.WeakLoopError, match="Say which wire holds each bit"):
         wl.minimize([3, 2, 1, 0], start=start)
+
+
+@pytest.mark.parametrize("form", ["dimod", "variables"])
+def test_bits_that_could_go_by_name_or_by_position_need_wires(form):
+    if form == "dimod":
+        cost, options = extra("dimod").BQM({1: 1, 2: 1, 3: 1}, {}, 0, "BINARY"), {}
+    else:
+        cost, options = [0, 1, 1, 2, 1, 2, 2, 3], {"variables": [1, 2, 3]}
+
+    def bits(*more, wires=None):
+        return wl.minimize(cost, wires, start=[qp.X(1), qp.H(2), *more], p0=0.5, seed=0, **options).bits
+
+    for more in ([], [qp.I(0)]):
+        with pytest.raises(wl.WeakLoopError, match=r"by name or by position.*wires="):
+            bits(*more)
+    assert (bits(qp.I(3)), bits(wires=[1, 2, 3]), bits(wires=[0, 1, 2])) == ("100", "100", "010")
+
+
+def test_names_that_agree_with_their_positions_need_no_wires():
+    assert wl.minimize(range(8), variables=range(3), start=[qp.X(1), qp.H(2)], p0=0.5, seed=0).bits == "010"
+
+
+def test_wires_that_hold_only_some_names_draw_one_warning_if_they_cross_them():
+    options = {"wires": ["b", "spare"], "start": [qp.X("b"), qp.I("spare")], "p0": 1, "seed": 0}
+    with pytest.warns(wl.WeakLoopWarning, match="'b' is on the wire 'spare'.*variables=") as caught:
+        assert wl.minimize("a + 2*b", **options).value == 1
+    assert len(caught) == 1
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", wl.WeakLoopWarning)
+        assert [wl.minimize("a + 2*b", variables=list(order), **options).value for order in ("ab", "ba")] == [1, 2]
+
+
+@pytest.mark.parametrize("cost", [sum, [0, 1, 1, 2], "a + b", 1 - (qp.Z(0) + qp.Z(1)) / 2])
+def test_only_a_list_picks_some_of_the_wires_of_the_start(cost):
+    options = {"start": [qp.X(0), qp.X(1), qp.H(2)], "p0": 0.5, "seed": 0}
+    with pytest.raises(wl.WeakLoopError, match=r"lacks \[2\].*with a list"):
+        wl.minimize(cost, 2, **options)
+    assert wl.minimize(cost, [0, 1], **options).value == 2
+    assert wl.minimize(cost, 2, start=qp.X(1), p0=0.5, seed=0).value == 1
+
+
+def test_the_further_wires_of_the_start_count_towards_the_size_of_a_backend():
+    extra("qiskit_ibm_runtime")
+    device = wl.QiskitBackend("fake_manila")  # 5 qubits
+    with pytest.raises(wl.WeakLoopError, match=r"\b6 qubits.*fix some of its bits"):
+        wl.minimize([3, 2, 1, 0], [0, 1], start=[qp.H(wire) for wire in range(5)], p0=0.25, device=device, seed=0)
+    assert device.jobs == 0
 
 
 @pytest.mark.parametrize("options", [{"p0": 0}, {"p0": 1.5}, {"start": "dicke"}])

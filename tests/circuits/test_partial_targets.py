@@ -1,6 +1,7 @@
 """Targets that read only some of the start's wires, against dense linear algebra."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pennylane as qp
@@ -75,6 +76,57 @@ def test_a_mask_on_a_few_wires_of_a_huge_register_has_a_small_oracle():
     wide = Problem.from_mask([0, 0, 1, 0], [69, 3], start=[qp.H(wire) for wire in range(70)])
     assert wide.predicate.holds([1, 1 + 2**66, 2**69 + 1, 0]).tolist() == [True, False, True, False]
     assert {wire for gate in wide.oracle_gates() for wire in gate.wires} == {3, 69}
+
+
+def test_a_formula_on_a_few_wires_of_a_huge_register_is_tabulated_on_those_alone():
+    wide = Problem.from_expression("a + 2*b + c >= 3", [0, 29, 3], start=[qp.H(wire) for wire in range(30)])
+    matrix = qp.matrix(qp.tape.QuantumScript(wide.oracle_gates()), wire_order=[0, 29, 3])
+    signs = [-1 if a + 2 * b + c >= 3 else 1 for a, b, c in itertools.product([0, 1], repeat=3)]
+    assert wide.tabulated and np.allclose(matrix, np.diag(signs))
+    assert {wire for gate in wide.excluding(["1" * 30]).oracle_gates() for wire in gate.wires} == {*range(30)}
+
+
+def test_a_tabulated_formula_on_some_wires_excludes_whole_strings():
+    problem = Problem.from_expression("a + 2*b + c >= 3", [0, 3, 1], start=[qp.H(wire) for wire in range(4)])
+    matrix = qp.matrix(qp.tape.QuantumScript(problem.excluding(["1111", "0000"]).oracle_gates()), wire_order=range(4))
+    signs = [-1 if a + 2 * b + c >= 3 else 1 for a, c, _, b in itertools.product([0, 1], repeat=4)]
+    assert np.allclose(matrix, np.diag([*signs[:-1], 1]))
+
+
+@pytest.mark.parametrize("further", [[], [qp.I("spare")]])
+def test_variables_go_by_position_with_a_warning_if_that_crosses_their_names(further):
+    text, start = "2*msb + lsb == 2", [qp.H("msb"), qp.H("lsb"), *further]
+
+    def found(problem):
+        (bits,) = wl.search(problem, seed=0).counts
+        return [wire for wire, bit in zip(problem.wires, bits, strict=True) if bit == "1"]
+
+    for make, target in [(Problem.from_expression, text), (Problem.from_predicate, wl.formulas.parse_expression(text))]:
+        with pytest.warns(wl.WeakLoopWarning, match="'lsb' is on the wire 'msb'.*variables="):
+            assert found(make(target, iter(["msb", "lsb"]), start=start)) == ["lsb"]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", wl.WeakLoopWarning)
+        assert found(Problem.from_expression(text, ["lsb", "msb"], start=start)) == ["msb"]
+        for order in (["msb", "lsb"], ["lsb", "msb"]):
+            assert found(Problem.from_expression(text, ["msb", "lsb"], variables=order, start=start)) == order[:1]
+
+
+@pytest.mark.parametrize(
+    ("make", "target"),
+    [
+        (Problem.from_marked, "10"),
+        (Problem.from_mask, [False, False, True, False]),
+        (Problem.from_predicate, lambda bits: bits == (1, 0)),
+        (Problem.from_expression, "a & ~b"),
+        (Problem.from_target, Problem.from_marked("10").target),
+    ],
+)
+def test_a_count_does_not_pick_a_part_of_the_start(make, target):
+    for count in (2, np.int64(2)):
+        with pytest.raises(wl.WeakLoopError, match=r"lacks \[2\].*with a list"):
+            make(target, count, start=A)
+    assert np.flatnonzero(make(target, range(2), start=A).predicate.table()).tolist() == [0b100, 0b101]
+    assert make(target, 2, start=qp.H(0)).wires == (0, 1)
 
 
 def test_a_wire_that_is_not_read_adds_nothing_to_the_price_of_a_query():

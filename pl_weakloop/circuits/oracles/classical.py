@@ -11,7 +11,7 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from ... import limits
-from ...formulas import Excluding, Formula, Gate, Marked, Netlist, Predicate
+from ...formulas import Excluding, Formula, Gate, Marked, Mask, Netlist, Predicate
 from ...formulas.widened import Widened
 from .. import gates
 from ..gates import Gates, Wire, arguments
@@ -60,15 +60,16 @@ class Satisfying(_Classical):
         return room >= self.predicate.least_work_wires if room else not self._work
 
     def _netlist_for(self, problem: ProblemBase) -> Netlist:
-        room = len(problem.work_wires)
-        if self.predicate.tabulated and _bits_read(self.predicate) > limits.MAX_QUBITS:
+        room, read = len(problem.work_wires), _bits_read(self.predicate)
+        if self.predicate.tabulated and read > limits.MAX_QUBITS:
             problem.check_size(what="tabulate", work=False)
         if self._netlist.work <= room:
             return self._netlist
         if self._has_room(problem):
             return self.predicate.netlist(room)
-        problem.check_size(what="tabulate without work wires (problem.reversible() adds them)")
-        return Netlist.of_table(self.predicate.table())
+        if read + room > limits.MAX_QUBITS:
+            problem.check_size(what="tabulate without work wires (problem.reversible() adds them)")
+        return _as_table(self.predicate).netlist()
 
     def controlled_oracle(self, problem: ProblemBase, control: Wire) -> Gates:
         return gates.netlist_oracle(self._netlist_for(problem), problem.all_wires, control)
@@ -112,6 +113,13 @@ class Satisfying(_Classical):
 def _bits_read(predicate: Predicate) -> int:
     """The width of the table that a tabulated predicate's circuit is read off."""
     return _bits_read(predicate.base) if isinstance(predicate, Excluding | Widened) else predicate.width
+
+
+def _as_table(predicate: Predicate) -> Predicate:
+    """The same predicate, with a circuit that is read off the table of only the bits that it reads."""
+    if isinstance(predicate, Excluding | Widened) and _bits_read(predicate) < predicate.width:
+        return dataclasses.replace(predicate, base=_as_table(predicate.base))
+    return Mask.of(predicate.table())
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ from ..oracles import ProblemBase, Target
 from ..oracles.base import uniform_bound
 from ..oracles.classical import Postselected, Satisfying
 from ..oracles.phase import PhaseOracle, is_written_negated
+from .placement import check_count, read_wires, warn_if_crossed
 
 
 class Constructors(ProblemBase):
@@ -57,6 +58,19 @@ class Constructors(ProblemBase):
         )
 
     @classmethod
+    def _satisfying(
+        cls, f: Predicate, wires: WireList, work_wires: WireList, start: Circuit | None, p0: NumberLike | None
+    ) -> Self:
+        """The problem of a predicate whose bits go on `wires` by position."""
+        work = _work(work_wires, ())
+        if work and len(work) < f.least_work_wires:
+            raise WeakLoopError(
+                f"too few work wires: work_wires must hold at least {f.least_work_wires}, got {len(work)}. "
+                "Give none to simulate, or let problem.reversible() name them."
+            )
+        return cls.from_target(Satisfying(f), f.width if wires is None else wires, work, start=start, p0=p0)
+
+    @classmethod
     def from_marked(
         cls,
         marked: Markable,
@@ -72,9 +86,9 @@ class Constructors(ProblemBase):
             marked: bit strings with the first wire leftmost; integers, together with `wires`; or a Boolean mask.
             wires: labels, or how many (default: 0, 1, …).
             work_wires: further wires that a decomposition of the multi-controlled gates may borrow.
-            start: the preparation A (default: the uniform superposition). It may act on further wires, which the
-                target does not read. The bit strings of a result then hold all of A's wires: integer labels sorted,
-                and other labels as in `A.wires`.
+            start: the preparation A (default: the uniform superposition). If `wires` is a list, A may act on further
+                wires, which the target does not read. The bit strings of a result then hold all of A's wires: integer
+                labels sorted, and other labels as in `A.wires`.
             p0: a lower bound on p (default: 2^−n for a uniform start).
 
         Raises:
@@ -87,9 +101,9 @@ class Constructors(ProblemBase):
         >>> search(Problem.from_marked([5], wires=3), seed=0).counts
         {'101': 1}
         """
-        labels = None if wires is None else arguments.labels(wires, "wires", count=True)
+        labels, wires = (None, None) if wires is None else read_wires(wires)
         predicate = Marked.of(marked, None if labels is None else len(labels))
-        return cls.from_predicate(predicate, labels, work_wires, start=start, p0=p0)
+        return cls.from_predicate(predicate, wires, work_wires, start=start, p0=p0)
 
     @classmethod
     def from_mask(
@@ -113,13 +127,13 @@ class Constructors(ProblemBase):
             WeakLoopError: if the length is not 2^n, or an entry is no truth value.
         """
         predicate = Mask.of(mask)
-        labels = None if wires is None else arguments.labels(wires, "wires", count=True)
+        labels, wires = (None, None) if wires is None else read_wires(wires)
         if labels is not None and len(labels) != predicate.width:
             raise WeakLoopError(
                 f"a mask on {len(labels)} wires must hold 2^{len(labels)} Booleans, got {2**predicate.width:,}. "
                 f"Give it that length, or give {predicate.width} wires."
             )
-        return cls.from_predicate(predicate, labels, work_wires, start=start, p0=p0)
+        return cls.from_predicate(predicate, wires, work_wires, start=start, p0=p0)
 
     @classmethod
     def from_predicate(
@@ -152,20 +166,14 @@ class Constructors(ProblemBase):
         >>> search(Problem.from_predicate(lambda bits: bits[0] > bits[1] + bits[2], wires=3), seed=0).counts
         {'100': 1}
         """
+        labels, wires = ((), None) if wires is None else read_wires(wires)
         if not isinstance(f, Predicate):
             if wires is None:
                 raise WeakLoopError("a function needs wires, to fix the number of bits: give their labels or count.")
-            wires = arguments.labels(wires, "wires", count=True)
-            f = FunctionPredicate(f, len(wires), bool(vectorized))
-        work = _work(work_wires, ())
-        if work and len(work) < f.least_work_wires:
-            raise WeakLoopError(
-                f"too few work wires: work_wires must hold at least {f.least_work_wires}, got {len(work)}. "
-                "Give none to simulate, or let problem.reversible() name them."
-            )
-        if wires is None and start is not None:  # the default labels must not pick a part of A by accident
-            start, wires = _register(start, "start", f.width)
-        return cls.from_target(Satisfying(f), f.width if wires is None else wires, work, start=start, p0=p0)
+            f = FunctionPredicate(f, len(labels), bool(vectorized))
+        problem = cls._satisfying(f, wires, work_wires, start, p0)
+        warn_if_crossed(f.variables, labels)
+        return problem
 
     @classmethod
     def from_expression(
@@ -182,7 +190,7 @@ class Constructors(ProblemBase):
 
         Args:
             text: Boolean connectives, and comparisons of integer sums and products. It is parsed, never evaluated.
-            wires: one label for each variable (default: 0, 1, …).
+            wires: one label for each variable, by position and not by name (default: 0, 1, …).
             work_wires: further wires, in |0⟩. Given any, the oracle is a real circuit that fits on them; given none,
                 it is a form for simulators that is read off the truth table. See `reversible`.
             variables: the order of the bits (default: natural order, so x2 comes before x10).
@@ -190,6 +198,9 @@ class Constructors(ProblemBase):
 
         Raises:
             WeakLoopError: if the text is malformed, the wires do not fit, or there are too few work wires.
+
+        Warns:
+            WeakLoopWarning: if a variable has the name of another variable's wire, and `variables` is not given.
 
         >>> from pl_weakloop import Problem, search
         >>> search(Problem.from_expression("3*a - 2*b + 5*c == 6"), seed=0).counts
@@ -203,7 +214,10 @@ class Constructors(ProblemBase):
         >>> result.variables, result.counts
         (('0', 'a', 'b'), {'111': 1})
         """
-        return cls.from_predicate(parse_expression(text, variables), wires, work_wires, start=start, p0=p0)
+        formula = parse_expression(text, variables)
+        if variables is None:
+            return cls.from_predicate(formula, wires, work_wires, start=start, p0=p0)
+        return cls._satisfying(formula, wires, work_wires, start, p0)
 
     @classmethod
     def from_dimacs(
@@ -229,7 +243,7 @@ class Constructors(ProblemBase):
             WeakLoopError: if the file cannot be read or is malformed, the wires do not fit, or there are too few
                 work wires.
         """
-        return cls.from_predicate(read_dimacs(path, encoding=encoding), wires, work_wires, start=start, p0=p0)
+        return cls._satisfying(read_dimacs(path, encoding=encoding), wires, work_wires, start, p0)
 
     @classmethod
     def from_postselection(
@@ -373,11 +387,12 @@ class Constructors(ProblemBase):
         """
         if not isinstance(target, Target):
             raise WeakLoopError(f"target must be an instance of a subclass of Target, got {checks.shown(target)}.")
-        labels = arguments.labels(wires, "wires", count=True)
+        labels, wires = read_wires(wires)
         if target.check is not None and len(labels) != target.check.width:
             raise WeakLoopError(f"wires must hold one label for each of {target.check.width} bits, got {len(labels)}.")
         written = arguments.as_written(_hadamards(labels) if start is None else start, "start")
         if isinstance(target, Satisfying) and any(wire not in labels for op in written for wire in op.wires):
+            check_count(wires, written)
             target, labels = _on_part(target, labels, arguments.register(written, None))
         preparation, labels = arguments.factors(written), arguments.register(written, labels)
         return cls._of(preparation, target, labels, work_wires, reflection_wires, p0, start is None)
