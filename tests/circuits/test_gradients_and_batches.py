@@ -111,6 +111,44 @@ class TestWithoutGates:
 
         assert qp.jacobian(circuit, argnums=1)(INPUTS, qp.numpy.array(WEIGHTS)) == pytest.approx(slopes(), abs=1e-4)
 
+    @pytest.mark.parametrize(
+        "gate",
+        [
+            lambda x: qp.evolve(x * qp.X(0) + qp.Z(0), 0.4),
+            lambda x: qp.PhaseShift(x, 0),
+            lambda x: qp.ctrl(qp.GlobalPhase(x), 0),
+        ],
+    )
+    def test_gates_that_hide_their_parameters_or_need_a_tensor(self, gate):
+        @qp.qnode(qp.device("default.qubit"))
+        def plain(x):
+            qp.RY(1.0, 0), gate(x), qp.H(0), qp.CRY(0.5, [0, 1]), qp.RY(0.3, 1)
+            qp.measure(1, postselect=1)
+            return qp.expval(qp.Z(0))
+
+        at = torch.tensor(0.7, dtype=torch.float64)
+        ours, theirs = (torch.autograd.functional.jacobian(f, at) for f in (wl.self_stopping(plain), plain))
+        assert float(ours) == pytest.approx(float(theirs)) and abs(theirs) > 0.01
+
+    def test_a_hessian_in_single_precision(self):
+        jax = extra("jax")
+
+        @qp.qnode(qp.device("weakloop.qubit"))
+        def circuit(angle):
+            loop = wl.WeakLoop(Problem.from_flag(qp.RY(angle, 0), 0), [0.2] + [0.8] * 7)
+            qp.cond(loop.outcomes[0], qp.X)(1)
+            return qp.expval(qp.Z(1))
+
+        assert jax.jit(jax.hessian(circuit))(0.7) == pytest.approx(-0.2 * np.cos(0.7), abs=1e-4)
+
+    def test_a_measurement_that_names_no_wires(self):
+        @qp.qnode(qp.device("weakloop.qubit"))
+        def circuit(angle):
+            wl.WeakLoop(Problem.from_flag([qp.Z("b"), qp.RY(angle, "a")], "a", p0=0.01))
+            return qp.probs()
+
+        assert circuit(qp.numpy.array(0.5)) == pytest.approx(np.eye(8)[0b011], abs=1e-6)
+
     def test_vmap_in_torch(self):
         values = torch.vmap(amplified(), (0, None))(torch.tensor(INPUTS), torch.tensor(WEIGHTS))
         assert values.numpy() == pytest.approx(one_by_one())
@@ -272,6 +310,31 @@ def test_a_batch_that_a_template_does_not_declare():
     with pytest.raises(wl.WeakLoopError, match="does not say so"):
         circuit(evolution(times))
     assert circuit(evolution(times).decomposition()) == pytest.approx([circuit(evolution(t)) for t in times])
+
+
+def test_a_batch_that_is_hidden_outside_the_loop_or_in_an_exponent():
+    @qp.qnode(qp.device("weakloop.qubit"))
+    def circuit(x):
+        qp.QSVT(qp.RX(0.4, 1), [qp.RY(x, 1), qp.RZ(0.3, 1), qp.RY(x, 1)])
+        wl.WeakLoop(Problem.from_flag(qp.RY(0.5, 0), 0), [0.2, 0.5])
+        return qp.expval(qp.Z(1))
+
+    with pytest.raises(wl.WeakLoopError, match="does not say so"):
+        circuit(np.array([0.3, 1.5]))
+    with pytest.raises(wl.WeakLoopError, match=r"exponent.*one number"):
+        wl.WeakLoop(Problem.from_flag(qp.pow(qp.X(0), np.array([0.3, 0.5])), 0), [0.5])
+
+
+def test_copied_gates_are_still_the_loop_but_changed_ones_are_not():
+    @qp.qnode(qp.device("weakloop.qubit"))
+    def circuit():
+        return qp.expval(wl.WeakLoop(Problem.from_flag(qp.RY(qp.numpy.array(0.4), 0), 0), [0.3, 0.0]).oracle_calls)
+
+    tape = qp.workflow.construct_tape(circuit)()
+    with mock.patch.object(Halves, "of", wraps=Halves.of) as plane:
+        (copied,) = qp.execute([tape.copy(copy_operations=True)], circuit.device, diff_method="backprop")
+        (changed,) = qp.execute([tape.bind_new_parameters([0.1], [1])], circuit.device, diff_method="backprop")
+    assert plane.call_count == 1 and copied == pytest.approx(circuit()) and changed != pytest.approx(copied)
 
 
 def test_a_loop_inside_another_is_refused_with_a_way_round():

@@ -88,7 +88,8 @@ def test_the_phase_comes_off_while_the_preparation_is_compiled():
         wl.circuits.Preparation(problem)
         return qp.expval(wl.WeakMeasurement(problem, 1.0, probe=2).outcome)
 
-    assert jax.jit(circuit)(0.8) == pytest.approx(np.sin(0.4) ** 2 / 2, abs=1e-6)
+    with pytest.warns(wl.WeakLoopWarning, match="a guess: A is being traced"):
+        assert jax.jit(circuit)(0.8) == pytest.approx(np.sin(0.4) ** 2 / 2, abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import pennylane as qp
 from pennylane.operation import Operator
-from pennylane.ops.op_math import ScalarSymbolicOp
+from pennylane.ops.op_math import Pow, ScalarSymbolicOp
 
 from ...errors import WeakLoopError
 
@@ -19,6 +19,8 @@ def batch_lengths(operators: Iterable[Operator]) -> list[int | None]:
 
 def _lengths(op: Operator) -> Iterator[int | None]:
     """A template that holds a batched operator may not say so itself, so each level is asked."""
+    if isinstance(op, Pow) and qp.math.ndim(op.z):
+        raise WeakLoopError(f"the exponent of {op.name} must be one number. For a batch, use a rotation such as qp.RX.")
     for leaf in qp.pytrees.flatten(op._flatten()[0], is_leaf=lambda part: isinstance(part, Operator))[0]:
         if isinstance(leaf, Operator):
             yield from _lengths(leaf)

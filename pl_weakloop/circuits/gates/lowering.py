@@ -14,7 +14,7 @@ import numpy as np
 import pennylane as qp
 from pennylane.exceptions import PowUndefinedError
 from pennylane.operation import Operator, StatePrepBase
-from pennylane.ops import Adjoint, Controlled, Exp, Pow, Prod, SProd
+from pennylane.ops import Adjoint, Controlled, Exp, Pow, Prod, SProd, SymbolicOp
 
 from ... import limits
 from ...errors import LimitError, WeakLoopError
@@ -178,7 +178,9 @@ def lowered_under(control: Controlled, gates: Gates) -> Gates:
 
 def is_variable(gate: Operator) -> bool:
     """Whether a gate's parameters are no fixed values: a gradient or a compiler follows one, or it is a batch."""
-    is_followed = any(compat.is_abstract(value) or qp.math.requires_grad(value) for value in gate.data)
+    holds_operators = isinstance(gate, SymbolicOp) or gate.hyperparameters  # `qp.evolve` leaves theirs out of its data
+    values = qp.pytrees.flatten(gate)[0] if gate.data and holds_operators else gate.data
+    is_followed = any(compat.is_abstract(value) or qp.math.requires_grad(value) for value in values)
     return is_followed or gate.batch_size is not None
 
 

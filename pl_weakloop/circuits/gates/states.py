@@ -98,6 +98,11 @@ def alike(*values: TensorLike) -> list[TensorLike]:
     return [value if like is None or is_traced(value) else qp.math.convert_like(value, like) for value in values]
 
 
+def negligible(like: TensorLike) -> float:
+    """An amplitude that is rounding in this array's precision, but whose inverse cube it can still hold."""
+    return 1e-8 if qp.math.get_dtype_name(like) == "float32" else 1e-15
+
+
 def weight(state: TensorLike, wires: int) -> TensorLike:
     """The squared norm over the last axes, one for each of so many `wires`."""
     squares = qp.math.real(state) ** 2 + qp.math.imag(state) ** 2
@@ -134,8 +139,8 @@ def _with_zero(state: TensorLike) -> TensorLike:
 
 
 def _applied(gate: Operator, state: TensorLike, axes: dict[Wire, int]) -> TensorLike:
-    if not is_traced(state) and any(is_traced(x) and qp.math.get_interface(x) == "autograd" for x in gate.data):
-        state = qp.numpy.array(state)  # on a plain array, the gradient comes with a warning about complex numbers
+    if not is_traced(state):  # on a plain array, some trained gates fail in torch, and warn in autograd
+        state = alike(state, *filter(is_traced, gate.data))[0]
     if not isinstance(gate, qp.MultiControlledX) or is_traced(state):
         return _settled(apply_operation(gate.map_wires(axes), state, qp.math.ndim(state) > len(axes)))
     index = [slice(None)] * len(axes)  # swaps two slices, where PennyLane copies the state for each control on 0

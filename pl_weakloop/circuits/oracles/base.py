@@ -249,7 +249,9 @@ class ProblemBase:
     @cached_property
     def _batch_lengths(self) -> list[int | None]:
         """For each of `parameters`, the length of its batch, or None."""
-        return batch_lengths(self._flatten()[0]) if self.parameters else []
+        return (
+            batch_lengths(self._flatten()[0]) if self.parameters or any(op.batch_size for op in self._operators) else []
+        )
 
     @property
     def _batch_size(self) -> int | None:

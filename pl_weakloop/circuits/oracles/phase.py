@@ -89,6 +89,8 @@ def _found_phase(problem: ProblemBase, unsigned: bool) -> float:
     if len(problem.all_wires) <= (limits.MAX_QUBITS if is_phased else _UNPROMPTED_QUBITS):
         if any(map(is_abstract, whole.parameters)):  # under `jax.jit`, the uniform start stands in for A
             whole = dataclasses.replace(bare, preparation=tuple(qp.H([wire]) for wire in problem.wires))
+            phase = _simulated_phase(whole.detached(), unsigned)
+            return phase and _guessed(phase, "A is being traced, so the target is the lighter part of a uniform start")
         return _shared(_simulated_phase(member.detached(), unsigned) for member in whole._members())
     if square is None or abs(abs(square) - 1) > PHASE_TOLERANCE:
         return _guessed(0.0, "its file may have dropped one, and it is too large to simulate") if unsigned else 0.0

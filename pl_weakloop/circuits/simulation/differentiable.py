@@ -15,15 +15,12 @@ from pennylane.typing import TensorLike
 
 from ..backends.plane import GroverPlane
 from ..gates import Gates, Wire, arguments, lowered
-from ..gates.lowering import is_variable
-from ..gates.states import alike, evolved, flattened, weight
+from ..gates.states import alike, evolved, flattened, is_traced, negligible, weight
 from ..oracles import ProblemBase
 from ..oracles.checking import reflects_every_state
 from ..oracles.vectors import Vectors
 from ..templates import WeakLoop
 from ..templates.rounds import round_for
-
-_NUDGE = 1e-15  # keeps an amplitude off zero, where the root of its square would lose the derivatives
 
 
 class Halves(NamedTuple):
@@ -35,7 +32,7 @@ class Halves(NamedTuple):
     @classmethod
     def of(cls, problem: ProblemBase) -> "Halves | None":
         """None unless the loop stays in the plane for all nearby parameters, as a derivative looks at those too."""
-        if not any(map(is_variable, problem._flatten()[0])) and problem._batch_size is None:
+        if not any(map(is_traced, problem.parameters)) and problem._batch_size is None:
             if (plane := GroverPlane.of(problem)) is None:
                 return None
             rest, target = plane.halves()
@@ -59,7 +56,7 @@ class Halves(NamedTuple):
         p, phi, one, zero = alike(weight(self.target, 1), loop._angles[rounds[:-1] - 1], np.ones(1), np.zeros(1))
         strengths = qp.math.concatenate([qp.math.sin(phi) ** 2, one])
         amplitudes = _amplitudes(p, qp.math.concatenate([zero, 1 - qp.math.cos(phi)]), np.diff(rounds, prepend=1))
-        squares = (amplitudes + _NUDGE) ** 2
+        squares = (amplitudes + negligible(amplitudes)) ** 2  # at 0, the root of a square would lose the derivatives
         return qp.math.concatenate([strengths * squares[..., 1], squares[..., -1:, 0]], axis=-1)
 
 

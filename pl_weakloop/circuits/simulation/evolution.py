@@ -38,7 +38,21 @@ def _whole_loop(operators: Sequence[Operator], start: int) -> WeakLoop | None:
     loop = getattr(operators[start], "weak_loop", None)
     own = [] if loop is None else loop.gates()
     here = operators[start : start + len(own)]
-    return loop if len(here) == len(own) and all(a is b for a, b in zip(own, here, strict=True)) else None
+    return loop if len(here) == len(own) and all(map(_is_copy, own, here)) else None
+
+
+def _is_copy(ours: object, theirs: object) -> bool:
+    """Whether an operator is ours, or a shallow copy of it, as some transforms make."""
+    if ours is theirs or type(ours) is not type(theirs):
+        return ours is theirs
+    if isinstance(ours, list | tuple) and isinstance(theirs, list | tuple):
+        return len(ours) == len(theirs) and all(map(_is_copy, ours, theirs))
+    if not (isinstance(ours, Operator) and isinstance(theirs, Operator)):
+        return isinstance(ours, str | int | qp.wires.Wires) and bool(ours == theirs)
+    parts = (
+        (op.wires, op.data, list(op.hyperparameters.items()), getattr(op, "meas_val", None)) for op in (ours, theirs)
+    )
+    return _is_copy(*parts)
 
 
 def folded(operators: Sequence[Operator]) -> Gates:

@@ -18,10 +18,10 @@ from pennylane.typing import Result, TensorLike
 
 from ... import limits
 from ...conventions import Integers
-from ...errors import LimitError
+from ...errors import LimitError, WeakLoopError
 from .. import compat
 from ..gates import Gates, Wire
-from ..gates.states import alike, evolved, flattened, is_traced, weight
+from ..gates.states import alike, evolved, flattened, is_traced, negligible, weight
 from ..templates.outcomes import StopStatistic
 from .ensemble import Branch, Ensemble, Group, check_room
 from .histories import summed_by
@@ -29,7 +29,6 @@ from .histories import summed_by
 Circuits: TypeAlias = tuple[list[QuantumScript], Callable[[Sequence[Result]], list[Result]]]
 """Circuits, and the function that makes one result for each measurement from their results."""
 
-_TINY = 1e-36  # a weight that single precision still holds, and whose root has a finite slope
 _OF_A_SHOT = kinds.SampleMP | kinds.CountsMP | kinds.ExpectationMP | kinds.VarianceMP | kinds.ProbabilityMP
 _OF_A_DENSITY_MATRIX = kinds.PurityMP | kinds.VnEntropyMP | kinds.MutualInfoMP
 
@@ -72,6 +71,11 @@ class FinalState:
         shares = np.array([share for _, branch in self.branches for share in branch.shares.values()])
         self.shares = ensemble.weighed(shares, self.table) if self.branches else shares
         self.batch = () if batch is None else (batch,)
+        if batch is None and any(qp.math.ndim(state) > len(group.wires) for group, (state, _) in self.branches):
+            raise WeakLoopError(
+                "a template in this circuit holds a batch of parameters, but does not say so in its batch_size. Apply "
+                "the gates of its decomposition() instead, or give one value at a time."
+            )
 
     def _stacked(self, arrays: Sequence[TensorLike], shape: tuple[int, ...]) -> TensorLike:
         """Arrays of one shape, some with a batch, along a new axis before that shape."""
@@ -105,9 +109,8 @@ class FinalState:
         ]
         columns += [np.zeros(2 ** len(wires), complex)] * (2 ** len(number) - len(columns))
         scales = summed_by(self.shares, self.branch_of, len(columns))
-        stacked, scales, total = alike(
-            self._stacked(columns, (2 ** len(wires),)), scales + _TINY * is_traced(scales), self._total
-        )
+        floor = 1e-4 * negligible(scales) ** 2 * is_traced(scales)  # so that the root has finite derivatives
+        stacked, scales, total = alike(self._stacked(columns, (2 ** len(wires),)), scales + floor, self._total)
         vector = flattened(stacked * (scales**0.5 / total**0.5)[..., None], 2)
         return [compat.ExactStatePrep(vector, [*number, *wires], validate_norm=False), *self.later], number
 

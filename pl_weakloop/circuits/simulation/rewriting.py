@@ -20,6 +20,7 @@ from .. import compat
 from ..abilities import abilities_of
 from ..gates import Gates, unqueued
 from ..gates.states import is_traced
+from ..templates.folding import FoldedLoop
 from ..templates.measuring import MeasuringTemplate
 from ..templates.outcomes import is_probe_reading
 from .ensemble import check_room
@@ -201,9 +202,8 @@ def _final_measurements(tape: QuantumScript, device: DefaultQubit) -> list[kinds
 
 def default_order(tape: QuantumScript) -> Wires:
     """The wires as default.qubit orders them, which depends on the gates that it decomposes the circuit into."""
-    bases = {
-        id(base): base for op in unfolded(tape.operations) for base in [op.base if isinstance(op, Conditional) else op]
-    }
+    operators = [part for op in tape.operations for part in (op.outline() if isinstance(op, FoldedLoop) else [op])]
+    bases = {id(base): base for op in operators for base in [op.base if isinstance(op, Conditional) else op]}
     gates = [qp.Z(op.wires) if isinstance(op, MidMeasure) else op for op in bases.values()]
     named = Wires.all_wires([mp.wires for mp in tape.measurements])
     outline = QuantumScript(gates, [qp.probs(wires=named or None)])

@@ -11,6 +11,7 @@ from pennylane.typing import TensorLike
 
 from .. import compat
 from ..gates import Gates, unqueued
+from .rounds import Piece, Read, Turn
 
 
 class FoldedLoop(Operation):
@@ -37,6 +38,15 @@ class FoldedLoop(Operation):
 
     def __hash__(self) -> int:
         return self.hash
+
+    def outline(self) -> Gates:
+        """Each of the loop's operators once, in the order in which it first comes."""
+        program = self.loop.program
+        steps: dict[object, Piece | Turn] = {}
+        for step in program.instructions():
+            if not isinstance(step, Read):
+                steps.setdefault(step if isinstance(step, Piece) else Turn, step)
+        return [program.round.operator(step) for step in steps.values()]
 
     def decomposition(self) -> Gates:
         return [compat.emit(gate) for gate in self.loop.gates()[:-1]]
