@@ -84,5 +84,5 @@ if __name__ == "__main__":
         show(
             "A value and its gradient. Ratios are to post-selection; that of the batch is to one input",
             ("qubits", "circuit", "torch", "ratio", "first call of jax.jit", "ratio", "64 inputs in torch", "ratio"),
-            *(row for qubits in (1, 4, 8) for row in rows_for(qubits, target)),
+            *(row for qubits in (2, 4, 8) for row in rows_for(qubits, target)),
         )
