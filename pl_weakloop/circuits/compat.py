@@ -42,10 +42,26 @@ def _paused() -> contextlib.AbstractContextManager[object]:
     if qp.capture.enabled():  # `qp.capture.pause` would turn capture on afterwards, even if it was off
         return qp.capture.pause()
     if compiling():
-        from catalyst.tracing.contexts import EvaluationContext, EvaluationMode
-
-        return EvaluationContext(EvaluationMode.INTERPRETATION)
+        return _interpreted()
     return contextlib.nullcontext()
+
+
+class _NoArrays:
+    """`jax.numpy` without `asarray`. Autograph runs a for loop in Python if it cannot make an array of the items."""
+
+    def __getattr__(self, name: str) -> Any:
+        return None if name == "asarray" else getattr(sys.modules["jax.numpy"], name)
+
+
+@contextlib.contextmanager
+def _interpreted() -> Iterator[None]:
+    """Have Catalyst run control flow as Python does, so that a loop over a list of wires keeps them untraced."""
+    from catalyst.autograph import ag_primitives
+    from catalyst.tracing.contexts import EvaluationContext, EvaluationMode
+    from catalyst.utils.patching import Patcher
+
+    with EvaluationContext(EvaluationMode.INTERPRETATION), Patcher((ag_primitives, "jnp", _NoArrays())):
+        yield
 
 
 def is_abstract(value: object) -> bool:
@@ -221,6 +237,17 @@ def executing_device() -> Device | None:
 def compiling_qnode() -> qp.QNode | None:
     """The QNode that Catalyst is tracing."""
     return _caller_local("trace_quantum_function", "qnode", depth=sys.getrecursionlimit())
+
+
+def in_compiled_block() -> bool:
+    """Whether Catalyst is tracing a body of its own, such as a for loop's, where the rest of the circuit is hidden."""
+    whole = _caller_local("_trace_classical_phase", "quantum_tape", sys.getrecursionlimit()) if compiling() else None
+    return whole is not None and not any(recording is whole for recording in _recordings())
+
+
+def is_being_measured(values: object) -> bool:
+    """Whether `qp.sample`, `qp.counts` or `qp.probs` is reading this very object."""
+    return any(_caller_local(function, "op", depth=12) is values for function in ("sample", "counts", "probs"))
 
 
 class QNodeCall(NamedTuple):

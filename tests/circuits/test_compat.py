@@ -126,3 +126,15 @@ def test_the_refusal_and_the_last_reading_as_catalyst_draws_all_shots_from_one_r
         return qp.sample(wires=0)
 
     assert len(np.unique(circuit())) == 1
+
+
+def test_in_compiled_block_as_a_for_loop_hides_the_circuit_around_it():
+    extra("catalyst")
+    depths = []
+
+    def circuit():
+        qp.for_loop(1)(lambda _: depths.append(len(qp.QueuingManager._active_contexts)))()
+        return qp.probs([0])
+
+    qp.qjit(qp.QNode(circuit, qp.device("lightning.qubit", wires=1)), target="mlir")
+    assert depths == [1]

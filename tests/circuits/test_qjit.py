@@ -170,19 +170,50 @@ def test_an_existing_loop_can_be_applied_with_and_without_the_compiler():
     assert qp.QNode(circuit, qp.device("weakloop.qubit"))() == pytest.approx([0, 0, 0, 1])
 
 
-def test_autograph_and_a_runtime_strength_out_of_range(catalyst):
+def test_successes_add_up_as_integers():
+    def circuit():
+        loops = [wl.WeakLoop(Problem.from_marked("10", wires), [0.0], probe=4) for wires in ([0, 1], [2, 3])]
+        qp.cond(sum(loop.succeeded.astype(int) for loop in loops) == 2, qp.X)(5)
+        return qp.probs([5])
+
+    assert qp.qjit(lightning(circuit, 6), seed=0)() == pytest.approx([0, 1])
+
+
+def test_autograph_and_a_runtime_strength_out_of_range():
     def circuit(x, kappa):
-        with catalyst.disable_autograph:
-            problem = Problem.from_flag(qp.RY(x, 0), 0)
+        def start():
+            for _ in range(2):
+                for wire in [0, 3]:
+                    qp.RY(x / 4, wire)
+
+        problem = Problem.from_flag([start, qp.RY(x / 2, 0)], 0)
         if wl.WeakLoop(problem, kappa, probe=1).succeeded:
             qp.X(2)
         return qp.probs([2])
 
-    compiled = qp.qjit(lightning(circuit, 3), autograph=True, seed=0)
+    compiled = qp.qjit(lightning(circuit, 4), autograph=True, seed=0)
     assert compiled(np.pi / 3, np.zeros(1)) == pytest.approx([0, 1])  # one rotation takes p = 1/4 to certainty
     assert compiled(0.0, np.zeros(1)) == pytest.approx([1, 0])
     with pytest.raises(RuntimeError, match=r"kappa must lie in \[0, 1\]"):
         compiled(0.0, np.array([1.5]))
+
+
+def test_autograph_is_kept_out_if_catalyst_is_imported_first(catalyst, monkeypatch):
+    primitives = catalyst.autograph.ag_primitives
+    monkeypatch.setattr(primitives, "module_allowlist", ())
+    wl._keep_autograph_out()
+    assert [rule.matches("pl_weakloop.schedules") for rule in primitives.module_allowlist] == [True]
+
+
+def test_a_problem_with_runtime_parameters_serves_inside_a_condition_and_after_it():
+    def circuit(x):
+        problem = Problem.from_flag(qp.adjoint(qp.RY(-x, 0)), 0)  # whose gates are computed on first use
+        qp.cond(x < 0, lambda: (wl.WeakLoop(problem, [0.0], probe=1), None)[1])()
+        qp.measure(0, reset=True), qp.measure(1, reset=True)
+        wl.WeakLoop(problem, [0.0], probe=1)
+        return qp.probs([0])
+
+    assert qp.qjit(lightning(circuit, 2), seed=0)(np.pi / 3) == pytest.approx([0, 1])
 
 
 def looping(result=lambda loop: qp.expval(qp.Z(0)), problem=flagged, probe=2, wires=3, **options):
@@ -198,6 +229,15 @@ def with_compiled_flow(x):
     [
         (looping(probe="probe"), "numbers its wires.*such as probe=2"),
         (looping(problem=lambda x: Problem.from_marked("1", ["a"])), "map_wires.*probe=1"),
+        (qp.map_wires(looping(), {0: 1, 1: 0}), "cannot move a compiled loop"),
+        (qp.transforms.undo_swaps(looping(lambda _: (qp.SWAP([0, 1]), qp.probs([0]))[1])), "cannot move"),
+        (looping(lambda loop: qp.sample(loop.outcomes), shots=5), "Return loop.outcomes itself"),
+        (looping(lambda loop: qp.expval(~loop.succeeded), shots=5), "computed from loop.succeeded.*numpy"),
+        (looping(lambda loop: qp.expval(loop.stop_round == 1)), "computed from loop.stop_round"),
+        (looping(problem=lambda x: Problem.from_flag(lambda: qp.cond(x > 0, qp.H)(0), 0)), "static_argnums"),
+        (looping(problem=lambda x: Problem.from_flag([qp.H(0), qp.H(x.astype(int))], 0)), "static_argnums"),
+        (looping(problem=lambda x: Problem.from_flag(qp.H(0), x.astype(int))), "static_argnums"),
+        (wl.self_stopping(qp.QNode(lambda x: qp.probs([0]), qp.device("default.qubit", 2))), "lightning.qubit"),
         (looping(wires=2), "Create it with wires=3"),
         (looping(shots=5, mcm_method="single-branch-statistics"), "every shot from that one run"),
         (looping(shots=5, mcm_method="tree-traversal"), "every shot from that one run"),
@@ -247,9 +287,7 @@ def combination(x):
     qp.cond(qp.measure(0, postselect=1, reset=True), qp.S)(1)
 
 
-@pytest.mark.parametrize(
-    ("gates", "options"), [(amplification, {"p0": 0.01, "oracle_sign": 1}), (grover, {}), (combination, {"p0": 0.01})]
-)
+@pytest.mark.parametrize(("gates", "options"), [(amplification, {"p0": 0.01, "oracle_sign": 1}), (grover, {})])
 def test_self_stopping_ends_in_the_same_state(gates, options):
     node = wl.self_stopping(lightning(lambda x: (gates(x), qp.state())[1], 3), **options)
     compiled = qp.qjit(node, seed=4)
@@ -258,6 +296,99 @@ def test_self_stopping_ends_in_the_same_state(gates, options):
         exact = density_matrix(gates, 2, x, transform=lambda qnode: wl.self_stopping(qnode, **options))
         assert np.allclose(np.outer(state, state.conj()), exact, atol=1e-5)
     assert "scf.while" in compiled.mlir
+
+
+def test_self_stopping_amplifies_a_postselection_as_on_weakloop_qubit():
+    def gates(x):
+        combination(x)
+        qp.RX(0.7, 1)  # turns the phases into probabilities
+
+    node = lightning(lambda x: (gates(x), qp.sample(wires=[0, 1]))[1], 3, shots=1000)
+    compiled = qp.qjit(wl.self_stopping(node, p0=0.01), seed=4)
+    for x in (0.5, 0.8):
+        samples = np.asarray(compiled(x))
+        exact = density_matrix(gates, 2, x, transform=lambda qnode: wl.self_stopping(qnode, p0=0.01))
+        assert samples.min() >= 0  # no shot is lost
+        assert_sampled_from(np.bincount(samples @ [2, 1], minlength=4), np.diag(exact).real)
+
+
+def rare_gates(x):
+    qp.RY(x, 0)
+    qp.measure(0, postselect=1)
+
+
+def rare(x):
+    rare_gates(x)
+    return qp.probs([0, 1])
+
+
+@pytest.mark.parametrize(("probe", "outcome"), [(None, 2), (1, 3)])
+def test_without_shots_a_postselection_gets_no_loop_that_could_miss(probe, outcome):
+    compiled = qp.qjit(wl.self_stopping(lightning(rare, 2), schedules.constant(0.3), 2, probe=probe))
+    assert compiled(0.002) == pytest.approx(np.eye(4)[outcome]) and "scf.while" not in compiled.mlir
+
+
+def hadamards(*wires):
+    qp.for_loop(*wires)(lambda wire: (qp.H(wire), None)[1])()
+
+
+def hidden_oracle(x):
+    qp.H(0), qp.H(1), hadamards(2), qp.CZ([0, 1]), hadamards(2), qp.GroverOperator([0, 1])
+    return qp.probs([0, 1])
+
+
+def selects_first(x):
+    rare_gates(x), hadamards(1, 3)
+    return qp.probs([0])
+
+
+def after(before):
+    return lambda x: (before(), wl.self_stopping(rare_gates, p0=0.01)(x), qp.probs([0]))[2]
+
+
+def repeated(function, **options):
+    decorated = wl.self_stopping(function, p0=0.01, **options)
+    return lambda x: (qp.for_loop(2)(lambda _: decorated(x))(), qp.probs([0]))[1]
+
+
+def stopping(function, wires, **options):
+    return wl.self_stopping(lightning(function, wires, shots=5, **options), p0=0.01)
+
+
+@pytest.mark.parametrize(
+    ("node", "message"),
+    [
+        (stopping(lambda x: (hadamards(2), rare(x))[1], None), "Give the device its wires"),
+        (stopping(lambda x: (hadamards(2), rare(x))[1], 4), "depends on Catalyst's ForLoop"),
+        (stopping(hidden_oracle, None), "Give the device its wires"),
+        (stopping(hidden_oracle, 4), "follows Catalyst's ForLoop"),
+        (stopping(selects_first, None), "Give the device its wires"),
+        (stopping(selects_first, 20), "Name an unused one as probe="),
+        (stopping(rare, 3, postselect_mode="fill-shots"), 'fill-shots.*use "hw-like"'),
+        (lightning(after(lambda: qp.H(0)), 3, shots=5), "follows other gates"),
+        (lightning(after(lambda: hadamards(2)), 3, shots=5), "follows other gates"),
+        (lightning(repeated(rare_gates, probe=2), 3, shots=5, mcm_method="one-shot"), "within another"),
+    ],
+)
+def test_self_stopping_leaves_what_it_cannot_safely_compile(node, message):
+    with pytest.warns(wl.WeakLoopWarning, match=f"self_stopping left.*{message}"):
+        assert ".while" not in traced(node, 0.5).mlir
+
+
+@pytest.mark.parametrize("wires", [4, None])
+def test_a_decorated_function_keeps_its_probe_off_the_wires_of_earlier_gates(wires):
+    def circuit(x):
+        qp.X(1)
+        wl.self_stopping(rare_gates, p0=0.01)(x)
+        return qp.sample(wires=[0, 1])
+
+    assert np.all(qp.qjit(lightning(circuit, wires, shots=20), seed=0)(0.3) == 1)
+
+
+def test_an_amplification_in_a_compiled_block_says_that_it_cannot_see_whether_u_was_applied():
+    node = lightning(repeated(amplification, probe=2, oracle_sign=1), 3)
+    with pytest.warns(wl.WeakLoopWarning, match="around this compiled block.*assumes that U has been applied"):
+        traced(node, 0.5)
 
 
 def test_self_stopping_runs_each_shot_and_keeps_the_postselected_ones():
@@ -284,7 +415,8 @@ def test_self_stopping_sees_the_gates_of_a_compiled_for_loop():
     with pytest.raises(wl.WeakLoopError, match=r"cannot tell which is free.*probe="):
         traced(wl.self_stopping(lightning(circuit, 4)), autograph=True)
     node = wl.self_stopping(lightning(circuit, 4), probe=3)
-    assert qp.qjit(node, autograph=True, seed=6)() == pytest.approx(np.eye(8)[6])
+    with pytest.warns(wl.WeakLoopWarning, match="ForLoop acts on, and assumes that U has been applied"):
+        assert qp.qjit(node, autograph=True, seed=6)() == pytest.approx(np.eye(8)[6])
 
 
 def test_self_stopping_moves_no_gate_before_the_measurement_that_gives_its_angle():

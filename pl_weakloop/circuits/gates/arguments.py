@@ -34,6 +34,7 @@ Circuit: TypeAlias = Operator | QiskitCircuit | Sequence["Circuit"] | Callable[[
 WireList: TypeAlias = Iterable[Wire] | int | None
 
 _ROUNDED = 1e-2  # a matrix or a state that was typed with three digits is off by less
+_NEEDS_A_VALUE = ("ConcretizationTypeError", "TracerIntegerConversionError")  # JAX's, which need not be installed
 
 
 def operators(circuit: Circuit, name: str) -> tuple[Operator, ...]:
@@ -64,6 +65,8 @@ def as_written(circuit: Circuit, name: str) -> list[Operator]:
             f"{name} must be a unitary operator, a list of them, a quantum function or a Qiskit circuit, "
             f"got {checks.shown(op)}."
         )
+    if any(map(qp.math.is_abstract, op.wires)):
+        raise _traced_structure(name)
     qp.QueuingManager.remove(op)
     (op,) = owned([op])
     for part in nested(op):
@@ -71,11 +74,21 @@ def as_written(circuit: Circuit, name: str) -> list[Operator]:
     return [op]
 
 
+def _traced_structure(name: str) -> WeakLoopError:
+    return WeakLoopError(
+        f"{name} has a condition, a count or a wire that is known only when the compiled program runs, but a loop "
+        "must know its gates and wires before that. Make that argument static (static_argnums), or put the choice "
+        "into an angle, as in qp.RY(angle * (x > 0), wire)."
+    )
+
+
 @unqueued
 def _recorded(function: Callable[[], object], name: str) -> list[Operator]:
     try:
         return qp.tape.make_qscript(function)().operations
-    except TypeError:
+    except TypeError as mistake:
+        if any(kind.__name__ in _NEEDS_A_VALUE for kind in type(mistake).__mro__):
+            raise _traced_structure(name) from mistake
         try:
             inspect.signature(function).bind()
         except TypeError as error:
@@ -157,6 +170,8 @@ def connected(ops: Sequence[Operator], wires: Iterable[Wire]) -> set[Wire]:
 
 def labels(wires: Wire | Iterable[Wire], name: str, count: bool = False) -> tuple[Wire, ...]:
     """Distinct wire labels. A lone integer is that many wires if `count`, and otherwise one label."""
+    if any(map(qp.math.is_abstract, wires if isinstance(wires, list | tuple) else [wires])):
+        raise _traced_structure(name)
     wires = wires.tolist() if hasattr(wires, "tolist") else wires
     if count and isinstance(wires, int):
         return tuple(range(checks.count(wires, name, 1, limits.MAX_VARIABLES)))

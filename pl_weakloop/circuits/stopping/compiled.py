@@ -1,5 +1,6 @@
 """`self_stopping` under `qp.qjit`, and its refusal under program capture."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -8,13 +9,14 @@ from pennylane.measurements import StateMP
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
-from ...errors import WeakLoopError
+from ...errors import WeakLoopError, warn
 from ...schedules import ScheduleLike
 from .. import compat
+from ..device import WeakLoopQubit
 from ..gates import Wire
-from ..templates.hybrid import PlainView
-from .finding import reach_of
-from .replacing import with_loops
+from ..templates.hybrid import Opaque, PlainView
+from .finding import is_opaque, reach_of
+from .replacing import TRACED_WIRES, Enclosure, with_loops
 
 
 def with_compiled_loops(
@@ -23,22 +25,29 @@ def with_compiled_loops(
     max_rounds: int | None,
     probe: Wire | None,
     fixed: Sequence[Wire] | None,
+    around: Enclosure | None = None,
     **options: Any,
 ) -> QuantumScript:
     """`with_loops` for a tape that Catalyst has just traced, and still can add to."""
     if fixed is None and (qnode := compat.compiling_qnode()) is not None:
         fixed = qnode.device.wires
-    view = PlainView(tape.operations, [wire for wire in fixed or () if wire != probe])
-    amplifies = any(isinstance(op, qp.AmplitudeAmplification) for op in view.operators)
-    if amplifies and view.has_traced_wires and (probe is None or fixed is None):
-        raise WeakLoopError(
-            "some wires of this circuit are known only when it runs, as in a compiled for loop, so self_stopping "
-            "cannot tell which is free for the probe. Give the device its wires, and name an unused one as probe=."
-        )
+    anywhere = [wire for wire in fixed or () if wire != probe]
+    view, outer = PlainView(tape.operations, anywhere), PlainView(around.gates if around else [], anywhere).operators
+    if around is not None:
+        if around.is_hidden:
+            outer.insert(0, Opaque(qp.I(), anywhere, True, "the circuit around this compiled block"))
+        options["around"] = Enclosure(outer, around.is_nested or around.is_hidden)
+    seen = [*outer, *view.operators]
+    if fixed is None and any(map(is_opaque, seen)):
+        reason = f"{TRACED_WIRES} Give the device its wires, and name an unused one as probe=."
+        if any(isinstance(op, qp.AmplitudeAmplification) for op in view.operators):
+            raise WeakLoopError(reason)
+        warn(f"self_stopping left the circuit as it is: {reason}")
+        return tape
     if fixed is None:  # Catalyst makes wires up to the highest that is used, and so would measure the probe as well
         if any(type(mp) is StateMP for mp in tape.measurements):
             raise WeakLoopError("qp.state() would include the probe. Give the device its wires, with one for that.")
-        wires = Wires.all_wires([tape.wires, *(Wires(list(reach_of(op))) for op in view.operators)])
+        wires = Wires.all_wires([tape.wires, *(Wires(list(reach_of(op))) for op in seen)])
         fixed = range(1 + max(wires, default=0))
         plain = QuantumScript(view.operators, tape.measurements, tape.shots)
         result = with_loops(plain, schedule, max_rounds, len(fixed) if probe is None else probe, fixed, **options)
@@ -78,7 +87,13 @@ class StoppingQNode(qp.QNode):
 
     def __call__(self, *args: object, **kwargs: object) -> object:
         refuse_capture()
-        if self.execute_kwargs["mcm_method"] == "tree-traversal" and qp.compiler.active():
+        is_compiled = "catalyst" in sys.modules and qp.compiler.active()
+        if is_compiled and isinstance(self.device, WeakLoopQubit):
+            raise WeakLoopError(
+                'Catalyst compiles for neither default.qubit nor weakloop.qubit. Use the device "lightning.qubit", '
+                "or jax.jit in place of qp.qjit."
+            )
+        if is_compiled and self.execute_kwargs["mcm_method"] == "tree-traversal":
             free = self.of(self)  # `update` would undo what autograph has done to the function
             free.execute_kwargs["mcm_method"] = None
             return free(*args, **kwargs)

@@ -12,6 +12,7 @@ from ..compat import is_abstract
 from ..gates import Gates, Wire, arguments
 from ..gates.states import is_traced
 from ..problems import Problem
+from ..templates.hybrid import Opaque
 from ..templates.measuring import MeasuringTemplate
 from ..templates.surroundings import IDLE
 
@@ -43,8 +44,8 @@ def holds(op: Operator, kind: type[Operator]) -> bool:
 
 
 def is_opaque(op: Operator) -> bool:
-    """Whether nobody can tell yet which wires an operator acts on, as for Catalyst's control flow."""
-    return bool(getattr(op, "regions", None)) or any(map(is_abstract, op.wires))
+    """Whether nobody can tell yet which wires an operator acts on, as for a compiled for loop over wires."""
+    return isinstance(op, Opaque) and op.is_anywhere
 
 
 def is_unitary(op: Operator) -> bool:

@@ -109,8 +109,8 @@ def _reflecting(gates: Gates, choices: list[list[int]], wires: list[Wire], is_vo
             if is_vouched and len(choices) == 1:
                 return places
             raise _unsure(
-                "the gates before it are trained or cannot be simulated here, so only oracle_sign can say that they are "
-                "an oracle"
+                "the gates before it are trained or cannot be simulated here, so only oracle_sign can say that they "
+                "are an oracle"
             ) from None
     raise _unsure("the gates before it are no oracle: a reflection that leaves any further wires as they were")
 

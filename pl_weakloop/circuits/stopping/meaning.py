@@ -22,7 +22,7 @@ from ..oracles.phase import is_written_negated
 from ..oracles.vectors import Vectors
 from ..problems import Problem
 from ..simulation.evolution import Unsupported, run, steps_of, untraced
-from .finding import acts_on, joined, without_preparation
+from .finding import acts_on, is_opaque, joined, without_preparation
 
 _ROUNDING = 1e-6  # above what single-precision angles give
 
@@ -120,6 +120,13 @@ def _mean_without_input(problem: Problem) -> complex:
 
 def _check_start(problem: Problem, earlier: Gates) -> None:
     """Warn if the earlier gates do not leave U|0⟩, as far as a simulation can tell."""
+    acting = [op for op in earlier if acts_on(op, set(problem.reflection_wires))]
+    if acting and all(map(is_opaque, acting)):
+        warn(
+            f"self_stopping cannot see which wires {acting[-1].name} acts on, and assumes that U has been applied "
+            "there. If it has not, the result is wrong. To be sure, apply U as plain gates, just before the "
+            "amplification."
+        )
     kept = total = 0.0
     try:
         undo, reflected = inverted(_detached(problem).preparation_gates), problem.reflection_wires

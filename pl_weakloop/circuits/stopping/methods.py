@@ -38,6 +38,21 @@ def gains_nothing(tape: QuantumScript) -> bool:
     return is_plain and all(map(keeps_results, call.qnode.compile_pipeline))
 
 
+def compiles_exactly() -> bool:
+    """Whether Catalyst is compiling a post-selection that is exact as it stands, as the QNode has no shots.
+
+    Such a one fails on a loop that has missed, and so does one that fills its shots, which is therefore refused.
+    """
+    if not compat.compiling() or (qnode := compat.compiling_qnode()) is None:
+        return False
+    if qnode.shots and qnode.execute_kwargs["postselect_mode"] == "fill-shots":
+        raise WeakLoopError(
+            'with postselect_mode="fill-shots", Catalyst keeps every shot already, and would fail on one whose loop '
+            'has missed. To amplify them, use "hw-like".'
+        )
+    return not qnode.shots
+
+
 def check_wires(tape: QuantumScript) -> None:
     """Refuse a probe that the running QNode's device lacks. A quantum function does not know the device's wires."""
     call = compat.qnode_call()

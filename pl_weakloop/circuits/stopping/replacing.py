@@ -19,19 +19,28 @@ from ..gates import Gates, Wire, arguments, lowered
 from ..problems import Problem
 from ..templates import WeakLoop
 from ..templates.folding import FoldingQueue
-from .finding import acts_on, holds, marked, reach_of, wires_of
+from .finding import acts_on, holds, is_opaque, marked, reach_of, wires_of
 from .grover import as_amplifications
 from .meaning import loop_for
-from .methods import check_method, check_wires, gains_nothing, goes_folded, is_exact
+from .methods import check_method, check_wires, compiles_exactly, gains_nothing, goes_folded, is_exact
 from .results import with_gates, without_probe
 from .selecting import is_selection, stage_of
 
+TRACED_WIRES = (
+    "some wires of this circuit are known only when it runs, as in a compiled for loop, so self_stopping cannot tell "
+    "which is free for the probe."
+)
+
 
 class Enclosure(NamedTuple):
-    """The circuit around a quantum function: its gates so far, and whether the call is within another operator."""
+    """The circuit around a quantum function: its gates so far, and whether the call is within another operator.
+
+    In a block of Catalyst's, such as the body of a for loop, the gates outside the block are hidden.
+    """
 
     gates: Gates
     is_nested: bool
+    is_hidden: bool = False
 
 
 def with_loops(
@@ -91,6 +100,9 @@ class _Loops:
     def for_selections(self, options: dict[str, Any]) -> QuantumScript | None:
         """The tape with a loop before its post-selections. They stay, so a loop that fails is never a success."""
         stage = stage_of(self.tape.operations)
+        if compiles_exactly():  # a named probe reads 1, as it does whenever the post-selections hold
+            applied = [*stage.before, *(stage.preparation if stage.prepares else ())]
+            return None if self.probe is None else self._finished([*applied, qp.X([self.probe]), *stage.after])
         is_unread = self.probe is None or (bool(self.tape.measurements) and self.probe not in self.tape.wires)
         if is_unread and gains_nothing(self.tape):
             return None
@@ -179,6 +191,8 @@ def _free_probe(operations: Sequence[tuple[Operator, bool]], named: Wires, fixed
     parts: Gates = []
     for op, is_loop in operations:  # an amplification's own work wire is free now
         parts += [op.hyperparameters[key] for key in "UO"] if is_loop else [op]
+    if any(map(is_opaque, parts)):
+        raise WeakLoopError(f"{TRACED_WIRES} Name an unused one as probe=.")
     used = [*(wire for op in parts for wire in wires_of(op)), *arguments.scratch_wires(parts)]
     if fixed is None:
         return new_label([*used, *named])

@@ -23,7 +23,6 @@ from ..gates import Wire, arguments, unqueued
 from ..gates.arguments import WireList
 from ..simulation.rewriting import Transformed, holds_loop, postselects, unchanged
 from ..templates.outcomes import is_probe_reading
-from ..templates.surroundings import earlier_gates
 from .compiled import StoppingQNode, refuse_capture, with_compiled_loops
 from .replacing import Enclosure, new_label, with_loops
 
@@ -54,7 +53,7 @@ def self_stopping(
       discard only a shot whose loop has failed.
 
     Where one of the last two cannot become a loop, it runs as written, with a warning that gives the reason.
-    Under `qp.qjit`, each loop is a compiled `while` loop.
+    Under `qp.qjit`, each loop is a compiled `while` loop; post-selections get one only if there are shots.
 
     A QNode that names no `mcm_method` would defer its measurements, at a qubit each. So on default.qubit it moves to
     weakloop.qubit, with the same seed and tracker, and on other state-vector simulators it takes tree traversal.
@@ -123,10 +122,10 @@ def _on_a_function(function: Callable[..., object], *args: object, **options: ob
     @functools.wraps(function)
     def transformed(*own: object, **named: object) -> object:
         refuse_capture()
-        around = Enclosure([], is_nested=compat.recording_depth() > 1)
+        around = Enclosure([], is_nested=compat.recording_depth() > 1, is_hidden=compat.in_compiled_block())
 
         def noting(*own: object, **named: object) -> object:
-            around.gates.extend(earlier_gates())  # by now, operators that are arguments have left the circuit
+            around.gates.extend(compat.recorded_operators())  # by now, arguments have left the circuit
             return function(*own, **named)
 
         return qp.transform(_rewritten)(noting, *args, around=around, **options)(*own, **named)

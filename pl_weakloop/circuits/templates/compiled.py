@@ -121,6 +121,10 @@ class _Outcomes(Sequence[TensorLike]):
         return int(self.run.budget)
 
     def __getitem__(self, index: int | slice) -> TensorLike:
+        if compat.is_being_measured(self):
+            raise WeakLoopError(
+                "Catalyst measures no list of values. Return loop.outcomes itself, which gives a row for each shot."
+            )
         t = range(1, len(self) + 1)[index]
         if isinstance(t, range):
             return [self[each - 1] for each in t]
@@ -247,9 +251,9 @@ def _check_wires(problem: ProblemBase, probe: Wire, own: Wires | None) -> None:
     numbers = [wire for wire in problem.all_wires if isinstance(wire, int) and wire >= 0]
     if len(numbers) < len(problem.all_wires):
         raise WeakLoopError(
-            f"Catalyst numbers its wires from 0, but the problem has {checks.shown(list(problem.all_wires))}. Use "
-            "problem.map_wires({wire: k for k, wire in enumerate(problem.all_wires)}), "
-            f"and probe={len(problem.all_wires)}."
+            f"Catalyst numbers its wires from 0, but the problem has {checks.shown(list(problem.all_wires))}. "
+            "Build it on such wires (a Problem can also be renumbered with its map_wires), "
+            f"and pass probe={len(problem.all_wires)}."
         )
     if not isinstance(probe, int) or probe < 0:
         raise WeakLoopError(

@@ -6,7 +6,7 @@ Catalyst records its measurements and its control flow as "hybrid" operators, mo
 import functools
 import operator
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import pennylane as qp
@@ -32,15 +32,17 @@ def is_hybrid(op: object) -> bool:
 class Opaque(Operator):
     """Stands for an operator that can be neither simulated nor moved, on the wires that it may act on.
 
-    Its traced parameter tells a simulation so, and its hyperparameters hold the gates inside it.
+    Its traced parameter tells a simulation so, and its hyperparameters hold the gates inside it. If it `is_anywhere`,
+    its true wires are known only when the program runs.
     """
 
-    def __init__(self, original: Operator, wires: Iterable[Wire]) -> None:
+    def __init__(self, original: Operator, wires: Iterable[Wire], is_anywhere: bool, name: str | None = None) -> None:
         import jax
 
         super().__init__(jax.lax.neg(0.0), wires=list(wires))
-        self.original, name = original, original.name
-        self._name = f"Catalyst's {name}" if is_hybrid(original) else f"{name} with a traced wire or a measured angle"
+        self.original, self.is_anywhere = original, is_anywhere
+        kind = "Catalyst's {}" if is_hybrid(original) else "{} with a traced wire or a measured angle"
+        self._name = name or kind.format(original.name)
         self.hyperparameters["inside"] = [op for op in _leaves(original) if not any(map(qp.math.is_abstract, op.wires))]
 
 
@@ -151,13 +153,11 @@ class PlainView:
         from catalyst.api_extensions import MidCircuitMeasure
 
         self.operators: Gates = []
-        self.has_traced_wires = False
         self._readings: dict[str, Gates] = {}
         upcoming, results = iter(operators), set[int]()
         for op in upcoming:
             fixed = [wire for wire in _wires(op) if not qp.math.is_abstract(wire)]
             is_fixed, gates = len(fixed) == len(list(_wires(op))), _Unwrapper().gates(op)
-            self.has_traced_wires |= not is_fixed and gates is None
             if isinstance(op, MidCircuitMeasure) and fixed:
                 uid = getattr(op, "meas_uid", None) or str(uuid.uuid4())
                 self._readings[uid] = [op, next(upcoming)] if op.reset else [op]  # a conditioned X does the reset
@@ -168,7 +168,9 @@ class PlainView:
             ):
                 self.operators += gates
             else:
-                self.operators.append(Opaque(op, dict.fromkeys([*fixed, *(() if is_fixed else anywhere)])))
+                is_anywhere = not is_fixed and gates is None
+                wires = dict.fromkeys([*fixed, *(() if is_fixed else anywhere)])
+                self.operators.append(Opaque(op, wires, is_anywhere))
             if gates is None and is_hybrid(op):
                 results.update(map(id, op.out_classical_tracers))
 
@@ -187,6 +189,16 @@ def label_latest(wires: Sequence[Wire] = (), meas_uid: str | None = None) -> Non
     """Give the hybrid operator that was just recorded what PennyLane's own have: its wires, or an identifier."""
     op = qp.QueuingManager.active_context().queue[-1]
     op._wires, op.meas_uid = op.wires + qp.wires.Wires(wires), meas_uid
+
+    def map_wires(wire_map: Mapping[Wire, Wire]) -> Operator:
+        if any(wire_map.get(wire, wire) != wire for wire in op.wires):
+            raise WeakLoopError(
+                "Catalyst cannot move a compiled loop or measurement to other wires, as qp.map_wires and undo_swaps "
+                "would. Leave out that transform, and build the problem on the wires that you want."
+            )
+        return op
+
+    op.map_wires = map_wires
 
 
 def is_differentiating() -> bool:
@@ -227,9 +239,16 @@ def _statistic_type() -> type[Operator]:
         def trace_quantum(
             self, context: object, device: object, trace: object, register: object, **_: object
         ) -> object:
-            for mp in self.recording.queue:
-                if isinstance(mp, MeasurementProcess) and mp.mv is self.out_classical_tracers[0]:
+            (value,), queue = self.out_classical_tracers, self.recording.queue
+            collected = {id(result) for op in queue if is_hybrid(op) for result in op.out_classical_tracers}
+            for mp in (mp for mp in queue if isinstance(mp, MeasurementProcess)):
+                if mp.mv is value:
                     self._check(mp)
+                elif id(mp.mv) not in collected and _computed_from([mp.mv], {id(value)}):
+                    raise WeakLoopError(
+                        f"Catalyst takes no statistic of a value that is computed from {self.what}. Return that "
+                        "value itself, which gives one for each shot, and average it with numpy."
+                    )
             return register
 
         def _check(self, mp: MeasurementProcess) -> None:
