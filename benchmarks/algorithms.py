@@ -177,23 +177,34 @@ def completed(lengths, logs, goals, rng):
     return lengths
 
 
+def worst_miss(failures):
+    """The most that a descent misses with, over all ways to tie the strings, if a search fails with `failures[k]`.
+
+    Among the n best strings, let all but k tie for last. A descent meets that set with the chance 1 − k/n, and stops
+    there with f(k). So V(1) = 0, and V(n) is the largest V(k) + (1 − k/n)·f(k) over 1 ≤ k < n.
+    """
+    k, worst = np.arange(failures.size), np.zeros(failures.size + 1)
+    for n in range(2, worst.size):
+        worst[n] = (worst[1:n] + (1 - k[1:n] / n) * failures[1:n]).max()
+    return worst[-1]
+
+
 def certified_restarts(bits, runs, miss=1e-6):
     """`descents` with plain Grover attempts alone. Each search tries one tuned list, in the order of its belief.
 
-    The list fails with at most miss/k on k better strings. A descent meets a set of s tied strings with k better ones
-    with the chance s/(k + s), and stops there with at most miss·(1/k − 1/(k + s)). Those add up to less than `miss`.
+    The list fails with at most miss/(2·k^0.3) on k better strings. That shape is tuned, and `worst_miss` checks it.
     """
     strings, rng = 2**bits, np.random.default_rng(0)
     angles = np.arcsin(np.sqrt(np.arange(strings) / strings))
     failures = np.cos(np.outer(2 * np.arange(math.isqrt(strings)) + 1, angles)) ** 2 + 1e-20
-    logs, goals = np.log(failures[:, 1:]), np.log(miss / np.arange(1, strings))
+    logs, goals = np.log(failures[:, 1:]), np.log(0.5 * miss / np.arange(1, strings) ** 0.3)
     least = logs[:, :500].copy(), goals[:500]
     best = completed([], *least, rng)
     for _ in range(20_000):
         tried = completed([length for length in best if rng.random() > 0.2], *least, rng)
         best = min(tried, best, key=lambda lengths: 2 * sum(lengths) + len(lengths))
     lengths = completed(best, logs, goals, rng)
-    assert (failures[lengths].prod(0) * np.arange(strings) <= miss).all()
+    assert worst_miss(failures[lengths].prod(0)) <= miss
     failures, calls, held = failures[lengths], 2 * np.array(lengths) + 1, []
     for _ in range(runs):
         ranks, spent, belief, unused = [int(rng.integers(strings))], 1, np.ones(strings), np.ones(calls.size)
