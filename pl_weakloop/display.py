@@ -73,13 +73,15 @@ def _columns(letters: list[int], inches: float) -> int:
 
 
 def legend(axes: "Axes") -> None:
-    """A legend, in plain text, of the labelled lines that show something and of the labelled shaded regions.
+    """A legend, in plain text, of the labelled lines and shaded regions. A line with no finite point is left out.
 
+    One with no points at all, such as `axes.plot([], [], label=…)`, was made for the legend, and stays.
     It stands below the axes, clear of the data, if the figure has a layout engine to make room for it.
     """
     from matplotlib.transforms import offset_copy
 
-    lines = [line for line in axes.get_lines() if np.isfinite(line.get_xydata()).all(axis=1).any()]
+    finite = {line: np.isfinite(line.get_xydata()).all(axis=1) for line in axes.get_lines()}
+    lines = [line for line, points in finite.items() if points.any() or not points.size]
     handles = [
         each for each in [*lines, *axes.patches] if not str(each.get_label()).startswith(("_child", "_nolegend"))
     ]
@@ -122,7 +124,8 @@ def _checked_axes(name: str, axes: Any, count: int) -> list["Axes"]:
     if len(given) != count or not all(hasattr(panel, "get_lines") for panel in given):
         raise WeakLoopError(
             f"{name} must be {count} matplotlib Axes, one for each panel. "
-            f"Make {'it' if count == 1 else 'them'} with `figure, ax = plt.subplots(1, {count})`."
+            f"Make {'it' if count == 1 else 'them'} with "
+            f'`figure, ax = plt.subplots(1, {count}, figsize=({5.8 * count:g}, 4.8), layout="constrained")`.'
         )
     return given
 
@@ -145,7 +148,8 @@ class Plottable:
         Args:
             path: a file to save it in, as PNG, PDF, SVG or JPEG.
             ax: your own matplotlib axes to draw on, or a list or array of them for a plot with several panels.
-                Pass pyplot's to see the plot in a window.
+                Pass pyplot's to see the plot in a window. In a figure with `layout="constrained"`, the legends stand
+                below the panels, where they cover no curve.
             axes: another name for `ax`.
 
         Returns:

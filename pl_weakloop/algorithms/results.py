@@ -154,8 +154,13 @@ class SearchResult(Summarised, Plottable):
         legend(course)
         if self.estimate is not None:
             self.estimate.draw(spread)
-        else:
-            spread.hist(calls, bins=40)
+        elif calls.size:
+            # Each bin holds equally many possible values: a Grover loop's calls go up in twos.
+            step = int(np.gcd.reduce(calls - calls.min())) or 1
+            width = step * (int(np.ptp(calls)) // step // 40 + 1)
+            spread.hist(calls, (calls.min() - step / 2 + width * np.arange(np.ptp(calls) // width + 2.0)).tolist())
+            whole_ticks(spread.xaxis)
+            whole_ticks(spread.yaxis)
             spread.set(xlabel=unit, ylabel="shots")
 
     @property

@@ -154,23 +154,46 @@ class Estimate(Summarised, Plottable):
         return None if self._strings is None else (round(low * self._strings), round(high * self._strings))
 
     def draw(self, axes: "Axes") -> None:
-        """Draw the posterior on `axes`, with the 95% interval shaded. `plot` calls this."""
-        density = self._weights / np.diff(np.log(self._edges))
-        first, last = np.flatnonzero(density > 1e-3 * density.max())[[0, -1]]
-        edges = self._edges[first : last + 2]
-        axes.stairs(density[first : last + 1] / density.max(), edges, label="posterior")
-        if self._evidence.successes:
-            axes.axvline(self.p, color="C1", linestyle="--", label=f"estimate: p = {self.p:.3g}")
-        low, high = np.clip(self.interval(), edges[0], edges[-1])
+        """Draw the posterior on `axes`, with the 95% interval shaded. `plot` calls this.
+
+        If nothing was found, it draws the chance of that at each p instead.
+        """
+        (self._draw_posterior if self._evidence.successes else self._draw_unseen)(axes)
+        low, high = self.interval()
         if low < high:
             axes.axvspan(low, high, alpha=0.15, label="95% interval")
-        axes.set(xscale="log" if edges[-1] > 10 * edges[0] else "linear")
-        axes.set(xlabel="probability p of the target in the start state", ylabel="posterior density ÷ its peak")
+        axes.set_xlabel("probability p of the target in the start state")
+        legend(axes)
+
+    def _middles(self) -> Floats:
+        return np.array([self._possible(p) for p in (self._edges[:-1] + self._edges[1:]) / 2])
+
+    def _draw_unseen(self, axes: "Axes") -> None:
+        p = np.append(0, self._middles())
+        chances = np.exp(self._evidence.log_likelihood(p))
+        axes.plot(p, chances, "-" if self._strings is None else "o", label="likelihood", clip_on=False)
+        falls = p[max(int(np.argmax(chances < 0.99)), 1)]
+        axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(falls)))
+        axes.set(xlim=(0, 1), ylim=(0, 1.05), ylabel="chance of finding nothing at this p")
+        title(axes, "Nothing was found")
+
+    def _draw_posterior(self, axes: "Axes") -> None:
+        density = self._weights / np.diff(np.log(self._edges))
+        first, last = np.flatnonzero(density > 1e-3 * density.max())[[0, -1]]
+        cells, edges = slice(first, last + 1), self._edges[first : last + 2]
+        if self._strings is not None and np.diff(edges).max() * self._strings < 1.5:  # each cell is one count
+            axes.vlines(self._middles()[cells], 0, self._weights[cells], linewidth=2.4)
+            axes.plot(self._middles()[cells], self._weights[cells], "o", label="posterior")
+            axes.set(ylabel="chance that p has this value", xlim=edges[[0, -1]], ylim=0)
+        else:
+            axes.stairs(density[cells] / density.max(), edges, label="posterior")
+            axes.set_ylabel("posterior density ÷ its peak")
+        axes.axvline(self.p, color="C1", linestyle="--", zorder=1, label=f"estimate: p = {self.p:.3g}")
+        axes.set(xscale="log" if edges[-1] > 100 * edges[0] else "linear")
         if axes.get_xscale() == "linear":
             axes.ticklabel_format(axis="x", scilimits=(-2, 2), useOffset=False)
             axes.locator_params(axis="x", nbins=6)
-        title(axes, "What the shots say about p" if self._evidence.successes else "Nothing found: p, if it is above 0")
-        legend(axes)
+        title(axes, "What the shots say about p")
 
     def _summary(self) -> Summary:
         (low, high), counts = self.interval(), self.solutions_interval()

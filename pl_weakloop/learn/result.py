@@ -13,6 +13,7 @@ from ..schedules import Schedule, Strategy
 from ..schedules.drawing import draw_strengths
 from ..schedules.named import as_strategy
 from ..summary import Summarised, Summary
+from .deadlines import Quantile
 from .families import Family
 from .objectives import Objective
 
@@ -31,7 +32,8 @@ class FitResult(Plottable, Summarised):
         start_figure: that of the start.
         closed_form: the best of the objective's closed forms, at its best parameter.
         closed_form_figure: its figure.
-        history: the training figure at each evaluation of the winning run. For a worst case, a soft maximum.
+        history: the training figure at each evaluation of the winning run. For a worst case, a soft maximum. For a
+            schedule trained for a `Quantile`, the chance of missing the deadline that was being tried.
         family: the trained copy of the module, even where the start did better and is the result.
         interrupted: whether Ctrl-C cut training short.
         least_possible: the figure that no algorithm can beat, if `fit` was asked for it.
@@ -73,17 +75,19 @@ class FitResult(Plottable, Summarised):
         """Draw the accumulated strength of what was learned and of the best closed form, and the course of training."""
         form = f"best closed form ({self.closed_form.name})"
         layout, restart = self.objective.layout, getattr(self.schedule, "restart_after", None)
-        rounds = layout.horizon / (1 if layout.finite else 2)
+        rounds = layout.horizon + 1 if layout.finite else layout.horizon / 2  # with the closing measurement
         if restart is not None:
             rounds = max(restart, self.closed_form.restart_after or 0) + 1
         draw_strengths(strengths, {"learned": self.schedule, form: self.closed_form}, rounds)
-        least = np.minimum.accumulate(self.history)
-        training.plot(np.arange(1, least.size + 1), least, label="best so far in training", **line_style(0))
-        training.plot(max(least.size, 1), self.figure, "k*", ms=10, zorder=3, label=f"final score: {self.figure:.5g}")
+        other_unit = isinstance(self.objective, Quantile) and isinstance(self.schedule, Schedule)  # see `history`
+        least, last = np.minimum.accumulate(() if other_unit else self.history), max(len(self.history), 1)
+        if least.size:
+            training.plot(np.arange(1, last + 1), least, label="best so far in training", **line_style(0))
+        training.plot(last, self.figure, "k*", ms=10, zorder=3, label=f"final score: {self.figure:.5g}")
         if math.isfinite(self.closed_form_figure):
             label = f"best closed form: {self.closed_form_figure:.5g}"
             training.axhline(self.closed_form_figure, label=label, **line_style(1))
-        training.set(xscale="log", xlim=(0.9, 1.2 * max(least.size, 10)))
+        training.set(xscale="log", xlim=(0.9, 1.2 * max(last, 10)))
         training.set(xlabel="evaluations of the objective", ylabel="objective (lower is better)")
         if self.figure > 0 and max(self.closed_form_figure, *least[:1], 0) > 5 * self.figure:
             training.set_yscale("log")

@@ -21,7 +21,7 @@ from ..processes import Process
 from ..processes.process import as_processes
 from ..schedules import Schedule, Strategy
 from .contenders import RESTART_LENGTHS, Contender, Entrants, contenders, distinctly_named
-from .scoring import collected, loops_table, restart_row, restart_table, style_over_p
+from .scoring import collected, loops_table, restart_row, restart_table, style_over_p, with_best_drawn
 from .tables import JsonRow, Row, Table
 
 
@@ -159,7 +159,7 @@ class Range:
             return Entry(name, knows, p, constant, mean, worst, row.schedule, drawn, knows_p, row.figure, row.strategy)
 
         notes: list[str] = []
-        entries = collected(map(entry, contenders(own, self, notes)), progress)
+        entries = with_best_drawn(collected(map(entry, contenders(own, self, notes)), progress), own)
         return Comparison(self.low, self.high, self.tuned_for, entries, self.prices, tuple(notes))
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, TypeVar
 
@@ -37,25 +37,47 @@ def collected(rows: Iterable[_Item], progress: bool) -> tuple[_Item, ...]:
     return tuple(done)
 
 
-def style_over_p(low: float, prices: Prices) -> PlotStyle:
-    """The style of a plot of √p × the expected cost against p."""
-    if prices == CALLS_ONLY:
-        cost = {"ylabel": "√p × expected calls to A and A†", "ylim": (1, 3.6)}
-    else:
-        cost = {"ylabel": "√p × expected total price", "yscale": "log"}
-    return PlotStyle(
-        8 / math.sqrt(low), {"xscale": "log", "xlabel": "probability p of the target in the start state", **cost}
-    )
+def with_best_drawn(rows: tuple[Any, ...], own: Container[str]) -> tuple[Any, ...]:
+    """The rows, with the best schedule and the best rival among those that the plot shows."""
+    shown = [min((row for row in rows if row.schedule), key=lambda row: row.figure)]
+    # The plot must not flatter the caller's rows: it gets the best rival too, unless it has one within 1% of that.
+    rivals = sorted((row for row in rows if row.name not in own and not row.knows_p), key=lambda row: row.figure)
+    if rivals and not any(row.drawn and math.isclose(row.figure, rivals[0].figure, rel_tol=0.01) for row in rivals):
+        shown.append(rivals[0])
+    return tuple(dataclasses.replace(row, drawn=True) if any(row is each for each in shown) else row for row in rows)
 
 
-def _constants(contender: Contender, p: Floats, prices: Prices) -> tuple[Floats, Floats]:
-    return p, contender.constants(p, prices, 1e-3)
+def style_over_p(low: float, prices: Prices, factor: str = "√p × ") -> PlotStyle:
+    """The style of a plot of the expected cost against p. `factor` names what multiplies the cost."""
+    cost = "calls to A and A†" if prices == CALLS_ONLY else "total price"
+    scale: dict[str, Any] = {"ylim": (1, 3.6)} if prices == CALLS_ONLY and factor == "√p × " else {"yscale": "log"}
+    scale = {} if factor == "√p0 × " else scale  # a linear axis shows best which curve rises highest
+    labels = {"xlabel": "probability p of the target in the start state", "ylabel": f"{factor}expected {cost}"}
+    return PlotStyle(8 / math.sqrt(low), {"xscale": "log", **labels, **scale})
 
 
-def _plotted(points: WeightedP) -> Floats:
-    """The values of p for a plot. A prior's grid goes on far below any p that is likely."""
-    p, _, weights = points.thinned(1000)
-    return p if weights is None else p[min(np.searchsorted(np.cumsum(weights), 1e-5), p.size - 2) :]
+def _style_of(objective: Any, plotted: WeightedP) -> PlotStyle:
+    """The style of a plot of what an objective takes the mean or the worst of."""
+    p, scale, weights = plotted
+    factor = "√p × " if np.array_equal(scale, np.sqrt(p)) else "" if (scale == 1).all() else "√p0 × "
+    style = style_over_p(p[0], prices_of(objective), factor)
+    if weights is None or getattr(getattr(objective, "distribution", None), "is_discrete", True):
+        return style
+    return style._replace(likely=(objective.distribution.quantile(0.05), objective.distribution.quantile(0.95)))
+
+
+def _scaled_totals(contender: Contender, points: WeightedP, prices: Prices) -> tuple[Floats, Floats]:
+    return points.p, points.scale * contender.totals(points.p, prices, 1e-3)
+
+
+def _plotted(points: WeightedP) -> WeightedP:
+    """The points for a plot. A prior's grid goes on far beyond any p that is likely, or adds much to the figure."""
+    p, scale, weights = points = points.thinned(1000)
+    if weights is None:
+        return points
+    below, shares = np.cumsum(weights), weights * scale / np.sqrt(p)
+    kept = (below > 5e-4) & (below - weights < 1 - 5e-4) | (shares > 0.01 * shares.sum())
+    return WeightedP(p[kept], scale[kept], weights[kept]) if kept.sum() > 1 else points
 
 
 def objective_table(own: Mapping[str, Schedule | Strategy], objective: Any, progress: bool) -> Table:
@@ -72,7 +94,7 @@ def objective_table(own: Mapping[str, Schedule | Strategy], objective: Any, prog
         else:
             assert points is not None
             figure = points.figure(contender.totals(points.p, prices))
-        curve = None if plotted is None else partial(_constants, contender, plotted, prices)
+        curve = None if plotted is None else partial(_scaled_totals, contender, plotted, prices)
         cells: JsonRow = {"knows": contender.knows, "figure": figure}
         return Row(contender.name, figure, method, cells, contender.knows_p, contender.drawn, curve)
 
@@ -80,16 +102,9 @@ def objective_table(own: Mapping[str, Schedule | Strategy], objective: Any, prog
         f"Scored: {getattr(objective, 'method', 'by the objective')}.",
         "Tuned rows have the parameters with the best figure.",
     ]
-    rows = collected(map(row, contenders(own, objective, notes)), progress)
-    best = min((row for row in rows if row.schedule), key=lambda row: row.figure)
-    shown = [best]
-    # The plot must not flatter the caller's rows: it gets the best rival too, unless it has one within 1% of that.
-    rivals = sorted((row for row in rows if row.name not in own and not row.knows_p), key=lambda row: row.figure)
-    if rivals and not any(row.drawn and math.isclose(row.figure, rivals[0].figure, rel_tol=0.01) for row in rivals):
-        shown.append(rivals[0])
-    rows = tuple(dataclasses.replace(row, drawn=True) if any(row is each for each in shown) else row for row in rows)
+    rows = with_best_drawn(collected(map(row, contenders(own, objective, notes)), progress), own)
     bars = PlotStyle(longest_attempt(objective), {"xlabel": "objective (lower is better)", "yticks": []})
-    style = bars if plotted is None else style_over_p(plotted[0], prices)
+    style = bars if plotted is None else _style_of(objective, plotted)
     return Table(f"Compared by {objective}", rows, ("knows about p", "figure"), notes, style)
 
 

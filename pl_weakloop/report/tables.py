@@ -60,10 +60,14 @@ class Row:
 
 
 class PlotStyle(NamedTuple):
-    """The rounds for which a plot shows the strengths, and the matplotlib settings of its axes for the cost."""
+    """The rounds for which a plot shows the strengths, and the matplotlib settings of its axes for the cost.
+
+    `likely` is the range of p that holds the middle 90% of a prior, which is shaded.
+    """
 
     rounds: float
     costs: Mapping[str, Any]
+    likely: tuple[float, float] | None = None
 
 
 def _csv_cell(value: object) -> object:
@@ -188,6 +192,8 @@ class Table(Plottable):
         loops = {row.name: row.method for row in drawn if row.method and rounds_to_show(row.method) > 1}
         draw_styled(strengths, loops, self._style.rounds, styles)
         costs.set(**self._style.costs)
+        if self._style.likely:
+            costs.axvspan(*self._style.likely, color="0.5", alpha=0.15, label="middle 90% of the prior")
         title(costs, self.title)
         (_draw_curves if any(row.curve for row in drawn) else _draw_bars)(costs, drawn, styles)
 

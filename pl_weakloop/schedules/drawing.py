@@ -96,9 +96,10 @@ def draw_strengths(axes: "Axes", schedules: Mapping[str, _Schedule | _Strategy],
 
     The curve is flat through silent rounds, and a measurement raises it by its strength. The projective measurement
     that closes an attempt is a round with κ = 1, and has a dot. A strategy's rounds count on through its attempts,
-    of which at most 300 are drawn, once each.
+    of which at most 300 are drawn, once each. Curves that are already on the axes stay in view.
     """
-    draw_styled(axes, schedules, rounds, {name: line_style(index) for index, name in enumerate(schedules)})
+    styles = {name: line_style(index) for index, name in enumerate(schedules, len(axes.get_lines()))}
+    draw_styled(axes, schedules, rounds, styles)
 
 
 def draw_styled(
@@ -107,19 +108,21 @@ def draw_styled(
     """`draw_strengths`, with the matplotlib settings of each name's line."""
     rounds = float(math.ceil(min(max(float(rounds), 2), 1e44)))
     curves = {name: _curve(method, rounds) for name, method in methods.items()}
-    rounds = max((t[-1] for t, _, _ in curves.values()), default=rounds)  # all may restart sooner
     for name, (t, sums, restarts) in curves.items():
         dots: dict[str, Any] = {"marker": "o", "markersize": 5, "markevery": restarts} if restarts else {}
         (line,) = axes.plot(t, sums, drawstyle="steps-post", **styles[name], **dots)
         line.set_label(name or " ")
+    steps = [np.asarray(line.get_xydata()) for line in axes.get_lines() if line.get_drawstyle() == "steps-post"]
+    drawn = [points.T for points in steps if points.size and np.isfinite(points).all()]  # also by earlier calls
+    rounds = max((t.max() for t, _ in drawn), default=rounds)  # all may restart sooner
     # The axis is logarithmic where a linear one would squeeze a tenth of some curve's rise into its first twentieth.
-    if rounds > 100 and any(sums[t <= rounds / 20][-1] > 0.1 * sums[-1] for t, sums, _ in curves.values()):
+    if rounds > 100 and any(sums[t <= rounds / 20].max(initial=0) > 0.1 * sums[-1] for t, sums in drawn):
         axes.set(xscale="log", xlim=(0.8, 1.2 * rounds))
     else:
         axes.set_xlim(0, 1.03 * rounds)
         whole_ticks(axes.xaxis)
-    height = max((sums[-1] for _, sums, _ in curves.values()), default=0) or 1.0
-    if height > 50 and (len(curves) > 1 or axes.get_xscale() == "log"):  # a long tail would flatten the first steps
+    height = max((sums.max() for _, sums in drawn), default=0) or 1.0
+    if height > 50 and (len(drawn) > 1 or axes.get_xscale() == "log"):  # a long tail would flatten the first steps
         axes.set_yscale("asinh", linear_width=5)
         decades = range(1, math.ceil(math.log10(height)) + 1, math.ceil(math.log10(height) / 8))
         ticks = [0, 5, *(step * 10.0**decade for decade in decades for step in ((1, 2, 5) if height < 2000 else (1,)))]
@@ -128,7 +131,8 @@ def draw_styled(
         axes.set_ylim(-0.5, 1.15 * height)
     else:
         axes.set_ylim(-0.03 * height, 1.05 * height)
-    axes.set(xlabel="round t", ylabel="accumulated strength κ(1) + … + κ(t)")
+    scale = "\n(linear up to 5, logarithmic above)" * (axes.get_yscale() == "asinh")
+    axes.set(xlabel="round t", ylabel=f"accumulated strength κ(1) + … + κ(t){scale}")
     dot = "; a dot is a restart" * any(restarts for *_, restarts in curves.values())
     title(axes, f"Each measurement adds its strength κ{dot}")
     legend(axes)

@@ -7,6 +7,7 @@ import math
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy import stats
 from scipy.special import digamma
 
 import pl_weakloop as wl
@@ -27,6 +28,8 @@ RESULTS = {
     "walk": lambda: wl.compare({"mine": wl.Strategy([(PLAIN, 3), (PLAIN, 4)])}, wl.walks.hypercube(3, [0])),
     "one shot": lambda: wl.search(wl.Problem.from_expression(FORMULA), seed=0),
     "many shots": lambda: wl.search(wl.Problem.from_expression(FORMULA), shots=100, seed=0),
+    "nothing found": lambda: wl.search(wl.Problem.from_expression("a & ~a & b & c"), seed=0),
+    "prior": lambda: wl.compare([], learn.Prior(stats.beta(2, 200))),
     "belief": lambda: wl.Belief([0, 0.01, 0.02], [0.2, 0.5, 0.3]),
     "find_all": lambda: wl.find_all(wl.Problem.from_expression(FORMULA), seed=0),
     "minimize": lambda: wl.minimize("3*a - 2*b + 4*a*b", seed=0),
@@ -146,7 +149,7 @@ def test_wrong_axes_are_refused():
     axes = Figure().subplots()
     with pytest.raises(wl.WeakLoopError, match="Pass only ax"):
         PLAIN.plot(ax=axes, axes=axes)
-    with pytest.raises(wl.WeakLoopError, match=r"ax must be 2 matplotlib Axes.*subplots\(1, 2\)"):
+    with pytest.raises(wl.WeakLoopError, match=r"ax must be 2 matplotlib Axes.*\(1, 2, figsize=\(11.6, 4.8\), layout="):
         result("fit").plot(ax=axes)
     with pytest.raises(wl.WeakLoopError, match="ax must be 1 matplotlib Axes"):
         PLAIN.plot(ax=PLAIN)
@@ -166,3 +169,75 @@ def test_a_legend_shows_odd_names_as_text():
     legend(axes)
     axes.figure.draw_without_rendering()
     assert labels(axes) == ["_mine", "$\\frac{$", "unnamed", "x" * 59 + "…"]
+
+
+def test_a_legend_keeps_an_entry_made_for_it():
+    axes = Figure().subplots()
+    axes.plot([], [], label="proxy")
+    axes.plot([1, 2], [math.inf] * 2, label="nowhere")
+    legend(axes)
+    assert labels(axes) == ["proxy"]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_plots_on_one_axes_differ_in_look_and_all_stay_in_view(order):
+    axes = Figure().subplots()
+    for schedule in [schedules.lower_bounded(1e-6), schedules.harmonic(), schedules.mizel()][::order]:
+        schedule.plot(axes=axes)
+    lines = axes.get_lines()
+    assert [line.get_color() for line in lines] == ["C0", "C1", "C2"]
+    assert all(axes.viewLim.contains(*line.get_xydata()[-1]) for line in lines)
+    assert sum(axes.viewLim.containsy(tick) for tick in axes.get_yticks()) >= 4
+
+
+def test_an_axis_that_is_not_linear_says_so():
+    bent, straight = result("range").plot().axes[0], result("strategy").plot().axes[0]
+    assert bent.get_yscale() == "asinh" and "logarithmic" in bent.get_ylabel()
+    assert straight.get_yscale() == "linear" and "logarithmic" not in straight.get_ylabel()
+
+
+def test_a_range_draws_its_best_rival():
+    table = wl.compare([], 1e-3, 1)
+    best = min((row for row in table.entries if not row.knows_p), key=lambda row: row.figure)
+    assert best.name.startswith("Wang") and best.name in labels(table.plot().axes[1])
+
+
+def test_the_highest_point_of_a_curve_is_its_figure_for_a_lower_bound():
+    table = wl.compare([], learn.LowerBound(0.01))
+    axes = table.plot().axes[1]
+    assert axes.get_ylabel().startswith("√p0 × ")
+    for line in axes.get_lines()[:3]:
+        assert line.get_ydata().max() == pytest.approx(table[line.get_label()].figure, rel=5e-3)
+
+
+def test_the_mean_of_a_curve_over_the_prior_is_its_figure():
+    table, prior = result("prior"), stats.beta(2, 200)
+    axes = table.plot().axes[1]
+    p, calls = (line := axes.get_lines()[0]).get_data()
+    assert axes.get_ylabel().startswith("expected calls") and p[-1] < prior.ppf(0.9999)
+    assert np.trapezoid(calls * prior.pdf(p), p) == pytest.approx(table[line.get_label()].figure, rel=0.02)
+    assert axes.patches[0].get_bbox().intervalx == pytest.approx(prior.ppf([0.05, 0.95]), rel=0.01)
+
+
+def test_a_quantile_fit_shows_only_calls_and_a_deadline_fit_its_closing_measurement():
+    fit = learn.fit(learn.Quantile([0.01, 0.02], 0.95), steps=8)
+    assert max(fit.history) < 1 < min(min(line.get_ydata()) for line in fit.plot().axes[1].get_lines())
+    t, sums = learn.fit(learn.Deadline([0.01, 0.02], 11), steps=2).plot().axes[0].get_lines()[0].get_data()
+    assert t[-1] == 6 and sums[-1] - sums[-2] == pytest.approx(1)
+
+
+def test_a_certain_count_is_one_stem_and_finding_nothing_points_to_zero():
+    stems = result("many shots").plot().axes[1].get_lines()[0].get_xydata()
+    assert stems == pytest.approx(np.array([[3 / 32, 1]]), abs=1e-3)
+    p, chances = result("nothing found").plot().axes[1].get_lines()[0].get_data()
+    assert p == pytest.approx(np.arange(9) / 8) and chances == pytest.approx([1] + [0] * 8, abs=1e-5)
+
+
+@pytest.mark.parametrize("p", [0.1, 1e-3])
+def test_every_bin_of_a_histogram_holds_equally_many_possible_values(p):
+    found = wl.search(wl.Problem.from_marked(range(round(1024 * p)), 10), shots=200, seed=0)
+    vars(found)["estimate"] = None  # as under noise
+    bars, calls = found.plot().axes[1].patches, found.record.oracle_calls
+    odd = np.arange(1, 2 * calls.max(), 2)
+    assert len({np.count_nonzero((odd >= bar.get_x()) & (odd <= bar.get_bbox().x1)) for bar in bars}) == 1
+    assert sum(bar.get_height() for bar in bars) == 200 and len(bars) <= 40
