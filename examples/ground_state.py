@@ -2,6 +2,10 @@
 
 Phase estimation writes the trial state's energies into a register. The target, "the register is below a threshold",
 reads those wires alone, and its probability p is close to the squared overlap with the ground state.
+
+One call to A is a whole phase estimation: 63 controlled steps of an exact exp(iHt), with no Trotter error.
+The trial state is poor on purpose, to stand for a large system where no good one is known. For this small chain,
+|−⟩ on every spin has a squared overlap of 0.94, and would need no loop.
 """
 
 import numpy as np
@@ -44,7 +48,10 @@ energies, states = np.linalg.eigh(qp.matrix(H, SPINS))
 ground = states[:, 0]
 p = abs(ground[0b01010]) ** 2
 print(f"energy {energy:.4f}, exact {energies[0]:.4f}, fidelity {np.vdot(ground, rho @ ground).real:.4f}")
-print(f"p ≈ {p:.3f}: the loop makes {calls:.1f} calls to A and A†, and plain repetition makes {1 / p:.1f}")
+
+table = wl.compare(schedule, objective)
+restarts = wl.expected_cost(table["restart lengths, learned"].strategy, p).oracle_calls
+print(f"calls to A and A† at p ≈ {p:.3f}: loop {calls:.1f}, tuned restarts {restarts:.1f}, repetition {1 / p:.1f}")
 
 print("\nEvery method, tuned for what we knew beforehand:")
-print(wl.compare(schedule, objective))
+print(table)

@@ -3,6 +3,9 @@
 The class qubit starts in |+⟩. Each feature has an ancilla, which reads 1 with a trainable likelihood that depends on
 the class. Post-selecting every ancilla on 1 applies Bayes' rule, but would throw most shots away. A loop keeps them,
 and changes neither the model's outputs nor its gradients.
+
+The model is classical naive Bayes, so it shows the method and no quantum advantage. Training uses exact
+probabilities, not shots. The calls printed at the end are what one shot would cost on average.
 """
 
 import pennylane as qp
@@ -18,6 +21,10 @@ objective = wl.learn.Mean(LOW, HIGH)
 schedule = wl.learn.fit(objective).schedule
 
 
+def likelihood(score):
+    return LEAST + (MOST - LEAST) * score.sigmoid()
+
+
 @wl.self_stopping(schedule=schedule, p0=LOW)
 @qp.qnode(qp.device("default.qubit", seed=0))
 def circuit(inputs, slopes, offsets):
@@ -25,8 +32,7 @@ def circuit(inputs, slopes, offsets):
     for feature in range(FEATURES):
         for label in (0, 1):
             score = slopes[label, feature] * inputs[..., feature] + offsets[label, feature]
-            likelihood = LEAST + (MOST - LEAST) * score.sigmoid()
-            qp.ctrl(qp.RY(2 * likelihood.sqrt().arcsin(), feature), "class", control_values=label)
+            qp.ctrl(qp.RY(2 * likelihood(score).sqrt().arcsin(), feature), "class", control_values=label)
         qp.measure(feature, postselect=1)
     return qp.probs("class")
 
@@ -54,5 +60,12 @@ for step in range(21):
 accuracy = (model(unseen_inputs).argmax(1) == unseen_labels).double().mean()
 print(f"accuracy on unseen points: {accuracy:.0%}")
 
+# The chance that post-selection keeps a shot, for each unseen point
+p = likelihood(model.slopes * unseen_inputs[:, None] + model.offsets).prod(2).mean(1).detach().numpy()
+table = wl.compare(schedule, objective)
+loop = wl.expected_cost(schedule, p).oracle_calls.mean()
+restarts = wl.expected_cost(table["restart lengths, learned"].strategy, p).oracle_calls.mean()
+print(f"calls to A and A† a shot: loop {loop:.1f}, tuned restarts {restarts:.1f}, post-selection {(1 / p).mean():.1f}")
+
 print("\nWhat one shot of the model costs by each method, as p varies with the input and the weights:")
-print(wl.compare(schedule, objective))
+print(table)

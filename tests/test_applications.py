@@ -37,6 +37,16 @@ def mean_calls(schedule, p):
     return calls
 
 
+def check_calls(example, p):
+    """The printed calls of the loop, of restarts and of repetition, as means over these values of p."""
+    lengths = np.array([2 * rounds + 1 for _, rounds in example.table["restart lengths, learned"].strategy.attempts])
+    failures = np.cos(np.outer(np.arcsin(np.sqrt(p)), lengths)) ** 2
+    restarts = lengths[0] + failures.cumprod(1)[:, :-1] @ lengths[1:]
+    expected = np.mean([[mean_calls(example.schedule, each) for each in p], restarts, 1 / p], axis=1)
+    printed = re.search(r"loop ([\d.]+), tuned restarts ([\d.]+), \S+ ([\d.]+)", example.printed).groups()
+    assert list(map(float, printed)) == pytest.approx(expected, abs=0.06)
+
+
 def check_table(example, low, high):
     """The table is for the range that the user knows, and holds the figure of the schedule that ran."""
     assert f"{low:g} ≤ p ≤ {high:g}" in example.printed
@@ -65,6 +75,8 @@ def test_what_the_ground_state_example_claims_to_know_is_true(chain, spectrum):
     energies, states = spectrum
     assert chain.LOWEST < energies[0] < chain.IN_THE_GAP < energies[1] and energies[-1] < chain.HIGHEST
     assert states[0b01010, 0] ** 2 > chain.P0
+    minus = reduce(np.kron, [np.array([1, -1]) / math.sqrt(2)] * 5)
+    assert f"squared overlap of {(minus @ states[:, 0]) ** 2:.2f}" in chain.__doc__
 
 
 def test_the_loop_ends_in_the_ground_state(chain, spectrum):
@@ -84,8 +96,9 @@ def test_the_loop_ends_in_what_phase_estimation_leaves_below_the_threshold(chain
     assert chain.calls == pytest.approx(mean_calls(chain.schedule, p), rel=1e-5)
 
 
-def test_the_ground_state_example_compares_for_the_known_range(chain):
+def test_the_ground_state_example_compares_for_the_known_range(chain, spectrum):
     check_table(chain, 1e-3, 1)
+    check_calls(chain, spectrum[1][[0b01010], 0] ** 2)
 
 
 @pytest.fixture(scope="module")
@@ -147,3 +160,4 @@ def test_the_model_keeps_every_shot(classifier):
 
 def test_the_classifier_example_compares_for_the_known_range(classifier):
     check_table(classifier, 1e-4, 0.0625)
+    check_calls(classifier, dense_model(classifier.unseen_inputs.numpy(), weights_of(classifier))[1])
