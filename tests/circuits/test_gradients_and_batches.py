@@ -245,6 +245,30 @@ def test_a_batch_with_shots():
     assert sampled.detach().numpy() == pytest.approx(one_by_one(), abs=0.07)
 
 
+def test_self_stopping_finds_the_lighter_part_of_a_batch():
+    @wl.self_stopping(p0=0.01)
+    @qp.qnode(qp.device("default.qubit"))
+    def circuit(angles):
+        qp.AmplitudeAmplification(qp.apply(qp.RY(angles, 0)), qp.Z(0))
+        return qp.expval(qp.Z(0))
+
+    with pytest.warns(wl.WeakLoopWarning, match="marks over half"):
+        assert circuit(np.array([2.6, 2.8])) == pytest.approx([1, 1], abs=1e-5)
+    with pytest.warns(wl.WeakLoopWarning, match="the place in a batch"):
+        assert circuit(np.array([0.4, 2.6])) == pytest.approx([-1, -1], abs=1e-5)
+
+
+def test_a_layer_that_pennylane_cannot_rebuild():
+    @qp.qnode(qp.device("default.qubit"))
+    def plain():
+        qp.StronglyEntanglingLayers(WEIGHTS[:, :1], [0])
+        qp.CRY(0.5, [0, 1]), qp.RY(0.2, 1)
+        qp.measure(1, postselect=1)
+        return qp.expval(qp.Z(0))
+
+    assert wl.self_stopping(plain)() == pytest.approx(plain())
+
+
 def test_a_batch_of_oracles():
     flips = np.array([np.diag(1.0 - 2 * row) for row in np.eye(4)[[2, 1]]])
 

@@ -117,7 +117,7 @@ def _owned(op: Operator) -> Operator:
     leaves, structure = qp.pytrees.flatten(op)
     try:
         return qp.pytrees.unflatten(list(map(copied, leaves)), structure)
-    except TypeError:  # a user's operator whose constructor takes other arguments
+    except (TypeError, ValueError):  # an operator whose constructor takes other arguments, or refuses its own
         return qp.ops.functions.bind_new_parameters(op, list(map(copied, op.data)))
 
 

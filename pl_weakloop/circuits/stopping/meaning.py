@@ -17,10 +17,11 @@ from ... import limits
 from ...errors import LimitError, warn
 from ..compat import is_abstract
 from ..gates import Gates, Wire, inverted
-from ..gates.states import State, evolved, is_traced
+from ..gates.states import State, evolved, is_traced, weight
 from ..oracles.phase import is_written_negated
 from ..oracles.vectors import Vectors
 from ..problems import Problem
+from ..simulation.differentiable import Halves
 from ..simulation.evolution import Unsupported, run, steps_of, untraced
 from .finding import acts_on, is_opaque, joined, without_preparation
 
@@ -95,8 +96,8 @@ def _means(problem: Problem, earlier: Gates, prepares: bool) -> NDArray[np.compl
     means, total = [], 0.0
     try:
         if not any(acts_on(op, set(problem.input_wires)) for op in earlier):
-            each = [_mean_without_input(_detached(member)) for member in problem._members()]
-            return np.array([mean / len(each) for mean in each], complex)
+            each = _means_without_input(problem)
+            return each / each.size
         plain = _detached(problem)
         for state, wires in branches([*earlier, *(plain.preparation_gates if prepares else [])], problem.all_wires):
             after, total = evolved(plain.oracle_gates(), state.copy(), wires, wires), total + np.vdot(state, state).real
@@ -105,6 +106,13 @@ def _means(problem: Problem, earlier: Gates, prepares: bool) -> NDArray[np.compl
     except (Unsupported, LimitError):
         return None
     return np.concatenate(means) / total if total else None
+
+
+def _means_without_input(problem: Problem) -> NDArray[np.complex128]:
+    """One for each member of a batch: all at once if O is a reflection as it is written, and else one by one."""
+    if problem._batch_size and not any(map(is_abstract, problem.parameters)) and (halves := Halves.of(problem)):
+        return np.asarray(1 - 2 * qp.math.unwrap([weight(halves.target, 1)])[0], complex)
+    return np.array([_mean_without_input(_detached(member)) for member in problem._members()])
 
 
 def _mean_without_input(problem: Problem) -> complex:
