@@ -391,6 +391,25 @@ def test_an_amplification_in_a_compiled_block_says_that_it_cannot_see_whether_u_
         traced(node, 0.5)
 
 
+def test_a_decorated_function_returns_its_probe_for_later_gates():
+    def amplified():
+        qp.AmplitudeAmplification(qp.RY(0.4, 0), qp.Z(0))
+
+    @qp.qjit(seed=0)
+    @qp.qnode(qp.device("lightning.qubit"))
+    def circuit():
+        wl.self_stopping(amplified, p0=0.03, oracle_sign=1)()
+        qp.CNOT([0, 1])
+        return qp.probs([0, 1])
+
+    assert np.array(circuit()) == pytest.approx([0, 0, 0, 1], abs=1e-9)
+
+
+def test_a_probe_that_holds_data_is_not_flipped():
+    with pytest.warns(wl.WeakLoopWarning, match="must not clash"):
+        assert qp.qjit(wl.self_stopping(lightning(rare, 2), p0=0.1, probe=0))(0.5) == pytest.approx(np.eye(4)[2])
+
+
 def test_self_stopping_runs_each_shot_and_keeps_the_postselected_ones():
     def circuit(x):
         qp.RY(x, 0)

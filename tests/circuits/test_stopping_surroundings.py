@@ -5,6 +5,7 @@ from unittest import mock
 import numpy as np
 import pennylane as qp
 import pytest
+import torch
 
 import pl_weakloop as wl
 
@@ -82,12 +83,58 @@ def test_what_cannot_take_a_loop_runs_as_written(make, reason):
 
 
 def test_an_exact_result_does_not_wait_for_a_loops_gates():
-    plain = node(lambda angle: (qp.H(0), selecting(angle=angle)), "default.qubit", 2)
-    angle = qp.numpy.array(0.5)
-    with mock.patch.object(wl.WeakLoop, "_conditioned", side_effect=AssertionError("the loop ran as gates")):
-        assert qp.compile(wl.self_stopping(plain))(angle) == pytest.approx(plain(angle))
-        slope = qp.grad(wl.self_stopping(plain.update(diff_method="finite-diff")))(angle)
-    assert slope == pytest.approx(qp.grad(plain)(angle), abs=1e-5)
+    def body(angle):
+        qp.H(0), selecting(angle=angle)
+
+    plain, angle = node(body, "default.qubit", measure=lambda: qp.probs([0, 1])), qp.numpy.array(0.5)
+    fixed = node(body, "default.qubit", 2, qp.probs)
+    with mock.patch("pl_weakloop.circuits.stopping.replacing.WeakLoop", wraps=wl.WeakLoop) as made:
+        assert qp.compile(wl.self_stopping(fixed))(angle) == pytest.approx(plain(angle))
+        slope = qp.jacobian(wl.self_stopping(fixed.update(diff_method="finite-diff")))(angle)
+    assert [len(call.args[1]) for call in made.call_args_list] == [0, 0]
+    assert slope == pytest.approx(qp.jacobian(plain)(angle), abs=1e-5)
+
+
+def test_a_named_probe_is_set_in_an_exact_result():
+    step = wl.self_stopping(lambda: (qp.H(0), selecting(), qp.expval(qp.Z(0)))[-1], probe=2)
+    assert qp.QNode(lambda: (step(), qp.expval(qp.Z(2))), qp.device("weakloop.qubit"))()[1] == pytest.approx(-1)
+
+
+def amplify():
+    qp.AmplitudeAmplification(qp.H(0) @ qp.H(1) @ qp.H(2), qp.FlipSign(6, wires=range(3)))
+
+
+def test_an_observable_that_was_made_first_is_no_preparation():
+    @qp.qnode(qp.device("weakloop.qubit"))
+    def circuit():
+        observable = qp.Z(0) + qp.Z(1)
+        wl.self_stopping(amplify)()
+        return qp.expval(observable)
+
+    assert circuit() == pytest.approx(-2, abs=1e-5)
+
+
+def test_gates_around_a_mapped_function_are_no_preparation():
+    def body():
+        qp.H(0) @ qp.H(1) @ qp.H(2)
+        qp.map_wires(wl.self_stopping(amplify), {0: 3, 1: 4, 2: 5})()
+
+    with pytest.warns(wl.WeakLoopWarning, match="earlier gates act on"):
+        assert node(body, measure=lambda: qp.probs([3, 4, 5]))()[6] == pytest.approx(1, abs=1e-5)
+
+
+def test_an_evolution_that_is_trained_apart_from_u_stays_in_the_circuit():
+    def evolved(x):
+        return qp.evolve(x * qp.X(0) + qp.Z(0), 0.4)
+
+    def body(x):
+        evolved(x[0]), qp.H(1)
+        qp.AmplitudeAmplification(qp.H(1) @ evolved(x[1]), qp.FlipSign(3, [0, 1]))
+
+    circuit = wl.self_stopping(node(body, measure=lambda: qp.expval(qp.Z(1))), [0.3, 0.5], oracle_sign=1)
+    slopes = torch.autograd.functional.jacobian(circuit, torch.tensor([0.7, 0.7], dtype=torch.float64))
+    expected = [(circuit(0.7 + step) - circuit(0.7 - step)) / 2e-5 for step in 1e-5 * np.eye(2)]
+    assert slopes.numpy() == pytest.approx(expected, abs=1e-6)
 
 
 def test_a_trained_gate_is_no_oracle_by_its_present_value():

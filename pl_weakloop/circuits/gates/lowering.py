@@ -176,11 +176,15 @@ def lowered_under(control: Controlled, gates: Gates) -> Gates:
     return expanded(gates, lambda gate: _lowered(qp.ctrl(gate, control.control_wires, control.control_values)))
 
 
+def values_in(gate: Operator) -> Sequence[Any]:
+    """All of a gate's parameters. `qp.evolve` keeps those of its Hamiltonian out of its `data`."""
+    may_hide = gate.data and (isinstance(gate, SymbolicOp | Prod) or gate.hyperparameters)
+    return qp.pytrees.flatten(gate)[0] if may_hide else gate.data
+
+
 def is_variable(gate: Operator) -> bool:
     """Whether a gate's parameters are no fixed values: a gradient or a compiler follows one, or it is a batch."""
-    holds_operators = isinstance(gate, SymbolicOp) or gate.hyperparameters  # `qp.evolve` leaves theirs out of its data
-    values = qp.pytrees.flatten(gate)[0] if gate.data and holds_operators else gate.data
-    is_followed = any(compat.is_abstract(value) or qp.math.requires_grad(value) for value in values)
+    is_followed = any(compat.is_abstract(value) or qp.math.requires_grad(value) for value in values_in(gate))
     return is_followed or gate.batch_size is not None
 
 

@@ -12,6 +12,7 @@ from pennylane.ops import Conditional, MeasurementValue, MidMeasure
 from ...errors import warn
 from ..backends.plane import GroverPlane
 from ..gates import Gates, Wire
+from ..gates.lowering import values_in
 from ..gates.states import is_traced
 from ..problems import check_oracle
 from ..templates import WeakLoop
@@ -109,6 +110,9 @@ def steps_of(operators: Sequence[Operator]) -> Iterator[Operator | Shortcut]:
 
 def untraced(op: Operator) -> Operator:
     """The operator with plain numbers for parameters that a gradient is following."""
+    if not isinstance(op, Conditional) and sum(map(is_traced, values_in(op))) > sum(map(is_traced, op.data)):
+        leaves, structure = qp.pytrees.flatten(op)
+        return qp.pytrees.unflatten(qp.math.unwrap(leaves), structure)
     if not any(map(is_traced, op.data)):
         return op
     return qp.ops.functions.bind_new_parameters(op, qp.math.unwrap(op.data))

@@ -49,8 +49,12 @@ def with_compiled_loops(
             raise WeakLoopError("qp.state() would include the probe. Give the device its wires, with one for that.")
         wires = Wires.all_wires([tape.wires, *(Wires(list(reach_of(op))) for op in seen)])
         fixed = range(1 + max(wires, default=0))
+        if probe is None and tape.measurements:
+            probe = len(fixed)
+        elif probe is None:  # later gates may use this wire, so it is left unnamed, and thus returned to |0⟩
+            fixed = range(len(fixed) + 1)
         plain = QuantumScript(view.operators, tape.measurements, tape.shots)
-        result = with_loops(plain, schedule, max_rounds, len(fixed) if probe is None else probe, fixed, **options)
+        result = with_loops(plain, schedule, max_rounds, probe, fixed, **options)
         return tape.copy(operations=view.restored(result.operations), measurements=result.measurements)
     # The device's wires stay as they are, so the measurements can. A compiled run even has a state vector.
     result = with_loops(QuantumScript(view.operators, [], tape.shots), schedule, max_rounds, probe, fixed, **options)

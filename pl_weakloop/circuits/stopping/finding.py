@@ -10,6 +10,7 @@ from pennylane.ops import Adjoint, ChangeOpBasis, Conditional, Controlled, Evolu
 from ...errors import warn
 from ..compat import is_abstract
 from ..gates import Gates, Wire, arguments
+from ..gates.lowering import values_in
 from ..gates.states import is_traced
 from ..problems import Problem
 from ..templates.hybrid import Opaque
@@ -77,7 +78,7 @@ def _exposed(operations: Sequence[Operator]) -> Iterator[Operator]:
 
 def _equal(first: Operator, second: Operator) -> bool:
     """Whether two operators are equal now. Under `jax.jit`, only their form can be compared."""
-    if any(map(is_abstract, (*first.data, *second.data))):
+    if any(map(is_abstract, (*values_in(first), *values_in(second)))):
         return bool(qp.pytrees.flatten(first)[1] == qp.pytrees.flatten(second)[1])
     return bool(qp.equal(first, second, check_interface=False, check_trainability=False, atol=0, rtol=0))
 
@@ -153,12 +154,13 @@ def stays_equal(first: Operator, second: Operator) -> bool:
     """Whether two operators are equal, and stay so when their parameters are trained."""
     if first is second:
         return True
-    if len(first.data) != len(second.data):
+    own, other = values_in(first), values_in(second)
+    if len(own) != len(other):
         return False
-    for ours, theirs in zip(first.data, second.data, strict=True):
+    for ours, theirs in zip(own, other, strict=True):
         if ours is not theirs and (is_traced(ours) or is_traced(theirs)):
             return False
-    if any(map(is_abstract, first.data)):  # `_equal` then compares no number
-        pairs = zip(first.data, second.data, strict=True)
+    if any(map(is_abstract, own)):  # `_equal` then compares no number
+        pairs = zip(own, other, strict=True)
         return all(ours is theirs or np.array_equal(ours, theirs) for ours, theirs in pairs) and _equal(first, second)
     return _equal(first, second)

@@ -17,6 +17,7 @@ from ... import limits
 from ...errors import LimitError, warn
 from ..compat import is_abstract
 from ..gates import Gates, Wire, inverted
+from ..gates.lowering import values_in
 from ..gates.states import State, evolved, is_traced, weight
 from ..oracles.phase import is_written_negated
 from ..oracles.vectors import Vectors
@@ -40,7 +41,7 @@ def loop_for(op: Operator, earlier: Gates, **options: Any) -> tuple[Problem, Gat
     problem = problem_of(oracle) if is_settled else problem_of(oracle, oracle_phase=written)
     earlier, prepares = without_preparation(earlier, problem)
     if not prepares:
-        _check_start(problem, earlier)
+        check_start(problem, earlier)
     if is_settled:
         return problem, earlier, prepares
     if op.hyperparameters["fixed_point"]:  # that controls O, and so raises the part whose sign O flips
@@ -126,7 +127,7 @@ def _mean_without_input(problem: Problem) -> complex:
     return complex(np.vdot(state, after))
 
 
-def _check_start(problem: Problem, earlier: Gates) -> None:
+def check_start(problem: Problem, earlier: Gates) -> None:
     """Warn if the earlier gates do not leave U|0⟩, as far as a simulation can tell."""
     acting = [op for op in earlier if acts_on(op, set(problem.reflection_wires))]
     if acting and all(map(is_opaque, acting)):
@@ -160,7 +161,9 @@ def branches(gates: Gates, wires: Sequence[Wire]) -> Iterator[tuple[State, list[
     """The unnormalised states that the gates can leave, over `wires` and then any others that matter to them."""
     reached = joined(gates, wires)
     needed = [op for op in gates if acts_on(op, reached)]
-    if len(reached) > limits.MAX_QUBITS + 1 or any(op.batch_size or any(map(is_abstract, op.data)) for op in needed):
+    if len(reached) > limits.MAX_QUBITS + 1 or any(
+        op.batch_size or any(map(is_abstract, values_in(op))) for op in needed
+    ):
         raise Unsupported
     for group, (state, shares) in run(list(steps_of(list(map(untraced, needed)))), []):
         order, ones = list(dict.fromkeys([*wires, *group.wires])), group.ones.intersection(wires)

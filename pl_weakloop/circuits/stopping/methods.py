@@ -29,7 +29,7 @@ def goes_folded(tape: QuantumScript) -> bool:
 
 
 def gains_nothing(tape: QuantumScript) -> bool:
-    """Whether a loop before a post-selection would only cost time: the result is exact, and it would run as gates."""
+    """Whether rounds before a post-selection would only cost time: the result is exact, and they would run as gates."""
     call = compat.qnode_call()
     if call is None or not is_exact(tape) or goes_folded(tape):
         return False

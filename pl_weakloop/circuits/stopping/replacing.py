@@ -6,22 +6,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.ops import MeasurementValue
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
+from ...conventions import Floats
 from ...errors import WeakLoopError, warn
 from ...planning.plans import BLIND_CIRCUIT_ROUNDS
 from ...schedules import ScheduleLike
+from .. import compat
 from ..gates import Gates, Wire, arguments, lowered
 from ..problems import Problem
 from ..templates import WeakLoop
 from ..templates.folding import FoldingQueue
-from .finding import acts_on, holds, is_opaque, marked, reach_of, wires_of
+from .finding import acts_on, holds, is_opaque, marked, reach_of, wires_of, without_preparation
 from .grover import as_amplifications
-from .meaning import loop_for
+from .meaning import check_start, loop_for
 from .methods import check_method, check_wires, compiles_exactly, gains_nothing, goes_folded, is_exact
 from .results import with_gates, without_probe
 from .selecting import is_selection, stage_of
@@ -68,7 +71,7 @@ class _Loops:
     """A circuit, and the settings of the loops that it is to get."""
 
     tape: QuantumScript
-    schedule: ScheduleLike | None
+    schedule: ScheduleLike | Floats | None
     max_rounds: int | None
     probe: Wire | None
     fixed: Sequence[Wire] | None
@@ -80,17 +83,26 @@ class _Loops:
         if not any(is_loop for _, is_loop in operations):
             return None
         label = self._label(operations)
-        outer = [*self.around.gates, qp.Snapshot()] if self.around.gates else []  # no loop takes gates past a snapshot
-        gates: Gates = list(outer)
+        gates: Gates = []
         successes: list[MeasurementValue] = []
         for op, is_loop in operations:
             if is_loop:
-                problem, gates, prepare = loop_for(op, gates, **options)
-                gates += self._loop(gates, problem, prepare, label, successes)
+                problem, kept, prepare = loop_for(op, gates, **options)
+                if not any(acts_on(gate, set(problem.reflection_wires)) for gate in gates):
+                    prepare = not self._is_prepared_outside(problem)
+                gates = kept + self._loop(kept, problem, prepare, label, successes)
             else:
                 gates.append(op)
                 successes = [] if label in op.wires and getattr(op, "reset", False) else successes
-        return self._finished(gates[len(outer) :])
+        return self._finished(gates)
+
+    def _is_prepared_outside(self, problem: Problem) -> bool:
+        """Whether the circuit around a quantum function ends in A. Other gates there get the loop's own warning."""
+        acting = [op for op in self.around.gates if acts_on(op, set(problem.reflection_wires))]
+        if acting and all(map(is_opaque, acting)):
+            check_start(problem, acting)
+            return True
+        return bool(acting) and not self.around.is_nested and without_preparation(self.around.gates, problem)[1]
 
     def for_grover_operators(self, options: dict[str, Any]) -> QuantumScript | None:
         """The tape with a loop for each run of an oracle and `qp.GroverOperator`."""
@@ -100,22 +112,31 @@ class _Loops:
     def for_selections(self, options: dict[str, Any]) -> QuantumScript | None:
         """The tape with a loop before its post-selections. They stay, so a loop that fails is never a success."""
         stage = stage_of(self.tape.operations)
-        if compiles_exactly():  # a named probe reads 1, as it does whenever the post-selections hold
-            applied = [*stage.before, *(stage.preparation if stage.prepares else ())]
-            return None if self.probe is None else self._finished([*applied, qp.X([self.probe]), *stage.after])
-        is_unread = self.probe is None or (bool(self.tape.measurements) and self.probe not in self.tape.wires)
-        if is_unread and gains_nothing(self.tape):
+        applied = [*stage.before, *(stage.preparation if stage.prepares else ())]
+        if compiles_exactly() and self.probe is None:
             return None
+        if compiles_exactly() and self._is_free_number(self.probe, applied):  # 1 whenever the post-selections hold
+            return self._finished([*applied, qp.X([self.probe]), *stage.after])
         lowered(op for op in stage.preparation if not isinstance(op, qp.StatePrep))  # refuses what it cannot invert
         problem = Problem.from_postselection(stage.preparation, stage.pattern, p0=options["p0"])
         label, loops = self._label(), self
-        if problem.p0 is None and self.schedule is None and self.max_rounds is None and is_exact(self.tape):
+        if gains_nothing(self.tape):
+            loops = replace(self, schedule=np.zeros(0), max_rounds=None)  # one full measurement, which sets the probe
+        elif problem.p0 is None and self.schedule is None and self.max_rounds is None and is_exact(self.tape):
             loops = replace(self, max_rounds=BLIND_CIRCUIT_ROUNDS)  # no warning: any budget gives the same result
-        loop = loops._loop([*self.around.gates, *stage.before], problem, stage.prepares, label, [])
+        loop = loops._loop(stage.before, problem, stage.prepares, label, [])
         result = self._finished([*stage.before, *loop, *stage.after])
         if stage.left:
             warn(f"self_stopping amplifies only the first stage of post-selection: {stage.left}")
         return result
+
+    def _is_free_number(self, probe: Wire, earlier: Gates) -> bool:
+        """Whether Catalyst's device has this wire, and no gate so far has used it."""
+        qnode = compat.compiling_qnode()
+        is_there = (
+            isinstance(probe, int) and probe >= 0 and qnode is not None and probe in (qnode.device.wires or [probe])
+        )
+        return is_there and not any(acts_on(op, {probe}) for op in (*self.around.gates, *earlier))
 
     def _label(self, operations: Sequence[tuple[Operator, bool]] = ()) -> Wire:
         """The probe, for these operators and whether each becomes a loop; by default, for the tape's own."""
@@ -124,7 +145,7 @@ class _Loops:
         others = [*self.around.gates, *(() if operations else self.tape.operations)]
         return _free_probe([*operations, *((op, False) for op in others)], self.tape.wires, self.fixed)
 
-    def check_start(self) -> None:
+    def check_fresh(self) -> None:
         """Refuse a quantum function whose wires may not be in |0⟩ when it is called."""
         wires = {wire for op in self.tape.operations for wire in reach_of(op)}
         if self.around.is_nested or any(acts_on(op, wires) for op in self.around.gates):
@@ -139,7 +160,7 @@ class _Loops:
         """The gates of one loop, and those that set its probe afterwards. Its outcome joins `successes`."""
         recording = FoldingQueue if goes_folded(self.tape) else qp.queuing.AnnotatedQueue
         with recording() as queue:  # a loop looks at the gates before it, for inputs and keys
-            for gate in earlier:
+            for gate in (*self.around.gates, *earlier):
                 queue.append(gate)
             known = len(queue)
             loop = WeakLoop(problem, self.schedule, self.max_rounds, label, prepare)
@@ -168,7 +189,7 @@ def _with_recognised_loops(loops: _Loops, options: dict[str, Any]) -> QuantumScr
     kinds = [("Grover iterations", loops.for_grover_operators)] * searches
     for name, rewrite in kinds + [("post-selections", loops.for_selections)] * selects:
         try:
-            loops.check_start()
+            loops.check_fresh()
             check_method(loops.tape, selects)
             if (result := rewrite(options)) is not None:
                 check_wires(result)

@@ -26,6 +26,8 @@ from ..templates.outcomes import is_probe_reading
 from .compiled import StoppingQNode, refuse_capture, with_compiled_loops
 from .replacing import Enclosure, new_label, with_loops
 
+_OBSERVABLES = qp.ops.Sum | qp.Hermitian | qp.SparseHamiltonian
+
 
 @qp.transform
 def self_stopping(
@@ -125,7 +127,8 @@ def _on_a_function(function: Callable[..., object], *args: object, **options: ob
         around = Enclosure([], is_nested=compat.recording_depth() > 1, is_hidden=compat.in_compiled_block())
 
         def noting(*own: object, **named: object) -> object:
-            around.gates.extend(compat.recorded_operators())  # by now, arguments have left the circuit
+            # By now, arguments have left the circuit. An observable leaves it only when it is measured.
+            around.gates.extend(op for op in compat.recorded_operators() if not isinstance(op, _OBSERVABLES))
             return function(*own, **named)
 
         return qp.transform(_rewritten)(noting, *args, around=around, **options)(*own, **named)
