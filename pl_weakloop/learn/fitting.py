@@ -71,7 +71,7 @@ def fit(
         rounds: how many strengths a plain function gets.
         progress: whether to show a bar on standard error.
         least_possible: whether to add the distance to `learn.least_possible`. That needs a known p, a mean or a
-            prior, and takes up to half a minute.
+            prior, and takes up to a minute.
 
     Returns:
         The schedule, with its figure beside the start's and the best closed form's.

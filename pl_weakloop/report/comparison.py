@@ -40,7 +40,7 @@ def compare(
         weights: how often each of several loops or processes occurs.
         progress: whether to show a bar on standard error.
         least_possible: whether to add each row's ratio to `learn.least_possible`. That needs a known p, a mean or a
-            prior, and takes up to half a minute.
+            prior, and takes up to a minute.
 
     Returns:
         A table that prints, plots and saves itself, and says so if plain restarts win. `table[name].figure` is in
