@@ -8,6 +8,7 @@ import pytest
 import torch
 
 import pl_weakloop as wl
+from tests.helpers.reference import extra
 
 pytestmark = pytest.mark.filterwarnings("error::pl_weakloop.WeakLoopWarning")
 
@@ -119,8 +120,37 @@ def test_gates_around_a_mapped_function_are_no_preparation():
         qp.H(0) @ qp.H(1) @ qp.H(2)
         qp.map_wires(wl.self_stopping(amplify), {0: 3, 1: 4, 2: 5})()
 
-    with pytest.warns(wl.WeakLoopWarning, match="earlier gates act on"):
+    with pytest.warns(wl.WeakLoopWarning) as caught:
         assert node(body, measure=lambda: qp.probs([3, 4, 5]))()[6] == pytest.approx(1, abs=1e-5)
+    assert any("Apply U inside the function" in str(warning.message) for warning in caught)
+
+
+def test_a_pauli_word_that_was_made_first_is_no_preparation():
+    @qp.qnode(qp.device("weakloop.qubit"))
+    def circuit():
+        observable = qp.Z(0) @ qp.Z(2)
+        wl.self_stopping(amplify)()
+        return qp.expval(observable)
+
+    with pytest.warns(wl.WeakLoopWarning, match="earlier gates act on"):
+        assert circuit() == pytest.approx(-1, abs=1e-5)
+
+
+def test_a_function_sees_a_key_that_was_set_before_it():
+    def amplified():
+        qp.AmplitudeAmplification(qp.RY(0.4, 0), qp.Z(0) @ qp.Z("k"), reflection_wires=[0], iters=3)
+
+    circuit = node(lambda: (qp.X("k"), qp.RY(0.4, 0), wl.self_stopping(amplified, p0=0.01)()))
+    assert circuit() == pytest.approx(-1, abs=1e-5)
+
+
+def test_a_trained_u_before_a_function_is_applied_once():
+    def prepare(x):
+        return qp.RY(2 * x, 0) @ qp.RY(x, 1)
+
+    step = wl.self_stopping(lambda x: qp.AmplitudeAmplification(prepare(x), qp.FlipSign(2, [0, 1])), p0=0.1)
+    circuit = node(lambda x: (prepare(x), step(x)), measure=lambda: qp.probs([0, 1]))
+    assert circuit(qp.numpy.array(0.5))[2] == pytest.approx(1, abs=1e-5)
 
 
 def test_an_evolution_that_is_trained_apart_from_u_stays_in_the_circuit():
@@ -135,6 +165,7 @@ def test_an_evolution_that_is_trained_apart_from_u_stays_in_the_circuit():
     slopes = torch.autograd.functional.jacobian(circuit, torch.tensor([0.7, 0.7], dtype=torch.float64))
     expected = [(circuit(0.7 + step) - circuit(0.7 - step)) / 2e-5 for step in 1e-5 * np.eye(2)]
     assert slopes.numpy() == pytest.approx(expected, abs=1e-6)
+    assert extra("jax").jit(circuit)(np.array([0.7, 0.7])) == pytest.approx(circuit([0.7, 0.7]), abs=1e-5)
 
 
 def test_a_trained_gate_is_no_oracle_by_its_present_value():

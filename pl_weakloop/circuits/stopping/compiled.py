@@ -36,7 +36,7 @@ def with_compiled_loops(
     if around is not None:
         if around.is_hidden:
             outer.insert(0, Opaque(qp.I(), anywhere, True, "the circuit around this compiled block"))
-        options["around"] = Enclosure(outer, around.is_nested or around.is_hidden)
+        options["around"] = Enclosure(outer, around.is_nested or around.is_hidden, around.is_hidden)
     seen = [*outer, *view.operators]
     if fixed is None and any(map(is_opaque, seen)):
         reason = f"{TRACED_WIRES} Give the device its wires, and name an unused one as probe=."

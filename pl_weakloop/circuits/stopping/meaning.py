@@ -41,7 +41,7 @@ def loop_for(op: Operator, earlier: Gates, **options: Any) -> tuple[Problem, Gat
     problem = problem_of(oracle) if is_settled else problem_of(oracle, oracle_phase=written)
     earlier, prepares = without_preparation(earlier, problem)
     if not prepares:
-        check_start(problem, earlier)
+        _check_start(problem, earlier)
     if is_settled:
         return problem, earlier, prepares
     if op.hyperparameters["fixed_point"]:  # that controls O, and so raises the part whose sign O flips
@@ -127,7 +127,7 @@ def _mean_without_input(problem: Problem) -> complex:
     return complex(np.vdot(state, after))
 
 
-def check_start(problem: Problem, earlier: Gates) -> None:
+def _check_start(problem: Problem, earlier: Gates) -> None:
     """Warn if the earlier gates do not leave U|0⟩, as far as a simulation can tell."""
     acting = [op for op in earlier if acts_on(op, set(problem.reflection_wires))]
     if acting and all(map(is_opaque, acting)):

@@ -22,9 +22,9 @@ from ..gates import Gates, Wire, arguments, lowered
 from ..problems import Problem
 from ..templates import WeakLoop
 from ..templates.folding import FoldingQueue
-from .finding import acts_on, holds, is_opaque, marked, reach_of, wires_of, without_preparation
+from .finding import acts_on, holds, is_opaque, marked, reach_of, wires_of
 from .grover import as_amplifications
-from .meaning import check_start, loop_for
+from .meaning import loop_for
 from .methods import check_method, check_wires, compiles_exactly, gains_nothing, goes_folded, is_exact
 from .results import with_gates, without_probe
 from .selecting import is_selection, stage_of
@@ -83,26 +83,32 @@ class _Loops:
         if not any(is_loop for _, is_loop in operations):
             return None
         label = self._label(operations)
-        gates: Gates = []
+        outer = self._trusted_outer([op for op, is_loop in operations if is_loop])
+        gates: Gates = list(outer)
         successes: list[MeasurementValue] = []
         for op, is_loop in operations:
             if is_loop:
-                problem, kept, prepare = loop_for(op, gates, **options)
-                if not any(acts_on(gate, set(problem.reflection_wires)) for gate in gates):
-                    prepare = not self._is_prepared_outside(problem)
-                gates = kept + self._loop(kept, problem, prepare, label, successes)
+                problem, gates, prepare = loop_for(op, gates, **options)
+                gates += self._loop(gates[len(outer) :], problem, prepare, label, successes)
             else:
                 gates.append(op)
                 successes = [] if label in op.wires and getattr(op, "reset", False) else successes
-        return self._finished(gates)
+        return self._finished(gates[len(outer) :])
 
-    def _is_prepared_outside(self, problem: Problem) -> bool:
-        """Whether the circuit around a quantum function ends in A. Other gates there get the loop's own warning."""
-        acting = [op for op in self.around.gates if acts_on(op, set(problem.reflection_wires))]
-        if acting and all(map(is_opaque, acting)):
-            check_start(problem, acting)
-            return True
-        return bool(acting) and not self.around.is_nested and without_preparation(self.around.gates, problem)[1]
+    def _trusted_outer(self, amplifications: Gates) -> Gates:
+        """The gates before a function that may be U or an input; and a snapshot, past which no loop takes any."""
+        gates = self.around.gates
+        if gates and self.around.is_nested and not self.around.is_hidden:
+            warn(
+                "this function is called within another operator or transform, so self_stopping cannot tell what the "
+                "gates before it mean, and takes its wires to be in |0⟩. Apply U inside the function, or put the "
+                "decorator on the whole QNode."
+            )
+            return []
+        reflected = {wire for op in amplifications for wire in op.hyperparameters["reflection_wires"]}
+        if all(qp.pauli.is_pauli_word(op) for op in gates if acts_on(op, reflected)):  # observables, perhaps; but no U
+            gates = [op for op in gates if not acts_on(op, reflected)]
+        return [*gates, qp.Snapshot()] if gates else []
 
     def for_grover_operators(self, options: dict[str, Any]) -> QuantumScript | None:
         """The tape with a loop for each run of an oracle and `qp.GroverOperator`."""

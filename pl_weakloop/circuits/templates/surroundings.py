@@ -13,6 +13,7 @@ from ...planning.plans import Plan, plan
 from ...schedules import ScheduleLike, Strategy
 from .. import compat
 from ..gates import Gates, Wire
+from ..gates.lowering import values_in
 from ..oracles import OracleReport, ProblemBase, check_oracle
 from .hybrid import PlainView
 from .outcomes import is_probe_reading
@@ -75,6 +76,10 @@ def _flattened(operators: Iterable[Operator]) -> Iterator[Operator]:
 
 def _before_preparation(earlier: Sequence[Operator], problem: ProblemBase) -> list[Operator]:
     """The gates that come before A's own, taken in any order; none if A is not there as the problem writes it."""
+    if any(
+        len(values_in(op)) > len(op.data) and any(map(compat.is_abstract, values_in(op))) for op in problem.preparation
+    ):
+        return []  # PennyLane would compare the traced coefficients of a Hamiltonian
     own, wires = Counter(problem.preparation), {wire for op in problem.preparation for wire in op.wires}
     gates = [op for op in _flattened(earlier) if not wires.isdisjoint(op.wires)]
     for start, gate in enumerate(gates):
