@@ -105,14 +105,22 @@ def amplify():
     qp.AmplitudeAmplification(qp.H(0) @ qp.H(1) @ qp.H(2), qp.FlipSign(6, wires=range(3)))
 
 
-def test_an_observable_that_was_made_first_is_no_preparation():
+@pytest.mark.parametrize(
+    ("make", "value"),
+    [
+        (lambda: qp.Z(0) + qp.Z(1), -2),
+        (lambda: 0.5 * (qp.I(0) - qp.Z(0) @ qp.Z(2)), 1),
+        (lambda: qp.Projector([1, 1, 0], range(3)), 1),
+    ],
+)
+def test_an_observable_that_was_made_first_is_no_preparation(make, value):
     @qp.qnode(qp.device("weakloop.qubit"))
     def circuit():
-        observable = qp.Z(0) + qp.Z(1)
+        observable = make()
         wl.self_stopping(amplify)()
         return qp.expval(observable)
 
-    assert circuit() == pytest.approx(-2, abs=1e-5)
+    assert circuit() == pytest.approx(value, abs=1e-5)
 
 
 def test_gates_around_a_mapped_function_are_no_preparation():

@@ -106,7 +106,7 @@ class _Loops:
             )
             return []
         reflected = {wire for op in amplifications for wire in op.hyperparameters["reflection_wires"]}
-        if all(qp.pauli.is_pauli_word(op) for op in gates if acts_on(op, reflected)):  # observables, perhaps; but no U
+        if all(qp.pauli.is_pauli_word(op) for op in gates if acts_on(op, reflected)):  # likelier observables than U
             gates = [op for op in gates if not acts_on(op, reflected)]
         return [*gates, qp.Snapshot()] if gates else []
 

@@ -24,9 +24,10 @@ from ..gates.arguments import WireList
 from ..simulation.rewriting import Transformed, holds_loop, postselects, unchanged
 from ..templates.outcomes import is_probe_reading
 from .compiled import StoppingQNode, refuse_capture, with_compiled_loops
+from .finding import is_unitary
 from .replacing import Enclosure, new_label, with_loops
 
-_OBSERVABLES = qp.ops.Sum | qp.Hermitian | qp.SparseHamiltonian
+_OBSERVABLES = qp.ops.CompositeOp | qp.ops.SProd | qp.Hermitian | qp.SparseHamiltonian | qp.Projector
 
 
 @qp.transform
@@ -128,7 +129,8 @@ def _on_a_function(function: Callable[..., object], *args: object, **options: ob
 
         def noting(*own: object, **named: object) -> object:
             # By now, arguments have left the circuit. An observable leaves it only when it is measured.
-            around.gates.extend(op for op in compat.recorded_operators() if not isinstance(op, _OBSERVABLES))
+            recorded = compat.recorded_operators()
+            around.gates.extend(op for op in recorded if not isinstance(op, _OBSERVABLES) or is_unitary(op))
             return function(*own, **named)
 
         return qp.transform(_rewritten)(noting, *args, around=around, **options)(*own, **named)
