@@ -152,6 +152,17 @@ def test_a_function_sees_a_key_that_was_set_before_it():
     assert circuit() == pytest.approx(-1, abs=1e-5)
 
 
+def test_a_u_with_a_trained_phase_is_no_observable():
+    def prepare(x):
+        return qp.s_prod(qp.math.exp(1j * x), qp.H(0) @ qp.H(1) @ qp.H(2))
+
+    step = wl.self_stopping(lambda x: qp.AmplitudeAmplification(prepare(x), qp.FlipSign(6, range(3))), p0=0.1)
+    circuit = node(lambda x: (prepare(x), step(x)), measure=lambda: qp.probs(range(3)))
+    assert circuit(qp.numpy.array(0.3))[6] == pytest.approx(1, abs=1e-5)
+    plain_u = node(lambda x: (prepare(x), wl.self_stopping(amplify)()), measure=lambda: qp.probs(range(3)))
+    assert plain_u(qp.numpy.array(0.3))[6] == pytest.approx(1, abs=1e-5)
+
+
 def test_a_trained_u_before_a_function_is_applied_once():
     def prepare(x):
         return qp.RY(2 * x, 0) @ qp.RY(x, 1)

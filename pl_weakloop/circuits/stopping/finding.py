@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import pennylane as qp
 from pennylane.operation import Channel, Operation, Operator
-from pennylane.ops import Adjoint, ChangeOpBasis, Conditional, Controlled, Evolution, Exp, Pow, Prod, SProd
+from pennylane.ops import Adjoint, ChangeOpBasis, CompositeOp, Conditional, Controlled, Evolution, Exp, Pow, Prod, SProd
 
 from ...errors import warn
 from ..compat import is_abstract
@@ -63,6 +63,24 @@ def is_unitary(op: Operator) -> bool:
         return not np.any(np.real(qp.math.unwrap([op.coeff])[0]))
     others = Channel | Conditional | MeasuringTemplate | qp.Projector | qp.QubitDensityMatrix
     return isinstance(op, Operation | IDLE) and not isinstance(op, others)
+
+
+def without_observables(recorded: Gates, later: Sequence[Operator]) -> Gates:
+    """The gates of an unfinished recording, which an observable leaves only when it is measured.
+
+    A sum or the like that is not unitary by its kind counts as one, unless it has a traced phase, or a `later`
+    amplification has it in its U.
+    """
+    kinds = CompositeOp | SProd | qp.Hermitian | qp.SparseHamiltonian | qp.Projector
+    starts = (op.hyperparameters["U"] for op in _exposed(later) if isinstance(op, qp.AmplitudeAmplification))
+    parts = [part for start in starts for part in (start, *arguments.factors([start]))]
+
+    def is_gate(op: Operator) -> bool:
+        scalars = (part.scalar for part in arguments.nested(op) if isinstance(part, SProd))
+        has_phase = any(is_traced(scalar) and "complex" in qp.math.get_dtype_name(scalar) for scalar in scalars)
+        return has_phase or is_unitary(op) or any(_equal(op, part) for part in parts)
+
+    return [op for op in recorded if not isinstance(op, kinds) or is_gate(op)]
 
 
 def _inside(op: Operator) -> list[Operator]:

@@ -22,7 +22,7 @@ from ..gates import Gates, Wire, arguments, lowered
 from ..problems import Problem
 from ..templates import WeakLoop
 from ..templates.folding import FoldingQueue
-from .finding import acts_on, holds, is_opaque, marked, reach_of, wires_of
+from .finding import acts_on, holds, is_opaque, marked, reach_of, wires_of, without_observables
 from .grover import as_amplifications
 from .meaning import loop_for
 from .methods import check_method, check_wires, compiles_exactly, gains_nothing, goes_folded, is_exact
@@ -56,7 +56,9 @@ def with_loops(
     **options: Any,
 ) -> QuantumScript:
     """The tape with its loops. `fixed` holds the device's wires, if it has any; `options` say what the target is."""
-    loops = _Loops(tape, schedule, max_rounds, probe, fixed, around or Enclosure([], False))
+    around = around or Enclosure([], False)
+    around = around._replace(gates=without_observables(around.gates, tape.operations))
+    loops = _Loops(tape, schedule, max_rounds, probe, fixed, around)
     if any(holds(op, qp.AmplitudeAmplification) for op in tape.operations):
         result = loops.for_amplifications(tape.operations, options)
     else:

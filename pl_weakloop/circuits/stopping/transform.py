@@ -24,10 +24,7 @@ from ..gates.arguments import WireList
 from ..simulation.rewriting import Transformed, holds_loop, postselects, unchanged
 from ..templates.outcomes import is_probe_reading
 from .compiled import StoppingQNode, refuse_capture, with_compiled_loops
-from .finding import is_unitary
 from .replacing import Enclosure, new_label, with_loops
-
-_OBSERVABLES = qp.ops.CompositeOp | qp.ops.SProd | qp.Hermitian | qp.SparseHamiltonian | qp.Projector
 
 
 @qp.transform
@@ -128,9 +125,7 @@ def _on_a_function(function: Callable[..., object], *args: object, **options: ob
         around = Enclosure([], is_nested=compat.recording_depth() > 1, is_hidden=compat.in_compiled_block())
 
         def noting(*own: object, **named: object) -> object:
-            # By now, arguments have left the circuit. An observable leaves it only when it is measured.
-            recorded = compat.recorded_operators()
-            around.gates.extend(op for op in recorded if not isinstance(op, _OBSERVABLES) or is_unitary(op))
+            around.gates.extend(compat.recorded_operators())  # by now, arguments have left the circuit
             return function(*own, **named)
 
         return qp.transform(_rewritten)(noting, *args, around=around, **options)(*own, **named)
