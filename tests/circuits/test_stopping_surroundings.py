@@ -111,6 +111,7 @@ def amplify():
         (lambda: qp.Z(0) + qp.Z(1), -2),
         (lambda: 0.5 * (qp.I(0) - qp.Z(0) @ qp.Z(2)), 1),
         (lambda: qp.Projector([1, 1, 0], range(3)), 1),
+        (lambda: qp.Hamiltonian(qp.numpy.array([1 + 0j, 1 + 0j]), [qp.Z(0), qp.X(1)]), -1),
     ],
 )
 def test_an_observable_that_was_made_first_is_no_preparation(make, value):

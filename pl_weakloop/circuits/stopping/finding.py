@@ -76,7 +76,7 @@ def without_observables(recorded: Gates, later: Sequence[Operator]) -> Gates:
     parts = [part for start in starts for part in (start, *arguments.factors([start]))]
 
     def is_gate(op: Operator) -> bool:
-        scalars = (part.scalar for part in arguments.nested(op) if isinstance(part, SProd))
+        scalars = (part.scalar for part in arguments.factors([op]) if isinstance(part, SProd) and is_unitary(part.base))
         has_phase = any(is_traced(scalar) and "complex" in qp.math.get_dtype_name(scalar) for scalar in scalars)
         return has_phase or is_unitary(op) or any(_equal(op, part) for part in parts)
 
