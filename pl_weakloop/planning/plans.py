@@ -57,11 +57,6 @@ def at_most(bound: float) -> str:
     return f"at most {_rounded(bound, 2, decimal.ROUND_CEILING)}"
 
 
-def rounded_up(p0: float) -> str:
-    """The least p that a claim covers, as it may be printed."""
-    return _rounded(p0, 3, decimal.ROUND_CEILING)
-
-
 def _at_most_one_minus(p: float) -> float:
     """1 − p, rounded down."""
     return math.nextafter(1 - p, 0) if 1 - p > 1 - Fraction(p) else 1 - p
@@ -75,7 +70,7 @@ class Guarantee(NamedTuple):
     high: float
 
     def __str__(self) -> str:
-        low = rounded_up(self.low)
+        low = _rounded(self.low, 3, decimal.ROUND_CEILING)
         mirrors_low = self.high > 0.99 and self.high == _at_most_one_minus(self.low)
         high = f"1 − {low}" if mirrors_low else _rounded(self.high, 3, decimal.ROUND_FLOOR)
         where = f"p ≥ {low}" if self.high == 1 else f"{low} ≤ p ≤ {high}"

@@ -157,14 +157,16 @@ def scratch_wires(ops: Iterable[Operator]) -> list[Wire]:
     return list(dict.fromkeys(wire for wires in named if wires is not None for wire in qp.wires.Wires(wires)))
 
 
-def connected(ops: Sequence[Operator], wires: Iterable[Wire]) -> set[Wire]:
-    """`wires`, and every wire that a chain of the operators joins to one of them."""
-    reached, size = set(wires), -1
+def connected(
+    ops: Iterable[Operator], wires: Iterable[Wire], span: Callable[[Operator], Iterable[Wire]] = lambda op: op.wires
+) -> set[Wire]:
+    """`wires`, and every wire that a chain of the operators joins to one of them. Each joins those of its `span`."""
+    reached, size, spans = set(wires), -1, list(map(span, ops))
     while len(reached) > size:
         size = len(reached)
-        for op in ops:
-            if not reached.isdisjoint(op.wires):
-                reached.update(op.wires)
+        for joins in spans:
+            if not reached.isdisjoint(joins):
+                reached.update(joins)
     return reached
 
 

@@ -31,12 +31,7 @@ def reach_of(op: Operator) -> set[Wire]:
 
 def joined(gates: Gates, wires: Iterable[Wire]) -> set[Wire]:
     """`wires`, and every wire that a chain of the gates joins to one of them."""
-    reached, size = set(wires), 0
-    spans = [wires_of(op) for op in gates if not isinstance(op, IDLE)]
-    while len(reached) > size:
-        size = len(reached)
-        reached = reached.union(*(span for span in spans if span & reached))
-    return reached
+    return arguments.connected((op for op in gates if not isinstance(op, IDLE)), wires, wires_of)
 
 
 def holds(op: Operator, kind: type[Operator]) -> bool:

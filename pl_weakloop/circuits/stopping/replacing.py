@@ -120,11 +120,12 @@ class _Loops:
     def for_selections(self, options: dict[str, Any]) -> QuantumScript | None:
         """The tape with a loop before its post-selections. They stay, so a loop that fails is never a success."""
         stage = stage_of(self.tape.operations)
-        applied = [*stage.before, *(stage.preparation if stage.prepares else ())]
-        if compiles_exactly() and self.probe is None:
-            return None
-        if compiles_exactly() and self._is_free_number(self.probe, applied):  # 1 whenever the post-selections hold
-            return self._finished([*applied, qp.X([self.probe]), *stage.after])
+        if compiles_exactly():
+            if self.probe is None:
+                return None
+            applied = [*stage.before, *(stage.preparation if stage.prepares else ())]
+            if self._is_free_number(self.probe, applied):  # it reads 1 whenever the post-selections hold
+                return self._finished([*applied, qp.X([self.probe]), *stage.after])
         lowered(op for op in stage.preparation if not isinstance(op, qp.StatePrep))  # refuses what it cannot invert
         problem = Problem.from_postselection(stage.preparation, stage.pattern, p0=options["p0"])
         label, loops = self._label(), self
